@@ -1,0 +1,38 @@
+"""Flows, and the paths that they take."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from chronicle_ryu.model.match import Match
+from chronicle_ryu.model.network import LinkId
+
+
+@dataclass(frozen=True, slots=True)
+class Path:
+    """The switches that a flow visits, none twice, and the link that it takes after each."""
+
+    switches: tuple[str, ...]
+    links: tuple[LinkId, ...]
+
+    @classmethod
+    def through(cls, switches: Iterable[str]) -> "Path":
+        """The path over links whose ports are left unsaid."""
+        names = tuple(switches)
+        return cls(names, tuple(map(LinkId, names, names[1:])))
+
+    def __str__(self) -> str:
+        return " > ".join(self.switches)
+
+
+@dataclass(frozen=True, slots=True)
+class Flow:
+    name: str
+    demand: int
+    old: Path
+    new: Path  # equal to `old` for a flow that stays
+    match: Match | None = None  # for a live network
+    destination: str | None = None  # for a live network: the host on the last switch
+
+    @property
+    def moves(self) -> bool:
+        return self.old != self.new

@@ -1,0 +1,89 @@
+"""Switches, hosts, and the directed links between switches."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+
+class LinkId(NamedTuple):
+    """One direction of a link. `port`, on the source, tells parallel links apart."""
+
+    source: str
+    target: str
+    port: int | None = None
+
+    def __str__(self) -> str:
+        port = "" if self.port is None else f":{self.port}"
+        return f"{self.source}{port} -> {self.target}"
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    source: str
+    target: str
+    capacity: int
+    delay: int | None  # None until it is declared or measured; never taken as zero
+    delay_error: int = 0  # the true delay is within this much of `delay`
+    buffer: int | None = None  # bytes that can queue at the source's port
+    source_port: int | None = None
+    target_port: int | None = None
+    up: bool = True
+
+    @property
+    def id(self) -> LinkId:
+        return LinkId(self.source, self.target, self.source_port)
+
+
+@dataclass(frozen=True, slots=True)
+class Switch:
+    name: str
+    dpid: int
+    update_latency: int = 0  # from a commit's time until packets meet the new rule
+
+
+@dataclass(frozen=True, slots=True)
+class Host:
+    name: str
+    switch: str
+    port: int
+    ip: str
+    mac: str | None = None  # lower case, with colons
+
+
+@dataclass(frozen=True)
+class Network:
+    """Offline planning needs only the links; switches and hosts describe a live network."""
+
+    links: Mapping[LinkId, Link] = field(default_factory=dict)
+    switches: Mapping[str, Switch] = field(default_factory=dict)
+    hosts: Mapping[str, Host] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, links: Iterable[Link], switches: Iterable[Switch] = (), hosts: Iterable[Host] = ()
+    ) -> "Network":
+        return cls(
+            {link.id: link for link in links},
+            {switch.name: switch for switch in switches},
+            {host.name: host for host in hosts},
+        )
+
+    def links_between(self, source: str, target: str, port: int | None = None) -> list[Link]:
+        """The links that a hop could mean. A port left unsaid, on either side, fits any."""
+        return [
+            link
+            for link in self._outgoing.get(source, {}).get(target, ())
+            if port is None or link.source_port in (port, None)
+        ]
+
+    def neighbours(self, switch: str) -> list[str]:
+        return list(self._outgoing.get(switch, ()))
+
+    @cached_property
+    def _outgoing(self) -> Mapping[str, Mapping[str, list[Link]]]:
+        outgoing: dict[str, dict[str, list[Link]]] = defaultdict(lambda: defaultdict(list))
+        for link in self.links.values():
+            outgoing[link.source][link.target].append(link)
+        return {source: dict(targets) for source, targets in outgoing.items()}

@@ -1,0 +1,37 @@
+"""The `controller` section of a configuration.
+
+Each field states its kind and its meaning, so the reader needs no list of its own.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from chronicle_ryu.model.units import MILLISECOND, SECOND
+
+DEFAULT_API = "127.0.0.1:8733"
+
+Kind = Literal["address", "count", "duration", "flag", "rate", "size", "text"]
+
+
+def _setting(default: object, kind: Kind, meaning: str, *, least: int = 0) -> Any:
+    return field(default=default, metadata={"kind": kind, "meaning": meaning, "least": least})
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    api: str = _setting(DEFAULT_API, "address", "Where the HTTP API listens, as HOST:PORT.")
+    probe_interval: int = _setting(
+        SECOND, "duration", "The time between probes on a measured link.", least=10 * MILLISECOND
+    )
+    lead_time: int = _setting(
+        100 * MILLISECOND,
+        "duration",
+        "The least time between sending the commits and the first flip.",
+        least=MILLISECOND,
+    )
+    reply_timeout: int = _setting(
+        5 * SECOND, "duration", "How long a switch may take to answer.", least=10 * MILLISECOND
+    )
+    default_capacity: int | None = _setting(
+        None, "rate", "The capacity of links that are not declared; else their port's speed."
+    )

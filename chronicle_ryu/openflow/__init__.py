@@ -1,0 +1,1 @@
+"""OpenFlow: the framework that carries it, its messages as dataclasses, and their bytes."""
