@@ -1,0 +1,83 @@
+"""A private Open vSwitch: its own database, sockets and network namespace, userspace datapath.
+
+    with private_ovs() as ovs:
+        ovs.namespace.add_veth("p1", "p1-peer")
+        socket_path = ovs.add_bridge("br0", dpid=1, ports={1: "p1"})
+
+It shares nothing with an Open vSwitch that the machine may be running.
+"""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from chronicle_ryu.lab.namespace import Namespace, why_no_namespaces
+from chronicle_ryu.lab.sandbox import Sandbox, program
+from chronicle_ryu.model.errors import ChronicleError
+
+_PROGRAMS = ("ovs-vswitchd", "ovs-vsctl", "ovsdb-server", "ovsdb-tool")
+_DIRECTORIES = ("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR", "OVS_SYSCONFDIR")
+
+
+def why_no_ovs() -> str | None:
+    """What keeps Open vSwitch from running here, if anything."""
+    if reason := why_no_namespaces(dict.fromkeys(_PROGRAMS, "openvswitch-switch")):
+        return reason
+    if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
+        return "its userspace datapath needs access to /dev/net/tun"
+    return None
+
+
+class OpenVSwitch:
+    """The two daemons. They end with the sandbox."""
+
+    def __init__(self, sandbox: Sandbox, namespace: Namespace) -> None:
+        self.namespace = namespace
+        self._sandbox = sandbox
+        self._env = dict.fromkeys(_DIRECTORIES, str(sandbox.directory))
+        database = str(sandbox.directory / "conf.db")
+        socket = sandbox.directory / "db.sock"
+        self.tool("ovsdb-tool", "create", database)
+        self._start("ovsdb-server", database, f"--remote=punix:{socket}")
+        sandbox.wait_until(socket.exists, "Open vSwitch's database")
+        self.tool("ovs-vsctl", "--retry", "--no-wait", "init")
+        self._start("ovs-vswitchd", f"unix:{socket}", "--disable-system")
+
+    def add_bridge(self, name: str, dpid: int, ports: Mapping[int, str]) -> Path:
+        """Add a bridge with an empty table, and return the socket where it speaks OpenFlow.
+
+        `ports` maps port numbers to interfaces in `namespace`.
+        """
+        arguments = [
+            *("add-br", name, "--", "set", "bridge", name),
+            *("datapath_type=netdev", "fail_mode=secure", "protocols=OpenFlow13,OpenFlow15"),
+            *(f"other_config:datapath-id={dpid:016x}", "other_config:disable-in-band=true"),
+        ]
+        for number, interface in ports.items():
+            arguments += ["--", "add-port", name, interface]
+            arguments += ["--", "set", "interface", interface, f"ofport_request={number}"]
+        self.tool("ovs-vsctl", *arguments)
+        socket = self._sandbox.directory / f"{name}.mgmt"
+        if not socket.exists():  # ovs-vsctl succeeds even when the daemon could not comply
+            log = self._sandbox.log("ovs-vswitchd")
+            raise ChronicleError(f"Open vSwitch could not make a bridge:\n{log}")
+        return socket
+
+    def remove_bridge(self, name: str) -> None:
+        self.tool("ovs-vsctl", "del-br", name)
+
+    def tool(self, name: str, *arguments: str) -> str:
+        """Run ovs-vsctl, ovs-ofctl or the like against this instance, and return its output."""
+        return self._sandbox.output([program(name), *arguments], self._env)
+
+    def _start(self, daemon: str, *arguments: str) -> None:
+        argv = self.namespace.command(daemon, *arguments, "-vsyslog:off", "-vconsole:warn")
+        self._sandbox.start(daemon, argv, self._env)
+
+
+@contextlib.contextmanager
+def private_ovs() -> Iterator[OpenVSwitch]:
+    """An Open vSwitch by itself, without the rest of the lab."""
+    with contextlib.closing(Sandbox()) as sandbox:
+        yield OpenVSwitch(sandbox, Namespace(sandbox))
