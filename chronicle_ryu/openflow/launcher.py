@@ -1,0 +1,168 @@
+"""Runs applications as `ryu-manager` does: with Ryu's own manager, or with its like on os-ken.
+
+The manager runs in the main greenlet. Whatever must end it, a signal or a listener that cannot
+start, is thrown into that greenlet, so that every exit stops the applications in the same way.
+"""
+
+import contextlib
+import functools
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.openflow.loader import IS_RYU, NAME, PACKAGE, load, load_eventlet
+
+_PROGRAM = "ryu-manager"
+_log = logging.getLogger(__name__)
+
+
+def run() -> None:
+    """Run the applications named on the command line until SIGINT or SIGTERM."""
+    signalled = _signal_pipe()
+    eventlet = load_eventlet()
+    # Ryu patches threads only after its imports, which is too late for the locks that they make.
+    eventlet.monkey_patch(thread="--enable-debugger" not in sys.argv)
+    main = eventlet.getcurrent()
+    ending = False
+
+    def end(reason: BaseException) -> None:
+        nonlocal ending
+        if not ending:
+            ending = True
+            eventlet.kill(main, reason)
+
+    def await_signal() -> None:
+        eventlet.hubs.trampoline(signalled, read=True)
+        end(KeyboardInterrupt())
+
+    applications = load("base.app_manager").AppManager.get_instance()
+    load("controller.controller").StreamServer = functools.partial(_listen, end)
+    if "--verbose" not in sys.argv:
+        logging.getLogger(f"{PACKAGE}.base.app_manager").setLevel(logging.WARNING)
+    eventlet.spawn(await_signal)
+    try:
+        if IS_RYU:
+            load("cmd.manager").main(prog=_PROGRAM)
+        else:
+            _manage_on_os_ken(applications)
+    except KeyboardInterrupt:
+        pass
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"cannot load the application: {error}. Chronicle's is chronicle_ryu.app."
+        ) from error
+    finally:
+        ending = True
+        # Applications are left here only on os-ken or after a failed start. One that is half
+        # started may fail to stop, which must not hide why it failed to start.
+        with contextlib.suppress(Exception) if sys.exc_info()[1] else contextlib.nullcontext():
+            applications.close()
+
+
+def _signal_pipe() -> int:
+    """A descriptor that SIGINT or SIGTERM makes readable. The same signal again kills at once.
+
+    A handler that raised would do so in whichever green thread was running, and the framework
+    would log that as the thread's crash and carry on.
+    """
+    readable, writable = os.pipe()
+
+    def note(number: int, _frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        os.write(writable, b"\0")
+
+    signal.signal(signal.SIGINT, note)
+    signal.signal(signal.SIGTERM, note)
+    return readable
+
+
+def _listen(
+    end: Callable[[BaseException], None],
+    address: tuple[str, int],
+    serve: Callable[[Any, Any], None],
+    **tls: Any,
+) -> Any:
+    """The framework's OpenFlow listener, except that failing to start ends the manager."""
+    hub = load("lib.hub")
+    where = "{}:{}".format(*address)
+    failure: ChronicleError
+    try:
+        server = hub.StreamServer(address, _over_tls(serve, **tls) if tls else serve)
+    except InputError as error:
+        failure = error
+    except (OverflowError, TypeError):
+        failure = InputError(f"cannot listen for switches on {where}: give a port from 1 to 65535.")
+    except OSError as error:
+        failure = ChronicleError(
+            f"cannot listen for switches on {where}: {error.strerror}. Choose another address "
+            f"with --ofp-listen-host or --ofp-{'ssl' if tls else 'tcp'}-listen-port."
+        )
+    else:
+        _log.info("Listening for switches on %s (%s)", where, NAME)
+        return server
+    end(failure)
+    raise hub.TaskExit
+
+
+def _over_tls(
+    serve: Callable[[Any, Any], None],
+    ssl_ctx: Any,
+    certfile: str,
+    keyfile: str,
+    cert_reqs: int | None = None,
+    ca_certs: str | None = None,
+    ciphers: str | None = None,
+) -> Callable[[Any, Any], None]:
+    """Serve every switch from one TLS context.
+
+    Ryu uses its context for the first switch only. For the others it calls `ssl.wrap_socket`,
+    which Python 3.12 dropped, and with no certificate.
+    """
+    try:
+        ssl_ctx.load_cert_chain(certfile, keyfile)
+        if ca_certs is not None:
+            ssl_ctx.verify_mode = cert_reqs
+            ssl_ctx.load_verify_locations(ca_certs)
+        if ciphers is not None:
+            ssl_ctx.set_ciphers(ciphers)
+    except OSError as error:
+        raise InputError(
+            f"cannot set up TLS: {error.strerror or error}. "
+            "Check the files given to --ctl-cert, --ctl-privkey and --ca-certs."
+        ) from error
+
+    def serve_securely(connection: Any, peer: Any) -> None:
+        try:
+            secured = ssl_ctx.wrap_socket(connection, server_side=True)
+        except OSError as error:
+            _log.warning("No TLS session with %s: %s", peer[0], error)
+            connection.close()
+        else:
+            serve(secured, peer)
+
+    return serve_securely
+
+
+def _manage_on_os_ken(applications: Any) -> None:
+    """Do what Ryu's manager does, with the same flags: os-ken 4 has no manager."""
+    cfg, log = load("cfg"), load("log")
+    options = cfg.CONF
+    options.register_cli_opts(
+        [
+            cfg.MultiStrOpt("app", positional=True, default=[], help="application module to run"),
+            cfg.ListOpt("app-lists", default=[], help="application modules to run"),
+            cfg.StrOpt("pid-file", help="file to write the process id to"),
+            cfg.BoolOpt("enable-debugger", default=False, help="leave threads unpatched"),
+        ]
+    )
+    options(prog=_PROGRAM, project="ryu", version=f"{_PROGRAM} on {NAME}")
+    log.init_log()
+    if options.pid_file:
+        Path(options.pid_file).write_text(str(os.getpid()))
+    applications.load_apps(options.app_lists + options.app or ["os_ken.controller.ofp_handler"])
+    load("lib.hub").joinall(applications.instantiate_apps(**applications.create_contexts()))
