@@ -71,10 +71,11 @@ def _signal_pipe() -> int:
     would log that as the thread's crash and carry on.
     """
     readable, writable = os.pipe()
+    write = os.write  # Taken before eventlet patches it: its version cannot run in a handler.
 
     def note(number: int, _frame: object) -> None:
         signal.signal(number, signal.SIG_DFL)
-        os.write(writable, b"\0")
+        write(writable, b"\0")
 
     signal.signal(signal.SIGINT, note)
     signal.signal(signal.SIGTERM, note)

@@ -35,6 +35,9 @@ def load(module: str) -> Any:
 
 def load_eventlet() -> Any:
     """Import eventlet without the notices that only its and the framework's authors can act on."""
+    # Switches dial the controller, so it has no use for eventlet's resolver, which is slow to
+    # import and prints its own dependencies' warnings.
+    os.environ.setdefault("EVENTLET_NO_GREENDNS", "yes")
     warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")
     warnings.filterwarnings(
         "ignore", category=DeprecationWarning, module=r"(ryu|os_ken|eventlet|webob)(\.|$)"
