@@ -26,7 +26,7 @@ def run() -> None:
     signalled = _signal_pipe()
     eventlet = load_eventlet()
     # Ryu patches threads only after its imports, which is too late for the locks that they make.
-    eventlet.monkey_patch(thread="--enable-debugger" not in sys.argv)
+    eventlet.monkey_patch(all=True, thread="--enable-debugger" not in sys.argv)
     main = eventlet.getcurrent()
     ending = False
 
