@@ -1,0 +1,14 @@
+"""Users' files as the model, or an InputError that lists every mistake with its line.
+
+document  bytes to a tree of text that remembers its lines
+values    one piece of text to one value: rates, durations, dpids, addresses
+reader    a section checked against its table of keys; mistakes are collected here
+network, flows, paths, match, settings    one part of a file each
+load      the kinds of file, put together from those parts
+dump      the model back to YAML
+"""
+
+from chronicle_ryu.config.dump import dump_scenario
+from chronicle_ryu.config.load import load_configuration, load_scenario, load_updates, read_reroute
+
+__all__ = ["dump_scenario", "load_configuration", "load_scenario", "load_updates", "read_reroute"]

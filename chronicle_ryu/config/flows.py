@@ -1,0 +1,180 @@
+"""The `flows` section: whole flows in a scenario, or changes to installed ones in a reroute."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from chronicle_ryu.config import values
+from chronicle_ryu.config.document import Node, Pairs, Text
+from chronicle_ryu.config.match import names_address, overlaps, read_match
+from chronicle_ryu.config.paths import PathReader
+from chronicle_ryu.config.reader import Fields, Key, Reader, Table, line_of, no_such
+from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.match import Match
+from chronicle_ryu.model.network import Host, Network
+from chronicle_ryu.model.units import format_list, format_rate
+
+FLOW = {
+    "name": Key(values.name, "red", required=True, mistaken=("id",)),
+    "match": Key(None, "{ipv4_dst: 10.0.0.5}"),
+    "to": Key(values.name, mistaken=("destination", "dst", "host")),
+    "demand": Key(values.rate, "600Mbps", required=True, mistaken=("rate", "bandwidth")),
+    "old": Key(None, "[v1, v2, v5]", required=True, mistaken=("path", "old_path", "current")),
+    "new": Key(None, mistaken=("new_path",)),
+}
+LIVE_FLOW = FLOW | {"match": FLOW["match"]._replace(required=True)}
+REROUTED_FLOW = {word: key._replace(required=word == "name") for word, key in FLOW.items()}
+
+
+class FlowReader:
+    def __init__(self, reader: Reader, network: Network, paths: PathReader) -> None:
+        self._reader = reader
+        self._network = network
+        self._paths = paths
+        self._lines: dict[str, int] = {}
+        self._hosts: dict[str, list[Host]] = defaultdict(list)
+        for host in network.hosts.values():
+            self._hosts[host.switch].append(host)
+
+    def read(self, node: Node | None, *, live: bool) -> tuple[Flow, ...]:
+        flows = []
+        for entry, fields, where in self._entries(node, LIVE_FLOW if live else FLOW):
+            match = read_match(self._reader, fields.get("match"), where)
+            old = self._paths.read(fields.get("old"), f"{where}: old")
+            new = self._new_path(entry, fields, old, where)
+            if old is None:
+                continue
+            host = None
+            try:
+                host = self._destination(fields, match, old.switches[-1])
+            except values.BadValue as error:
+                if live or "to" in fields:
+                    self._reader.report(line_of(entry, "to"), f"{where}: {error}")
+            if name := fields.get("name"):
+                flows.append(Flow(name, fields.get("demand") or 0, old, new or old, match, host))
+        self._check_overlaps(flows)
+        return tuple(flows)
+
+    def read_changes(self, node: Node | None, installed: Sequence[Flow]) -> tuple[Flow, ...]:
+        flows = {}
+        for flow in installed:
+            path = self._paths.resolve(flow.old, None, f'installed flow "{flow.name}"') or flow.old
+            flows[flow.name] = replace(flow, old=path, new=path)
+        for entry, fields, where in self._entries(node, REROUTED_FLOW):
+            name = fields.get("name")
+            if name in flows:
+                flows[name] = self._change(flows[name], entry, fields, where)
+            elif name:
+                known = f"The installed flows are {format_list(flows)}."
+                advice = known if flows else "Add it to the controller's configuration."
+                self._reader.report(entry.line, no_such("installed flow", name, flows, advice))
+        self._check_overlaps(list(flows.values()))
+        return tuple(flows.values())
+
+    def _entries(self, node: Node | None, table: Table) -> Iterator[tuple[Node, Fields, str]]:
+        for number, entry in enumerate(self._reader.items(node, "flows"), 1):
+            label = entry.pairs.get("name", (0, None))[1] if isinstance(entry, Pairs) else None
+            where = f'flow "{label.text}"' if isinstance(label, Text) else f"flow {number}"
+            fields = self._reader.section(entry, table, where)
+            name = fields.get("name")
+            if name in self._lines:
+                self._reader.report(
+                    entry.line,
+                    f"{where}: line {self._lines[name]} already has a flow of this name. "
+                    "Rename or remove one.",
+                )
+                fields["name"] = None
+            elif name:
+                self._lines[name] = entry.line
+            yield entry, fields, where
+
+    def _new_path(self, entry: Node, fields: Fields, old: Path | None, where: str) -> Path | None:
+        new = self._paths.read(fields.get("new"), f"{where}: new")
+        if old and new and _end_points(old) != _end_points(new):
+            self._reader.report(
+                line_of(entry, "new"),
+                f"{where}: the new path runs {_end_points(new)}, but the old one "
+                f"{_end_points(old)}. Keep the same end points.",
+            )
+            return None
+        return new
+
+    def _destination(self, fields: Fields, match: Match | None, last: str) -> str | None:
+        hosts = self._hosts[last]
+        if name := fields.get("to"):
+            host = self._network.hosts.get(name)
+            if host is None:
+                known = self._network.hosts
+                raise values.BadValue(no_such("host", name, known, 'Add it to "hosts".'))
+            if host.switch and host.switch != last:
+                raise values.BadValue(
+                    f"{name} is on {host.switch}, but the path ends at {last}. Change one."
+                )
+            return host.name
+        if match is None or "to" in fields or self._hosts[""]:  # a host whose switch was wrong
+            return None
+        named = [host for host in hosts if host.ip and names_address(match, host.ip)] or hosts
+        if not named:
+            raise values.BadValue(
+                f'the path ends at {last}, which has no host. Add one to "hosts".'
+            )
+        if len(named) > 1:
+            raise values.BadValue(
+                f"{last} has the hosts {format_list(host.name for host in named)}. "
+                f'Choose one, as in "to: {named[0].name}".'
+            )
+        return named[0].name
+
+    def _change(self, flow: Flow, entry: Node, fields: Fields, where: str) -> Flow:
+        fixed = {
+            "match": (read_match(self._reader, fields.get("match"), where), flow.match, "match"),
+            "demand": (fields.get("demand"), flow.demand, format_rate(flow.demand)),
+            "to": (fields.get("to"), flow.destination, flow.destination),
+        }
+        for word, (given, installed, shown) in fixed.items():
+            if given is not None and given != installed:
+                self._reader.report(
+                    line_of(entry, word),
+                    f'{where}: "{word}" differs from the installed {shown}. '
+                    "A reroute changes only paths, so leave it out.",
+                )
+        guard = self._paths.as_written(fields.get("old"), f"{where}: old")
+        new = self._new_path(entry, fields, flow.old, where)
+        # A flow that is already on its new path passes, so that a reroute can be sent twice.
+        if guard and not _describes(guard, flow.old) and new != flow.old:
+            self._reader.report(
+                line_of(entry, "old"),
+                f'{where}: "old" is not the installed path, which is {flow.old}. '
+                'Check whether someone has moved the flow, then correct "old" or leave it out.',
+            )
+        if new is None or new == flow.old:
+            return flow
+        for hop in dict.fromkeys(flow.old.links + new.links):
+            link = self._network.links.get(hop)
+            if link and not link.up and hop in new.links:
+                cause = f"the link {hop} is down. Choose another path."
+            elif link and link.delay is None:
+                cause = f"the delay of {hop} is not measured yet. Try again soon, or declare it."
+            else:
+                continue
+            self._reader.report(line_of(entry, "new"), f"{where}: {cause}")
+        return replace(flow, new=new)
+
+    def _check_overlaps(self, flows: Sequence[Flow]) -> None:
+        for flow, other, switch in overlaps(flows):
+            self._reader.report(
+                self._lines.get(flow.name) or self._lines.get(other.name),
+                f'flow "{flow.name}": its match overlaps that of flow "{other.name}", and both '
+                f"pass {switch}. Narrow a match so that no packet fits both.",
+            )
+
+
+def _end_points(path: Path) -> str:
+    return f"from {path.switches[0]} to {path.switches[-1]}"
+
+
+def _describes(written: Path, installed: Path) -> bool:
+    return written.switches == installed.switches and all(
+        hop.port in (None, link.port)
+        for hop, link in zip(written.links, installed.links, strict=True)
+    )

@@ -1,0 +1,113 @@
+"""The kinds of file: a scenario, the controller's configuration, a reroute and a plan."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+
+from chronicle_ryu.config import values
+from chronicle_ryu.config.document import FilePath, Pairs, parse, read_file
+from chronicle_ryu.config.flows import FlowReader
+from chronicle_ryu.config.network import NetworkReader
+from chronicle_ryu.config.paths import PathReader
+from chronicle_ryu.config.reader import Fields, Key, Reader, Table
+from chronicle_ryu.config.settings import read_settings
+from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.plan import PLAN_FORMAT, Op, Update
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import format_list
+
+FORMAT = 1
+
+
+def _op(text: str) -> Op:
+    try:
+        return Op(text)
+    except ValueError:
+        known = format_list(op.value for op in Op)
+        raise values.BadValue(f'"{text}" is unknown. The operations are {known}.') from None
+
+
+CONFIGURATION = {
+    "format": Key(None, mistaken=("version",)),
+    "network": Key(None, "{links: [...]}", mistaken=("topology",)),
+    "flows": Key(None, "[{name: red, ...}]"),
+    "controller": Key(None, mistaken=("settings",)),
+}
+REROUTE = CONFIGURATION | {"flows": CONFIGURATION["flows"]._replace(required=True)}
+SCENARIO = REROUTE | {"network": CONFIGURATION["network"]._replace(required=True)}
+PLAN = {"updates": Key(None, "[...]", required=True)}
+UPDATE = {
+    "flow": Key(values.name, "red", required=True),
+    "switch": Key(values.name, "v1", required=True),
+    "op": Key(_op, "modify", required=True),
+    "at_ns": Key(partial(values.integer, least=-values.LARGEST), "0", required=True),
+}
+
+
+def load_scenario(path: FilePath) -> Scenario:
+    """A scenario that is ready to plan offline."""
+    return _load(path, live=False)
+
+
+def load_configuration(path: FilePath) -> Scenario:
+    """The controller's configuration. A hop with no declared link stays as it was written."""
+    return _load(path, live=True)
+
+
+def read_reroute(data: bytes, name: str, network: Network, installed: Sequence[Flow]) -> Scenario:
+    """Every installed flow, with the new paths that the reroute gives; ready to plan."""
+    reader = Reader(name)
+    fields = _open(reader, data, REROUTE, FORMAT)
+    NetworkReader(reader, live=False).read(fields.get("network"))
+    read_settings(reader, fields.get("controller"))
+    paths = PathReader(reader, network, every_link=True)
+    flows = FlowReader(reader, network, paths).read_changes(fields.get("flows"), installed)
+    reader.finish()
+    return Scenario(network, flows)
+
+
+def load_updates(path: FilePath) -> tuple[Update, ...]:
+    """A plan's updates. Other programs write plans too, so keys of their own may stay."""
+    reader = Reader(os.fspath(path))
+    fields = _open(reader, read_file(path), PLAN, PLAN_FORMAT, others=True)
+    entries = [
+        reader.section(entry, UPDATE, f"update {number}", others=True)
+        for number, entry in enumerate(reader.items(fields.get("updates"), "updates"), 1)
+    ]
+    reader.finish()
+    return tuple(
+        Update(each["flow"], each["switch"], each["op"], each["at_ns"]) for each in entries
+    )
+
+
+def _load(path: FilePath, *, live: bool) -> Scenario:
+    reader = Reader(os.fspath(path))
+    fields = _open(reader, read_file(path), CONFIGURATION if live else SCENARIO, FORMAT)
+    declared = NetworkReader(reader, live=live)
+    network = declared.read(fields.get("network"))
+    every_link = not live and declared.whole and fields.get("network") is not None
+    paths = PathReader(reader, network, every_link=every_link, every_switch=live)
+    flows = FlowReader(reader, network, paths).read(fields.get("flows"), live=live)
+    if not live:
+        declared.check_delays({link for flow in flows for link in flow.old.links + flow.new.links})
+    settings = read_settings(reader, fields.get("controller"))
+    reader.finish()
+    return Scenario(network, flows, settings)
+
+
+def _open(
+    reader: Reader, data: bytes, table: Table, newest: int, *, others: bool = False
+) -> Fields:
+    root = parse(data, reader.file, reader.report)
+    if isinstance(root, Pairs) and "format" in root.pairs:
+        line, node = root.pairs["format"]
+        version = reader.value(node, partial(values.integer, least=1), "format")
+        if version and version > newest:
+            reader.report(
+                line,
+                f"the file has format {version}, and this Chronicle reads up to format {newest}. "
+                "Upgrade Chronicle.",
+            )
+            reader.finish()  # what else looks wrong may be right in that format
+    return reader.section(root, table, "top level", others=others)

@@ -1,0 +1,201 @@
+"""The `network` section: switches, hosts and links."""
+
+import re
+from collections.abc import Container, Hashable
+from typing import NamedTuple
+
+from chronicle_ryu.config import values
+from chronicle_ryu.config.document import Items, Node, Pairs
+from chronicle_ryu.config.reader import Fields, Key, Reader, line_of, missing, no_such
+from chronicle_ryu.model.network import Host, Link, LinkId, Network, Switch
+from chronicle_ryu.model.units import format_dpid
+
+NETWORK = {
+    "switches": Key(None, mistaken=("dps", "nodes")),
+    "hosts": Key(None),
+    "links": Key(None, mistaken=("edges",)),
+}
+SWITCH = {
+    "dpid": Key(values.dpid, "0x1", required=True, mistaken=("id", "datapath_id")),
+    "update_latency": Key(values.duration, mistaken=("latency", "delay")),
+}
+HOST = {
+    "switch": Key(values.name, "v1", required=True),
+    "port": Key(values.port, "1", required=True),
+    "ip": Key(values.ip, "10.0.0.1", required=True, mistaken=("address", "ipv4")),
+    "mac": Key(values.mac),
+}
+LINK = {
+    "between": Key(None, mistaken=("ends", "endpoints")),
+    "from": Key(None, mistaken=("src", "source")),
+    "to": Key(None, mistaken=("dst", "target", "destination")),
+    "capacity": Key(values.rate, "1Gbps", required=True, mistaken=("bandwidth", "bw", "speed")),
+    "delay": Key(values.duration, "1ms", mistaken=("latency",)),
+    "buffer": Key(values.size, mistaken=("queue",)),
+}
+DECLARE_SWITCH = 'Add it to "switches", with its dpid.'
+
+
+class End(NamedTuple):
+    """A switch, and perhaps one of its ports: `v1` or `v1:3`."""
+
+    switch: str
+    port: int | None = None
+
+    @classmethod
+    def parse(cls, text: str, switches: Container[str]) -> "End":
+        found = re.fullmatch("([^:]+):([0-9]+)", text)
+        if found is None or text in switches:
+            return cls(values.name(text))
+        return cls(values.name(found[1]), values.port(found[2]))
+
+    def __str__(self) -> str:
+        return self.switch if self.port is None else f"{self.switch}:{self.port}"
+
+
+class NetworkReader:
+    """An entry with a wrong value is kept with a stand-in, so that paths can still be checked."""
+
+    def __init__(self, reader: Reader, *, live: bool) -> None:
+        self._reader = reader
+        self._live = live
+        self._switches: dict[str, Switch] = {}
+        self._claims: dict[Hashable, tuple[int, str]] = {}
+        self._parallel: dict[tuple[str, str], list[LinkId]] = {}
+        self.lines: dict[LinkId, int] = {}
+        self.without_delay: set[LinkId] = set()
+        self.whole = True  # false if some link's ends could not be read
+
+    def read(self, node: Node | None) -> Network:
+        reader = self._reader
+        fields = reader.section(node, NETWORK, "network")
+        for word, (line, entry) in reader.pairs(fields.get("switches"), "switches").items():
+            self._switch(self._name(word, line), entry)
+        hosts = [
+            self._host(self._name(word, line), entry)
+            for word, (line, entry) in reader.pairs(fields.get("hosts"), "hosts").items()
+        ]
+        entries = reader.items(fields.get("links"), "links")
+        links = [link for entry in entries for link in self._links(entry)]
+        if ("links" in fields and not isinstance(fields["links"], Items)) or not fields:
+            self.whole = node is None or (isinstance(node, Pairs) and not node.pairs)
+        return Network.of(links, self._switches.values(), hosts)
+
+    def _name(self, word: str, line: int) -> str:
+        try:
+            return values.name(word)
+        except values.BadValue as error:
+            self._reader.report(line, str(error))
+            return word
+
+    def _switch(self, name: str, node: Node) -> None:
+        where = f'switch "{name}"'
+        fields = self._reader.section(node, SWITCH, where)
+        dpid = fields.get("dpid")
+        if dpid is not None:
+            self._claim(f"dpid {format_dpid(dpid)}", line_of(node, "dpid"), where)
+        self._switches[name] = Switch(name, dpid or 0, fields.get("update_latency") or 0)
+
+    def _host(self, name: str, node: Node) -> Host:
+        where = f'host "{name}"'
+        fields = self._reader.section(node, HOST, where)
+        switch, port, ip = fields.get("switch"), fields.get("port"), fields.get("ip")
+        if switch:
+            self._check_declared(switch, line_of(node, "switch"), where)
+        if switch and port:
+            # Several hosts may share a port, but a link may not share it with them.
+            for side in ("out", "in"):
+                self._claims[f"port {port} of {switch}", side] = node.line, where
+        if ip:
+            self._claim(f"the address {ip}", line_of(node, "ip"), where)
+        return Host(name, switch or "", port or 0, ip or "", fields.get("mac"))
+
+    def _links(self, node: Node) -> list[Link]:
+        fields = self._reader.section(node, LINK, "link")
+        ends = self._ends(node, fields) if isinstance(node, Pairs) else None
+        if ends is None:
+            self.whole = False
+            return []
+        first, second = ends
+        if first.switch == second.switch:
+            self._reader.report(node.line, f"link: both ends are {first.switch}. Change one.")
+            return []
+        links = []
+        for source, target in (ends, (second, first)) if "between" in fields else (ends,):
+            link = Link(
+                source.switch,
+                target.switch,
+                fields.get("capacity") or 0,
+                fields.get("delay"),
+                buffer=fields.get("buffer"),
+                source_port=source.port,
+                target_port=target.port,
+            )
+            if not self._admit(link.id, source, target, node.line):
+                break
+            if "delay" not in fields:
+                self.without_delay.add(link.id)
+            links.append(link)
+        return links
+
+    def _ends(self, node: Node, fields: Fields) -> tuple[End, End] | None:
+        given = fields.keys() & {"between", "from", "to"}
+        if given == {"from", "to"}:
+            nodes = [fields["from"], fields["to"]]
+        elif given == {"between"} and fields["between"] is None:
+            return None
+        else:
+            between = fields.get("between")
+            nodes = between.items if given == {"between"} and isinstance(between, Items) else []
+        if len(nodes) != 2:
+            self._reader.report(
+                node.line,
+                'link: it needs two ends. Write either "between: [v1, v2]" for both directions, '
+                'or "from: v1" and "to: v2" for one.',
+            )
+            return None
+        first, second = (end and self._end(end) for end in nodes)
+        return (first, second) if first and second else None
+
+    def _end(self, node: Node) -> End | None:
+        end = self._reader.value(node, lambda text: End.parse(text, self._switches), "link")
+        if end and self._live:
+            self._check_declared(end.switch, node.line, "link")
+        return end
+
+    def _admit(self, link: LinkId, source: End, target: End, line: int) -> bool:
+        parallel = self._parallel.setdefault((link.source, link.target), [])
+        for other in parallel:
+            if link.port is None or other.port in (None, link.port):
+                self._reader.report(
+                    line,
+                    f"link: line {self.lines[other]} already has a link from {link.source} to "
+                    f"{link.target}. Remove one, or give each its own port, as in {link.source}:2.",
+                )
+                return False
+        parallel.append(link)
+        self.lines[link] = line
+        for end, side in ((source, "out"), (target, "in")):
+            if end.port is not None:
+                self._claim(f"port {end.port} of {end.switch}", line, "link", side)
+        return True
+
+    def check_delays(self, used: Container[LinkId]) -> None:
+        for link in self.without_delay:
+            if link in used:
+                self._reader.report(self.lines[link], f"link: {missing('delay', LINK)}")
+
+    def _check_declared(self, switch: str, line: int, where: str) -> None:
+        if switch not in self._switches and (self._live or self._switches):
+            cause = no_such("switch", switch, self._switches, DECLARE_SWITCH)
+            self._reader.report(line, f"{where}: {cause}")
+
+    def _claim(self, thing: str, line: int, where: str, side: str = "") -> None:
+        if taken := self._claims.get((thing, side)):
+            first, owner = taken
+            self._reader.report(
+                line,
+                f"{where}: {thing} already belongs to the {owner} on line {first}. Change one.",
+            )
+        else:
+            self._claims[thing, side] = line, where

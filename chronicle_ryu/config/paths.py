@@ -1,0 +1,121 @@
+"""A list of switches as a path over a network's links. `v1:3` leaves v1 by its port 3."""
+
+from itertools import pairwise
+
+from chronicle_ryu.config.document import Items, Node, Text
+from chronicle_ryu.config.network import DECLARE_SWITCH, End
+from chronicle_ryu.config.reader import Reader, no_such
+from chronicle_ryu.config.values import BadValue
+from chronicle_ryu.model.flow import Path
+from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.model.units import format_list
+
+
+class PathReader:
+    """`every_link` says that the network has all its links, so that a hop without one is wrong.
+    `every_switch` says that each switch must be declared."""
+
+    def __init__(
+        self, reader: Reader, network: Network, *, every_link: bool, every_switch: bool = False
+    ) -> None:
+        self._reader = reader
+        self._network = network
+        self._every_link = every_link
+        self._every_switch = every_switch
+        self._switches = set(network.switches)
+        if not every_switch:
+            self._switches.update(end for link in network.links for end in link[:2])
+        # Thousands of flows share a few hundred switches and links.
+        self._ends: dict[str, End] = {}
+        self._links: dict[LinkId, LinkId] = {}
+
+    def read(self, node: Node | None, where: str) -> Path | None:
+        written = self.as_written(node, where)
+        return self.resolve(written, node, where) if written else None
+
+    def as_written(self, node: Node | None, where: str) -> Path | None:
+        """The path with the ports that the file gives, not yet checked against the links."""
+        if node is None:
+            return None
+        if not isinstance(node, Items) or not node.items:
+            self._reader.report(node.line, f"{where}: write a list of switches, as [v1, v2, v5].")
+            return None
+        ends = [end for item in node.items if (end := self._end(item, where))]
+        if len(ends) < len(node.items):
+            return None
+        switches = tuple([end.switch for end in ends])
+        if len(set(switches)) < len(switches):
+            seen: set[str] = set()
+            for switch, item in zip(switches, node.items, strict=True):
+                if switch in seen:
+                    self._reader.report(
+                        item.line, f"{where}: the path visits {switch} twice. Remove the loop."
+                    )
+                    return None
+                seen.add(switch)
+        if ends[-1].port is not None:
+            self._reader.report(
+                node.items[-1].line,
+                f'{where}: the last switch takes no port. Write {switches[-1]}; "to" picks a host.',
+            )
+            return None
+        hops = [LinkId(here.switch, there.switch, here.port) for here, there in pairwise(ends)]
+        return Path(switches, tuple(hops))
+
+    def resolve(self, path: Path, node: Node | None, where: str) -> Path | None:
+        """The same path over the network's own links. `node` is its list, if a file has one."""
+        links = []
+        for index, hop in enumerate(path.links):
+            try:
+                if hop not in self._links:
+                    self._links[hop] = self._link(hop)
+                links.append(self._links[hop])
+            except BadValue as error:
+                line = node.items[index + 1].line if isinstance(node, Items) else None
+                self._reader.report(line, f"{where}: {error}")
+        return Path(path.switches, tuple(links)) if len(links) == len(path.links) else None
+
+    def _end(self, node: Node, where: str) -> End | None:
+        if isinstance(node, Text) and node.text in self._ends:
+            return self._ends[node.text]
+        end = self._reader.value(node, self._parse_end, where)
+        if end and isinstance(node, Text):
+            self._ends[node.text] = end
+        return end
+
+    def _parse_end(self, text: str) -> End:
+        end = End.parse(text, self._switches)
+        if end.switch not in self._switches:
+            if self._every_switch:
+                raise BadValue(no_such("switch", end.switch, self._switches, DECLARE_SWITCH))
+            if self._every_link:
+                known = f"The switches are {format_list(sorted(self._switches))}."
+                advice = known if self._switches else 'Add "links" to the "network" section.'
+                raise BadValue(no_such("switch", end.switch, self._switches, advice))
+        return end
+
+    def _link(self, hop: LinkId) -> LinkId:
+        source, target, port = hop
+        links = self._network.links_between(source, target, port)
+        if len(links) == 1:
+            # Before discovery, the port that the file gives may be all that is known of it.
+            return hop if port is not None and not self._every_link else links[0].id
+        if not links and not self._every_link:
+            return hop
+        parallel = self._network.links_between(source, target)
+        choices = " or ".join(str(End(source, link.source_port)) for link in parallel)
+        if links:
+            raise BadValue(
+                f"there are {len(links)} links from {source} to {target}. "
+                f"Choose one by its port: {choices}."
+            )
+        if parallel:
+            raise BadValue(f"port {port} of {source} does not lead to {target}. Write {choices}.")
+        neighbours = sorted(self._network.neighbours(source))
+        if len(neighbours) > 1:
+            advice = f"The neighbours of {source} are {format_list(neighbours)}."
+        elif neighbours:
+            advice = f"The only neighbour of {source} is {neighbours[0]}."
+        else:
+            advice = f"No link leaves {source}."
+        raise BadValue(f"there is no link from {source} to {target}. {advice}")

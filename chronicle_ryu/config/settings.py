@@ -1,0 +1,40 @@
+"""The `controller` section. Its table of keys comes from the fields of Settings."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+from chronicle_ryu.config import values
+from chronicle_ryu.config.document import Node
+from chronicle_ryu.config.reader import Key, Reader
+from chronicle_ryu.model.settings import Settings
+from chronicle_ryu.model.units import format_duration, format_rate, format_size
+
+_KINDS: Mapping[str, tuple[Callable[[str], Any], Callable[[Any], str]]] = {
+    "address": (values.address, str),
+    "count": (values.integer, str),
+    "duration": (values.duration, format_duration),
+    "flag": (values.flag, str),
+    "rate": (values.rate, format_rate),
+    "size": (values.size, format_size),
+    "text": (str, str),
+}
+
+
+def _parse(kind: str, least: int, text: str) -> object:
+    parse, show = _KINDS[kind]
+    value = parse(text)
+    if least and value < least:
+        raise values.BadValue(f'"{text}" is too little. Write {show(least)} or more.')
+    return value
+
+
+CONTROLLER = {
+    field.name: Key(partial(_parse, field.metadata["kind"], field.metadata["least"]))
+    for field in fields(Settings)
+}
+
+
+def read_settings(reader: Reader, node: Node | None) -> Settings:
+    return Settings(**reader.section(node, CONTROLLER, "controller"))
