@@ -42,6 +42,8 @@ def load_eventlet() -> Any:
     warnings.filterwarnings(
         "ignore", category=DeprecationWarning, module=r"(ryu|os_ken|eventlet|webob)(\.|$)"
     )
+    # Raised while compiling source that has no cached bytecode, when a module is known by its path.
+    warnings.filterwarnings("ignore", category=SyntaxWarning, module=r".*\b(ryu|os_ken)[/.]")
     return importlib.import_module("eventlet")
 
 

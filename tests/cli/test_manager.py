@@ -93,6 +93,11 @@ def test_it_listens_and_a_signal_stops_the_app_without_a_word(manager, framework
         assert outcome(process) == (0, "stopped\n", "")
 
 
+def test_it_starts_quietly_without_cached_bytecode(manager, tmp_path):
+    process = manager(PYTHONPYCACHEPREFIX=str(tmp_path / "empty"))
+    assert process.stderr.readline().startswith("Listening")
+
+
 @pytest.mark.parametrize(("error", "status"), [("InputError", 2), ("ChronicleError", 1)])
 def test_an_error_at_start_prints_only_its_message(manager, error, status):
     assert outcome(manager(RAISE=error)) == (status, "", "this will not do\n")
