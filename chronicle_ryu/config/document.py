@@ -70,7 +70,7 @@ def read_file(path: FilePath) -> bytes:
         cause = "this is a directory. Name a file in it."
     except OSError as error:
         cause = f"the file cannot be read: {error.strerror}."
-    _refuse(os.fspath(path), None, cause)
+    raise InputError([Problem(cause, os.fspath(path))])
 
 
 def parse(data: bytes, name: str, report: Report) -> Node:
@@ -79,8 +79,7 @@ def parse(data: bytes, name: str, report: Report) -> Node:
         _refuse(name, None, f"the file is over the limit of {format_size(MOST_BYTES)}.")
     text = _decode(data, name)
     try:
-        with _without_collection():
-            return _compose(iter(_LOADER(text).get_event, None), name, report)
+        return _compose(iter(_LOADER(text).get_event, None), name, report)
     except yaml.MarkedYAMLError as error:
         _refuse(name, *_explain(error, text))
     except yaml.YAMLError as error:
@@ -120,8 +119,8 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
-    """The tree has no cycles, and looking for them as it grows would double the time."""
+def without_collection() -> Iterator[None]:
+    """A file's tree has no cycles, and looking for them as it grows would double the time."""
     enabled = gc.isenabled()
     gc.disable()
     try:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from chronicle_ryu.config import values
-from chronicle_ryu.config.document import FilePath, Pairs, parse, read_file
+from chronicle_ryu.config.document import FilePath, Pairs, parse, read_file, without_collection
 from chronicle_ryu.config.flows import FlowReader
 from chronicle_ryu.config.network import NetworkReader
 from chronicle_ryu.config.paths import PathReader
@@ -55,6 +55,7 @@ def load_configuration(path: FilePath) -> Scenario:
     return _load(path, live=True)
 
 
+@without_collection()
 def read_reroute(data: bytes, name: str, network: Network, installed: Sequence[Flow]) -> Scenario:
     """Every installed flow, with the new paths that the reroute gives; ready to plan."""
     reader = Reader(name)
@@ -67,6 +68,7 @@ def read_reroute(data: bytes, name: str, network: Network, installed: Sequence[F
     return Scenario(network, flows)
 
 
+@without_collection()
 def load_updates(path: FilePath) -> tuple[Update, ...]:
     """A plan's updates. Other programs write plans too, so keys of their own may stay."""
     reader = Reader(os.fspath(path))
@@ -81,6 +83,7 @@ def load_updates(path: FilePath) -> tuple[Update, ...]:
     )
 
 
+@without_collection()
 def _load(path: FilePath, *, live: bool) -> Scenario:
     reader = Reader(os.fspath(path))
     fields = _open(reader, read_file(path), CONFIGURATION if live else SCENARIO, FORMAT)

@@ -27,8 +27,8 @@ HOST = {
 }
 LINK = {
     "between": Key(None, mistaken=("ends", "endpoints")),
-    "from": Key(None, mistaken=("src", "source")),
-    "to": Key(None, mistaken=("dst", "target", "destination")),
+    "from": Key(None, mistaken=("src", "source"), nullable=False),
+    "to": Key(None, mistaken=("dst", "target", "destination"), nullable=False),
     "capacity": Key(values.rate, "1Gbps", required=True, mistaken=("bandwidth", "bw", "speed")),
     "delay": Key(values.duration, "1ms", mistaken=("latency",)),
     "buffer": Key(values.size, mistaken=("queue",)),

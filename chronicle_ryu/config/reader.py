@@ -22,6 +22,10 @@ class Key(NamedTuple):
     example: str = ""
     required: bool = False
     mistaken: tuple[str, ...] = ()  # what other tools call it
+    nullable: bool = True  # if optional, `null` means left out and is not a name
+
+    def left_out_by(self, null: str) -> bool:
+        return not null or (self.nullable and not self.required)
 
 
 Table = Mapping[str, Key]
@@ -85,7 +89,7 @@ class Reader:
                     meant = self._unknown(line, word, table, where)
                     if meant is not None and meant not in pairs:
                         fields[meant] = None
-            elif isinstance(child, Text) and child.null and not (key.required and child.text):
+            elif isinstance(child, Text) and child.null and key.left_out_by(child.text):
                 continue
             elif key.parse is None:
                 fields[word] = child

@@ -1,0 +1,80 @@
+import json
+
+import pytest
+import yaml
+
+from chronicle_ryu.config import document, load_scenario
+from chronicle_ryu.model.errors import InputError
+from tests.support.reading import TRIANGLE, edited, problems
+
+ACCENTED = edited("250us", "250 \u00b5s", edited("red", "caf\u00e9"))
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_every_encoding_reads_the_same(read, encoding, newline):
+    scenario = read(ACCENTED.replace("\n", newline).encode(encoding))
+    assert scenario.flows[0].name == "caf\u00e9"
+    assert scenario.network.switches["b"].update_latency == 250_000
+
+
+@pytest.mark.parametrize("indent", [None, 2, "\t"])
+def test_json_reads_like_yaml(read, indent):
+    text = edited("red", "\N{ROCKET}")
+    assert read(json.dumps(yaml.load(text, yaml.BaseLoader), indent=indent)) == read(text)
+
+
+@pytest.mark.parametrize("name", ["no", "on", "010", "1.10", "null", "1e3", "00:00:01"])
+def test_names_stay_as_typed(read, name):
+    flow = read(
+        f"network: {{links: [{{from: {name}, to: b, capacity: 1Gbps, delay: 1ms}}]}}\n"
+        f"flows: [{{name: {name}, demand: 1Mbps, old: [{name}, b]}}]"
+    ).flows[0]
+    assert (flow.name, flow.old.switches) == (name, (name, "b"))
+
+
+def test_own_keys_beat_merged_ones_and_earlier_merges_beat_later_ones(read):
+    anchors = "x-slow: &slow {delay: 3ms, capacity: 1bps}\nx-fast: &fast {delay: 1ns}\n"
+    merged = edited("capacity: 3Gbps, delay: 3ms", "capacity: 3Gbps, <<: [*slow, *fast]")
+    assert read(anchors + merged) == read(TRIANGLE)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("# nothing\n", "None: the file is empty"),
+        ("flows: []\n---\nflows: []\n", "3: a second document"),
+        ("flows:\n\t- a\n", "Indent with spaces"),
+        ("flows: [a, b\nnetwork: {}\n", "brackets from line 1"),
+        ("flows: &loop [*loop]", "1: *loop stands for nothing"),
+        ("[" * 40 + "]" * 40, "1: nesting is over the limit"),
+        ("[" * 100_000, "nesting"),
+        (b"PK\x03\x04", "1: the character U+0003 is not text"),
+        (b"\xff\xfea", "encoding is unknown or damaged"),
+        ("- a\n", "1: top level: found a list"),
+    ],
+    ids=lambda value: repr(value[:20]),
+)
+def test_a_file_that_cannot_be_read_gets_one_message(read, content, expected):
+    [problem] = problems(read, content)
+    assert expected in problem
+
+
+def test_aliases_cannot_expand_without_limit(read):
+    levels = [f"x-{n + 1}: &a{n + 1} [{f'*a{n}, ' * 10}]" for n in range(12)]
+    [problem] = problems(read, "\n".join(["x-0: &a0 text", *levels]))
+    assert "expands to over the limit" in problem
+
+
+def test_a_file_over_the_size_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(document, "MOST_BYTES", 100)
+    assert problems(read, TRIANGLE) == ["None: the file is over the limit of 100 B."]
+
+
+def test_a_bad_path_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"absent\.yaml: there is no such file"):
+        load_scenario(tmp_path / "absent.yaml")
+    with pytest.raises(InputError, match="is a directory"):
+        load_scenario(tmp_path)
