@@ -1,0 +1,102 @@
+"""The ways in which a plan can be unsafe."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.units import format_duration, format_list, format_rate
+from chronicle_ryu.planning.steps import Span
+
+
+class Kind(Enum):
+    OVERLOAD = "overload"
+    BLACK_HOLE = "black-hole"
+    LOOP = "loop"
+    MISSING = "missing-update"
+    SURPLUS = "surplus-update"
+    DUPLICATE = "duplicate-update"
+    WRONG_OP = "wrong-op"
+    UNKNOWN_FLOW = "unknown-flow"
+    UNKNOWN_SWITCH = "unknown-switch"
+
+
+@dataclass(frozen=True, slots=True)
+class Overload:
+    link: LinkId
+    span: Span
+    capacity: int
+    flows: tuple[str, ...]
+    kind = Kind.OVERLOAD
+
+    def __str__(self) -> str:
+        return (
+            f"link {self.link} is overloaded {_when(self.span)}: up to "
+            f"{format_rate(self.span.peak)} from {format_list(self.flows)}, "
+            f"with a capacity of {format_rate(self.capacity)}"
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return _document(
+            self,
+            link={"from": self.link.source, "to": self.link.target, "port": self.link.port},
+            flows=list(self.flows),
+            start_ns=self.span.start,
+            end_ns=self.span.end,
+            load_bps=self.span.peak,
+            capacity_bps=self.capacity,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Stray:
+    """Packets that reach a switch that has no rule for them, or that they have visited before."""
+
+    kind: Kind
+    flow: str
+    switch: str
+    span: Span
+
+    def __str__(self) -> str:
+        what = "loop back to" if self.kind is Kind.LOOP else "find no rule at"
+        return f'packets of flow "{self.flow}" {what} switch {self.switch} {_when(self.span)}'
+
+    def to_json(self) -> dict[str, Any]:
+        start, end, _ = self.span
+        return _document(self, switch=self.switch, flows=[self.flow], start_ns=start, end_ns=end)
+
+
+@dataclass(frozen=True, slots=True)
+class BadUpdate:
+    """A way in which the updates are not exactly the rules that differ."""
+
+    kind: Kind
+    flow: str
+    switch: str
+    at: int | None
+    detail: str
+
+    def __str__(self) -> str:
+        when = "" if self.at is None else f", at {format_duration(self.at)}"
+        return f'flow "{self.flow}" on switch {self.switch}{when}: {self.detail}'
+
+    def to_json(self) -> dict[str, Any]:
+        return _document(self, switch=self.switch, flows=[self.flow], at_ns=self.at)
+
+
+Fault = Overload | Stray | BadUpdate
+
+
+def _document(fault: Fault, **details: object) -> dict[str, Any]:
+    return {"kind": fault.kind.value, **details, "message": str(fault)}
+
+
+def _when(span: Span) -> str:
+    start, end, _ = span
+    if start is None:
+        if end is None:
+            return "before, during and after the reroute"
+        return f"from before the reroute until {format_duration(end)}"
+    if end is None:
+        return f"from {format_duration(start)} on"
+    return f"from {format_duration(start)} to {format_duration(end)}"
