@@ -34,6 +34,9 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     ((codecs.BOM_UTF8,), "utf-8-sig"),
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f]")
+# Western text has its accents among ASCII letters. A run of high bytes is some other code page,
+# and a well-formed pair of them is UTF-8 that is damaged elsewhere.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
 _ESCAPED_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 
 
@@ -105,7 +108,7 @@ def _decode(data: bytes, name: str) -> str:
         if text.lstrip().startswith("{"):
             # JSON escapes some characters as two halves, which YAML does not join.
             text = _ESCAPED_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
-        return text
+        return text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     _refuse(name, None, "the file's encoding is unknown or damaged. Save it as plain UTF-8.")
 
 
@@ -115,7 +118,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
             return (encoding,)
     if b"\0" in data[:2]:  # an ASCII character in UTF-16
         return ("utf-16-le" if data[0] else "utf-16-be",)
-    return ("utf-8", "cp1252")
+    return ("utf-8",) if data.isascii() or _NOT_WESTERN.search(data) else ("utf-8", "cp1252")
 
 
 @contextmanager
@@ -211,6 +214,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:
         line, advice = began, "Put a colon and a space after the key."
     elif re.match(r" *\t", lines[line - 1]):
         advice = "Indent with spaces, not tabs."
+    elif lines[line - 1].startswith("```"):
+        advice = "Remove the Markdown fence."
     elif "flow" in context or "quoted" in context:
         advice = f"Check the commas, quotes and brackets from line {min(began, line)} on."
     else:

@@ -183,7 +183,10 @@ class NetworkReader:
     def check_delays(self, used: Container[LinkId]) -> None:
         for link in self.without_delay:
             if link in used:
-                self._reader.report(self.lines[link], f"link: {missing('delay', LINK)}")
+                self._reader.report(
+                    self.lines[link],
+                    f"link: {missing('delay', LINK)} Only the controller can measure it.",
+                )
 
     def _check_declared(self, switch: str, line: int, where: str) -> None:
         if switch not in self._switches and (self._live or self._switches):

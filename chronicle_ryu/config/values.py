@@ -14,6 +14,7 @@ LAST_PORT = 0xFFFFFF00  # OpenFlow reserves the numbers above
 
 _NUMBER = r"[-+]?(?:[0-9]{1,30}(?:\.[0-9]{0,30})?|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*([^\W\d_][^\d]*)?")
+_JOINER = re.compile(r"(?<=[^ -~])[\u200c\u200d](?=[^ -~])")
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _BINARY_PREFIXES = {"ki": 2**10, "mi": 2**20, "gi": 2**30}
 _RATES = {
@@ -144,7 +145,8 @@ def flag(text: str) -> bool:
 
 
 def name(text: str) -> str:
-    if not text or not text.isprintable():
+    # Some scripts, and emoji, are spelled with joiners.
+    if not text or not (text.isprintable() or _JOINER.sub("", text).isprintable()):
         raise BadValue(f"{text!r} is empty or has an invisible character. Type the name again.")
     # Systems differ in how they store an accent, and the two forms look the same.
     return unicodedata.normalize("NFC", text)

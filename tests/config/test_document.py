@@ -26,13 +26,19 @@ def test_json_reads_like_yaml(read, indent):
     assert read(json.dumps(yaml.load(text, yaml.BaseLoader), indent=indent)) == read(text)
 
 
-@pytest.mark.parametrize("name", ["no", "on", "010", "1.10", "null", "1e3", "00:00:01"])
+@pytest.mark.parametrize(
+    "name", ["no", "on", "010", "1.10", "null", "1e3", "00:00:01", "\u0647\u200c\u0647"]
+)
 def test_names_stay_as_typed(read, name):
     flow = read(
         f"network: {{links: [{{from: {name}, to: b, capacity: 1Gbps, delay: 1ms}}]}}\n"
         f"flows: [{{name: {name}, demand: 1Mbps, old: [{name}, b]}}]"
     ).flows[0]
     assert (flow.name, flow.old.switches) == (name, (name, "b"))
+
+
+def test_no_break_spaces_count_as_spaces(read):
+    assert read(TRIANGLE.replace(" ", "\N{NO-BREAK SPACE}")) == read(TRIANGLE)
 
 
 def test_own_keys_beat_merged_ones_and_earlier_merges_beat_later_ones(read):
@@ -53,6 +59,9 @@ def test_own_keys_beat_merged_ones_and_earlier_merges_beat_later_ones(read):
         ("[" * 100_000, "nesting"),
         (b"PK\x03\x04", "1: the character U+0003 is not text"),
         (b"\xff\xfea", "encoding is unknown or damaged"),
+        ("a: \u043f\u0443\u0442\u044c".encode("cp1251"), "encoding is unknown or damaged"),
+        ("a: caf\u00e9 #".encode() + b"\xe9", "encoding is unknown or damaged"),
+        ("```yaml\nflows: []\n```", "Remove the Markdown fence"),
         ("- a\n", "1: top level: found a list"),
     ],
     ids=lambda value: repr(value[:20]),
