@@ -28,6 +28,11 @@ class OtherAction:
     data: bytes
 
 
+@dataclass(frozen=True, slots=True)
+class OtherInstruction(OtherAction):
+    """An `OtherAction` that stands beside a rule's list of actions on the wire, not inside it."""
+
+
 Action = Output | OtherAction
 
 

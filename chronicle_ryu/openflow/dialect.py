@@ -1,0 +1,29 @@
+"""Everything that differs between the kinds of OpenFlow that switches speak.
+
+No other part of the codec knows a version. A dialect is a row here: its numbers, and its
+layouts for the few structures that changed between versions.
+"""
+
+from enum import Enum
+
+from chronicle_ryu.openflow.layouts import Layouts15
+
+
+class Dialect(Enum):
+    OF15 = (0x06, 33, 34, 17, 19, Layouts15())
+
+    def __init__(
+        self,
+        version: int,
+        bundle_control: int,  # a message type
+        bundle_add: int,  # a message type
+        bundle_failed: int,  # an error type
+        bundle_features: int,  # a multipart type
+        layouts: Layouts15,
+    ) -> None:
+        self.version = version
+        self.bundle_control = bundle_control
+        self.bundle_add = bundle_add
+        self.bundle_failed = bundle_failed
+        self.bundle_features = bundle_features
+        self.layouts = layouts

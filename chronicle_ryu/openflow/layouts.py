@@ -1,0 +1,101 @@
+"""The structures that OpenFlow 1.5 lays out differently from 1.3.
+
+These are ports, the request for them, rules with their counters, and packet-out.
+"""
+
+from struct import Struct
+
+from chronicle_ryu.model.match import make_match
+from chronicle_ryu.openflow.actions import (
+    decode_actions,
+    decode_instructions,
+    encode_actions,
+    encode_instructions,
+)
+from chronicle_ryu.openflow.errors import BAD_LEN
+from chronicle_ryu.openflow.messages import (
+    CONTROLLER_PORT,
+    CountedRule,
+    PacketOut,
+    Port,
+    PortsRequest,
+    Rule,
+)
+from chronicle_ryu.openflow.oxm import encode_match, read_entries, read_match
+from chronicle_ryu.openflow.wire import (
+    ANY,
+    NO_BUFFER,
+    encode_tlv,
+    find_property,
+    read,
+    read_tlv,
+    split,
+)
+
+_PORTS_REQUEST = Struct("!I4x")
+_PORT = Struct("!IH10x16sII")  # number, length, name, config, state
+_PORT_DOWN = 1  # in config: an operator turned it off
+_LINK_DOWN, _LIVE = 1, 4  # in state
+_ETHERNET_PROPERTY = 0
+_ETHERNET = Struct("!20xI4x")  # the current speed in kb/s
+
+_FLOW_DESC = Struct("!H2xBxH8xQ")  # length, table, priority, cookie
+_COUNTERS = Struct("!IQIQ")
+_PACKET_COUNT, _BYTE_COUNT = 0x80020808, 0x80020A08  # OXS headers
+
+_PACKET_OUT = Struct("!IH2x")  # buffer, length of the actions
+_FROM_CONTROLLER = make_match(in_port=CONTROLLER_PORT)
+
+
+class Layouts15:
+    def encode_ports_request(self) -> bytes:
+        return _PORTS_REQUEST.pack(ANY)
+
+    def decode_ports_request(self, body: bytes, xid: int) -> PortsRequest | None:
+        port, _ = read(_PORTS_REQUEST, body)
+        return PortsRequest(xid=xid) if port == ANY else None
+
+    def encode_port(self, port: Port) -> bytes:
+        speed = min(port.speed // 1000, 0xFFFFFFFF)
+        ethernet = encode_tlv(_ETHERNET_PROPERTY, _ETHERNET.pack(speed))
+        # Leave room for the final NUL, and no half of a character.
+        name = port.name.encode()[:15].decode(errors="ignore").encode()
+        state = _LIVE if port.up else _LINK_DOWN
+        return _PORT.pack(port.number, _PORT.size + len(ethernet), name, 0, state) + ethernet
+
+    def read_port(self, data: bytes) -> tuple[Port, bytes]:
+        number, length, name, config, state, rest = read(_PORT, data)
+        properties, rest = split(rest, length - _PORT.size)
+        (speed,) = find_property(properties, _ETHERNET_PROPERTY, _ETHERNET) or (0,)
+        up = not (config & _PORT_DOWN or state & _LINK_DOWN)
+        return Port(number, name.split(b"\0")[0].decode(errors="replace"), up, speed * 1000), rest
+
+    def encode_counted_rule(self, counted: CountedRule) -> bytes:
+        rule = counted.rule
+        counters = _COUNTERS.pack(_PACKET_COUNT, counted.packets, _BYTE_COUNT, counted.octets)
+        tail = encode_match(rule.match) + encode_tlv(0, counters)
+        tail += encode_instructions(rule.actions)
+        length = _FLOW_DESC.size + len(tail)
+        return _FLOW_DESC.pack(length, rule.table, rule.priority, rule.cookie) + tail
+
+    def read_counted_rule(self, data: bytes) -> tuple[CountedRule, bytes]:
+        length, table, priority, cookie, rest = read(_FLOW_DESC, data)
+        tail, rest = split(rest, length - _FLOW_DESC.size)
+        match, tail = read_match(tail)
+        _, stats, instructions = read_tlv(tail, BAD_LEN)
+        counts = {header: int.from_bytes(value, "big") for header, value in read_entries(stats)}
+        rule = Rule(match, decode_instructions(instructions), priority, cookie, table)
+        return CountedRule(rule, counts.get(_PACKET_COUNT, 0), counts.get(_BYTE_COUNT, 0)), rest
+
+    def encode_packet_out(self, message: PacketOut) -> bytes:
+        actions = encode_actions(message.actions)
+        head = _PACKET_OUT.pack(NO_BUFFER, len(actions))
+        return head + encode_match(_FROM_CONTROLLER) + actions + message.frame
+
+    def decode_packet_out(self, body: bytes, xid: int) -> PacketOut | None:
+        buffer, length, rest = read(_PACKET_OUT, body)
+        match, rest = read_match(rest)
+        actions, frame = split(rest, length)
+        if buffer != NO_BUFFER or match not in ((), _FROM_CONTROLLER):
+            return None
+        return PacketOut(decode_actions(actions), frame, xid=xid)
