@@ -7,7 +7,7 @@ kinds       the kinds of switch; `ovs` and `builtin` hold the switches themselve
 site        what a kind of switch is given to build with
 controller  the `ryu-manager` process
 traffic     numbered UDP packets, and their count
-fabric      the process that carries every frame, over the links in `delay_line`
+fabric      the process that carries every frame, through each `tap` and `delay_line`
 namespace   anonymous network namespaces
 sandbox     the processes and files of one lab, which never outlive their owner
 """

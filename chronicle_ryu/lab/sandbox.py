@@ -89,7 +89,12 @@ class Sandbox:
         """Start a process that should run until it is stopped. Its output goes to `log(name)`."""
         with self._log_path(name).open("ab") as log:
             process = subprocess.Popen(
-                argv, stdout=log, stderr=log, pass_fds=pass_fds, **self._options(env)
+                argv,
+                stdout=log,
+                stderr=log,
+                cwd=self.directory,
+                pass_fds=pass_fds,
+                **self._options(env),
             )
         self._running[process] = name
         return process

@@ -1,0 +1,207 @@
+"""A scenario as a running network.
+
+with Lab(load_scenario("swap.yaml"), switch="ovs") as lab:
+    with lab.traffic() as counts:
+        reroute = lab.reroute()
+    print(reroute["state"], counts["red"].lost)
+"""
+
+import contextlib
+import subprocess
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from chronicle_ryu.config import dump_scenario
+from chronicle_ryu.lab.controller import LOOPBACK, Controller
+from chronicle_ryu.lab.fabric import Fabric, LinkCount
+from chronicle_ryu.lab.kinds import KINDS, Kind, choose
+from chronicle_ryu.lab.layout import Wire, lay_out
+from chronicle_ryu.lab.packets import FRAME_SIZE, Stream, stream_for
+from chronicle_ryu.lab.sandbox import Process, Sandbox
+from chronicle_ryu.lab.site import Site
+from chronicle_ryu.lab.traffic import Count
+from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import format_list, format_rate
+
+_MOST_TRAFFIC = 4000 * FRAME_SIZE * 8  # beyond this, loss would be the lab's and not the network's
+_QUIET = 0.5  # seconds with nothing on any link, after which a missing packet is lost
+_POLL = 0.1
+
+
+class Lab:
+    """`switch` is the kind of every switch, or maps names to kinds, with "auto" for the rest."""
+
+    def __init__(self, scenario: Scenario, switch: str | Mapping[str, str] = "auto") -> None:
+        self.layout = lay_out(scenario)
+        self.scenario = self.layout.scenario
+        names = self.scenario.network.switches
+        wanted = dict.fromkeys(names, switch) if isinstance(switch, str) else switch
+        for name in wanted:
+            _require("switch", name, names)
+        wanted = {name: wanted.get(name, "auto") for name in names}
+        chosen = {kind: choose(kind)[0] for kind in set(wanted.values())}
+        self.kinds = {name: chosen[kind] for name, kind in wanted.items()}
+        self._running: dict[str, Kind] = {}
+
+    def __enter__(self) -> "Lab":
+        """Build the network, and return once the controller has measured it and is ready."""
+        with contextlib.ExitStack() as stack:
+            self.sandbox = stack.enter_context(contextlib.closing(Sandbox()))
+            self.controller = Controller(self.sandbox, self.layout.configuration())
+            self.client = self.controller.client
+            self.controller.start()
+            self._site = Site(self.sandbox, self.layout, (LOOPBACK, self.controller.openflow_port))
+            stack.callback(self._site.fabric.close)
+            self._site.build(
+                {name for name, kind in self.kinds.items() if KINDS[kind].needs_interfaces}
+            )
+            self.sandbox.wait_until(self.controller.listening, "the controller to start", 60)
+            for name in self.kinds:
+                self.start_switch(name)
+            self.wait_until_ready()
+            self._teardown = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._teardown.close()
+        self._running.clear()
+
+    def wait_until_ready(self, timeout: float = 60) -> None:
+        self.sandbox.wait_until(self.controller.listening, "the controller to start", timeout)
+        deadline = time.monotonic() + timeout
+        while not (status := self.client.status())["ready"]:
+            self.sandbox.check()
+            if time.monotonic() > deadline:
+                waiting = format_list(status["waiting_for"])
+                raise ChronicleError(
+                    f"After {timeout:g} s the controller still waits for {waiting}."
+                )
+            time.sleep(_POLL)
+
+    def reroute(self, scheme: str = "timed", *, back: bool = False) -> dict[str, Any]:
+        """Move the flows to their new paths, or back, and return the finished reroute."""
+        flows = self.scenario.flows
+        if back:
+            flows = tuple(replace(flow, old=flow.new, new=flow.old) for flow in flows)
+        text = dump_scenario(replace(self.layout.configuration(), flows=flows))
+        submitted = self.client.submit(text.encode(), "lab.yaml", scheme)
+        return self.client.wait(submitted["id"])
+
+    @contextlib.contextmanager
+    def traffic(self, *flows: str) -> Iterator[dict[str, Count]]:
+        """Send the named flows, or all that UDP can stand for, each at its demand.
+
+        The block begins once every flow's packets are arriving. After it, when the last packet
+        has arrived or is lost, the dictionary holds each flow's count.
+        """
+        call = self._site.fabric.call
+        namespaces = {name: namespace.path for name, namespace in self._site.hosts.items()}
+        call(Fabric.start_traffic, self._streams(flows), namespaces)
+        counts: dict[str, Count] = {}
+        try:
+            self.sandbox.wait_until(
+                lambda: all(count.received for count in call(Fabric.traffic_counts).values()),
+                "the first packet of every flow",
+            )
+            yield counts
+            call(Fabric.stop_sending)
+            self._drain()
+            counts.update(call(Fabric.traffic_counts))
+        finally:
+            call(Fabric.close_traffic)
+
+    def link_counts(self) -> dict[LinkId, LinkCount]:
+        """What each direction of each cable has carried and dropped so far."""
+        counts = self._site.fabric.call(Fabric.link_counts)
+        return {
+            LinkId(wire.source.node, wire.target.node, wire.source.number): counts[wire.source]
+            for wire in self.layout.wires
+        }
+
+    def run(
+        self, host: str, argv: Sequence[str], timeout: float = 30
+    ) -> subprocess.CompletedProcess[str]:
+        """Run a command on a host, to its end."""
+        return self.sandbox.run(self._on(host, argv), timeout=timeout)
+
+    def spawn(self, host: str, argv: Sequence[str], name: str) -> Process:
+        """Start a server on a host. Its output is `sandbox.log(name)`; `sandbox.stop` ends it."""
+        return self.sandbox.start(name, self._on(host, argv))
+
+    def cut(self, one: str, other: str, *, silently: bool = False) -> None:
+        """Cut the cables between two switches. If `silently`, their ports still show a carrier."""
+        for wire in self._between(one, other):
+            self._site.set_wire(wire, up=False, carrier=silently)
+
+    def restore(self, one: str, other: str) -> None:
+        for wire in self._between(one, other):
+            self._site.set_wire(wire, up=True, carrier=True)
+
+    def start_switch(self, name: str) -> None:
+        _require("switch", name, self.kinds)
+        if name not in self._running:
+            switch = KINDS[self.kinds[name]](self._site, self.scenario.network.switches[name])
+            switch.start()
+            self._running[name] = switch
+
+    def stop_switch(self, name: str) -> None:
+        """Stop a switch, which forgets its rules. Its neighbours' ports stay up."""
+        _require("switch", name, self.kinds)
+        if name in self._running:
+            self._running.pop(name).stop()
+
+    def _streams(self, names: Sequence[str]) -> list[Stream]:
+        flows = {flow.name: flow for flow in self.scenario.flows}
+        streams = []
+        for name in names or flows:
+            _require("flow", name, flows)
+            if stream := stream_for(flows[name], self.layout):
+                streams.append(stream)
+            elif names:
+                raise InputError(
+                    f'flow "{name}": the lab sends UDP over IPv4, which its match excludes.'
+                )
+        demand = sum(flows[stream.flow].demand for stream in streams)
+        if demand > _MOST_TRAFFIC:
+            raise InputError(
+                f"The flows demand {format_rate(demand)}, and the lab can send "
+                f"{format_rate(_MOST_TRAFFIC)}. Scale the demands and capacities down."
+            )
+        return streams
+
+    def _drain(self) -> None:
+        call = self._site.fabric.call
+        quiet = 0.0
+        # A packet caught in a loop never leaves; none on a path takes longer than all links do.
+        patience = _QUIET + sum(
+            w.delay / 1e9 + w.buffer * 8 / w.capacity for w in self.layout.wires
+        )
+        deadline = time.monotonic() + patience
+        while any(count.lost for count in call(Fabric.traffic_counts).values()):
+            quiet = 0 if call(Fabric.traffic_in_flight) else quiet + _POLL
+            if quiet > _QUIET or time.monotonic() > deadline:
+                return
+            time.sleep(_POLL)
+
+    def _on(self, host: str, argv: Sequence[str]) -> list[str]:
+        _require("host", host, self.scenario.network.hosts)
+        if host not in self._site.hosts:
+            raise ChronicleError(
+                "With only built-in switches, hosts have no network stack to run commands on."
+            )
+        return self._site.hosts[host].command(*argv)
+
+    def _between(self, one: str, other: str) -> list[Wire]:
+        wires = [w for w in self.layout.wires if {w.source.node, w.target.node} == {one, other}]
+        if not wires:
+            raise InputError(f"The lab has no link between {one} and {other}.")
+        return wires
+
+
+def _require(what: str, name: str, known: Mapping[str, object]) -> None:
+    if name not in known:
+        raise InputError(f'The lab has no {what} "{name}". It has {format_list(known)}.')

@@ -1,0 +1,43 @@
+"""A packet socket on one interface, which hands over frames with the kernel's time of arrival."""
+
+import asyncio
+import contextlib
+import socket
+import struct
+import time
+from collections.abc import Callable
+
+from chronicle_ryu.lab.namespace import inside
+from chronicle_ryu.lab.traffic import enlarge_buffer
+from chronicle_ryu.model.units import SECOND
+
+_ETH_P_ALL = 3
+_SO_TIMESTAMPNS = 35
+_TIMESPEC = struct.Struct("@ll")
+_BATCH = 64  # frames read at a time, so that a flood cannot starve the timers
+
+
+class Tap:
+    def __init__(
+        self, namespace: str, interface: str, receive: Callable[[bytes, int], None]
+    ) -> None:
+        self._receive = receive
+        with inside(namespace):
+            self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        self._socket.setblocking(False)
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        enlarge_buffer(self._socket)
+        self._socket.bind((interface, _ETH_P_ALL))
+        asyncio.get_running_loop().add_reader(self._socket, self._read)
+
+    def send(self, frame: bytes) -> None:
+        with contextlib.suppress(OSError):  # the interface is down, and the frame is lost
+            self._socket.send(frame)
+
+    def _read(self) -> None:
+        to_monotonic = time.monotonic_ns() - time.time_ns()
+        with contextlib.suppress(OSError):  # nothing is left, or the interface went down
+            for _ in range(_BATCH):
+                frame, notes, _, _ = self._socket.recvmsg(65536, socket.CMSG_SPACE(_TIMESPEC.size))
+                seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2])
+                self._receive(frame, seconds * SECOND + nanoseconds + to_monotonic)

@@ -1,0 +1,45 @@
+"""A lab for tests, which fails the test if the controller logs an error."""
+
+import contextlib
+import os
+import time
+from pathlib import Path
+
+import pytest
+
+from chronicle_ryu.config import load_scenario
+from chronicle_ryu.lab.lab import Lab
+from chronicle_ryu.lab.ovs import why_no_ovs
+
+CONFIGS = Path(__file__).parents[2] / "configs"
+
+_OBSTACLE = why_no_ovs()
+# In CI, a missing package is a failure and not a reason to skip.
+_EXCUSED = _OBSTACLE is not None and not (
+    os.environ.get("CI") == "true" and "installed" in _OBSTACLE
+)
+needs_ovs = pytest.mark.skipif(_EXCUSED, reason=f"Open vSwitch: {_OBSTACLE}")
+EACH_KIND = ["builtin", pytest.param("ovs", marks=needs_ovs)]
+
+
+def ring():
+    return load_scenario(CONFIGS / "ring.yaml")
+
+
+@contextlib.contextmanager
+def running_lab(scenario, switch):
+    with Lab(scenario, switch) as lab:
+        try:
+            yield lab
+        finally:
+            print(lab.controller.log())  # pytest shows it if the test fails
+        lab.sandbox.check()
+        assert lab.controller.errors() == []
+        assert "Traceback" not in lab.sandbox.log("fabric")
+
+
+def eventually(condition, timeout=15):
+    deadline = time.monotonic() + timeout
+    while not condition():
+        assert time.monotonic() < deadline, f"still untrue after {timeout} s"
+        time.sleep(0.05)
