@@ -43,8 +43,8 @@ class Route:
         on_old = set(flow.old.switches)
         shared = [switch for switch in flow.new.switches if switch in on_old]
         index = {switch: position for position, switch in enumerate(shared)}
-        old = _legs(flow.old, index, network)
-        new = _legs(flow.new, index, network) if flow.moves else old
+        old = _legs(flow.old, index, network, flow.moves)
+        new = _legs(flow.new, index, network, flow.moves) if flow.moves else old
         forks = tuple(Fork(switch, old[switch], new[switch]) for switch in shared[:-1])
         return cls(flow, forks, tuple(fork for fork in forks if fork.old != fork.new))
 
@@ -62,12 +62,13 @@ class Route:
         return ops
 
 
-def _legs(path: Path, shared: Mapping[str, int], network: Network) -> dict[str, Leg]:
+def _legs(path: Path, shared: Mapping[str, int], network: Network, moves: bool) -> dict[str, Leg]:
     legs = {}
     hops: list[tuple[LinkId, int]] = []
     elapsed = 0
     for link in path.links:
-        delay = network.links[link].delay
+        # A flow that stays is the same at every moment, so its delays need not be known.
+        delay = network.links[link].delay if moves else 0
         if delay is None:
             raise InputError(f"the delay of link {link} is not known. Declare it in the file.")
         hops.append((link, elapsed))

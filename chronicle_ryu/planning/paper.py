@@ -16,6 +16,7 @@ from collections.abc import Callable, Sequence
 from random import Random
 
 from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning.adjustment import adjust
 from chronicle_ryu.planning.blocks import Route
 from chronicle_ryu.planning.dependencies import DependencyGraph
@@ -31,11 +32,11 @@ class NoSchedule(Exception):
 def schedule(network: Network, routes: Sequence[Route], time_limit: float) -> dict[Route, Flips]:
     """Flip times for flows that fit the network both on their old and on their new paths."""
     deadline = time.monotonic() + time_limit
-    deadlock = None
+    deadlock = ""
 
     def tick() -> None:
         if time.monotonic() > deadline:
-            hint = f" The last attempt ended in a deadlock, where {deadlock}." if deadlock else ""
+            hint = f" The last attempt ended in {deadlock}." if deadlock else ""
             raise NoSchedule(
                 f"the time limit of {time_limit:g} s ran out; a longer one may help.{hint}"
             )
@@ -47,12 +48,16 @@ def schedule(network: Network, routes: Sequence[Route], time_limit: float) -> di
         if attempt % 2:
             graph = DependencyGraph(network, routes)
             start = _update_independent_blocks(graph, extended, random, tick)
-        deadlock = adjust(extended, start, random, tick)
-        if deadlock is None:
+        overload = adjust(extended, start, random, tick)
+        if overload is None:
             return extended.flips
+        deadlock = (
+            f"a deadlock on link {overload.link}: no timing that was tried keeps "
+            f"{format_list(overload.flows)} within its {format_rate(overload.capacity)}"
+        )
     raise NoSchedule(
-        f"deadlock: every timing that was tried overloads a link. In the last, {deadlock}. "
-        "More capacity there, or another path for one of those flows, may help."
+        f"every attempt failed, the last with {deadlock}. "
+        "More capacity there, or another path for a flow, may help."
     )
 
 
