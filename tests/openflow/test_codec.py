@@ -144,3 +144,24 @@ def test_a_long_reply_is_split_and_framed_again_from_any_chunks():
 def test_a_length_shorter_than_the_header_ends_the_stream():
     with pytest.raises(MalformedMessage):
         Framer().feed(bytes(8))
+
+
+def test_the_framework_serialises_a_bundle_add_to_the_same_bytes():
+    parser, ofproto = load("ofproto.ofproto_v1_5_parser"), load("ofproto.ofproto_v1_5")
+    datapath = SimpleNamespace(ofproto=ofproto, ofproto_parser=parser)
+    member = parser.OFPFlowMod(
+        datapath,
+        priority=1,
+        out_port=ofproto.OFPP_ANY,
+        out_group=ofproto.OFPG_ANY,
+        match=parser.OFPMatch(eth_type=0x800, ip_proto=17, ipv4_dst=("10.0.0.0", "255.255.255.0")),
+        instructions=[
+            parser.OFPInstructionActions(
+                ofproto.OFPIT_APPLY_ACTIONS, [parser.OFPActionOutput(1, 0)]
+            )
+        ],
+    )
+    theirs = parser.OFPBundleAddMsg(datapath, 7, 0, member, [])
+    theirs.set_xid(0)
+    theirs.serialize()
+    assert theirs.buf == encode(m.BundleAdd(7, ADD))
