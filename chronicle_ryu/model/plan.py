@@ -18,6 +18,7 @@ class Status(Enum):
     FEASIBLE = "feasible"  # safe
     INFEASIBLE = "infeasible"  # proven: no safe plan exists
     UNKNOWN = "unknown"  # none was found
+    UNSAFE = "unsafe"  # fails the verifier, and was asked for all the same
 
 
 @dataclass(frozen=True, slots=True)

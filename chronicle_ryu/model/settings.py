@@ -29,6 +29,9 @@ class Settings:
         "The least time between sending the commits and the first flip.",
         least=MILLISECOND,
     )
+    drain_margin: int = _setting(
+        100 * MILLISECOND, "duration", "Extra time for queued packets to leave the old paths."
+    )
     reply_timeout: int = _setting(
         5 * SECOND, "duration", "How long a switch may take to answer.", least=10 * MILLISECOND
     )

@@ -1,0 +1,76 @@
+"""The other end of the HTTP API. It uses only the standard library, so commands start quickly."""
+
+import json
+import time
+from collections.abc import Iterator
+from http.client import HTTPConnection, HTTPException
+from typing import Any
+from urllib.parse import urlencode
+
+from chronicle_ryu.controller.address import split_address
+from chronicle_ryu.model.errors import ChronicleError, InputError
+
+Document = dict[str, Any]
+
+_TIMEOUT = 30.0
+_POLL_INTERVAL = 0.05
+
+
+class Client:
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._host, self._port = split_address(address)
+
+    def status(self) -> Document:
+        return self._call("GET", "/v1/status")
+
+    def topology(self) -> Document:
+        return self._call("GET", "/v1/topology")
+
+    def flows(self) -> Document:
+        return self._call("GET", "/v1/flows")
+
+    def submit(self, data: bytes, name: str, scheme: str = "timed") -> Document:
+        query = urlencode({"name": name, "scheme": scheme}, errors="replace")
+        return self._call("POST", f"/v1/reroutes?{query}", data)
+
+    def reroute(self, number: int) -> Document:
+        return self._call("GET", f"/v1/reroutes/{number}")
+
+    def follow(self, number: int) -> Iterator[Document]:
+        """The reroute, each time it is seen in a new state, up to its end."""
+        state = None
+        while True:
+            reroute = self.reroute(number)
+            if reroute["state"] != state:
+                state = reroute["state"]
+                yield reroute
+            if reroute["finished"]:
+                return
+            time.sleep(_POLL_INTERVAL)
+
+    def wait(self, number: int) -> Document:
+        *_, last = self.follow(number)
+        return last
+
+    def _call(self, method: str, path: str, body: bytes | None = None) -> Document:
+        connection = HTTPConnection(self._host, self._port, timeout=_TIMEOUT)
+        try:
+            connection.request(method, path, body, {"Content-Type": "application/yaml"})
+            response = connection.getresponse()
+            document = json.loads(response.read())
+        except OSError as error:
+            raise ChronicleError(
+                f"No controller answers at {self._address} ({error.strerror or error}). "
+                "Start one with `ryu-manager chronicle_ryu.app`, or give its address with --api."
+            ) from None
+        except (HTTPException, ValueError):
+            document = None
+        finally:
+            connection.close()
+        if not isinstance(document, dict):
+            raise ChronicleError(f"What answers at {self._address} is not a Chronicle controller.")
+        if response.status >= 400:
+            kind = InputError if response.status in (400, 404, 413) else ChronicleError
+            raise kind(str(document.get("error", response.reason)))
+        return document

@@ -1,0 +1,54 @@
+"""Where each flow is meant to be, and so what each switch's table is meant to hold."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+from chronicle_ryu.controller import rules
+from chronicle_ryu.controller.rules import Slot, Table
+from chronicle_ryu.controller.topology import resolve
+from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.network import Network
+
+
+class Routing:
+    def __init__(self, declared: Network, configured: Iterable[Flow]) -> None:
+        self.flows: dict[str, Flow] = {}  # each on one path: `old` and `new` are equal
+        self.waiting = {flow.name: flow for flow in configured}  # for their links to be found
+        self.moving: dict[str, Flow] = {}  # somewhere between `old` and `new`
+        self._hosts = declared.hosts
+        self._tables: dict[str, Table] = defaultdict(dict)
+
+    def place(self, flow: Flow, path: Path) -> None:
+        """Record that the flow belongs on this path."""
+        if (before := self.flows.get(flow.name)) is not None:
+            if before.old == path:
+                return
+            for switch in before.old.switches:
+                del self._tables[switch][rules.flow_slot(before)]
+        self.flows[flow.name] = replace(flow, old=path, new=path)
+        for switch, rule in rules.path_rules(flow, path, self._hosts).items():
+            self._tables[switch][rules.slot(rule)] = rule
+
+    def place_waiting(self, network: Network) -> set[str]:
+        """Place the flows whose links have all been found; returns the switches affected."""
+        affected: set[str] = set()
+        for flow in list(self.waiting.values()):
+            if (path := resolve(flow.old, network)) is not None:
+                del self.waiting[flow.name]
+                self.place(flow, path)
+                affected.update(path.switches)
+        return affected
+
+    def table(self, switch: str, spared: set[Slot]) -> Table:
+        services = rules.service_rules(switch, self._hosts.values())
+        table = {at: rule for at, rule in self._tables[switch].items() if at not in spared}
+        return {rules.slot(rule): rule for rule in services} | table
+
+    def spared(self) -> dict[str, set[Slot]]:
+        """The rules not to touch: traffic may depend on them, and we cannot yet say which."""
+        slots: dict[str, set[Slot]] = defaultdict(set)
+        for flow in (*self.waiting.values(), *self.moving.values()):
+            for switch in {*flow.old.switches, *flow.new.switches}:
+                slots[switch].add(rules.flow_slot(flow))
+        return slots

@@ -1,0 +1,78 @@
+"""The rules that Chronicle puts on switches.
+
+Each carries a mark in its cookie, and every change and every read is limited to that mark, so
+that other applications' rules are left alone.
+"""
+
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+
+from chronicle_ryu.controller import arp, probes
+from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.match import Match, make_match
+from chronicle_ryu.model.network import Host
+from chronicle_ryu.openflow.messages import (
+    CONTROLLER_PORT,
+    Command,
+    FlowMod,
+    Output,
+    Rule,
+    RulesRequest,
+)
+
+MARK = 0xC470 << 48
+MARK_MASK = 0xFFFF << 48
+FLOW_PRIORITY = 40_470
+_SERVICE_PRIORITY = 65_470  # above the flows, so that no flow's match can forward a probe
+
+READ_OUR_RULES = RulesRequest(MARK, MARK_MASK)
+
+Slot = tuple[int, int, Match]  # a switch holds one rule for each table, priority and match
+Table = dict[Slot, Rule]
+
+
+def slot(rule: Rule) -> Slot:
+    return rule.table, rule.priority, rule.match
+
+
+def flow_slot(flow: Flow) -> Slot:
+    return 0, FLOW_PRIORITY, flow.match or ()
+
+
+def service_rules(switch: str, hosts: Iterable[Host]) -> list[Rule]:
+    """The rules that bring probes, and the hosts' ARP, to the controller."""
+    matches = [make_match(eth_type=probes.ETHERTYPE)]
+    ports = sorted({host.port for host in hosts if host.switch == switch})
+    matches += [make_match(in_port=port, eth_type=arp.ETHERTYPE) for port in ports]
+    return [Rule(match, (Output(CONTROLLER_PORT),), _SERVICE_PRIORITY, MARK) for match in matches]
+
+
+def path_rules(flow: Flow, path: Path, hosts: Mapping[str, Host]) -> dict[str, Rule]:
+    """For each switch of a path whose ports are known, the rule that sends the flow along it."""
+    assert flow.match is not None and flow.destination is not None
+    cookie = MARK | 1 << 32 | zlib.crc32(flow.name.encode())
+    ports = [link.port for link in path.links if link.port is not None]
+    ports.append(hosts[flow.destination].port)
+    return {
+        switch: Rule(flow.match, (Output(port),), FLOW_PRIORITY, cookie)
+        for switch, port in zip(path.switches, ports, strict=True)
+    }
+
+
+def add(rule: Rule) -> FlowMod:
+    return FlowMod(Command.ADD, rule)
+
+
+def flip(rule: Rule) -> FlowMod:
+    return FlowMod(Command.MODIFY_STRICT, rule, MARK_MASK)
+
+
+def delete(rule: Rule) -> FlowMod:
+    bare = Rule(rule.match, (), rule.priority, rule.cookie, rule.table)
+    return FlowMod(Command.DELETE_STRICT, bare, MARK_MASK)
+
+
+def corrections(found: Table, wanted: Table, spared: set[Slot]) -> Iterator[FlowMod]:
+    """What turns one table into the other. Deletes go first, to make room in a full table."""
+    yield from (delete(rule) for at, rule in found.items() if at not in wanted and at not in spared)
+    yield from (add(rule) for at, rule in wanted.items() if found.get(at) != rule)

@@ -1,0 +1,92 @@
+"""A switch's time with the controller: getting to know it, then keeping its timing fresh."""
+
+import logging
+from collections.abc import Sequence
+
+from chronicle_ryu.controller import rules
+from chronicle_ryu.controller.channel import Channel, Fault, confirm, finish
+from chronicle_ryu.controller.fabric import Fabric
+from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.controller.timing import SAMPLES_NEEDED
+from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.openflow.messages import (
+    BundleFeaturesReply,
+    BundleFeaturesRequest,
+    BundleFlag,
+    EchoRequest,
+    PortsReply,
+    PortsRequest,
+)
+
+log = logging.getLogger(__name__)
+
+_SAMPLE_INTERVAL = SECOND
+
+
+async def attend(fabric: Fabric, channel: Channel) -> None:
+    """Runs for as long as the channel is open, and closes it if the switch stops answering."""
+    try:
+        await _introduce(fabric, channel)
+        while not await Until(lambda: not channel.open, fabric.now + _SAMPLE_INTERVAL):
+            await _time_round_trip(channel)
+            await read_clocks([channel])
+    except Fault as fault:
+        if channel.open:
+            log.warning("%s; closing its connection", fault)
+    finally:
+        channel.open = False
+
+
+async def read_clocks(channels: Sequence[Channel]) -> None:
+    """Take one more reading from each switch that tells the time."""
+    requests = [
+        channel.request("a reading of its clock", BundleFeaturesRequest())
+        for channel in channels
+        if channel.limits is not None
+    ]
+    await confirm(requests)
+    for request in requests:
+        reply = request.replies[-1]
+        if isinstance(reply, BundleFeaturesReply) and reply.limits and request.answered_at:
+            request.channel.limits = reply.limits
+            timing = request.channel.timing
+            timing.add_clock_reading(request.sent_at, reply.limits.timestamp, request.answered_at)
+
+
+async def _introduce(fabric: Fabric, channel: Channel) -> None:
+    # Only this answer tells: Open vSwitch accepts a timed commit, and applies it at once.
+    features = channel.request("its bundle features", BundleFeaturesRequest())
+    await finish([features])
+    if features.answered_at is None:
+        raise Fault(features.failure)
+    for reply in features.replies:
+        if isinstance(reply, BundleFeaturesReply) and BundleFlag.TIME in reply.capabilities:
+            channel.limits = reply.limits
+
+    services = rules.service_rules(channel.name, fabric.declared.hosts.values())
+    await confirm([channel.write("the rules for probes and ARP", map(rules.add, services))])
+    ports = channel.request("a list of its ports", PortsRequest())
+    await confirm([ports])
+    for reply in ports.replies:
+        if isinstance(reply, PortsReply):
+            channel.ports.update((port.number, port) for port in reply.ports)
+    for _ in range(SAMPLES_NEEDED):
+        await _time_round_trip(channel)
+        await read_clocks([channel])
+    if not channel.open:
+        return
+
+    channel.ready = True
+    fabric.channels[channel.name] = channel
+    fabric.unchecked[channel.name] = fabric.now
+    fabric.arrivals += 1
+    fabric.discovery.switch_ready(channel, fabric.now)
+    ability = "schedules bundles" if channel.limits else "cannot schedule bundles"
+    log.info("switch %s is connected, and %s", channel.name, ability)
+
+
+async def _time_round_trip(channel: Channel) -> None:
+    echo = channel.request("an echo", EchoRequest())
+    await confirm([echo])
+    assert echo.answered_at is not None
+    channel.timing.round_trips.add(echo.answered_at - echo.sent_at)

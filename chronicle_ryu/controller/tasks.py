@@ -1,0 +1,81 @@
+"""Just enough of a scheduler to write state machines as straight-line code.
+
+A task is a coroutine that can wait for one thing only: a condition, up to a deadline. Nothing
+here sleeps or reads a clock. `Tasks.run` is given the time, and resumes whatever can go on.
+"""
+
+from collections.abc import Callable, Coroutine, Generator
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Until:
+    """Await this for True once the condition holds, or False once the deadline has passed."""
+
+    condition: Callable[[], object]
+    deadline: int | None = None
+
+    def __await__(self) -> Generator["Until", None, bool]:
+        if not self.condition():
+            yield self
+        return bool(self.condition())
+
+
+@dataclass(eq=False)
+class Job(Generic[T]):
+    """Work too heavy for the event loop. Whoever runs it sets `outcome`."""
+
+    work: Callable[[], T]  # must survive pickling
+    outcome: T | Exception | None = None
+
+
+class Tasks:
+    def __init__(self, now: int) -> None:
+        self.now = now
+        self._waiting: dict[Coroutine[Until, None, Any], Until] = {}
+        self._jobs: list[Job[Any]] = []
+
+    def start(self, task: Coroutine[Any, Any, object]) -> None:
+        self._resume(task)
+
+    def run(self, now: int) -> None:
+        self.now = now
+        while ready := [task for task, wait in self._waiting.items() if self._is_over(wait)]:
+            for task in ready:
+                # An earlier task of this round may have undone what this one waits for.
+                if self._is_over(self._waiting[task]):
+                    self._resume(task)
+
+    @property
+    def next_deadline(self) -> int | None:
+        deadlines = (wait.deadline for wait in self._waiting.values())
+        return min((deadline for deadline in deadlines if deadline is not None), default=None)
+
+    async def sleep_until(self, time: int) -> None:
+        await Until(lambda: self.now >= time, time)
+
+    async def offload(self, work: Callable[[], T]) -> T:
+        job = Job(work)
+        self._jobs.append(job)
+        await Until(lambda: job.outcome is not None)
+        if isinstance(job.outcome, Exception):
+            raise job.outcome
+        assert job.outcome is not None
+        return job.outcome
+
+    def take_jobs(self) -> list[Job[Any]]:
+        jobs, self._jobs = self._jobs, []
+        return jobs
+
+    def _is_over(self, wait: Until) -> bool:
+        return (wait.deadline is not None and wait.deadline <= self.now) or bool(wait.condition())
+
+    def _resume(self, task: Coroutine[Until, None, Any]) -> None:
+        self._waiting.pop(task, None)
+        try:
+            self._waiting[task] = task.send(None)
+        except StopIteration:
+            return

@@ -1,0 +1,48 @@
+"""The network to plan on: the links that were found, with what was declared about them."""
+
+from collections.abc import Iterable
+
+from chronicle_ryu.controller.discovery import FoundLink
+from chronicle_ryu.model.flow import Path
+from chronicle_ryu.model.network import Link, Network
+
+
+def declaration(declared: Network, found: FoundLink) -> Link | None:
+    candidates = declared.links_between(*found.id)
+    fitting = (link for link in candidates if link.target_port in (None, found.target.port))
+    return next(fitting, None)
+
+
+def live_network(
+    declared: Network, found: Iterable[FoundLink], default_capacity: int | None
+) -> Network:
+    """A snapshot, so a plan made on it keeps the delays that it used."""
+    links = (_merge(declaration(declared, link), link, default_capacity) for link in found)
+    return Network({link.id: link for link in links}, declared.switches, declared.hosts)
+
+
+def resolve(path: Path, network: Network) -> Path | None:
+    """The path with every port filled in, or None while a hop has no link, or several."""
+    hops = [network.links_between(*link) for link in path.links]
+    if any(len(links) != 1 for links in hops):
+        return None
+    return Path(path.switches, tuple(links[0].id for links in hops))
+
+
+def _merge(declared: Link | None, found: FoundLink, default_capacity: int | None) -> Link:
+    delay: int | None
+    if declared is not None and declared.delay is not None:
+        delay, error = declared.delay, declared.delay_error
+    else:
+        delay, error = found.delay or (None, 0)
+    return Link(
+        found.source.switch,
+        found.target.switch,
+        capacity=declared.capacity if declared else default_capacity or found.speed,
+        delay=delay,
+        delay_error=error,
+        buffer=declared.buffer if declared else None,
+        source_port=found.source.port,
+        target_port=found.target.port,
+        up=found.up,
+    )

@@ -1,0 +1,58 @@
+"""The process that plans, so that the controller's event loop never stalls.
+
+It reads pickled jobs on standard input and writes each outcome to standard output. It ends when
+its input does, and so never outlives the controller by more than one job.
+"""
+
+import os
+import pickle
+import signal
+import sys
+import traceback
+from typing import IO
+
+from chronicle_ryu.model.errors import ChronicleError
+
+
+def write_object(stream: IO[bytes], value: object) -> None:
+    data = pickle.dumps(value)
+    stream.write(len(data).to_bytes(8, "big") + data)
+    stream.flush()
+
+
+def read_object(stream: IO[bytes]) -> object:
+    """Raises EOFError if the other side has gone."""
+    size = int.from_bytes(stream.read(8), "big")
+    data = stream.read(size)
+    if not data or len(data) < size:
+        raise EOFError
+    return pickle.loads(data)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the controller's to handle
+    os.nice(5)  # probes and commits come first
+    jobs, outcomes = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints must not land among the outcomes
+    import chronicle_ryu.controller.jobs  # noqa: F401  (loaded now, not while a reroute waits)
+
+    try:
+        while True:
+            write_object(outcomes, _outcome(read_object(jobs)))
+    except (EOFError, BrokenPipeError):
+        os._exit(0)
+
+
+def _outcome(work: object) -> object:
+    try:
+        assert callable(work)
+        return work()
+    except ChronicleError as error:
+        return error
+    except Exception as error:
+        traceback.print_exc()
+        return ChronicleError(f"the planner failed ({error!r}); the controller's log has details")
+
+
+if __name__ == "__main__":
+    main()
