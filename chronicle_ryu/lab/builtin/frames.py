@@ -1,0 +1,83 @@
+"""The values of a frame's match fields. A field that the frame lacks, or cuts short, is absent."""
+
+from struct import Struct
+
+from chronicle_ryu.model.match import VLAN_PRESENT
+
+IPV4, IPV6 = 0x0800, 0x86DD
+TRANSPORTS = {6: "tcp", 17: "udp", 132: "sctp"}
+ICMPS = {1: "icmpv4", 58: "icmpv6"}
+
+_ETHERNET = Struct("!6s6sH")
+_TWO_SHORTS = Struct("!HH")  # a VLAN tag and the next type, or two ports
+_VLAN_TYPES = (0x8100, 0x88A8)
+_IPV4 = Struct("!BB4xHxB2xII")  # version and length, class, fragment, protocol, addresses
+_IPV6 = Struct("!I2xBx16s16s")  # version, class and label; next header; addresses
+_FRAGMENT, _AUTHENTICATION = 44, 51
+_EXTENSIONS = (0, 43, _FRAGMENT, _AUTHENTICATION, 60)
+
+Fields = dict[str, int]
+
+
+def read_fields(port: int, frame: bytes) -> Fields:
+    fields = {"in_port": port}
+    if len(frame) < _ETHERNET.size:
+        return fields
+    target, source, kind = _ETHERNET.unpack_from(frame)
+    fields["eth_dst"] = int.from_bytes(target, "big")
+    fields["eth_src"] = int.from_bytes(source, "big")
+    fields["vlan_vid"] = 0
+    at = _ETHERNET.size
+    while kind in _VLAN_TYPES and len(frame) >= at + _TWO_SHORTS.size:
+        tag, kind = _TWO_SHORTS.unpack_from(frame, at)
+        if at == _ETHERNET.size:  # only the outer tag can be matched
+            fields["vlan_vid"], fields["vlan_pcp"] = VLAN_PRESENT | tag & 0xFFF, tag >> 13
+        at += _TWO_SHORTS.size
+    fields["eth_type"] = kind
+    if kind == IPV4 and len(frame) >= at + _IPV4.size:
+        _read_ipv4(fields, frame, at)
+    elif kind == IPV6 and len(frame) >= at + _IPV6.size:
+        _read_ipv6(fields, frame, at)
+    return fields
+
+
+def _read_ipv4(fields: Fields, frame: bytes, at: int) -> None:
+    first, traffic_class, fragment, protocol, source, target = _IPV4.unpack_from(frame, at)
+    length = 4 * (first & 0xF)
+    if length < _IPV4.size:
+        return
+    fields["ip_dscp"], fields["ip_ecn"] = divmod(traffic_class, 4)
+    fields["ip_proto"], fields["ipv4_src"], fields["ipv4_dst"] = protocol, source, target
+    if not fragment & 0x1FFF:  # only the first fragment has the next header
+        _read_transport(fields, frame, at + length)
+
+
+def _read_ipv6(fields: Fields, frame: bytes, at: int) -> None:
+    first, protocol, source, target = _IPV6.unpack_from(frame, at)
+    fields["ip_dscp"], fields["ip_ecn"] = divmod(first >> 20 & 0xFF, 4)
+    fields["ipv6_flabel"] = first & 0xFFFFF
+    fields["ipv6_src"] = int.from_bytes(source, "big")
+    fields["ipv6_dst"] = int.from_bytes(target, "big")
+    at += _IPV6.size
+    while protocol in _EXTENSIONS:
+        if len(frame) < at + 8:
+            return
+        extension, protocol, length = protocol, frame[at], frame[at + 1]
+        if extension == _FRAGMENT:
+            if int.from_bytes(frame[at + 2 : at + 4], "big") >> 3:
+                fields["ip_proto"] = protocol
+                return
+            at += 8
+        else:
+            at += 8 + length * (4 if extension == _AUTHENTICATION else 8)
+    fields["ip_proto"] = protocol
+    _read_transport(fields, frame, at)
+
+
+def _read_transport(fields: Fields, frame: bytes, at: int) -> None:
+    if len(frame) < at + _TWO_SHORTS.size:
+        return
+    if name := TRANSPORTS.get(fields["ip_proto"]):
+        fields[f"{name}_src"], fields[f"{name}_dst"] = _TWO_SHORTS.unpack_from(frame, at)
+    elif name := ICMPS.get(fields["ip_proto"]):
+        fields[f"{name}_type"], fields[f"{name}_code"] = frame[at : at + 2]

@@ -1,0 +1,7 @@
+"""Scheduled bundles in front of a switch that has none.
+
+`scheduler` holds the specification's rules for bundles, and `relay` applies them to the bytes
+between a controller and a switch; neither does I/O. `server` runs the relay on a `connection` to
+each, with an `alarm` for the next commit. The lab's built-in switch uses the same scheduler,
+connection and alarm.
+"""

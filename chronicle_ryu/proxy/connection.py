@@ -1,0 +1,145 @@
+"""An OpenFlow 1.5 connection that we dial, and dial again whenever it ends."""
+
+import asyncio
+import logging
+import os
+import re
+import socket
+from collections import deque
+from collections.abc import Awaitable, Callable
+from typing import NoReturn, TypeVar
+
+from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.openflow import errors
+from chronicle_ryu.openflow.codec import Dialect, Framer, MalformedMessage, decode, encode
+from chronicle_ryu.openflow.messages import Error, Hello
+
+Address = str | tuple[str, int]  # a Unix socket's path, or a host and a port
+_Result = TypeVar("_Result")
+
+_log = logging.getLogger(__name__)
+
+_PACKET_IN = 10
+_READ_SIZE = 16_384  # so that one read's messages do not hold the loop for long
+_SHED_ABOVE = 1 << 20  # unsent bytes at which packet-ins are dropped
+_HANG_UP_ABOVE = 32 << 20
+_GREETING_SECONDS = 10
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 0.5
+_KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
+_LONGEST_PATH = 107
+
+
+def parse_address(text: str, role: str) -> Address:
+    if path := re.fullmatch(r"unix:([^\0]+)", text):
+        if len(os.fsencode(path[1])) > _LONGEST_PATH:
+            raise InputError(
+                f"The path of the {role}'s socket is over {_LONGEST_PATH} bytes long. "
+                "Use a relative path or a symbolic link."
+            )
+        return path[1]
+    host = r"((?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)|\[([0-9a-fA-F:.]+(?:%[\w-]+)?)\]"
+    found = re.fullmatch(rf"tcp:(?:{host}):([0-9]{{1,5}})", text, re.ASCII)
+    if found is None or not 0 < int(found[3]) <= 0xFFFF:
+        raise InputError(
+            f'"{text}" is not an address for the {role}. '
+            "Write tcp:HOST:PORT or unix:PATH, as in tcp:127.0.0.1:6653."
+        )
+    return found[1] or found[2], int(found[3])
+
+
+class Connection:
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader = reader
+        self._writer = writer
+        self._framer = Framer()
+        self._received: deque[bytes] = deque()
+
+    def send(self, data: bytes) -> None:
+        """Never waits. A peer that falls behind loses packet-ins, and in the end the connection."""
+        transport = self._writer.transport
+        if transport.is_closing():
+            return
+        backlog = transport.get_write_buffer_size()
+        if backlog > _HANG_UP_ABOVE:
+            _log.warning("Hanging up on a peer that has stopped reading.")
+            self.close()
+        elif backlog <= _SHED_ABOVE or data[1] != _PACKET_IN:
+            transport.write(data)
+
+    async def receive(self) -> bytes:
+        while not self._received:
+            await asyncio.sleep(0)  # a read of buffered bytes gives nothing else a turn
+            data = await self._reader.read(_READ_SIZE)
+            if not data:
+                raise ConnectionError("the connection was closed")
+            self._received.extend(self._framer.feed(data))
+        return self._received.popleft()
+
+    async def drain(self) -> None:
+        """Wait while the peer is behind with its reading."""
+        await self._writer.drain()
+
+    def close(self) -> None:
+        self._writer.transport.abort()
+
+    async def greet(self) -> None:
+        version = Dialect.OF15.version
+        self.send(encode(Hello(frozenset({version}))))
+        hello = decode(await self.receive())
+        if not (isinstance(hello, Hello) and version in hello.versions):
+            self.send(encode(Error(errors.INCOMPATIBLE, b"OpenFlow 1.5 only", xid=hello.xid)))
+            raise ConnectionError("it does not offer OpenFlow 1.5")
+
+
+async def keep_dialling(
+    address: Address, role: str, serve: Callable[[Connection], Awaitable[None]]
+) -> NoReturn:
+    """Run `serve` on one greeted connection after another, until cancelled."""
+    pause, last_reason = _FIRST_PAUSE, None
+    while True:
+        connection = None
+        try:
+            connection = await _in_time(_dial(address))
+            await _in_time(connection.greet())
+            _log.info("Connected to the %s.", role)
+            pause, last_reason = _FIRST_PAUSE, None
+            await serve(connection)
+        except (OSError, MalformedMessage) as error:
+            reason = str(error)
+            if reason != last_reason:
+                _log.info("No connection to the %s: %s. Dialling again.", role, reason)
+            last_reason = reason
+        finally:
+            if connection:
+                connection.close()
+        await asyncio.sleep(pause)
+        pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+async def _in_time(step: Awaitable[_Result]) -> _Result:
+    # Before Python 3.12, wait_for swallows a cancellation that comes just as the step ends.
+    task = asyncio.ensure_future(step)
+    try:
+        await asyncio.wait([task], timeout=_GREETING_SECONDS)
+    finally:
+        unfinished = task.cancel()
+    if unfinished:
+        raise ConnectionError("it does not answer")
+    return task.result()
+
+
+async def _dial(address: Address) -> Connection:
+    if isinstance(address, str):
+        return Connection(*await asyncio.open_unix_connection(address))
+    reader, writer = await asyncio.open_connection(*address)  # asyncio sets TCP_NODELAY
+    if writer.get_extra_info("sockname") == writer.get_extra_info("peername"):
+        # Dial a free local port for long enough, and the kernel picks it as the source too.
+        writer.transport.abort()
+        raise ConnectionError("nothing is listening")
+    # A peer whose machine lost power never says that it has gone.
+    tcp = writer.get_extra_info("socket")
+    tcp.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in _KEEPALIVE.items():
+        if hasattr(socket, name):
+            tcp.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+    return Connection(reader, writer)

@@ -1,0 +1,291 @@
+"""What the proxy does with each message, for the life of one connection to the switch. No I/O.
+
+A bundle is *staged* in the switch as it arrives, under an id of the proxy's and without TIME. So
+the switch itself judges every member, and at the scheduled time only a commit is left to send.
+The rest is there because of how Open vSwitch treats bundles:
+
+- It commits what remains of a bundle after rejecting an add. So no commit is sent before a
+  barrier has confirmed every add.
+- It forgets a bundle 10 s after the last add. So the staged bundle is never closed, and is
+  *nudged* every few seconds with a member that does nothing.
+
+The proxy's own answers wait for a barrier too, which keeps them in order with the switch's.
+"""
+
+import functools
+import logging
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from struct import Struct
+
+from chronicle_ryu.openflow import errors
+from chronicle_ryu.openflow import messages as m
+from chronicle_ryu.openflow.bundles import read_add
+from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
+from chronicle_ryu.openflow.framing import HEADER
+from chronicle_ryu.proxy.scheduler import QUOTED, Bundle, Scheduler
+from chronicle_ryu.proxy.xids import Listener, Xids, is_error, with_xid, xid_of
+
+NUDGE_SECONDS = 3
+
+_log = logging.getLogger(__name__)
+
+_DIALECT = Dialect.OF15
+_ECHO_REQUEST, _GET_CONFIG, _SET_CONFIG, _MULTIPART_REQUEST = 2, 7, 9, 18
+_BUNDLE_FEATURES = _DIALECT.bundle_features.to_bytes(2, "big")
+_WHOLE_FRAMES = b"\xff\xff"
+_ADD = Struct("!I2xH")  # bundle, flags
+_MAX_BARRIERS = 1024
+_MAX_NUDGES = 3600 // NUDGE_SECONDS  # an hour's worth, for a bundle that is never committed
+
+# The specification reserves this cookie, so no rule has it.
+_NO_COOKIE = 2**64 - 1
+_NOTHING = m.FlowMod(m.Command.DELETE_STRICT, m.Rule(cookie=_NO_COOKIE), _NO_COOKIE)
+
+
+@dataclass(eq=False, slots=True)
+class _Staged:
+    bundle: Bundle
+    id: int = 0  # in the switch; the xid of its open, so no two are alike
+    xids: list[int] = field(default_factory=list)
+    confirmed: int = 0  # members that the switch is known to have judged
+    nudges: int = 0
+    due: bool = False
+
+
+class Relay:
+    def __init__(self, to_switch: Listener) -> None:
+        self._to_switch = to_switch
+        self._to_controller: Listener | None = None
+        self._scheduler = Scheduler(self._unstage)
+        self._xids = Xids()
+        self._staged: dict[Bundle, _Staged] = {}
+        self._due: deque[_Staged] = deque()  # the first is waiting for its adds to be confirmed
+        self._barriers = 0
+        self._settled: int | None = None  # the connection that the switch's answers are now for
+        self.ready = False
+        self._configure()
+
+    @property
+    def deadline(self) -> int | None:
+        return self._scheduler.deadline
+
+    @property
+    def busy(self) -> bool:
+        """Whether the controller's next message must wait for the switch."""
+        return bool(self._due) or self._barriers >= _MAX_BARRIERS
+
+    @property
+    def pending(self) -> int:
+        """How many accepted commits have yet to be sent."""
+        return sum(bundle.commit is not None for bundle in self._staged)
+
+    def connect(self, to_controller: Listener) -> None:
+        self._to_controller = to_controller
+        connection = self._scheduler.connection
+
+        def settle() -> None:
+            self._settled = connection
+
+        self._after_barrier(settle)
+
+    def disconnect(self) -> None:
+        self._to_controller = None
+        self._scheduler.disconnect()
+
+    def advance(self, now: int) -> None:
+        for bundle in self._scheduler.due(now):
+            self._staged[bundle].due = True
+            self._due.append(self._staged[bundle])
+        self._commit_confirmed()
+
+    def nudge(self) -> None:
+        """Keep the staged bundles alive. To be called every NUDGE_SECONDS."""
+        for staged in list(self._staged.values()):
+            staged.nudges += 1
+            if staged.nudges > _MAX_NUDGES and staged.bundle.commit is None:
+                self._fail(staged, errors.BUNDLE_TIMEOUT)
+                continue
+            xid = staged.id
+            nothing = replace(_NOTHING, xid=xid)
+            self._to_switch(encode(m.BundleAdd(staged.id, nothing, staged.bundle.flags, xid=xid)))
+
+    def from_switch(self, data: bytes, now: int) -> None:
+        if data[1] == _ECHO_REQUEST:
+            # Not left to the controller: if it stalled, the switch would hang up on our commits.
+            self._to_switch(encode(m.EchoReply(data[HEADER.size :], xid=xid_of(data))))
+        elif not self._xids.deliver(data) and self._settled is not None:
+            self._tell(self._settled, data)
+        self.advance(now)
+
+    def from_controller(self, data: bytes, now: int) -> None:
+        """Take one message. Not to be called while `busy`."""
+        try:
+            message = _read_ours(data)
+        except MalformedMessage as malformed:
+            self._scheduler.reject_malformed(data)
+            self._answer(m.Error(malformed.code, xid=xid_of(data)), data)
+            return
+        tell = functools.partial(self._tell, self._scheduler.connection)
+        if isinstance(message, m.BundleFeaturesRequest):
+            tell(encode(self._scheduler.features(message, now)))  # a clock reading cannot wait
+        elif isinstance(message, m.BundleControl | m.BundleAdd):
+            self._on_bundle(message, data, now)
+        else:
+            self._to_switch(self._xids.disguise(data, tell))
+        self.advance(now)
+
+    def _configure(self) -> None:
+        """Ask for packet-ins and port changes: Open vSwitch sends none to a peer that dialled."""
+
+        def on_config(data: bytes) -> None:
+            if not self.ready and not is_error(data):
+                flags = data[HEADER.size : HEADER.size + 2]
+                self._to_switch(encode(m.Other(_SET_CONFIG, flags + _WHOLE_FRAMES, xid=xid)))
+            self.ready = True
+
+        xid = self._xids.take(on_config)
+        self._to_switch(encode(m.Other(_GET_CONFIG, xid=xid)))
+
+    def _on_bundle(self, message: m.BundleControl | m.BundleAdd, data: bytes, now: int) -> None:
+        answer = self._scheduler.handle(message, now)
+        bundle = self._scheduler.find(message.bundle)
+        if bundle is not None:
+            staged = self._staged.get(bundle) or self._stage(bundle)
+            if isinstance(message, m.BundleAdd):
+                if answer is None:
+                    self._add(staged, data)
+            elif staged.confirmed < len(bundle.members):
+                self._confirm(staged)
+        if answer is not None:
+            self._answer(answer, data)
+
+    def _stage(self, bundle: Bundle) -> _Staged:
+        def on_answer(data: bytes) -> None:
+            if code := _error_code(data):  # to the open, to a nudge, or a timeout
+                self._fail(staged, code)
+
+        staged = self._staged[bundle] = _Staged(bundle)
+        staged.id = self._take(staged, on_answer)
+        self._control(staged, m.BundleStep.OPEN, staged.id)
+        return staged
+
+    def _add(self, staged: _Staged, data: bytes) -> None:
+        bundle, quote = staged.bundle, data[:QUOTED]
+
+        def on_answer(answer: bytes) -> None:
+            if code := _error_code(answer):
+                self._tell(bundle.connection, encode(m.Error(code, quote, xid=xid_of(quote))))
+                bundle.spoiled = True
+                if bundle.commit:
+                    self._fail(staged, errors.BUNDLE_MSG_FAILED)
+
+        xid = self._take(staged, on_answer)
+        header, member = data[: HEADER.size], data[HEADER.size + _ADD.size :]
+        self._to_switch(
+            with_xid(header, xid) + _ADD.pack(staged.id, bundle.flags) + with_xid(member, xid)
+        )
+
+    def _confirm(self, staged: _Staged) -> None:
+        sent = len(staged.bundle.members)
+
+        def confirm() -> None:
+            staged.confirmed = sent
+
+        self._after_barrier(confirm)
+
+    def _commit_confirmed(self) -> None:
+        while self._due and self._due[0].confirmed == len(self._due[0].bundle.members):
+            self._commit(self._due.popleft())
+
+    def _commit(self, staged: _Staged) -> None:
+        bundle = staged.bundle
+
+        def on_answer(data: bytes) -> None:
+            # A bundle that timed out in the switch may since have been begun again by a nudge.
+            code = _error_code(data) or (errors.BUNDLE_MSG_FAILED if bundle.spoiled else None)
+            self._report(bundle, code)
+
+        self._control(staged, m.BundleStep.COMMIT, self._take(staged, on_answer))
+        self._retire(staged)
+
+    def _fail(self, staged: _Staged, code: m.ErrorCode) -> None:
+        bundle = staged.bundle
+        bundle.spoiled = True
+        if bundle not in self._staged:  # already discarded, or the commit's answer will tell
+            return
+        if staged.due:
+            self._due.remove(staged)
+            self._unstage(bundle)
+        else:
+            self._scheduler.destroy(bundle)
+        if bundle.commit:
+            self._report(bundle, code)
+        else:
+            quote = encode(m.BundleControl(bundle.id, m.BundleStep.OPEN, bundle.flags))
+            self._tell(bundle.connection, encode(m.Error(code, quote)))
+
+    def _report(self, bundle: Bundle, failure: m.ErrorCode | None) -> None:
+        if failure:
+            _log.warning("Bundle %d did not run: %s.", bundle.id, errors.describe(failure))
+        self._tell(bundle.connection, encode(bundle.outcome(failure)))
+
+    def _unstage(self, bundle: Bundle) -> None:
+        if staged := self._staged.get(bundle):
+            self._control(staged, m.BundleStep.DISCARD, staged.id)
+            self._retire(staged)
+
+    def _retire(self, staged: _Staged) -> None:
+        def release() -> None:
+            for xid in staged.xids:
+                self._xids.release(xid)
+
+        del self._staged[staged.bundle]
+        self._after_barrier(release)
+
+    def _take(self, staged: _Staged, listener: Listener) -> int:
+        staged.xids.append(self._xids.take(listener))
+        return staged.xids[-1]
+
+    def _control(self, staged: _Staged, step: m.BundleStep, xid: int) -> None:
+        self._to_switch(encode(m.BundleControl(staged.id, step, staged.bundle.flags, xid=xid)))
+
+    def _answer(self, answer: m.Message, request: bytes) -> None:
+        if isinstance(answer, m.Error):
+            answer = replace(answer, data=request[:QUOTED])
+        connection = self._scheduler.connection
+        self._after_barrier(functools.partial(self._tell, connection, encode(answer)))
+
+    def _after_barrier(self, action: Callable[[], None]) -> None:
+        def on_answer(_: bytes) -> None:
+            self._xids.release(xid)
+            self._barriers -= 1
+            action()
+
+        xid = self._xids.take(on_answer)
+        self._barriers += 1
+        self._to_switch(encode(m.BarrierRequest(xid=xid)))
+
+    def _tell(self, connection: int, data: bytes) -> None:
+        if self._to_controller and connection == self._scheduler.connection:
+            self._to_controller(data)
+
+
+def _read_ours(data: bytes) -> m.Message | None:
+    """Decode a message about bundles. Of an add's member, only the header is read."""
+    kind, body = data[1], data[HEADER.size :]
+    if kind == _DIALECT.bundle_add:
+        if data[0] != _DIALECT.version:
+            raise MalformedMessage(errors.BAD_VERSION, f"an add of version {data[0]}")
+        bundle, flags, member_kind, member = read_add(body)
+        stand_in = m.Other(member_kind, xid=xid_of(member))
+        return m.BundleAdd(bundle, stand_in, flags, xid=xid_of(data))
+    asks_features = kind == _MULTIPART_REQUEST and body.startswith(_BUNDLE_FEATURES)
+    return decode(data) if asks_features or kind == _DIALECT.bundle_control else None
+
+
+def _error_code(data: bytes) -> m.ErrorCode | None:
+    """The code, if this is an error. A malformed one raises MalformedMessage."""
+    message = decode(data) if is_error(data) else None
+    return message.code if isinstance(message, m.Error) else None

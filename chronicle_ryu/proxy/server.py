@@ -1,0 +1,89 @@
+"""The proxy on real sockets.
+
+The controller is dialled only while the switch is connected, so it never sees a proxy with nothing
+behind it. The switch is always read, whatever the controller does; the controller is read only as
+fast as the switch takes its messages.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+
+from chronicle_ryu.proxy.alarm import Alarm
+from chronicle_ryu.proxy.connection import Address, Connection, keep_dialling, parse_address
+from chronicle_ryu.proxy.relay import NUDGE_SECONDS, Relay
+
+_log = logging.getLogger(__name__)
+
+
+async def run_proxy(switch: str, controller: str, clock: Callable[[], int] = time.time_ns) -> None:
+    """Stand between one switch and its controller until cancelled."""
+    switch_address = parse_address(switch, "switch")
+    controller_address = parse_address(controller, "controller")
+    await keep_dialling(
+        switch_address,
+        "switch",
+        lambda connection: _Proxy(connection, clock).run(controller_address),
+    )
+
+
+class _Proxy:
+    """All that lasts as long as one connection to the switch."""
+
+    def __init__(self, switch: Connection, clock: Callable[[], int]) -> None:
+        self._switch = switch
+        self._clock = clock
+        self._relay = Relay(switch.send)
+        self._alarm = Alarm(clock, self._advance)
+        self._switch_spoke = asyncio.Event()
+
+    async def run(self, controller: Address) -> None:
+        jobs = self._read_switch(), self._keep_controller(controller), self._nudge()
+        tasks = [asyncio.create_task(job) for job in jobs]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            self._alarm.set(None)
+            if self._relay.pending:
+                _log.warning("Scheduled commits that will not run: %d.", self._relay.pending)
+
+    async def _read_switch(self) -> None:
+        while True:
+            data = await self._switch.receive()
+            self._relay.from_switch(data, self._clock())
+            self._alarm.set(self._relay.deadline)
+            self._switch_spoke.set()
+
+    async def _keep_controller(self, address: Address) -> None:
+        await self._until(lambda: self._relay.ready)
+        await keep_dialling(address, "controller", self._read_controller)
+
+    async def _read_controller(self, controller: Connection) -> None:
+        self._relay.connect(controller.send)
+        try:
+            while True:
+                data = await controller.receive()
+                await self._switch.drain()
+                await self._until(lambda: not self._relay.busy)
+                self._relay.from_controller(data, self._clock())
+                self._alarm.set(self._relay.deadline)
+        finally:
+            self._relay.disconnect()
+
+    async def _nudge(self) -> None:
+        while True:
+            await asyncio.sleep(NUDGE_SECONDS)
+            self._relay.nudge()
+
+    async def _until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            self._switch_spoke.clear()
+            await self._switch_spoke.wait()
+
+    def _advance(self) -> None:
+        self._relay.advance(self._clock())
+        self._alarm.set(self._relay.deadline)
