@@ -46,7 +46,7 @@ def flows(controller: Controller) -> Document:
                 "path": flow.old.switches,
                 "installed": _is_installed(fabric, flow),
             }
-            for flow in (*fabric.routing.flows.values(), *fabric.routing.waiting.values())
+            for _, flow in sorted((fabric.routing.flows | fabric.routing.waiting).items())
         ]
     }
 

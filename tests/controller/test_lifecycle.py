@@ -1,0 +1,127 @@
+import pytest
+
+from chronicle_ryu.controller import views
+from chronicle_ryu.controller.reroute import Scheme, State
+from chronicle_ryu.model.plan import Op
+from chronicle_ryu.model.units import MILLISECOND, SECOND
+from chronicle_ryu.openflow import errors
+from chronicle_ryu.openflow.messages import (
+    BundleAdd,
+    BundleControl,
+    BundleFeaturesRequest,
+    BundleStep,
+    Error,
+    TimeLimits,
+)
+from tests.support.simulation import UNIX_TIME, Simulation, case
+
+
+@pytest.fixture
+def network():
+    return Simulation(case("paper-example"))
+
+
+def ends(network, end):
+    return {flow.name: getattr(flow, end).switches for flow in network.scenario.flows}
+
+
+def flips(network, reroute):
+    start = reroute.start - UNIX_TIME
+    return {(f, s): at - start for at, f, s, op in network.history if op is Op.MODIFY}
+
+
+def refuse(switch, unwanted):
+    switch.intercept = lambda message: (
+        [Error(errors.BUNDLE_BAD_ID, xid=message.xid)] if unwanted(message) else None
+    )
+
+
+def is_step(step):
+    return lambda message: isinstance(message, BundleControl) and message.step is step
+
+
+@pytest.mark.parametrize("name", ["paper-example", "crossing", "staggered-swap", "tangled-30"])
+def test_what_the_switches_really_did_passes_the_verifier(name):
+    network = Simulation(case(name)).start()
+    assert network.paths() == ends(network, "old")
+    reroute = network.apply()
+    assert (reroute.state, reroute.notes) == (State.DONE, [])
+    assert network.verdict().faults == ()
+    assert (network.paths(), network.strays()) == (ends(network, "new"), [])
+
+
+def test_flipping_at_once_is_marked_unsafe_and_really_overloads_a_link(network):
+    reroute = network.start().apply(scheme=Scheme.AT_ONCE)
+    assert views.reroute(reroute)["plan"]["status"] == "unsafe"
+    assert "v4 -> v5" in str(network.verdict().faults[0])
+
+
+def test_flips_land_on_time_whatever_the_clocks_and_channels(network):
+    network.switches["v1"].clock_offset = -2 * SECOND
+    network.switches["v2"].clock_offset = 3600 * SECOND
+    network.switches["v2"].latency = 80 * MILLISECOND
+    reroute = network.start().apply()
+    planned = {(flip.flow, flip.switch): flip.at for flip in reroute.plan.flips}
+    assert flips(network, reroute) == planned
+    assert [commit.observed for commit in reroute.commits] == [c.at for c in reroute.commits]
+    assert views.status(network.controller)["switches"][0]["clock_offset_ns"] == -2 * SECOND
+
+
+def test_a_switch_clock_that_steps_just_before_a_reroute_is_noticed(network):
+    network.start().switches["v2"].clock_offset += 400 * MILLISECOND
+    assert network.apply().state is State.DONE
+    assert network.verdict().safe
+
+
+def test_a_slow_switch_is_committed_early_by_its_update_latency():
+    network = Simulation(case("paper-example"), latencies={"v2": 500 * MILLISECOND}).start()
+    reroute = network.apply()
+    assert flips(network, reroute)["green", "v2"] == reroute.plan.makespan - 500 * MILLISECOND
+
+
+def test_a_commit_beyond_the_switchs_range_is_held_back_until_it_fits(network):
+    limits = TimeLimits(accuracy=0, max_future=20 * MILLISECOND, max_past=0, timestamp=0)
+    network.switches["v2"].datapath.handle(BundleFeaturesRequest(limits, set_limits=True), 0)
+    assert network.start().apply().reason is None
+    assert network.verdict().safe
+
+
+@pytest.mark.parametrize(
+    "unwanted",
+    [
+        is_step(BundleStep.OPEN),
+        lambda message: isinstance(message, BundleAdd),
+        is_step(BundleStep.CLOSE),
+        is_step(BundleStep.COMMIT),
+    ],
+    ids=["open", "add", "close", "commit"],
+)
+def test_a_refused_bundle_leaves_every_table_as_it_was(network, unwanted):
+    refuse(network.start().switches["v2"], unwanted)
+    reroute = network.apply()
+    network.run_for(SECOND)
+    assert reroute.state is State.FAILED
+    assert reroute.reason.startswith("v2 refused")
+    assert not [change for change in network.history if change[3] is Op.MODIFY]
+    assert (network.paths(), network.strays()) == (ends(network, "old"), [])
+
+
+def test_a_reroute_with_no_safe_plan_changes_nothing():
+    network = Simulation(case("deadlock")).start()
+    assert network.apply().state is State.REFUSED
+    assert network.history == []
+
+
+def test_a_mistake_in_the_file_is_reported_with_its_line(network):
+    reroute = network.start().apply("flows:\n  - name: red\n    new: [v1, v5]\n")
+    assert reroute.state is State.INVALID
+    assert reroute.reason.startswith("reroute.yaml:3:")
+
+
+def test_a_switch_that_reboots_gets_its_rules_back(network):
+    network.start().apply()
+    network.reboot("v2")
+    assert network.path("red") is None
+    network.connect("v2")
+    network.run_for(SECOND)
+    assert network.paths() == ends(network, "new")
