@@ -22,23 +22,6 @@ from chronicle_ryu.openflow.wire import MalformedMessage, read
 __all__ = ["Dialect", "Framer", "MalformedMessage", "decode", "encode", "encode_all"]
 
 
-class _Type:
-    HELLO = 0
-    ERROR = 1
-    ECHO_REQUEST = 2
-    ECHO_REPLY = 3
-    FEATURES_REQUEST = 5
-    FEATURES_REPLY = 6
-    PACKET_IN = 10
-    PORT_STATUS = 12
-    PACKET_OUT = 13
-    FLOW_MOD = 14
-    MULTIPART_REQUEST = 18
-    MULTIPART_REPLY = 19
-    BARRIER_REQUEST = 20
-    BARRIER_REPLY = 21
-
-
 def encode(message: m.Message, dialect: Dialect = Dialect.OF15) -> bytes:
     """Return one message's bytes. A reply that may pass 64 KiB needs `encode_all`."""
     kind, body = _encode_body(message, dialect)
@@ -51,7 +34,7 @@ def encode_all(message: m.Message, dialect: Dialect = Dialect.OF15) -> list[byte
     if not isinstance(message, multipart.Reply):
         return [encode(message, dialect)]
     parts = multipart.encode_reply(message, dialect)
-    return [frame(dialect.version, _Type.MULTIPART_REPLY, message.xid, part) for part in parts]
+    return [frame(dialect.version, m.Type.MULTIPART_REPLY, message.xid, part) for part in parts]
 
 
 def decode(data: bytes, dialect: Dialect = Dialect.OF15) -> m.Message:
@@ -60,9 +43,9 @@ def decode(data: bytes, dialect: Dialect = Dialect.OF15) -> m.Message:
     if length != len(data):
         raise MalformedMessage(errors.BAD_LEN, f"a message of {len(data)} bytes claims {length}")
     # A hello, and the error that refuses one, come before a version is agreed.
-    if kind == _Type.HELLO:
+    if kind == m.Type.HELLO:
         return bodies.decode_hello(body, xid, version)
-    if version != dialect.version and kind != _Type.ERROR:
+    if version != dialect.version and kind != m.Type.ERROR:
         raise MalformedMessage(errors.BAD_VERSION, f"version {version} is not {dialect.version}")
     return _decode_body(kind, body, xid, dialect) or m.Other(kind, body, xid=xid)
 
@@ -70,40 +53,40 @@ def decode(data: bytes, dialect: Dialect = Dialect.OF15) -> m.Message:
 def _encode_body(message: m.Message, dialect: Dialect) -> tuple[int, bytes]:
     match message:  # the most frequent first
         case m.FlowMod():
-            return _Type.FLOW_MOD, bodies.encode_flow_mod(message)
+            return m.Type.FLOW_MOD, bodies.encode_flow_mod(message)
         case m.BundleAdd():
             return dialect.bundle_add, bundles.encode_add(message, encode(message.message, dialect))
         case m.BundleControl():
             return dialect.bundle_control, bundles.encode_control(message)
         case m.PacketIn():
-            return _Type.PACKET_IN, bodies.encode_packet_in(message)
+            return m.Type.PACKET_IN, bodies.encode_packet_in(message)
         case m.PacketOut():
-            return _Type.PACKET_OUT, dialect.layouts.encode_packet_out(message)
+            return m.Type.PACKET_OUT, dialect.layouts.encode_packet_out(message)
         case m.EchoRequest():
-            return _Type.ECHO_REQUEST, message.data
+            return m.Type.ECHO_REQUEST, message.data
         case m.EchoReply():
-            return _Type.ECHO_REPLY, message.data
+            return m.Type.ECHO_REPLY, message.data
         case m.BarrierRequest():
-            return _Type.BARRIER_REQUEST, b""
+            return m.Type.BARRIER_REQUEST, b""
         case m.BarrierReply():
-            return _Type.BARRIER_REPLY, b""
+            return m.Type.BARRIER_REPLY, b""
         case m.Hello():
-            return _Type.HELLO, bodies.encode_hello(message)
+            return m.Type.HELLO, bodies.encode_hello(message)
         case m.Error():
-            return _Type.ERROR, bodies.encode_error(message, dialect)
+            return m.Type.ERROR, bodies.encode_error(message, dialect)
         case m.FeaturesRequest():
-            return _Type.FEATURES_REQUEST, b""
+            return m.Type.FEATURES_REQUEST, b""
         case m.FeaturesReply():
-            return _Type.FEATURES_REPLY, bodies.encode_features(message)
+            return m.Type.FEATURES_REPLY, bodies.encode_features(message)
         case m.PortStatus():
-            return _Type.PORT_STATUS, bodies.encode_port_status(message, dialect)
+            return m.Type.PORT_STATUS, bodies.encode_port_status(message, dialect)
         case m.PortsRequest() | m.RulesRequest() | m.BundleFeaturesRequest():
-            return _Type.MULTIPART_REQUEST, multipart.encode_request(message, dialect)
+            return m.Type.MULTIPART_REQUEST, multipart.encode_request(message, dialect)
         case m.PortsReply() | m.RulesReply() | m.BundleFeaturesReply():
             body, *others = multipart.encode_reply(message, dialect)
             if others:
                 raise ValueError("the reply does not fit in one message: use encode_all")
-            return _Type.MULTIPART_REPLY, body
+            return m.Type.MULTIPART_REPLY, body
         case m.Other():
             return message.type, message.body
     raise TypeError(f"{type(message).__name__} has no form on the wire")
@@ -111,7 +94,7 @@ def _encode_body(message: m.Message, dialect: Dialect) -> tuple[int, bytes]:
 
 def _decode_body(kind: int, body: bytes, xid: int, dialect: Dialect) -> m.Message | None:
     match kind:
-        case _Type.FLOW_MOD:
+        case m.Type.FLOW_MOD:
             return bodies.decode_flow_mod(body, xid)
         case dialect.bundle_add:
             bundle, flags, member_kind, member = bundles.read_add(body)
@@ -120,28 +103,28 @@ def _decode_body(kind: int, body: bytes, xid: int, dialect: Dialect) -> m.Messag
             return m.BundleAdd(bundle, decode(member, dialect), flags, xid=xid)
         case dialect.bundle_control:
             return bundles.decode_control(body, xid)
-        case _Type.PACKET_IN:
+        case m.Type.PACKET_IN:
             return bodies.decode_packet_in(body, xid)
-        case _Type.PACKET_OUT:
+        case m.Type.PACKET_OUT:
             return dialect.layouts.decode_packet_out(body, xid)
-        case _Type.ECHO_REQUEST:
+        case m.Type.ECHO_REQUEST:
             return m.EchoRequest(body, xid=xid)
-        case _Type.ECHO_REPLY:
+        case m.Type.ECHO_REPLY:
             return m.EchoReply(body, xid=xid)
-        case _Type.BARRIER_REQUEST:
+        case m.Type.BARRIER_REQUEST:
             return m.BarrierRequest(xid=xid)
-        case _Type.BARRIER_REPLY:
+        case m.Type.BARRIER_REPLY:
             return m.BarrierReply(xid=xid)
-        case _Type.ERROR:
+        case m.Type.ERROR:
             return bodies.decode_error(body, xid, dialect)
-        case _Type.FEATURES_REQUEST:
+        case m.Type.FEATURES_REQUEST:
             return m.FeaturesRequest(xid=xid)
-        case _Type.FEATURES_REPLY:
+        case m.Type.FEATURES_REPLY:
             return bodies.decode_features(body, xid)
-        case _Type.PORT_STATUS:
+        case m.Type.PORT_STATUS:
             return bodies.decode_port_status(body, xid, dialect)
-        case _Type.MULTIPART_REQUEST:
+        case m.Type.MULTIPART_REQUEST:
             return multipart.decode_request(body, xid, dialect)
-        case _Type.MULTIPART_REPLY:
+        case m.Type.MULTIPART_REPLY:
             return multipart.decode_reply(body, xid, dialect)
     return None

@@ -1,6 +1,7 @@
 """An OpenFlow 1.5 connection that we dial, and dial again whenever it ends."""
 
 import asyncio
+import ipaddress
 import logging
 import os
 import re
@@ -12,14 +13,13 @@ from typing import NoReturn, TypeVar
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect, Framer, MalformedMessage, decode, encode
-from chronicle_ryu.openflow.messages import Error, Hello
+from chronicle_ryu.openflow.messages import Error, Hello, Type
 
 Address = str | tuple[str, int]  # a Unix socket's path, or a host and a port
 _Result = TypeVar("_Result")
 
 _log = logging.getLogger(__name__)
 
-_PACKET_IN = 10
 _READ_SIZE = 16_384  # so that one read's messages do not hold the loop for long
 _SHED_ABOVE = 1 << 20  # unsent bytes at which packet-ins are dropped
 _HANG_UP_ABOVE = 32 << 20
@@ -37,9 +37,9 @@ def parse_address(text: str, role: str) -> Address:
                 "Use a relative path or a symbolic link."
             )
         return path[1]
-    host = r"((?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)|\[([0-9a-fA-F:.]+(?:%[\w-]+)?)\]"
+    host = r"((?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)|\[([0-9a-fA-F:.]+(?:%[\w-]{1,15})?)\]"
     found = re.fullmatch(rf"tcp:(?:{host}):([0-9]{{1,5}})", text, re.ASCII)
-    if found is None or not 0 < int(found[3]) <= 0xFFFF:
+    if found is None or not 0 < int(found[3]) <= 0xFFFF or _is_mistyped(found[1], found[2]):
         raise InputError(
             f'"{text}" is not an address for the {role}. '
             "Write tcp:HOST:PORT or unix:PATH, as in tcp:127.0.0.1:6653."
@@ -63,7 +63,7 @@ class Connection:
         if backlog > _HANG_UP_ABOVE:
             _log.warning("Hanging up on a peer that has stopped reading.")
             self.close()
-        elif backlog <= _SHED_ABOVE or data[1] != _PACKET_IN:
+        elif backlog <= _SHED_ABOVE or data[1] != Type.PACKET_IN:
             transport.write(data)
 
     async def receive(self) -> bytes:
@@ -114,6 +114,18 @@ async def keep_dialling(
                 connection.close()
         await asyncio.sleep(pause)
         pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def _is_mistyped(name: str | None, ipv6: str) -> bool:
+    """Whether a host is meant as an IP address and is none. Dialling again would never help."""
+    try:
+        if name is None:
+            ipaddress.IPv6Address(ipv6)
+        elif re.fullmatch(r"[0-9.]+", name):
+            ipaddress.IPv4Address(name)
+    except ValueError:
+        return True
+    return False
 
 
 async def _in_time(step: Awaitable[_Result]) -> _Result:

@@ -32,7 +32,6 @@ NUDGE_SECONDS = 3
 _log = logging.getLogger(__name__)
 
 _DIALECT = Dialect.OF15
-_ECHO_REQUEST, _GET_CONFIG, _SET_CONFIG, _MULTIPART_REQUEST = 2, 7, 9, 18
 _BUNDLE_FEATURES = _DIALECT.bundle_features.to_bytes(2, "big")
 _WHOLE_FRAMES = b"\xff\xff"
 _ADD = Struct("!I2xH")  # bundle, flags
@@ -112,7 +111,7 @@ class Relay:
             self._to_switch(encode(m.BundleAdd(staged.id, nothing, staged.bundle.flags, xid=xid)))
 
     def from_switch(self, data: bytes, now: int) -> None:
-        if data[1] == _ECHO_REQUEST:
+        if data[1] == m.Type.ECHO_REQUEST:
             # Not left to the controller: if it stalled, the switch would hang up on our commits.
             self._to_switch(encode(m.EchoReply(data[HEADER.size :], xid=xid_of(data))))
         elif not self._xids.deliver(data) and self._settled is not None:
@@ -142,11 +141,11 @@ class Relay:
         def on_config(data: bytes) -> None:
             if not self.ready and not is_error(data):
                 flags = data[HEADER.size : HEADER.size + 2]
-                self._to_switch(encode(m.Other(_SET_CONFIG, flags + _WHOLE_FRAMES, xid=xid)))
+                self._to_switch(encode(m.Other(m.Type.SET_CONFIG, flags + _WHOLE_FRAMES, xid=xid)))
             self.ready = True
 
         xid = self._xids.take(on_config)
-        self._to_switch(encode(m.Other(_GET_CONFIG, xid=xid)))
+        self._to_switch(encode(m.Other(m.Type.GET_CONFIG_REQUEST, xid=xid)))
 
     def _on_bundle(self, message: m.BundleControl | m.BundleAdd, data: bytes, now: int) -> None:
         answer = self._scheduler.handle(message, now)
@@ -281,7 +280,7 @@ def _read_ours(data: bytes) -> m.Message | None:
         bundle, flags, member_kind, member = read_add(body)
         stand_in = m.Other(member_kind, xid=xid_of(member))
         return m.BundleAdd(bundle, stand_in, flags, xid=xid_of(data))
-    asks_features = kind == _MULTIPART_REQUEST and body.startswith(_BUNDLE_FEATURES)
+    asks_features = kind == m.Type.MULTIPART_REQUEST and body.startswith(_BUNDLE_FEATURES)
     return decode(data) if asks_features or kind == _DIALECT.bundle_control else None
 
 

@@ -9,12 +9,12 @@ from collections import deque
 from collections.abc import Callable
 
 from chronicle_ryu.openflow.framing import HEADER
+from chronicle_ryu.openflow.messages import Type
 
 Listener = Callable[[bytes], None]
 
 _OWN = range(0xC4000000, 0xC5000000)
 _MAX_ALIASES = 65_536  # success is often silent, so an alias can only be retired by age
-_ERROR = 1
 _QUOTE = HEADER.size + 4  # where an error's copy of its request starts
 
 
@@ -27,7 +27,7 @@ def with_xid(data: bytes, xid: int) -> bytes:
 
 
 def is_error(data: bytes) -> bool:
-    return data[1] == _ERROR
+    return data[1] == Type.ERROR
 
 
 class Xids:

@@ -14,17 +14,16 @@ from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import encode
 from chronicle_ryu.proxy.scheduler import QUOTED, Bundle, Scheduler
 
-_GET_CONFIG, _CONFIG, _SET_CONFIG = 7, 8, 9
 _CONFIG_SIZE = 4
 _MAX_ACTIONS = 64
 _LONGEST_PACKET_IN = 65_000  # leaves room for the headers
 
 # By message type: the answer to a request that asks for more than this switch can do.
-_UNSUPPORTED = {
-    4: errors.BAD_EXPERIMENTER,
-    13: errors.BAD_PACKET,
-    14: errors.FLOW_MOD_UNKNOWN,
-    18: errors.BAD_MULTIPART,
+_UNSUPPORTED: dict[int, m.ErrorCode] = {
+    m.Type.EXPERIMENTER: errors.BAD_EXPERIMENTER,
+    m.Type.PACKET_OUT: errors.BAD_PACKET,
+    m.Type.FLOW_MOD: errors.FLOW_MOD_UNKNOWN,
+    m.Type.MULTIPART_REQUEST: errors.BAD_MULTIPART,
 }
 
 
@@ -109,9 +108,9 @@ class Datapath:
         return [m.Error(errors.BAD_TYPE, xid=xid)]
 
     def _answer_other(self, message: m.Other) -> list[Effect]:
-        if message.type == _GET_CONFIG:
-            return [m.Other(_CONFIG, self._config, xid=message.xid)]
-        if message.type != _SET_CONFIG:
+        if message.type == m.Type.GET_CONFIG_REQUEST:
+            return [m.Other(m.Type.GET_CONFIG_REPLY, self._config, xid=message.xid)]
+        if message.type != m.Type.SET_CONFIG:
             return [m.Error(_UNSUPPORTED.get(message.type, errors.BAD_TYPE), xid=message.xid)]
         if len(message.body) != _CONFIG_SIZE:
             return [m.Error(errors.BAD_LEN, xid=message.xid)]
