@@ -51,3 +51,13 @@ def test_a_new_connection_can_reuse_a_pending_id_and_discard_both():
     for message, deadline in [(OPEN, 5), (DISCARD, 5), (DISCARD, None)]:
         assert scheduler.handle(message, 0).step == message.step + 1
         assert scheduler.deadline == deadline
+
+
+@pytest.mark.parametrize(
+    ("time", "code"),
+    [(-4, errors.BUNDLE_SCHED_PAST), (-3, None), (7, None), (8, errors.BUNDLE_SCHED_FUTURE)],
+)
+def test_limits_that_were_set_hold_to_the_nanosecond(time, code):
+    scheduler, _ = after(ADD)
+    scheduler.features(m.BundleFeaturesRequest(m.TimeLimits(0, 7, 3, 0), set_limits=True), 0)
+    assert scheduler.handle(commit(time), 0) == (code and m.Error(code))

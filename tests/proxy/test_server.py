@@ -1,6 +1,5 @@
 """The proxy's command in front of a real Open vSwitch, with the test as its controller."""
 
-import socket
 import subprocess
 import time
 
@@ -11,37 +10,14 @@ from chronicle_ryu.lab.sandbox import program
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
-from chronicle_ryu.openflow.codec import decode, encode
 from tests.support.lab import eventually, needs_ovs
+from tests.support.peer import Peer
 
 pytestmark = [pytest.mark.live, needs_ovs]
 FLAGS = m.BundleFlag.ATOMIC | m.BundleFlag.ORDERED
 
 
-class Controller:
-    def __init__(self, listener):
-        self.listener = listener
-        self.accept()
-
-    def accept(self):
-        self.socket, _ = self.listener.accept()
-        self.socket.settimeout(20)
-        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.file = self.socket.makefile("rb")
-        assert self.ask(m.Hello(frozenset({6}))).versions == {6}
-
-    def hang_up(self):
-        self.file.close()
-        self.socket.close()
-
-    def read(self):
-        head = self.file.read(8)
-        return decode(head + self.file.read(int.from_bytes(head[2:4], "big") - 8))
-
-    def ask(self, *messages):
-        self.socket.sendall(b"".join(map(encode, messages)))
-        return self.read()
-
+class Controller(Peer):
     def cookies(self):
         return [counted.rule.cookie for counted in self.ask(m.RulesRequest()).rules]
 
@@ -57,15 +33,13 @@ def commit(at):
 
 @pytest.fixture
 def controller():
-    with private_ovs() as ovs, socket.create_server(("127.0.0.1", 0)) as listener:
-        listener.settimeout(20)
+    with private_ovs() as ovs, Controller() as controller:
         switch = f"--switch=unix:{ovs.add_bridge('br0', 1, {})}"
-        address = f"--controller=tcp:127.0.0.1:{listener.getsockname()[1]}"
+        address = f"--controller={controller.address}"
         with subprocess.Popen([program("chronicle"), "proxy", switch, address]) as proxy:
             try:
-                controller = Controller(listener)
+                controller.accept()
                 yield controller
-                controller.hang_up()
             finally:
                 proxy.terminate()
         assert proxy.returncode == 0
@@ -88,8 +62,7 @@ def test_a_rejected_add_fails_the_whole_bundle(controller):
 
 def test_a_commit_outlives_a_garbled_connection_and_its_reply_does_not(controller):
     controller.ask(add(7), commit(time.time_ns() + SECOND), m.BarrierRequest())
-    controller.socket.sendall(bytes(8))
-    controller.hang_up()
+    controller.send(bytes(8))
     controller.accept()
     eventually(lambda: controller.cookies() == [7])
 
