@@ -3,12 +3,12 @@ from werkzeug.test import Client
 
 from chronicle_ryu.controller.api import Api
 from chronicle_ryu.model.units import SECOND
-from tests.support.simulation import Simulation, case, reroute_file
+from tests.support.simulated_network import SimulatedNetwork, case, reroute_file
 
 
 @pytest.fixture
 def network():
-    return Simulation(case("paper-example")).start()
+    return SimulatedNetwork(case("paper-example")).start()
 
 
 @pytest.fixture

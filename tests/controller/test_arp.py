@@ -1,5 +1,5 @@
 from chronicle_ryu.model.units import MILLISECOND
-from tests.support.simulation import HOST_PORT, Simulation, case
+from tests.support.simulated_network import HOST_PORT, SimulatedNetwork, case
 
 WHO_HAS_5 = bytes.fromhex(
     "ffffffffffff 020000000001 0806 0001 0800 06 04 0001020000000001 0a000001 000000000000 0a000005"
@@ -10,7 +10,7 @@ IS_AT = bytes.fromhex(
 
 
 def deliveries(switch, frame, **options):
-    network = Simulation(case("paper-example"), **options).start()
+    network = SimulatedNetwork(case("paper-example"), **options).start()
     network.inject(switch, HOST_PORT, frame)
     network.run_for(10 * MILLISECOND)
     return [sent for sent in network.frames if sent[2][12:14] == b"\x08\x06"]

@@ -5,14 +5,14 @@ from chronicle_ryu.controller.probes import Probe, write_probe
 from chronicle_ryu.controller.reroute import State
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import PacketOut
-from tests.support.simulation import HOST_PORT, Simulation, case
+from tests.support.simulated_network import HOST_PORT, SimulatedNetwork, case
 
 SPARE_PORT = HOST_PORT + 1
 
 
 @pytest.fixture
 def network():
-    return Simulation(case("paper-example"))
+    return SimulatedNetwork(case("paper-example"))
 
 
 def links(network):

@@ -13,12 +13,12 @@ from chronicle_ryu.openflow.messages import (
     Error,
     TimeLimits,
 )
-from tests.support.simulation import UNIX_TIME, Simulation, case
+from tests.support.simulated_network import UNIX_TIME, SimulatedNetwork, case
 
 
 @pytest.fixture
 def network():
-    return Simulation(case("paper-example"))
+    return SimulatedNetwork(case("paper-example"))
 
 
 def ends(network, end):
@@ -42,7 +42,7 @@ def is_step(step):
 
 @pytest.mark.parametrize("name", ["paper-example", "crossing", "staggered-swap", "tangled-30"])
 def test_what_the_switches_really_did_passes_the_verifier(name):
-    network = Simulation(case(name)).start()
+    network = SimulatedNetwork(case(name)).start()
     assert network.paths() == ends(network, "old")
     reroute = network.apply()
     assert (reroute.state, reroute.notes) == (State.DONE, [])
@@ -74,7 +74,7 @@ def test_a_switch_clock_that_steps_just_before_a_reroute_is_noticed(network):
 
 
 def test_a_slow_switch_is_committed_early_by_its_update_latency():
-    network = Simulation(case("paper-example"), latencies={"v2": 500 * MILLISECOND}).start()
+    network = SimulatedNetwork(case("paper-example"), latencies={"v2": 500 * MILLISECOND}).start()
     reroute = network.apply()
     assert flips(network, reroute)["green", "v2"] == reroute.plan.makespan - 500 * MILLISECOND
 
@@ -107,7 +107,7 @@ def test_a_refused_bundle_leaves_every_table_as_it_was(network, unwanted):
 
 
 def test_a_reroute_with_no_safe_plan_changes_nothing():
-    network = Simulation(case("deadlock")).start()
+    network = SimulatedNetwork(case("deadlock")).start()
     assert network.apply().state is State.REFUSED
     assert network.history == []
 

@@ -1,279 +1,51 @@
-"""The real controller and the built-in switch's logic, joined in simulated time.
+"""A naive simulation, sharing no code with the verifier: one packet a flow each nanosecond."""
 
-Nothing sleeps and no socket is opened. What a test learns about the network it reads from the
-switches' own tables, never from the controller.
-"""
+from collections import Counter, defaultdict
 
-import heapq
-import itertools
-import pickle
-import random
-import tempfile
-from dataclasses import replace
-from pathlib import Path
-
-from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario
-from chronicle_ryu.controller import rules, views
-from chronicle_ryu.controller.core import Controller, HangUp, Send
-from chronicle_ryu.controller.reroute import Scheme
-from chronicle_ryu.lab.builtin.datapath import Datapath, Departure
-from chronicle_ryu.model.errors import ChronicleError
-from chronicle_ryu.model.match import make_match
-from chronicle_ryu.model.network import Host, Network, Switch
-from chronicle_ryu.model.plan import Op, Update
-from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import MICROSECOND, SECOND
-from chronicle_ryu.openflow.codec import Dialect
-from chronicle_ryu.planning.verifier import verify
-
-CASES = Path(__file__).parents[1] / "cases"
-UNIX_TIME = 1_800_000_000 * SECOND  # when simulated time is 0
-HOST_PORT = 1
+from chronicle_ryu.model.plan import Op
 
 
-def case(name):
-    return load_scenario(CASES / f"{name}.yaml")
+def differing_rules(flow):
+    old, new = _rules(flow.old), _rules(flow.new)
+    return {
+        switch: Op.ADD if switch not in old else Op.DELETE if switch not in new else Op.MODIFY
+        for switch in {**old, **new}
+        if old.get(switch) != new.get(switch)
+    }
 
 
-def reroute_file(scenario, end="new"):
-    lines = (
-        f"  - {{name: {flow.name}, new: [{', '.join(getattr(flow, end).switches)}]}}\n"
-        for flow in scenario.flows
-    )
-    return "flows:\n" + "".join(lines)
+def simulate(scenario, updates, window):
+    """What goes wrong within a range of times.
+
+    Returns {(link, time): (load, flows)} for overloads, and {(kind, flow, switch, time)}.
+    """
+    links = scenario.network.links
+    times = {(update.flow, update.switch): update.at for update in updates}
+    loads, users, strays = Counter(), defaultdict(set), set()
+    for flow in scenario.flows:
+        old, new = _rules(flow.old), _rules(flow.new)
+        longest = sum(links[link].delay for link in flow.old.links + flow.new.links)
+        for now in range(window.start - longest, window.stop):
+            switch, visited = flow.old.switches[0], set()
+            while switch != flow.old.switches[-1]:
+                updated = now >= times.get((flow.name, switch), now + 1)
+                link = (new if updated else old).get(switch)
+                if switch in visited or link is None:
+                    strays.add(
+                        ("loop" if switch in visited else "black-hole", flow.name, switch, now)
+                    )
+                    break
+                visited.add(switch)
+                loads[link, now] += flow.demand
+                users[link, now].add(flow.name)
+                switch, now = link.target, now + links[link].delay
+    overloads = {
+        (link, now): (load, users[link, now])
+        for (link, now), load in loads.items()
+        if now in window and load > links[link].capacity
+    }
+    return overloads, {stray for stray in strays if stray[-1] in window}
 
 
-class SimulatedSwitch:
-    def __init__(self, name, dpid, ports):
-        self.name, self.dpid, self.ports = name, dpid, ports
-        self.datapath = Datapath(dpid, ports)
-        self.clock_offset = 0
-        self.latency = 200 * MICROSECOND  # of its control channel, each way
-        self.channel = None
-        self.received = []
-        # Given each message from the controller; a list that it returns replaces the answer.
-        self.intercept = lambda message: None
-
-    def flow_rules(self):
-        held = (counted.rule for counted in self.datapath.table.rules())
-        return {rule.match: rule for rule in held if rule.priority == rules.FLOW_PRIORITY}
-
-
-class Simulation:
-    """A scenario's network, with a host on every switch. Delays are not told to the controller."""
-
-    def __init__(self, scenario, *, seed=0, latencies=None, host_macs=False, **settings):
-        self.scenario = scenario
-        self.now = 0
-        self.cut = set()  # ports whose frames go nowhere
-        self.frames = []  # (switch, port, frame) for each frame that left by a port with no cable
-        self.history = []  # (time, flow, switch, op) for each change to a flow's rule
-        self.cables = {}
-        self._seed = seed
-        self._events = []
-        self._order = itertools.count()
-        self._alarms = set()
-
-        names = sorted({end for link in scenario.network.links for end in link[:2]})
-        ports = {name: [HOST_PORT, HOST_PORT + 1] for name in names}  # the second stays unused
-        for link in scenario.network.links.values():
-            if self.port(link.source, link.target) is None:
-                here, there = ((name, len(ports[name]) + 1) for name in link.id[:2])
-                ports[link.source].append(here[1])
-                ports[link.target].append(there[1])
-                back = scenario.network.links_between(link.target, link.source) or [link]
-                self.cables[here], self.cables[there] = (*there, link.delay), (*here, back[0].delay)
-        self.switches = {
-            name: SimulatedSwitch(name, dpid, ports[name]) for dpid, name in enumerate(names, 1)
-        }
-        network = Network.of(
-            (replace(link, delay=None) for link in scenario.network.links.values()),
-            (Switch(n, s.dpid, (latencies or {}).get(n, 0)) for n, s in self.switches.items()),
-            (
-                Host(
-                    f"h-{n}",
-                    n,
-                    HOST_PORT,
-                    f"10.0.0.{i}",
-                    f"02:00:00:00:00:{i:02x}" * host_macs or None,
-                )
-                for i, n in enumerate(names, 1)
-            ),
-        )
-        self.matches = {
-            flow.name: make_match(eth_type=0x800, ip_proto=17, udp_dst=number)
-            for number, flow in enumerate(scenario.flows, 1)
-        }
-        flows = (replace(f, new=f.old, match=self.matches[f.name]) for f in scenario.flows)
-        text = dump_scenario(Scenario(network, tuple(flows)))
-        with tempfile.NamedTemporaryFile("w") as file:
-            file.write(text)
-            file.flush()
-            loaded = load_configuration(file.name)
-        self.configuration = replace(loaded, settings=replace(loaded.settings, **settings))
-        self.controller = None
-
-    def start(self):
-        """Start a controller, connect every switch, and wait until it is ready."""
-        self.start_controller()
-        for name in self.switches:
-            self.connect(name)
-        self.run_until(lambda: views.status(self.controller)["ready"])
-        return self
-
-    def start_controller(self):
-        self._seed += 1
-        self.controller = Controller(self.configuration, self.now, random.Random(self._seed))
-        self.controller.unix_offset = UNIX_TIME
-
-    def port(self, source, target):
-        ends = (end for end, other in self.cables.items() if (end[0], other[0]) == (source, target))
-        return next((port for _, port in ends), None)
-
-    def connect(self, name):
-        switch = self.switches[name]
-        if switch.channel is None:
-            switch.channel = self.controller.connect(switch.dpid, Dialect.OF15, self.now)
-
-    def disconnect(self, name):
-        switch = self.switches[name]
-        if switch.channel is not None:
-            self.controller.disconnect(switch.channel)
-            switch.channel = None
-            switch.datapath.scheduler.disconnect()
-
-    def reboot(self, name):
-        self.disconnect(name)
-        switch = self.switches[name]
-        switch.datapath = Datapath(switch.dpid, switch.ports)
-
-    def inject(self, name, port, frame):
-        switch = self.switches[name]
-        self._step(switch, lambda now: switch.datapath.receive(port, frame, now))
-
-    def set_port(self, name, port, up):
-        switch = self.switches[name]
-        self._step(switch, lambda now: switch.datapath.set_port(port, up))
-
-    def submit(self, text=None, scheme=Scheme.TIMED):
-        text = text or reroute_file(self.scenario)
-        return self.controller.submit(text.encode(), "reroute.yaml", scheme, self.now)
-
-    def apply(self, text=None, scheme=Scheme.TIMED):
-        self.history.clear()
-        reroute = self.submit(text, scheme)
-        self.run_until(lambda: reroute.state.finished)
-        return reroute
-
-    def after(self, delay, action):
-        heapq.heappush(self._events, (self.now + delay, next(self._order), action))
-
-    def run_for(self, duration):
-        over = []
-        self.after(duration, lambda: over.append(True))
-        self.run_until(lambda: over, duration + 1)
-
-    def run_until(self, condition, patience=120 * SECOND):
-        deadline = self.now + patience
-        while True:
-            while actions := self.controller.advance(self.now):
-                for action in actions:
-                    self._carry_out(action)
-            if condition():
-                return
-            times = [self.controller.wake_at, self._events[0][0] if self._events else None]
-            self.now = max(self.now, min((t for t in times if t is not None), default=deadline))
-            assert self.now < deadline, "the simulation never got there"
-            while self._events and self._events[0][0] <= self.now:
-                heapq.heappop(self._events)[2]()
-
-    def path(self, name):
-        """The switches that the flow's packets visit, or None unless they reach their host."""
-        flow = next(flow for flow in self.scenario.flows if flow.name == name)
-        visited = [flow.old.switches[0]]
-        while rule := self.switches[visited[-1]].flow_rules().get(self.matches[name]):
-            end = visited[-1], rule.actions[0].port
-            if end == (flow.old.switches[-1], HOST_PORT):
-                return tuple(visited)
-            if end not in self.cables or self.cables[end][0] in visited:
-                break
-            visited.append(self.cables[end][0])
-        return None
-
-    def paths(self):
-        return {flow.name: self.path(flow.name) for flow in self.scenario.flows}
-
-    def strays(self):
-        """Every rule of a flow that lies off that flow's path."""
-        return [
-            (flow, name)
-            for flow, path in self.paths().items()
-            for name, switch in self.switches.items()
-            if self.matches[flow] in switch.flow_rules() and name not in (path or ())
-        ]
-
-    def verdict(self):
-        """The verifier's word on the rule changes that really happened, with the true delays."""
-        return verify(self.scenario, (Update(f, s, op, at) for at, f, s, op in self.history))
-
-    def _carry_out(self, action):
-        if not isinstance(action, Send | HangUp):
-            try:
-                action.outcome = pickle.loads(pickle.dumps(action.work))()
-            except ChronicleError as error:
-                action.outcome = pickle.loads(pickle.dumps(error))
-            self.after(0, lambda: None)
-            return
-        switch = next((s for s in self.switches.values() if s.channel is action.channel), None)
-        if switch and isinstance(action, HangUp):
-            self.disconnect(switch.name)
-        elif switch:
-            self.after(switch.latency, lambda: self._deliver(switch, action))
-
-    def _deliver(self, switch, send):
-        for message in send.messages:
-            if switch.channel is not send.channel:
-                return
-            switch.received.append(message)
-            answers = switch.intercept(message)
-            if answers is None:
-                self._step(switch, lambda now, m=message: switch.datapath.handle(m, now))
-            else:
-                self._step(switch, lambda now, answers=answers: answers)
-
-    def _step(self, switch, work):
-        skew = UNIX_TIME + switch.clock_offset
-        before = switch.flow_rules()
-        for effect in work(self.now + skew):
-            if isinstance(effect, Departure):
-                self._transmit(switch.name, effect.port, effect.frame)
-            elif channel := switch.channel:
-                controller = self.controller
-                self.after(
-                    switch.latency,
-                    lambda m=effect, c=channel, to=controller: to.receive(c, m, self.now),
-                )
-        self._record(switch.name, before, switch.flow_rules())
-        deadline = switch.datapath.scheduler.deadline
-        if deadline is not None and (alarm := (switch.name, deadline - skew)) not in self._alarms:
-            self._alarms.add(alarm)
-            self.after(max(alarm[1] - self.now, 0), lambda: self._ring(switch, alarm))
-
-    def _ring(self, switch, alarm):
-        self._alarms.discard(alarm)
-        self._step(switch, switch.datapath.advance)
-
-    def _transmit(self, name, port, frame):
-        if (name, port) not in self.cables:
-            self.frames.append((name, port, frame))
-        elif (name, port) not in self.cut:
-            target, target_port, delay = self.cables[name, port]
-            self.after(delay, lambda: self.inject(target, target_port, frame))
-
-    def _record(self, name, before, after):
-        if before != after:
-            for flow, match in self.matches.items():
-                old, new = before.get(match), after.get(match)
-                if old != new:
-                    op = Op.MODIFY if old and new else Op.ADD if new else Op.DELETE
-                    self.history.append((self.now, flow, name, op))
+def _rules(path):
+    return {link.source: link for link in path.links}
