@@ -20,8 +20,21 @@ class Path:
         names = tuple(switches)
         return cls(names, tuple(map(LinkId, names, names[1:])))
 
+    def hops(self) -> list[str]:
+        """The path as a file writes it: each switch, with the port that it leaves by if known."""
+        stated = (f"{s}" if port is None else f"{s}:{port}" for s, _, port in self.links)
+        return [*stated, *self.switches[-1:]]
+
+    def __bool__(self) -> bool:
+        return bool(self.switches)
+
     def __str__(self) -> str:
         return " > ".join(self.switches)
+
+
+NO_PATH = Path(
+    (), ()
+)  # the old path of a flow that is added, the new one of a flow that is removed
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,6 +18,9 @@ class LinkId(NamedTuple):
         port = "" if self.port is None else f":{self.port}"
         return f"{self.source}{port} -> {self.target}"
 
+    def to_json(self) -> dict[str, str | int | None]:
+        return {"from": self.source, "to": self.target, "port": self.port}
+
 
 @dataclass(frozen=True, slots=True)
 class Link:

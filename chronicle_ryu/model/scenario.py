@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.settings import Settings
+from chronicle_ryu.model.timing import Timing
 
 
 @dataclass(frozen=True)
@@ -15,3 +16,4 @@ class Scenario:
     network: Network = field(default_factory=Network)
     flows: tuple[Flow, ...] = ()
     settings: Settings = field(default_factory=Settings)
+    timing: Timing = field(default_factory=Timing)

@@ -6,8 +6,9 @@ switches over. The paper's legs always meet again; when the paths cross, visitin
 switches in different orders, a block's legs can end at different switches.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import takewhile, zip_longest
 from typing import NamedTuple
 
 from chronicle_ryu.model.errors import InputError
@@ -20,6 +21,7 @@ class Leg(NamedTuple):
     hops: tuple[tuple[LinkId, int], ...]  # each link, and the delay from the leg's start to it
     delay: int
     end: int  # an index into Route.forks
+    dead: bool = False  # a link is down: `hops` stops short of it, and nothing reaches the end
 
 
 class Fork(NamedTuple):
@@ -40,40 +42,56 @@ class Route:
 
     @classmethod
     def of(cls, flow: Flow, network: Network) -> "Route":
+        """For a flow that has both its paths."""
         on_old = set(flow.old.switches)
         shared = [switch for switch in flow.new.switches if switch in on_old]
         index = {switch: position for position, switch in enumerate(shared)}
         old = _legs(flow.old, index, network, flow.moves)
         new = _legs(flow.new, index, network, flow.moves) if flow.moves else old
         forks = tuple(Fork(switch, old[switch], new[switch]) for switch in shared[:-1])
-        return cls(flow, forks, tuple(fork for fork in forks if fork.old != fork.new))
+        old_links = set(flow.old.links)
+        flipped = {link.source for link in flow.new.links if link not in old_links}
+        return cls(flow, forks, tuple(fork for fork in forks if fork.switch in flipped))
 
     @property
     def crosses(self) -> bool:
         return any(block.old.end != block.new.end for block in self.blocks)
 
-    def ops(self) -> dict[str, Op]:
-        """The rules that differ between the two paths, by switch."""
-        ops = {}
-        for block in self.blocks:
-            ops[block.switch] = Op.MODIFY
-            ops.update((link.source, Op.ADD) for link, _ in block.new.hops[1:])
-            ops.update((link.source, Op.DELETE) for link, _ in block.old.hops[1:])
-        return ops
+    @property
+    def broken(self) -> bool:
+        """Whether the old path has a link that is down."""
+        return any(fork.old.dead for fork in self.forks)
+
+
+def differing_rules(flow: Flow) -> dict[str, Op]:
+    """The rules that differ between a flow's two paths, by switch."""
+    old, new = (dict(zip_longest(path.switches, path.links)) for path in (flow.old, flow.new))
+    return {
+        switch: Op.DELETE if switch not in new else Op.MODIFY if switch in old else Op.ADD
+        for switch in new | old
+        if switch not in old or switch not in new or old[switch] != new[switch]
+    }
+
+
+def carrying(path: Path, network: Network) -> Iterator[LinkId]:
+    """The links that a path's packets enter: all those before the first that is down."""
+    return takewhile(lambda link: network.links[link].up, path.links)
 
 
 def _legs(path: Path, shared: Mapping[str, int], network: Network, moves: bool) -> dict[str, Leg]:
     legs = {}
     hops: list[tuple[LinkId, int]] = []
-    elapsed = 0
+    start, elapsed, dead = path.switches[0], 0, False
     for link in path.links:
-        # A flow that stays is the same at every moment, so its delays need not be known.
-        delay = network.links[link].delay if moves else 0
-        if delay is None:
-            raise InputError(f"the delay of link {link} is not known. Declare it in the file.")
-        hops.append((link, elapsed))
-        elapsed += delay
+        dead = dead or not network.links[link].up
+        if not dead:
+            # A flow that stays is the same at every moment, so its delays need not be known.
+            delay = network.links[link].delay if moves else 0
+            if delay is None:
+                raise InputError(f"the delay of link {link} is not known. Declare it in the file.")
+            hops.append((link, elapsed))
+            elapsed += delay
         if link.target in shared:
-            legs[hops[0][0].source] = Leg(tuple(hops), elapsed, shared[link.target])
-            hops, elapsed = [], 0
+            legs[start] = Leg(tuple(hops), elapsed, shared[link.target], dead)
+            hops, start, elapsed, dead = [], link.target, 0, False
     return legs

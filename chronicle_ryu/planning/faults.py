@@ -39,7 +39,7 @@ class Overload:
     def to_json(self) -> dict[str, Any]:
         return _document(
             self,
-            link={"from": self.link.source, "to": self.link.target, "port": self.link.port},
+            link=self.link.to_json(),
             flows=list(self.flows),
             start_ns=self.span.start,
             end_ns=self.span.end,

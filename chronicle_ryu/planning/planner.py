@@ -8,7 +8,7 @@ from chronicle_ryu.model.plan import Op, Plan, Status, Update
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning import paper
-from chronicle_ryu.planning.blocks import Route
+from chronicle_ryu.planning.blocks import Route, differing_rules
 from chronicle_ryu.planning.extended import Flips
 from chronicle_ryu.planning.tracing import trace
 from chronicle_ryu.planning.verifier import verify
@@ -62,7 +62,7 @@ def _updates(schedule: Mapping[Route, Flips]) -> tuple[Update, ...]:
         times = {switch: at - first for switch, at in flips.items()}
         streams = trace(route, times, ideal_rules=True).links
         old_links = {link.source: link for link in route.flow.old.links}
-        for switch, op in route.ops().items():
+        for switch, op in differing_rules(route.flow).items():
             at = (
                 max(streams[old_links[switch]].changes) if op is Op.DELETE else times.get(switch, 0)
             )

@@ -49,6 +49,31 @@ class Steps:
             after[at] = level
         return Steps(self.initial, before), Steps(0, after)
 
+    def guarded(self, guard: int) -> "Steps":
+        """The same rises, with each fall `guard` later, or earlier if that is negative.
+
+        Each level is treated by itself, so a dip shorter than the guard closes and nothing is ever
+        counted twice; under a negative guard, a bump shorter than it vanishes.
+        """
+        if not guard or not self.changes:
+            return self
+        result = Steps(self.initial)
+        level = 0
+        while spans := list(self.above(level)):
+            level += 1
+            edges: list[tuple[int, int]] = []
+            for start, end, _ in spans:
+                if start is not None and end is not None and end + guard <= start:
+                    continue
+                if start is not None and edges and edges[-1][0] >= start:
+                    edges.pop()
+                elif start is not None:
+                    edges.append((start, 1))
+                if end is not None:
+                    edges.append((end + guard, -1))
+            result.add(Steps(0, dict(edges)))
+        return result
+
     def above(self, limit: int) -> Iterator[Span]:
         """The longest spans in which the value exceeds `limit`, in order."""
         start = None

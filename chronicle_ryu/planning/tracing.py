@@ -46,6 +46,8 @@ def trace(route: Route, times: Mapping[str, int], *, ideal_rules: bool = False) 
             if not stream:
                 continue
             stream = _travel(leg, stream, is_new, None if ideal_rules else times, result)
+            if leg.dead:
+                continue
             if not mask >> leg.end & 1:
                 result.looped[forks[leg.end].switch].add(stream, leg.delay)
             elif leg.end < len(forks):

@@ -14,7 +14,7 @@ from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Update
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.blocks import Route
+from chronicle_ryu.planning.blocks import Route, differing_rules
 from chronicle_ryu.planning.faults import BadUpdate, Fault, Kind, Overload, Stray
 from chronicle_ryu.planning.steps import Steps
 from chronicle_ryu.planning.tracing import trace
@@ -66,7 +66,7 @@ def _read_updates(
     network: Network, routes: Iterable[Route], updates: Iterable[Update]
 ) -> tuple[dict[str, dict[str, int]], list[BadUpdate]]:
     """The time of each flow's update on each switch, and what is wrong with the list."""
-    needed = {route.flow.name: route.ops() for route in routes}
+    needed = {route.flow.name: differing_rules(route.flow) for route in routes}
     switches = {*network.switches, *(end for link in network.links for end in link[:2])}
     times: dict[str, dict[str, int]] = {name: {} for name in needed}
     listed = set()

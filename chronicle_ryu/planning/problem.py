@@ -1,0 +1,115 @@
+"""What every algorithm solves, and where it reports what it finds.
+
+A problem holds only what timing can change: the flows that flip, and the room that each link has
+for them. Flows that are removed leave before the first flip, and flows that are added start after
+the last has passed, so neither is part of it.
+"""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.plan import Conflict
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.planning.blocks import Route, carrying
+from chronicle_ryu.planning.steps import Steps
+from chronicle_ryu.planning.tracing import trace
+
+Schedule = Mapping[Route, Mapping[str, int]]  # the time of each flip, by flow and switch
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    routes: tuple[Route, ...]
+    room: Mapping[LinkId, int]  # for every link of those routes; the first and last states fit
+    # How much longer a flow counts on a link after it leaves (see Steps.guarded). A positive guard
+    # leaves time for errors; a negative one lets short overlaps pass, for a buffer to absorb.
+    guards: Mapping[LinkId, int] = field(default_factory=dict)
+    urgent: frozenset[Route] = frozenset()  # all their flips must be at 0, and none may be earlier
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Problem":
+        """A link that is overloaded at the start has room for that load, and no more."""
+        network = scenario.network
+        staying: dict[LinkId, int] = defaultdict(int)
+        at_start: dict[LinkId, int] = defaultdict(int)
+        routes = []
+        for flow in scenario.flows:
+            if not (flow.old and flow.new):
+                continue
+            if flow.moves:
+                routes.append(Route.of(flow, network))
+            for link in carrying(flow.old, network):
+                (at_start if flow.moves else staying)[link] += flow.demand
+        room = {
+            link: max(network.links[link].capacity - staying[link], at_start[link])
+            for route in routes
+            for link in (*route.flow.old.links, *route.flow.new.links)
+        }
+        return cls(tuple(routes), room)
+
+    def excess(self, schedule: Schedule) -> dict[LinkId, int] | None:
+        """The overload of each overloaded link, in bit/s times ns; None if packets loop."""
+        loads: dict[LinkId, Steps] = defaultdict(Steps)
+        for route in self.routes:
+            traced = trace(route, schedule[route], ideal_rules=True)
+            if any(traced.looped.values()):
+                return None
+            for link, stream in traced.links.items():
+                loads[link].add(stream.guarded(self.guards.get(link, 0)), scale=route.flow.demand)
+        areas = {link: load.excess(self.room[link]) for link, load in loads.items()}
+        return {link: area for link, area in areas.items() if area}
+
+    def is_solved_by(self, schedule: Schedule) -> bool:
+        return self.excess(schedule) == {}
+
+
+def makespan(schedule: Schedule) -> int:
+    times = [at for flips in schedule.values() for at in flips.values()]
+    return max(times, default=0) - min(times, default=0)
+
+
+class Board:
+    """The best that is known about one problem. Algorithms in several threads may share it."""
+
+    def __init__(self, deadline: float) -> None:
+        self.deadline = deadline  # on time.monotonic()
+        self.best: Schedule | None = None
+        self.makespan: int | None = None  # of `best`
+        self.bound = 0  # proven: no schedule that solves the problem is shorter
+        self.refuted = False  # proven: no schedule solves it
+        self.conflict: Conflict | None = None  # why not
+        self.nearest: Schedule | None = (
+            None  # while there is no `best`: the least overload, no loop
+        )
+        self.stopped = False
+        self._overload: float | None = None
+        self._lock = threading.Lock()
+
+    @property
+    def settled(self) -> bool:
+        return self.refuted or (self.makespan is not None and self.makespan <= self.bound)
+
+    @property
+    def over(self) -> bool:
+        return self.stopped or self.settled or time.monotonic() >= self.deadline
+
+    def offer(self, schedule: Schedule) -> None:
+        """Report a schedule that solves the problem. It must not be changed afterwards."""
+        length = makespan(schedule)
+        with self._lock:
+            if self.makespan is None or length < self.makespan:
+                self.best, self.makespan = schedule, length
+
+    def offer_overloaded(self, schedule: Schedule, overload: float) -> None:
+        """Report a schedule without loops, and its total overload in bit/s times ns."""
+        with self._lock:
+            if self._overload is None or overload < self._overload:
+                self.nearest, self._overload = schedule, overload
+
+    def raise_bound(self, bound: int) -> None:
+        with self._lock:
+            self.bound = max(self.bound, bound)
