@@ -32,34 +32,47 @@ class Problem:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Problem":
-        """A link that is overloaded at the start has room for that load, and no more."""
+        """A link that is overloaded at the start has room for that load, and no more.
+
+        So has one that is overloaded at the end, though only an unsafe plan can come of that.
+        """
         network = scenario.network
         staying: dict[LinkId, int] = defaultdict(int)
         at_start: dict[LinkId, int] = defaultdict(int)
+        at_end: dict[LinkId, int] = defaultdict(int)
         routes = []
         for flow in scenario.flows:
             if not (flow.old and flow.new):
                 continue
             if flow.moves:
                 routes.append(Route.of(flow, network))
+                for link in flow.new.links:
+                    at_end[link] += flow.demand
             for link in carrying(flow.old, network):
                 (at_start if flow.moves else staying)[link] += flow.demand
         room = {
-            link: max(network.links[link].capacity - staying[link], at_start[link])
+            link: max(network.links[link].capacity - staying[link], at_start[link], at_end[link])
             for route in routes
             for link in (*route.flow.old.links, *route.flow.new.links)
         }
         return cls(tuple(routes), room)
 
+    def streams(self, route: Route, flips: Mapping[str, int]) -> dict[LinkId, Steps] | None:
+        """When one flow counts on each link, guards included; None if its packets loop."""
+        traced = trace(route, flips, ideal_rules=True)
+        if any(traced.looped.values()):
+            return None
+        return {link: s.guarded(self.guards.get(link, 0)) for link, s in traced.links.items()}
+
     def excess(self, schedule: Schedule) -> dict[LinkId, int] | None:
         """The overload of each overloaded link, in bit/s times ns; None if packets loop."""
         loads: dict[LinkId, Steps] = defaultdict(Steps)
         for route in self.routes:
-            traced = trace(route, schedule[route], ideal_rules=True)
-            if any(traced.looped.values()):
+            streams = self.streams(route, schedule[route])
+            if streams is None:
                 return None
-            for link, stream in traced.links.items():
-                loads[link].add(stream.guarded(self.guards.get(link, 0)), scale=route.flow.demand)
+            for link, stream in streams.items():
+                loads[link].add(stream, scale=route.flow.demand)
         areas = {link: load.excess(self.room[link]) for link, load in loads.items()}
         return {link: area for link, area in areas.items() if area}
 
@@ -70,6 +83,11 @@ class Problem:
 def makespan(schedule: Schedule) -> int:
     times = [at for flips in schedule.values() for at in flips.values()]
     return max(times, default=0) - min(times, default=0)
+
+
+def from_zero(schedule: Schedule) -> Schedule:
+    first = min((at for flips in schedule.values() for at in flips.values()), default=0)
+    return {route: {s: at - first for s, at in flips.items()} for route, flips in schedule.items()}
 
 
 class Board:
