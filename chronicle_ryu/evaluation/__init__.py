@@ -3,4 +3,7 @@
 A scenario is made in three steps, each of which can be used alone: `topologies` gives links and
 delays, `flows` routes demands over them, and `capacities` decides how tight the links are.
 `scenarios` puts the steps together.
+
+`benchmark` holds the planner to its targets, on those scenarios and on a folder of `cases`. Each
+of its `runs` is a whole process, measured by the `stopwatch`.
 """

@@ -62,9 +62,11 @@ class _Routing:
         if distance.max() == _UNREACHED:
             raise ValueError("the topology is not connected")
         self.next_hop: list[list[int]] = []
-        for row in weight:
+        for here, row in enumerate(weight):
             near = np.flatnonzero(row != _UNREACHED)
-            self.next_hop.append(near[(row[near, None] + distance[near]).argmin(axis=0)].tolist())
+            hops = near[(row[near, None] + distance[near]).argmin(axis=0)]
+            hops[here] = here  # so that two tables differ only if some path does
+            self.next_hop.append(hops.tolist())
 
     def path(self, source: str, target: str) -> Path:
         walk, end = [self._index[source]], self._index[target]

@@ -14,6 +14,20 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND
 
 
+def paper_example() -> Scenario:
+    """The paper's Fig. 1, with a time unit of 1 ms."""
+    rate = 1000 * MBPS
+    paths = {"red": ("v1 v3 v4 v5", "v1 v2 v5"), "green": ("v1 v2 v5", "v1 v3 v2 v4 v5")}
+    flows = tuple(
+        Flow(name, rate, Path.through(old.split()), Path.through(new.split()))
+        for name, (old, new) in paths.items()
+    )
+    links = [link for flow in flows for link in flow.old.links + flow.new.links]
+    topology = dict.fromkeys(links, MILLISECOND) | {LinkId("v3", "v4"): 3 * MILLISECOND}
+    capacities = dict.fromkeys(links, rate) | {LinkId("v2", "v5"): 2 * rate}
+    return Scenario(network_of(topology, capacities), flows)
+
+
 def scale_free(
     flows: int,
     seed: int,
