@@ -5,12 +5,15 @@ from enum import Enum
 from typing import Any
 
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.model.units import format_duration, format_list, format_rate
+from chronicle_ryu.model.plan import Queue
+from chronicle_ryu.model.units import format_duration, format_list, format_rate, format_size
 from chronicle_ryu.planning.steps import Span
 
 
 class Kind(Enum):
     OVERLOAD = "overload"
+    OVERFLOW = "overflow"
+    DEAD_LINK = "dead-link"
     BLACK_HOLE = "black-hole"
     LOOP = "loop"
     MISSING = "missing-update"
@@ -49,6 +52,35 @@ class Overload:
 
 
 @dataclass(frozen=True, slots=True)
+class Overflow:
+    """A queue that can outgrow its link's buffer, if flips and delays are far enough off."""
+
+    queue: Queue
+    kind = Kind.OVERFLOW
+
+    def __str__(self) -> str:
+        queue = self.queue
+        buffer = f"a buffer of {format_size(queue.buffer)}" if queue.buffer else "no buffer"
+        return f"link {queue.link} may have to queue {format_size(queue.size)}, and has {buffer}"
+
+    def to_json(self) -> dict[str, Any]:
+        return _document(self, **self.queue.to_json())
+
+
+@dataclass(frozen=True, slots=True)
+class DeadLink:
+    flow: str
+    link: LinkId
+    kind = Kind.DEAD_LINK
+
+    def __str__(self) -> str:
+        return f'the new path of flow "{self.flow}" takes link {self.link}, which is down'
+
+    def to_json(self) -> dict[str, Any]:
+        return _document(self, link=self.link.to_json(), flows=[self.flow])
+
+
+@dataclass(frozen=True, slots=True)
 class Stray:
     """Packets that reach a switch that has no rule for them, or that they have visited before."""
 
@@ -56,9 +88,11 @@ class Stray:
     flow: str
     switch: str
     span: Span
+    certain: bool = True  # if not, it takes an error in timing or delay
 
     def __str__(self) -> str:
         what = "loop back to" if self.kind is Kind.LOOP else "find no rule at"
+        what = what if self.certain else f"may {what}"
         return f'packets of flow "{self.flow}" {what} switch {self.switch} {_when(self.span)}'
 
     def to_json(self) -> dict[str, Any]:
@@ -84,7 +118,7 @@ class BadUpdate:
         return _document(self, switch=self.switch, flows=[self.flow], at_ns=self.at)
 
 
-Fault = Overload | Stray | BadUpdate
+Fault = Overload | Overflow | DeadLink | Stray | BadUpdate
 
 
 def _document(fault: Fault, **details: object) -> dict[str, Any]:

@@ -10,12 +10,21 @@ are merged. A packet is followed until it is delivered, finds no rule, or revisi
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
 
-from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.planning.blocks import Leg, Route
+from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.planning.blocks import Fork, Leg, Route, carrying
 from chronicle_ryu.planning.steps import Steps
+
+Stream = TypeVar("Stream", bound="_Additive")
+
+
+class _Additive(Protocol):
+    def add(self: Stream, other: Stream, delay: int, /) -> None: ...
 
 
 @dataclass(slots=True)
@@ -27,48 +36,85 @@ class Trace:
     looped: dict[str, Steps] = field(default_factory=lambda: defaultdict(Steps))
 
 
+def route_of(flow: Flow, network: Network) -> Route:
+    """The route of any flow. One that is added or removed has a single fork, at the rule that
+    admits its traffic, and one leg of that leads nowhere."""
+    if flow.old and flow.new:
+        return Route.of(flow, network)
+    path = flow.old or flow.new
+    if not path.links:
+        return Route(flow, (), ())
+    hops, elapsed = [], 0
+    for link in carrying(path, network):
+        if (delay := network.links[link].delay) is None:
+            raise InputError(f"the delay of link {link} is not known. Declare it in the file.")
+        hops.append((link, elapsed))
+        elapsed += delay
+    whole = Leg(tuple(hops), elapsed, 1, dead=len(hops) < len(path.links))
+    nowhere = Leg((), 0, 1, dead=True)
+    legs = (whole, nowhere) if flow.old else (nowhere, whole)
+    return Route(flow, (Fork(path.switches[0], *legs),), ())
+
+
 def trace(route: Route, times: Mapping[str, int], *, ideal_rules: bool = False) -> Trace:
     """Trace a flow whose switches update at `times`; one that is left out never does.
 
     With `ideal_rules`, only flips count: each add is early enough and each delete late enough.
     """
     result = Trace()
-    forks = route.forks
+    flow = route.flow
+
+    def meet_rule(switch: str, offset: int, stream: Steps, is_new: bool) -> Steps:
+        at = times.get(switch)
+        before, after = stream.split(None if at is None else at - offset)
+        passed, lost = (after, before) if is_new else (before, after)
+        if lost:
+            result.dropped[switch].add(lost, offset)
+        return passed
+
+    def cross(fork: Fork, arriving: Steps) -> Iterator[tuple[Leg, Steps]]:
+        before, after = arriving.split(times.get(fork.switch))
+        for leg, stream, is_new in ((fork.old, before, False), (fork.new, after, True)):
+            if not stream:
+                continue
+            for hop, (link, offset) in enumerate(leg.hops):
+                if hop and not ideal_rules:
+                    stream = meet_rule(link.source, offset, stream, is_new)
+                result.links[link].add(stream, offset)
+            if not (ideal_rules or leg.dead or (flow.old and flow.new)):
+                meet_rule((flow.old or flow.new).switches[-1], leg.delay, stream, is_new)
+            yield leg, stream
+
+    result.looped = walk(route, Steps(1), cross)
+    return result
+
+
+def walk(
+    route: Route, source: Stream, cross: Callable[[Fork, Stream], Iterable[tuple[Leg, Stream]]]
+) -> dict[str, Stream]:
+    """Send any kind of stream along a route, and return what loops back to each switch.
+
+    `cross` shares what arrives at a fork between its legs. It gives what gets to the end of each,
+    timed at the leg's start.
+    """
+    forks, empty = route.forks, type(source)
+    looped: dict[str, Stream] = defaultdict(empty)
     # Keyed by the open switches, as a bit mask, and the fork at which the stream has arrived.
-    waiting = {((2 << len(forks)) - 1, 0): Steps(1)} if forks else {}
+    waiting = {((2 << len(forks)) - 1, 0): source} if forks else {}
     while waiting:
         # Masks only shrink, so nothing more can join the stream that has the largest.
         mask, position = key = max(waiting)
         fork = forks[position]
         mask &= ~(1 << position)
-        before, after = waiting.pop(key).split(times.get(fork.switch))
-        for leg, stream, is_new in ((fork.old, before, False), (fork.new, after, True)):
-            if not stream:
-                continue
-            stream = _travel(leg, stream, is_new, None if ideal_rules else times, result)
+        for leg, stream in cross(fork, waiting.pop(key)):
             if leg.dead:
                 continue
             if not mask >> leg.end & 1:
-                result.looped[forks[leg.end].switch].add(stream, leg.delay)
+                looped[forks[leg.end].switch].add(stream, leg.delay)
             elif leg.end < len(forks):
                 left = mask if fork.old.end == fork.new.end else _reachable(route, leg.end, mask)
-                waiting.setdefault((left, leg.end), Steps()).add(stream, leg.delay)
-    return result
-
-
-def _travel(
-    leg: Leg, stream: Steps, is_new: bool, times: Mapping[str, int] | None, result: Trace
-) -> Steps:
-    """Record a stream along a leg. Return the part that gets through, timed at the leg's start."""
-    for hop, (link, offset) in enumerate(leg.hops):
-        if hop and times is not None:
-            at = times.get(link.source)
-            before, after = stream.split(None if at is None else at - offset)
-            stream, lost = (after, before) if is_new else (before, after)
-            if lost:
-                result.dropped[link.source].add(lost, offset)
-        result.links[link].add(stream, offset)
-    return stream
+                waiting.setdefault((left, leg.end), empty()).add(stream, leg.delay)
+    return looped
 
 
 def _reachable(route: Route, start: int, mask: int) -> int:

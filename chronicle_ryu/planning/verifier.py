@@ -1,72 +1,163 @@
-"""Judge a plan exactly, whoever made it.
+"""Judge a plan, whoever made it.
 
 The updates must be just the rules that differ. Then each flow is traced through them, and the
 streams on each link are added up and held against its capacity. An update that is at fault is
 left out of the trace, and of duplicates the first listed counts.
+
+That much is exact. If updates can land off their times, or delays are known only roughly, `risk`
+then bounds each link's queue, and `reach` looks for any error that would make a packet stray.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.network import LinkId, Network
-from chronicle_ryu.model.plan import Update
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.plan import Queue, Update
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.blocks import Route, differing_rules
-from chronicle_ryu.planning.faults import BadUpdate, Fault, Kind, Overload, Stray
+from chronicle_ryu.model.units import format_list, format_rate
+from chronicle_ryu.planning import risk
+from chronicle_ryu.planning.blocks import Route, carrying, differing_rules
+from chronicle_ryu.planning.faults import (
+    BadUpdate,
+    DeadLink,
+    Fault,
+    Kind,
+    Overflow,
+    Overload,
+    Stray,
+)
+from chronicle_ryu.planning.reach import possible_strays
 from chronicle_ryu.planning.steps import Steps
-from chronicle_ryu.planning.tracing import trace
+from chronicle_ryu.planning.tracing import route_of, trace
+
+_Times = Mapping[Route, Mapping[str, int]]  # of every update of the flows that change
+_Users = Sequence[tuple[Flow, Steps]]
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    faults: tuple[Fault, ...]  # those of the updates first, then the others in order of time
+    faults: tuple[Fault, ...]  # those of the updates, the certain ones by time, the possible ones
+    queues: tuple[Queue, ...] = ()  # one for each link at risk, the longest first
+    warnings: tuple[str, ...] = ()  # what was wrong before the reroute
 
     @property
     def safe(self) -> bool:
         return not self.faults
 
     def to_json(self) -> dict[str, Any]:
-        return {"safe": self.safe, "faults": [fault.to_json() for fault in self.faults]}
+        return {
+            "safe": self.safe,
+            "faults": [fault.to_json() for fault in self.faults],
+            "queues": [queue.to_json() for queue in self.queues],
+            "warnings": list(self.warnings),
+        }
 
 
 def verify(scenario: Scenario, updates: Iterable[Update]) -> Verdict:
-    routes = [Route.of(flow, scenario.network) for flow in scenario.flows]
-    times, mistakes = _read_updates(scenario.network, routes, updates)
-    faults: list[Overload | Stray] = []
-    streams: dict[LinkId, list[tuple[Flow, Steps]]] = defaultdict(list)
-    for route in routes:
-        flow = route.flow
-        traced = trace(route, times[flow.name])
+    network = scenario.network
+    by_name, mistakes = _read_updates(scenario, updates)
+    times = {route_of(flow, network): by_name[flow.name] for flow in scenario.flows if flow.moves}
+    users, strays = _trace_all(scenario, times)
+    touched = {link for route in times for link in (*route.flow.old.links, *route.flow.new.links)}
+    dead, warnings = _dead_links(scenario)
+    overloads: list[Overload] = []
+    for link, streams in users.items():
+        capacity = network.links[link].capacity
+        load = Steps()
+        for flow, stream in streams:
+            load.add(stream, scale=flow.demand)
+        if load.initial > capacity:
+            names = format_list(flow.name for flow, stream in streams if stream.initial)
+            warnings.append(
+                f"link {link} is overloaded before the reroute: {format_rate(load.initial)} from "
+                f"{names}, with a capacity of {format_rate(capacity)}."
+            )
+        if link in touched:
+            overloads += _overloads(link, capacity, load, streams)
+
+    queues: tuple[Queue, ...] = ()
+    possible: list[Fault] = []
+    if risk.is_uncertain(scenario):
+        absorbing = risk.absorbing_links(scenario)
+        overloads = [o for o in overloads if o.link not in absorbing or o.span.end is None]
+        queues = risk.worst_queues(scenario, times)
+        possible += _possible_faults(scenario, times, queues, overloads, strays)
+    certain: list[Overload | Stray] = [*strays, *overloads]
+    certain.sort(key=lambda fault: (fault.span.start is not None, fault.span.start or 0))
+    return Verdict((*mistakes, *dead, *certain, *possible), queues, tuple(warnings))
+
+
+def _trace_all(scenario: Scenario, times: _Times) -> tuple[Mapping[LinkId, _Users], list[Stray]]:
+    users: dict[LinkId, list[tuple[Flow, Steps]]] = defaultdict(list)
+    strays: list[Stray] = []
+    routes = {route.flow.name: route for route in times}
+    steady = Steps(1)
+    for flow in scenario.flows:
+        if (route := routes.get(flow.name)) is None:
+            for link in carrying(flow.old, scenario.network):
+                users[link].append((flow, steady))
+            continue
+        traced = trace(route, times[route])
         for link, stream in traced.links.items():
-            streams[link].append((flow, stream))
-        for kind, strays in ((Kind.BLACK_HOLE, traced.dropped), (Kind.LOOP, traced.looped)):
-            for switch, stream in strays.items():
-                faults += (Stray(kind, flow.name, switch, span) for span in stream.above(0))
-    for link, users in streams.items():
-        faults += _overloads(link, scenario.network.links[link].capacity, users)
-    faults.sort(key=lambda fault: (fault.span.start is not None, fault.span.start or 0))
-    return Verdict((*mistakes, *faults))
+            users[link].append((flow, stream))
+        for kind, lost in ((Kind.BLACK_HOLE, traced.dropped), (Kind.LOOP, traced.looped)):
+            for switch, stream in lost.items():
+                strays += (Stray(kind, flow.name, switch, span) for span in stream.above(0))
+    return users, strays
 
 
-def _overloads(
-    link: LinkId, capacity: int, users: Sequence[tuple[Flow, Steps]]
-) -> Iterator[Overload]:
-    load = Steps()
-    for flow, stream in users:
-        load.add(stream, scale=flow.demand)
-    for span in load.above(capacity):
+def _overloads(link: LinkId, capacity: int, load: Steps, users: _Users) -> Iterator[Overload]:
+    """A link that starts overloaded may stay so for a time, but never get worse."""
+    spans = list(load.above(max(capacity, load.initial)))
+    if capacity < load.initial + sum(load.changes.values()) <= load.initial:
+        spans.append(list(load.above(capacity))[-1])
+    for span in spans:
         names = tuple(flow.name for flow, stream in users if stream.meets(span))
         yield Overload(link, span, capacity, names)
 
 
+def _dead_links(scenario: Scenario) -> tuple[list[DeadLink], list[str]]:
+    """Faults for the new paths that take a link that is down, and warnings for the old ones."""
+    down = {name for name, link in scenario.network.links.items() if not link.up}
+    faults: list[DeadLink] = []
+    losing = defaultdict(list)
+    for flow in scenario.flows if down else ():
+        faults += (DeadLink(flow.name, k) for k in flow.new.links if k in down and flow.moves)
+        for link in filter(down.__contains__, flow.old.links):
+            losing[link].append(flow.name)
+    return faults, [
+        f"link {link} is down, so the packets of {format_list(names)} are lost while they take it."
+        for link, names in losing.items()
+    ]
+
+
+def _possible_faults(
+    scenario: Scenario,
+    times: _Times,
+    queues: Sequence[Queue],
+    overloads: Iterable[Overload],
+    strays: Iterable[Stray],
+) -> Iterator[Fault]:
+    """What an error can cause, beyond what goes wrong without one."""
+    overloaded = {overload.link for overload in overloads}
+    yield from (Overflow(q) for q in queues if q.size > q.buffer and q.link not in overloaded)
+    known = {(stray.kind, stray.flow, stray.switch) for stray in strays}
+    waits = risk.waits(scenario.network, {q.link: min(q.size, q.buffer) for q in queues})
+    for route, updates in times.items():
+        for stray in possible_strays(scenario, route, updates, waits):
+            if (stray.kind, stray.flow, stray.switch) not in known:
+                yield stray
+
+
 def _read_updates(
-    network: Network, routes: Iterable[Route], updates: Iterable[Update]
+    scenario: Scenario, updates: Iterable[Update]
 ) -> tuple[dict[str, dict[str, int]], list[BadUpdate]]:
     """The time of each flow's update on each switch, and what is wrong with the list."""
-    needed = {route.flow.name: differing_rules(route.flow) for route in routes}
+    network = scenario.network
+    needed = {flow.name: differing_rules(flow) if flow.moves else {} for flow in scenario.flows}
     switches = {*network.switches, *(end for link in network.links for end in link[:2])}
     times: dict[str, dict[str, int]] = {name: {} for name in needed}
     listed = set()

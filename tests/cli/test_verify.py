@@ -19,7 +19,10 @@ def run(folder, text, *options):
 
 def test_a_plan_from_the_planner_is_safe(tmp_path):
     result = run(tmp_path, planned(), "--json")
-    assert (result.exit_code, json.loads(result.stdout)) == (0, {"safe": True, "faults": []})
+    assert (result.exit_code, json.loads(result.stdout)) == (
+        0,
+        {"safe": True, "faults": [], "queues": [], "warnings": []},
+    )
 
 
 def test_an_overload_is_named_by_link_time_and_flows(tmp_path):

@@ -47,6 +47,10 @@ def test_the_verifier_finds_exactly_what_a_packet_by_packet_simulation_finds():
         for fault in verdict.faults:
             if fault.kind is Kind.OVERLOAD:
                 keys = {(fault.link, now) for now in moments(fault.span)}
+                if not keys <= set(overloads):  # no worse than at the start, but never relieved
+                    assert fault.span.end is None, seed
+                    assert any(str(fault.link) in warning for warning in verdict.warnings), seed
+                    continue
                 found_overloads |= keys
                 assert fault.span.peak == max(overloads[key][0] for key in keys), seed
                 assert set(fault.flows) == set().union(*(overloads[key][1] for key in keys)), seed
