@@ -1,0 +1,224 @@
+"""The search's state, and its step: towards no overload, with every flip in [0, limit].
+
+A step picks some overloaded cells and some of the flows in each, finds every such flow's best
+start, and makes the best moves that share no link. Cells that stay overloaded gain weight, until
+it pays to push their overload somewhere else.
+"""
+
+import random
+from collections.abc import Iterator
+
+import numpy as np
+
+from chronicle_ryu.planning.problem import Schedule
+from chronicle_ryu.planning.search.frame import BATCH, Frame, Interrupted
+from chronicle_ryu.planning.search.loads import Loads, Move
+from chronicle_ryu.planning.search.shapes import Mover, Shape
+from chronicle_ryu.planning.search.sweep import sweep
+
+_CELLS = 16  # the most that one step works on
+_FLOWS = 24  # shared between those cells
+_GROWTH = 1.1
+_ADD = 0.5
+_FADING = 0.9
+_FADE_EVERY = 20
+_RESHAPE = 0.5
+_HEAVIEST = 1e9
+
+
+class Walk:
+    def __init__(self, frame: Frame, seed: int, given: Schedule | None) -> None:
+        """Start from a schedule without loops, or else with all flows halfway to the limit."""
+        self._frame = frame
+        self._random = random.Random(seed)
+        self._rng = np.random.default_rng(self._random.getrandbits(64))
+        self._users: list[list[Mover]] = [[] for _ in frame.links]
+        self._free: list[Mover] = []
+        self._late: list[Mover] = []  # those whose shape is longer than the limit
+        self.steps = 0
+        movers = [Mover(frame, route) for route in frame.problem.routes]
+        for mover in movers:
+            if mover.route in frame.problem.urgent or not mover.route.blocks:
+                if not (shape := mover.shaped([0] * len(mover.route.blocks))):
+                    raise Interrupted
+                mover.shape = shape
+                continue
+            times = [given[mover.route][b.switch] for b in mover.route.blocks] if given else []
+            if times and max(times) <= frame.horizon and (shape := mover.shaped(times)):
+                mover.shape, mover.start = shape, min(times)
+            else:
+                mover.shape = mover.opening()
+                middle = frame.crossing_time // 4 // frame.tick * frame.tick
+                mover.start = max(0, min(middle, frame.horizon - mover.shape.length))
+            self._free.append(mover)
+            for link in mover.links:
+                self._users[link].append(mover)
+        self._anchored = any(route.blocks for route in frame.problem.urgent)
+        self._loads = Loads(frame, movers)
+        self._overloaded = self._loads.overloaded()
+        self._schedule = {mover.route: mover.flips(mover.times) for mover in movers}
+        self.limit = self._extent()[1]
+
+    @property
+    def safe(self) -> bool:
+        return not len(self._overloaded)
+
+    @property
+    def overload(self) -> float:
+        return self._loads.area(self._overloaded)
+
+    @property
+    def makespan(self) -> int:
+        first, last = self._extent()
+        return last - first
+
+    @property
+    def solved(self) -> bool:
+        return self.safe and not self._late
+
+    def schedule(self) -> Schedule:
+        return self._schedule.copy()
+
+    def save(self) -> list[Move]:
+        return [(mover, mover.shape, mover.start) for mover in self._free]
+
+    def restore(self, saved: list[Move]) -> None:
+        self._make([(m, s, at) for m, s, at in saved if m.shape is not s or m.start != at])
+
+    def forget(self) -> None:
+        self._loads.weights[:] = 1
+
+    def confine(self, limit: int) -> None:
+        """Set the limit, and bring the flips that lie outside it to its ends."""
+        first, last = self._extent()
+        cut = last - first - limit
+        if self._anchored:
+            shift = 0
+        elif cut > 0:
+            shift = first + self._random.choice((0, cut, self._time(cut)))
+        else:
+            shift = first + cut // 2 // self._frame.tick * self._frame.tick
+        self.limit = limit
+        self._late = []
+        moves = []
+        for mover in self._free:
+            shape, start = mover.shape, mover.start - shift
+            if len(shape.times) > 1 and not 0 <= start <= limit - shape.length:
+                times = [min(max(start + at, 0), limit) for at in shape.times]
+                if clipped := mover.shaped(times):
+                    shape, start = clipped, min(times)
+                elif shape.length > limit:
+                    self._late.append(mover)
+            start = max(0, min(start, limit - shape.length))
+            if shape is not mover.shape or start != mover.start:
+                moves.append((mover, shape, start))
+        self._make(moves)
+
+    def step(self) -> None:
+        self.steps += 1
+        if self._late:
+            self._shorten(self._late[-1])
+        if self.safe:
+            return
+        options = list(self._options())[:BATCH]
+        if options:
+            self._make(self._choose(options))
+        weights = self._loads.weights
+        grown = weights[self._overloaded] * _GROWTH + _ADD
+        weights[self._overloaded] = np.minimum(grown, _HEAVIEST)
+        if not self.steps % _FADE_EVERY:
+            weights *= _FADING
+            weights += 1 - _FADING
+
+    def _options(self) -> Iterator[tuple[Mover, Shape]]:
+        """Flows that load overloaded cells: each with its present shape, and then any others."""
+        frame, draw = self._frame, self._random.random
+        cells = self._overloaded
+        if len(cells) > _CELLS:
+            cells = cells[self._rng.integers(0, len(cells), _CELLS)]
+        share = max(3, _FLOWS // len(cells))
+        seen = set(self._late)
+        keys = self._loads.keys
+        for key, end in zip(keys[cells].tolist(), keys[cells + 1].tolist(), strict=True):
+            link, at = divmod(key - frame.lead, frame.span)
+            users = self._users[link]
+            offset, wanted = int(draw() * len(users)), share
+            for index in range(offset - len(users), offset):
+                mover = users[index]
+                stream = mover.shape.streams[link]
+                if mover in seen or not stream.value(at - mover.start):
+                    continue
+                seen.add(mover)
+                yield mover, mover.shape
+                if len(mover.shape.times) > 1 and draw() < _RESHAPE:
+                    shape = self._reshaped(mover, link, at, end - key)
+                    if shape and shape is not mover.shape and shape.length <= self.limit:
+                        yield mover, shape
+                wanted -= 1
+                if not wanted:
+                    break
+
+    def _reshaped(self, mover: Mover, link: int, at: int, width: int) -> Shape | None:
+        """Move one flip, or all those on one side of it, against the rest."""
+        choice, times = self._random.choice, mover.times
+        block = self._random.randrange(len(times))
+        edges = [mover.start + edge for edge in mover.shape.streams[link].changes] or [at]
+        kind = self._random.random()
+        if kind < 0.4:  # an edge on this link goes to one end of the cell
+            shift = choice((at, at + width)) - choice(edges)
+        elif kind < 0.5:  # two edges meet
+            shift = choice(edges) - choice(edges)
+        else:
+            anywhere = self._time(self.limit)
+            shift = choice((0, self.limit, anywhere, anywhere, anywhere)) - times[block]
+        for moved in choice(([block], [block], range(block + 1), range(block, len(times)))):
+            times[moved] = min(max(times[moved] + shift, 0), self.limit)
+        return mover.shaped(times)
+
+    def _choose(self, options: list[tuple[Mover, Shape]]) -> list[Move]:
+        swept = sweep(self._frame, self._loads, options, self.limit, self._rng)
+        ranked = []
+        present = 0.0
+        for index, (mover, shape) in enumerate(options):
+            if shape is mover.shape:
+                present = swept.present[index]
+                if swept.starts[index] == mover.start:
+                    continue
+            if (change := swept.costs[index] - present) <= swept.noise:
+                ranked.append((change, index))
+        moves = []
+        taken: set[int] = set()
+        for _, index in sorted(ranked):
+            mover, shape = options[index]
+            if taken.isdisjoint(mover.links):
+                taken.update(mover.links)
+                moves.append((mover, shape, swept.starts[index]))
+        return moves
+
+    def _shorten(self, mover: Mover) -> None:
+        """Wander among the shapes without loops, never to a longer one."""
+        times, length = list(mover.shape.times), mover.shape.length
+        if self._random.random() < 0.5:
+            times[self._random.randrange(len(times))] = self._time(length)
+        else:
+            cut = self._time(length - self.limit)
+            low = self._random.choice((0, cut))
+            times = [min(max(at, low), low + length - cut) for at in times]
+        if shape := mover.shaped(times):
+            self._make([(mover, shape, 0)])
+            if shape.length <= self.limit:
+                self._late.pop()
+
+    def _make(self, moves: list[Move]) -> None:
+        if moves:
+            self._loads.move(moves)
+            self._overloaded = self._loads.overloaded()
+            for mover, _, _ in moves:
+                self._schedule[mover.route] = mover.flips(mover.times)
+
+    def _extent(self) -> tuple[int, int]:
+        first = 0 if self._anchored else min((mover.start for mover in self._free), default=0)
+        return first, max((mover.start + mover.shape.length for mover in self._free), default=0)
+
+    def _time(self, latest: int) -> int:
+        return self._random.randint(0, latest // self._frame.tick) * self._frame.tick
