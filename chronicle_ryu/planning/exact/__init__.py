@@ -1,0 +1,12 @@
+"""The paper's OPT, on CP-SAT: shortest schedules, lower bounds and refutations, all with proof.
+
+conflict     why a problem has no solution, and what capacity would give it one
+prover       settles limits on the makespan until the bound meets the best schedule
+encoding     a relaxation as a CP-SAT model
+relaxation   the links and walks that have mattered so far
+"""
+
+from chronicle_ryu.planning.exact.conflict import explain
+from chronicle_ryu.planning.exact.prover import solve
+
+__all__ = ["explain", "solve"]
