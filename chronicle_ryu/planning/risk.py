@@ -136,6 +136,11 @@ def waits(network: Network, queues: Mapping[LinkId, int]) -> dict[LinkId, int]:
     return {k: -(-size * BYTE // max(1, links[k].capacity)) for k, size in queues.items() if size}
 
 
+def buffer_times(network: Network) -> dict[LinkId, int]:
+    """How long each link that has a buffer takes to empty it."""
+    return waits(network, {name: link.buffer or 0 for name, link in network.links.items()})
+
+
 def worst_queues(scenario: Scenario, times: Mapping[Route, Mapping[str, int]]) -> tuple[Queue, ...]:
     queues = []
     for name, load in loads(scenario, times).items():

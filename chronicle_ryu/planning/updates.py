@@ -21,10 +21,7 @@ from chronicle_ryu.planning.tracing import route_of
 
 def updates_for(scenario: Scenario, schedule: Schedule) -> tuple[Update, ...]:
     """The adds, flips and deletes in order of time, with the first flip at 0."""
-    network = scenario.network
-    waits = {}
-    if risk.is_uncertain(scenario):
-        waits = risk.waits(network, {k: link.buffer or 0 for k, link in network.links.items()})
+    waits = risk.buffer_times(scenario.network) if risk.is_uncertain(scenario) else {}
     times = dict(from_zero(schedule))
     times |= _admissions(scenario, times)
     updates = (u for route, at in times.items() for u in _updates(scenario, route, at, waits))
