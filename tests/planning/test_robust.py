@@ -1,0 +1,99 @@
+import time
+from collections import Counter
+from dataclasses import replace
+from random import Random
+
+import pytest
+
+from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.model.units import MICROSECOND, MILLISECOND
+from chronicle_ryu.planning import auto, robust
+from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning.problem import Board, Problem
+from chronicle_ryu.planning.updates import updates_for
+from chronicle_ryu.planning.verifier import verify
+from tests.support.simulated_network import case
+from tests.support.uncertain import run_with_errors, uncertain_scenario, with_errors
+
+ERROR = 100 * MICROSECOND
+
+
+def run(problem, deadline):
+    board = Board(deadline)
+    auto.solve(problem, board, 0)
+    return board
+
+
+def solve(scenario):
+    return robust.solve(scenario, Problem.of(scenario), run, time.monotonic() + 30)
+
+
+def verdict_on(scenario, schedule):
+    return verify(scenario, updates_for(scenario, schedule))
+
+
+def test_a_plan_shifted_within_its_errors_never_strays_nor_queues_more_than_it_said():
+    seen = Counter()
+    for seed in range(60):
+        random = Random(seed)
+        scenario = uncertain_scenario(random)
+        board = solve(scenario)
+        if board.best is None:
+            continue
+        updates = updates_for(scenario, board.best)
+        verdict = verify(scenario, updates)
+        assert verdict.safe, seed
+        assert board.bound <= board.makespan, seed
+        reported = {queue.link: queue.size for queue in verdict.queues}
+        for _ in range(5):
+            queued, strays = run_with_errors(scenario, updates, random)
+            assert not strays, seed
+            assert all(size <= reported.get(link, 0) for link, size in queued.items()), seed
+            seen["queued"] += bool(queued)
+        seen["crossing"] += any(route.crosses for route in board.best)
+        seen["blocks"] += any(len(route.blocks) > 1 for route in board.best)
+        seen["guarded"] += board.makespan > 0 and not reported
+    assert min(seen[what] for what in ("queued", "crossing", "blocks", "guarded")) >= 5
+
+
+@pytest.mark.parametrize("error", [1, ERROR, 50 * MILLISECOND])
+@pytest.mark.parametrize("buffer", [None, 10**7])
+def test_the_papers_example_needs_only_one_guard(error, buffer):
+    scenario = with_errors(case("paper-example"), error, buffer=buffer)
+    board = solve(scenario)
+    assert (board.makespan, board.bound) == (3 * MILLISECOND + 2 * error, 3 * MILLISECOND)
+    assert verdict_on(scenario, board.best).queues == ()
+
+
+def test_crossing_paths_get_a_margin_against_loops():
+    scenario = with_errors(case("crossing"), 5 * MILLISECOND, delay_error=ERROR)
+    assert verdict_on(scenario, solve(scenario).best).safe
+
+
+def test_a_swap_of_full_links_relies_on_their_buffers():
+    scenario = with_errors(case("swap"), ERROR, buffer=2500)
+    assert {queue.size for queue in verdict_on(scenario, solve(scenario).best).queues} == {2500}
+
+
+def test_without_buffers_the_closest_try_says_how_much_a_swap_needs():
+    scenario = with_errors(case("swap"), ERROR)
+    board = solve(scenario)
+    assert (board.best, board.refuted) == (None, False)
+    faults = verdict_on(scenario, board.nearest).faults
+    assert {(fault.kind, fault.queue.size) for fault in faults} == {(Kind.OVERFLOW, 2500)}
+
+
+def noisy_swap(buffer):
+    scenario = with_errors(case("swap"), ERROR, delay_error=20 * MICROSECOND, buffer=buffer)
+    links = dict(scenario.network.links)
+    slow = LinkId("s1", "w")
+    links[slow] = replace(links[slow], delay=links[slow].delay + 7 * MICROSECOND)
+    return replace(scenario, network=Network(links))
+
+
+def test_noise_in_measured_delays_does_not_make_a_swap_infeasible():
+    assert solve(noisy_swap(buffer=None)).refuted
+    scenario = noisy_swap(buffer=4000)
+    board = solve(scenario)
+    assert not board.refuted
+    assert verdict_on(scenario, board.best).safe
