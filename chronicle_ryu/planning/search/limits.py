@@ -32,7 +32,7 @@ def least_overload(problem: Problem, board: Board, seed: int) -> None:
     """Lessen the overload of `board.nearest` until the deadline, even on a refuted board."""
 
     def over() -> bool:
-        return board.stopped or board.best is not None or time.monotonic() >= board.deadline
+        return board.best is not None or time.monotonic() >= board.deadline
 
     with suppress(Interrupted):
         _Run(problem, board, seed, over, None).find()

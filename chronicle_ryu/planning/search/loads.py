@@ -28,7 +28,9 @@ class Loads:
         self.over = frame.array([*initial, 0])  # the load less the room
         self.weights: Array = np.ones(len(self.keys))
         keys, rises = _edges(frame, [(mover, mover.shape, mover.start) for mover in movers])
+        frame.check()
         self._split(keys)
+        frame.check()
         changes = np.zeros_like(self.over)
         np.add.at(changes, self.keys.searchsorted(keys), rises)
         total = changes.cumsum()
@@ -85,6 +87,8 @@ class Loads:
 
 def _edges(frame: Frame, placed: Sequence[Move]) -> tuple[Array, Array]:
     """The key of each edge, and the change in load there."""
+    if not placed:
+        return frame.array([]), frame.array([])
     edges = np.concatenate([shape.edges for _, shape, _ in placed])
     starts = frame.array([start for _, _, start in placed])
     counts = [len(shape.edges) for _, shape, _ in placed]

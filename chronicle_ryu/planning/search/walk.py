@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from chronicle_ryu.planning.blocks import Route
 from chronicle_ryu.planning.problem import Schedule
 from chronicle_ryu.planning.search.frame import BATCH, Frame, Interrupted
 from chronicle_ryu.planning.search.loads import Loads, Move
@@ -24,6 +25,7 @@ _FADING = 0.9
 _FADE_EVERY = 20
 _RESHAPE = 0.5
 _HEAVIEST = 1e9
+_MOVES = 1000  # between two looks at the clock
 
 
 class Walk:
@@ -36,27 +38,21 @@ class Walk:
         self._free: list[Mover] = []
         self._late: list[Mover] = []  # those whose shape is longer than the limit
         self.steps = 0
-        movers = [Mover(frame, route) for route in frame.problem.routes]
-        for mover in movers:
-            if mover.route in frame.problem.urgent or not mover.route.blocks:
-                if not (shape := mover.shaped([0] * len(mover.route.blocks))):
-                    raise Interrupted
+        self._schedule: dict[Route, dict[str, int]] = {}
+        movers = []
+        for route in frame.problem.routes:
+            mover = Mover(frame, route)
+            if route in frame.problem.urgent or not route.blocks:
+                if not (shape := mover.shaped([0] * len(route.blocks))):
+                    raise Interrupted  # it must loop, so there is nothing to find
                 mover.shape = shape
-                continue
-            times = [given[mover.route][b.switch] for b in mover.route.blocks] if given else []
-            if times and max(times) <= frame.horizon and (shape := mover.shaped(times)):
-                mover.shape, mover.start = shape, min(times)
             else:
-                mover.shape = mover.opening()
-                middle = frame.crossing_time // 4 // frame.tick * frame.tick
-                mover.start = max(0, min(middle, frame.horizon - mover.shape.length))
-            self._free.append(mover)
-            for link in mover.links:
-                self._users[link].append(mover)
+                self._place(mover, given)
+            movers.append(mover)
+            self._schedule[route] = mover.flips(mover.times)
         self._anchored = any(route.blocks for route in frame.problem.urgent)
         self._loads = Loads(frame, movers)
         self._overloaded = self._loads.overloaded()
-        self._schedule = {mover.route: mover.flips(mover.times) for mover in movers}
         self.limit = self._extent()[1]
 
     @property
@@ -129,6 +125,19 @@ class Walk:
         if not self.steps % _FADE_EVERY:
             weights *= _FADING
             weights += 1 - _FADING
+
+    def _place(self, mover: Mover, given: Schedule | None) -> None:
+        frame, route = self._frame, mover.route
+        times = [given[route][block.switch] for block in route.blocks] if given else []
+        if times and max(times) <= frame.horizon and (shape := mover.shaped(times)):
+            mover.shape, mover.start = shape, min(times)
+        else:
+            mover.shape = mover.opening()
+            middle = frame.crossing_time // 4 // frame.tick * frame.tick
+            mover.start = max(0, min(middle, frame.horizon - mover.shape.length))
+        self._free.append(mover)
+        for link in mover.links:
+            self._users[link].append(mover)
 
     def _options(self) -> Iterator[tuple[Mover, Shape]]:
         """Flows that load overloaded cells: each with its present shape, and then any others."""
@@ -210,10 +219,13 @@ class Walk:
                 self._late.pop()
 
     def _make(self, moves: list[Move]) -> None:
-        if moves:
-            self._loads.move(moves)
+        for first in range(0, len(moves), _MOVES):
+            if first:
+                self._frame.check()
+            some = moves[first : first + _MOVES]
+            self._loads.move(some)
             self._overloaded = self._loads.overloaded()
-            for mover, _, _ in moves:
+            for mover, _, _ in some:
                 self._schedule[mover.route] = mover.flips(mover.times)
 
     def _extent(self) -> tuple[int, int]:
