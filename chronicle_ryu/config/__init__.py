@@ -3,12 +3,26 @@
 document  bytes to a tree of text that remembers its lines
 values    one piece of text to one value: rates, durations, dpids, addresses
 reader    a section checked against its table of keys; mistakes are collected here
-network, flows, paths, match, settings    one part of a file each
+network, flows, paths, match, goals, settings    one part of a file each
+chosen    the paths in a plan, held against a scenario's goals
 load      the kinds of file, put together from those parts
 dump      the model back to YAML
 """
 
 from chronicle_ryu.config.dump import dump_scenario
-from chronicle_ryu.config.load import load_configuration, load_scenario, load_updates, read_reroute
+from chronicle_ryu.config.load import (
+    load_configuration,
+    load_plan_paths,
+    load_scenario,
+    load_updates,
+    read_reroute,
+)
 
-__all__ = ["dump_scenario", "load_configuration", "load_scenario", "load_updates", "read_reroute"]
+__all__ = [
+    "dump_scenario",
+    "load_configuration",
+    "load_plan_paths",
+    "load_scenario",
+    "load_updates",
+    "read_reroute",
+]

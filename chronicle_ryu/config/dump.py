@@ -1,13 +1,15 @@
 """The model as YAML that loads back equal."""
 
 from dataclasses import fields
+from fractions import Fraction
 
 import yaml
 
 from chronicle_ryu.config.load import FORMAT
 from chronicle_ryu.config.match import format_field
 from chronicle_ryu.config.network import End
-from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, Place, Span
 from chronicle_ryu.model.network import Host, Link, Switch
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
@@ -23,8 +25,8 @@ Section = dict[str, object]
 
 
 def dump_scenario(scenario: Scenario) -> str:
-    """What only a live network knows, a delay's error and whether a link is up, is left out."""
-    network = scenario.network
+    """The timing error is left out: it is an option, not part of a file."""
+    network, goals = scenario.network, scenario.goals
     document = _section(
         format=FORMAT,
         controller=_settings(scenario.settings) or None,
@@ -33,7 +35,10 @@ def dump_scenario(scenario: Scenario) -> str:
             hosts={name: _host(each) for name, each in network.hosts.items()} or None,
             links=[_link(link) for link in network.links.values()],
         ),
-        flows=[_flow(flow) for flow in scenario.flows],
+        drain=_places(goals.drain),
+        avoid_down_links=goals.avoid_down_links or None,
+        max_utilisation=_utilisation(goals.max_utilisation),
+        flows=[_flow(flow, goals) for flow in scenario.flows],
     )
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     return yaml.dump(
@@ -85,21 +90,39 @@ def _link(link: Link) -> Section:
         **_section(
             capacity=_exactly(link.capacity, "rate"),
             delay=_exactly(link.delay, "duration"),
+            delay_error=_exactly(link.delay_error or None, "duration"),
             buffer=_exactly(link.buffer, "size"),
+            up=None if link.up else False,
         ),
     }
 
 
-def _flow(flow: Flow) -> Section:
+def _flow(flow: Flow, goals: Goals) -> Section:
+    own = goals.by_flow.get(flow.name, FlowGoal())
+    stated = flow.moves or flow.name in goals.pinned
     return _section(
         name=flow.name,
         match={field.name: format_field(field) for field in flow.match or ()} or None,
         to=flow.destination,
         demand=_exactly(flow.demand, "rate"),
-        old=_path(flow.old),
-        new=_path(flow.new) if flow.moves else None,
+        old=flow.old.hops() or None,
+        new=flow.new.hops() if flow.new and stated else None,
+        remove=None if flow.new else True,
+        avoid=_places(own.avoid),
+        via=_places(own.via),
     )
 
 
-def _path(path: Path) -> list[str]:
-    return [*(str(End(link.source, link.port)) for link in path.links), path.switches[-1]]
+def _places(places: tuple[Place, ...]) -> list[str | Section] | None:
+    return [place if isinstance(place, str) else _span(place) for place in places] or None
+
+
+def _span(span: Span) -> Section:
+    ends = [str(End(span.source, span.source_port)), str(End(span.target, span.target_port))]
+    return {"between": ends} if span.both_ways else {"from": ends[0], "to": ends[1]}
+
+
+def _utilisation(share: Fraction | None) -> str | None:
+    if share is None:
+        return None
+    return "lowest" if share == LOWEST else f"{float(100 * share):f}".rstrip("0").rstrip(".") + "%"

@@ -6,52 +6,47 @@ from dataclasses import replace
 
 from chronicle_ryu.config import values
 from chronicle_ryu.config.document import Node, Pairs, Text
+from chronicle_ryu.config.goals import GoalReader
 from chronicle_ryu.config.match import names_address, overlaps, read_match
 from chronicle_ryu.config.paths import PathReader
-from chronicle_ryu.config.reader import Fields, Key, Reader, Table, line_of, no_such
-from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.config.reader import Fields, Key, Reader, Table, line_of, missing, no_such
+from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.match import Match
 from chronicle_ryu.model.network import Host, Network
-from chronicle_ryu.model.units import format_list, format_rate
+from chronicle_ryu.model.units import format_list
 
 FLOW = {
     "name": Key(values.name, "red", required=True, mistaken=("id",)),
     "match": Key(None, "{ipv4_dst: 10.0.0.5}"),
     "to": Key(values.name, mistaken=("destination", "dst", "host")),
     "demand": Key(values.rate, "600Mbps", required=True, mistaken=("rate", "bandwidth")),
-    "old": Key(None, "[v1, v2, v5]", required=True, mistaken=("path", "old_path", "current")),
-    "new": Key(None, mistaken=("new_path",)),
+    "old": Key(None, "[v1, v2, v5]", mistaken=("path", "old_path", "current")),
+    "new": Key(None, "[v1, v3, v5]", mistaken=("new_path",)),
+    "remove": Key(values.flag, mistaken=("delete",)),
+    "avoid": Key(None, mistaken=("exclude",)),
+    "via": Key(None, mistaken=("through", "waypoints", "include")),
 }
 LIVE_FLOW = FLOW | {"match": FLOW["match"]._replace(required=True)}
 REROUTED_FLOW = {word: key._replace(required=word == "name") for word, key in FLOW.items()}
 
 
 class FlowReader:
-    def __init__(self, reader: Reader, network: Network, paths: PathReader) -> None:
+    def __init__(
+        self, reader: Reader, network: Network, paths: PathReader, goals: GoalReader
+    ) -> None:
         self._reader = reader
         self._network = network
         self._paths = paths
+        self._goals = goals
         self._lines: dict[str, int] = {}
+        self.warnings: list[str] = []
         self._hosts: dict[str, list[Host]] = defaultdict(list)
         for host in network.hosts.values():
             self._hosts[host.switch].append(host)
 
     def read(self, node: Node | None, *, live: bool) -> tuple[Flow, ...]:
-        flows = []
-        for entry, fields, where in self._entries(node, LIVE_FLOW if live else FLOW):
-            match = read_match(self._reader, fields.get("match"), where)
-            old = self._paths.read(fields.get("old"), f"{where}: old")
-            new = self._new_path(entry, fields, old, where)
-            if old is None:
-                continue
-            host = None
-            try:
-                host = self._destination(fields, match, old.switches[-1])
-            except values.BadValue as error:
-                if live or "to" in fields:
-                    self._reader.report(line_of(entry, "to"), f"{where}: {error}")
-            if name := fields.get("name"):
-                flows.append(Flow(name, fields.get("demand") or 0, old, new or old, match, host))
+        entries = self._entries(node, LIVE_FLOW if live else FLOW)
+        flows = [flow for each in entries if (flow := self._whole(*each, live=live))]
         self._check_overlaps(flows)
         return tuple(flows)
 
@@ -60,16 +55,57 @@ class FlowReader:
         for flow in installed:
             path = self._paths.resolve(flow.old, None, f'installed flow "{flow.name}"') or flow.old
             flows[flow.name] = replace(flow, old=path, new=path)
+        names = list(flows)
         for entry, fields, where in self._entries(node, REROUTED_FLOW):
             name = fields.get("name")
             if name in flows:
                 flows[name] = self._change(flows[name], entry, fields, where)
-            elif name:
-                known = f"The installed flows are {format_list(flows)}."
-                advice = known if flows else "Add it to the controller's configuration."
-                self._reader.report(entry.line, no_such("installed flow", name, flows, advice))
+            elif name and (added := self._add(name, names, entry, fields, where)):
+                flows[name] = added
+            if name in flows and flows[name].moves:
+                self._check_usable(flows[name], entry, where)
         self._check_overlaps(list(flows.values()))
         return tuple(flows.values())
+
+    def _whole(self, entry: Node, fields: Fields, where: str, *, live: bool) -> Flow | None:
+        match = read_match(self._reader, fields.get("match"), where)
+        old: Path | None = NO_PATH
+        if "old" in fields:
+            old = self._paths.read(fields["old"], f"{where}: old")
+        elif isinstance(entry, Pairs) and ("new" not in fields or fields.get("remove")):
+            self._reader.report(entry.line, f"{where}: {missing('old', FLOW)}")
+            return None
+        new = self._new_path(entry, fields, old, where)
+        path = old or new
+        if old is None or not path:
+            return None
+        host = None
+        try:
+            host = self._destination(fields, match, path.switches[-1])
+        except values.BadValue as error:
+            if live or "to" in fields:
+                self._reader.report(line_of(entry, "to"), f"{where}: {error}")
+        if not (name := fields.get("name")):
+            return None
+        flow = Flow(name, fields.get("demand") or 0, old, old if new is None else new, match, host)
+        if new is not None or "new" not in fields:
+            self._goals.read_flow(flow, entry, fields, where)
+        return flow
+
+    def _add(
+        self, name: str, installed: Sequence[str], entry: Node, fields: Fields, where: str
+    ) -> Flow | None:
+        """A name that is not installed: a flow to add, one that is already removed, or a slip."""
+        if fields.get("remove"):
+            cause = no_such("installed flow", name, installed, "It may be removed already.")
+            self.warnings.append(f"nothing to remove: {cause}")
+        elif "old" not in fields and fields.keys() >= {"match", "demand", "new"}:
+            return self._whole(entry, fields, where, live=True)
+        else:
+            known = f"The installed flows are {format_list(installed)}. " if installed else ""
+            advice = f'{known}To add a flow, give its "match", "demand" and "new", and no "old".'
+            self._reader.report(entry.line, no_such("installed flow", name, installed, advice))
+        return None
 
     def _entries(self, node: Node | None, table: Table) -> Iterator[tuple[Node, Fields, str]]:
         for number, entry in enumerate(self._reader.items(node, "flows"), 1):
@@ -89,12 +125,18 @@ class FlowReader:
             yield entry, fields, where
 
     def _new_path(self, entry: Node, fields: Fields, old: Path | None, where: str) -> Path | None:
+        if fields.get("remove"):
+            if "new" in fields:
+                self._reader.report(
+                    line_of(entry, "new"), f'{where}: it has both "new" and "remove". Keep one.'
+                )
+            return NO_PATH
         new = self._paths.read(fields.get("new"), f"{where}: new")
-        if old and new and _end_points(old) != _end_points(new):
+        if old and new and end_points(old) != end_points(new):
             self._reader.report(
                 line_of(entry, "new"),
-                f"{where}: the new path runs {_end_points(new)}, but the old one "
-                f"{_end_points(old)}. Keep the same end points.",
+                f"{where}: the new path runs {end_points(new)}, but the old one "
+                f"{end_points(old)}. Keep the same end points.",
             )
             return None
         return new
@@ -128,7 +170,6 @@ class FlowReader:
     def _change(self, flow: Flow, entry: Node, fields: Fields, where: str) -> Flow:
         fixed = {
             "match": (read_match(self._reader, fields.get("match"), where), flow.match, "match"),
-            "demand": (fields.get("demand"), flow.demand, format_rate(flow.demand)),
             "to": (fields.get("to"), flow.destination, flow.destination),
         }
         for word, (given, installed, shown) in fixed.items():
@@ -136,7 +177,7 @@ class FlowReader:
                 self._reader.report(
                     line_of(entry, word),
                     f'{where}: "{word}" differs from the installed {shown}. '
-                    "A reroute changes only paths, so leave it out.",
+                    "A reroute cannot change it, so leave it out.",
                 )
         guard = self._paths.as_written(fields.get("old"), f"{where}: old")
         new = self._new_path(entry, fields, flow.old, where)
@@ -147,18 +188,22 @@ class FlowReader:
                 f'{where}: "old" is not the installed path, which is {flow.old}. '
                 'Check whether someone has moved the flow, then correct "old" or leave it out.',
             )
-        if new is None or new == flow.old:
-            return flow
-        for hop in dict.fromkeys(flow.old.links + new.links):
+        demand = fields.get("demand") or flow.demand
+        flow = replace(flow, demand=demand, new=flow.old if new is None else new)
+        if new is not None or "new" not in fields:
+            self._goals.read_flow(flow, entry, fields, where)
+        return flow
+
+    def _check_usable(self, flow: Flow, entry: Node, where: str) -> None:
+        for hop in dict.fromkeys(flow.old.links + flow.new.links):
             link = self._network.links.get(hop)
-            if link and not link.up and hop in new.links:
+            if link and not link.up and hop in flow.new.links:
                 cause = f"the link {hop} is down. Choose another path."
-            elif link and link.delay is None:
+            elif link and link.up and link.delay is None:
                 cause = f"the delay of {hop} is not measured yet. Try again soon, or declare it."
             else:
                 continue
             self._reader.report(line_of(entry, "new"), f"{where}: {cause}")
-        return replace(flow, new=new)
 
     def _check_overlaps(self, flows: Sequence[Flow]) -> None:
         for flow, other, switch in overlaps(flows):
@@ -169,7 +214,7 @@ class FlowReader:
             )
 
 
-def _end_points(path: Path) -> str:
+def end_points(path: Path) -> str:
     return f"from {path.switches[0]} to {path.switches[-1]}"
 
 

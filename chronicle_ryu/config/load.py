@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from chronicle_ryu.config import values
+from chronicle_ryu.config.chosen import read_chosen
 from chronicle_ryu.config.document import FilePath, Pairs, parse, read_file, without_collection
 from chronicle_ryu.config.flows import FlowReader
+from chronicle_ryu.config.goals import GOALS, GoalReader
 from chronicle_ryu.config.network import NetworkReader
 from chronicle_ryu.config.paths import PathReader
-from chronicle_ryu.config.reader import Fields, Key, Reader, Table
+from chronicle_ryu.config.reader import Fields, Key, Reader, Table, missing
 from chronicle_ryu.config.settings import read_settings
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Network
@@ -33,9 +36,10 @@ CONFIGURATION = {
     "network": Key(None, "{links: [...]}", mistaken=("topology",)),
     "flows": Key(None, "[{name: red, ...}]"),
     "controller": Key(None, mistaken=("settings",)),
+} | GOALS
+SCENARIO = CONFIGURATION | {
+    word: CONFIGURATION[word]._replace(required=True) for word in ("network", "flows")
 }
-REROUTE = CONFIGURATION | {"flows": CONFIGURATION["flows"]._replace(required=True)}
-SCENARIO = REROUTE | {"network": CONFIGURATION["network"]._replace(required=True)}
 PLAN = {"updates": Key(None, "[...]", required=True)}
 UPDATE = {
     "flow": Key(values.name, "red", required=True),
@@ -46,26 +50,43 @@ UPDATE = {
 
 
 def load_scenario(path: FilePath) -> Scenario:
-    """A scenario that is ready to plan offline."""
+    """A scenario to plan offline."""
     return _load(path, live=False)
 
 
 def load_configuration(path: FilePath) -> Scenario:
-    """The controller's configuration. A hop with no declared link stays as it was written."""
-    return _load(path, live=True)
+    """The controller's configuration: the flows that have an old path, and no goals. A hop with
+    no declared link stays as it was written."""
+    scenario = _load(path, live=True).with_paths({})
+    return replace(scenario, flows=tuple(flow for flow in scenario.flows if flow.old))
 
 
 @without_collection()
 def read_reroute(data: bytes, name: str, network: Network, installed: Sequence[Flow]) -> Scenario:
-    """Every installed flow, with the new paths that the reroute gives; ready to plan."""
+    """Every installed flow, and each added one, with the reroute's new paths and goals."""
     reader = Reader(name)
-    fields = _open(reader, data, REROUTE, FORMAT)
-    NetworkReader(reader, live=False).read(fields.get("network"))
+    fields = _open(reader, data, CONFIGURATION, FORMAT)
+    network = _amended(network, NetworkReader(reader, live=False).read(fields.get("network")))
     read_settings(reader, fields.get("controller"))
     paths = PathReader(reader, network, every_link=True)
-    flows = FlowReader(reader, network, paths).read_changes(fields.get("flows"), installed)
+    goals = GoalReader(reader, network, paths, fields)
+    changes = FlowReader(reader, network, paths, goals)
+    flows = changes.read_changes(fields.get("flows"), installed)
+    if not fields.keys() & {"flows", *GOALS}:
+        reader.finish()  # another mistake may be why they are missing
+        reader.report(1, f"top level: {missing('flows', CONFIGURATION)} Or state a goal.")
     reader.finish()
-    return Scenario(network, flows)
+    return Scenario(network, flows, goals=goals.result(), warnings=tuple(changes.warnings))
+
+
+def _amended(live: Network, stated: Network) -> Network:
+    """A reroute may call a link down, or its delay less certain; never the reverse."""
+    links = dict(live.links)
+    for said in stated.links.values():
+        for link in live.links_between(*said.id):
+            error = max(link.delay_error, said.delay_error)
+            links[link.id] = replace(link, up=link.up and said.up, delay_error=error)
+    return replace(live, links=links)
 
 
 @without_collection()
@@ -84,6 +105,16 @@ def load_updates(path: FilePath) -> tuple[Update, ...]:
 
 
 @without_collection()
+def load_plan_paths(path: FilePath, scenario: Scenario) -> Scenario:
+    """The scenario with the paths that a plan chose for its goals, if they meet them."""
+    reader = Reader(os.fspath(path))
+    fields = _open(reader, read_file(path), {"paths": Key(None)}, PLAN_FORMAT, others=True)
+    chosen = read_chosen(reader, fields.get("paths"), scenario)
+    reader.finish()
+    return chosen
+
+
+@without_collection()
 def _load(path: FilePath, *, live: bool) -> Scenario:
     reader = Reader(os.fspath(path))
     fields = _open(reader, read_file(path), CONFIGURATION if live else SCENARIO, FORMAT)
@@ -91,12 +122,13 @@ def _load(path: FilePath, *, live: bool) -> Scenario:
     network = declared.read(fields.get("network"))
     every_link = not live and declared.whole and fields.get("network") is not None
     paths = PathReader(reader, network, every_link=every_link, every_switch=live)
-    flows = FlowReader(reader, network, paths).read(fields.get("flows"), live=live)
+    goals = GoalReader(reader, network, paths, fields)
+    flows = FlowReader(reader, network, paths, goals).read(fields.get("flows"), live=live)
     if not live:
         declared.check_delays({link for flow in flows for link in flow.old.links + flow.new.links})
     settings = read_settings(reader, fields.get("controller"))
     reader.finish()
-    return Scenario(network, flows, settings)
+    return Scenario(network, flows, settings, goals=goals.result())
 
 
 def _open(

@@ -176,6 +176,15 @@ def names_address(match: Match, ip: str) -> bool:
     )
 
 
+def as_bits(match: Match) -> tuple[int, int]:
+    """The whole match as one value and one mask."""
+    value = mask = 0
+    for name, bits, tested in match:
+        value |= bits << _OFFSETS[name]
+        mask |= ((1 << _BITS[name]) - 1 if tested is None else tested) << _OFFSETS[name]
+    return value, mask
+
+
 def overlaps(flows: Sequence[Flow]) -> Iterator[tuple[Flow, Flow, str]]:
     """Pairs of flows that one packet could belong to, with a switch that they share.
 
@@ -186,10 +195,7 @@ def overlaps(flows: Sequence[Flow]) -> Iterator[tuple[Flow, Flow, str]]:
     groups: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for index, flow in enumerate(flows):
         if flow.match is not None:
-            value = mask = 0
-            for name, bits, tested in flow.match:
-                value |= bits << _OFFSETS[name]
-                mask |= ((1 << _BITS[name]) - 1 if tested is None else tested) << _OFFSETS[name]
+            value, mask = as_bits(flow.match)
             groups[mask].append((index, value))
 
     for one, other in combinations_with_replacement(groups, 2):

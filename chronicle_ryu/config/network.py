@@ -31,7 +31,9 @@ LINK = {
     "to": Key(None, mistaken=("dst", "target", "destination"), nullable=False),
     "capacity": Key(values.rate, "1Gbps", required=True, mistaken=("bandwidth", "bw", "speed")),
     "delay": Key(values.duration, "1ms", mistaken=("latency",)),
+    "delay_error": Key(values.duration, mistaken=("jitter",)),
     "buffer": Key(values.size, mistaken=("queue",)),
+    "up": Key(values.flag, mistaken=("down", "enabled", "state")),
 }
 DECLARE_SWITCH = 'Add it to "switches", with its dpid.'
 
@@ -51,6 +53,22 @@ class End(NamedTuple):
 
     def __str__(self) -> str:
         return self.switch if self.port is None else f"{self.switch}:{self.port}"
+
+
+def end_nodes(reader: Reader, node: Node, fields: Fields, where: str) -> list[Node | None]:
+    """A link's two ends, from `between` or from `from` and `to`; or none, if they are wrong."""
+    given, between = fields.keys() & {"between", "from", "to"}, fields.get("between")
+    if given == {"from", "to"}:
+        return [fields["from"], fields["to"]]
+    if given == {"between"} and isinstance(between, Items) and len(between.items) == 2:
+        return [*between.items]
+    if given != {"between"} or between is not None:
+        reader.report(
+            node.line,
+            f'{where}: it needs two ends. Write either "between: [v1, v2]" for both directions, '
+            'or "from: v1" and "to: v2" for one.',
+        )
+    return []
 
 
 class NetworkReader:
@@ -127,35 +145,22 @@ class NetworkReader:
                 target.switch,
                 fields.get("capacity") or 0,
                 fields.get("delay"),
+                delay_error=fields.get("delay_error") or 0,
                 buffer=fields.get("buffer"),
                 source_port=source.port,
                 target_port=target.port,
+                up=fields.get("up") is not False,
             )
             if not self._admit(link.id, source, target, node.line):
                 break
-            if "delay" not in fields:
+            if "delay" not in fields and link.up:
                 self.without_delay.add(link.id)
             links.append(link)
         return links
 
     def _ends(self, node: Node, fields: Fields) -> tuple[End, End] | None:
-        given = fields.keys() & {"between", "from", "to"}
-        if given == {"from", "to"}:
-            nodes = [fields["from"], fields["to"]]
-        elif given == {"between"} and fields["between"] is None:
-            return None
-        else:
-            between = fields.get("between")
-            nodes = between.items if given == {"between"} and isinstance(between, Items) else []
-        if len(nodes) != 2:
-            self._reader.report(
-                node.line,
-                'link: it needs two ends. Write either "between: [v1, v2]" for both directions, '
-                'or "from: v1" and "to: v2" for one.',
-            )
-            return None
-        first, second = (end and self._end(end) for end in nodes)
-        return (first, second) if first and second else None
+        ends = [end and self._end(end) for end in end_nodes(self._reader, node, fields, "link")]
+        return (ends[0], ends[1]) if ends and ends[0] and ends[1] else None
 
     def _end(self, node: Node) -> End | None:
         end = self._reader.value(node, lambda text: End.parse(text, self._switches), "link")

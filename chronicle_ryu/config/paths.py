@@ -20,7 +20,7 @@ class PathReader:
     ) -> None:
         self._reader = reader
         self._network = network
-        self._every_link = every_link
+        self.every_link = every_link
         self._every_switch = every_switch
         self._switches = set(network.switches)
         if not every_switch:
@@ -40,7 +40,7 @@ class PathReader:
         if not isinstance(node, Items) or not node.items:
             self._reader.report(node.line, f"{where}: write a list of switches, as [v1, v2, v5].")
             return None
-        ends = [end for item in node.items if (end := self._end(item, where))]
+        ends = [end for item in node.items if (end := self.end(item, where))]
         if len(ends) < len(node.items):
             return None
         switches = tuple([end.switch for end in ends])
@@ -71,11 +71,11 @@ class PathReader:
                     self._links[hop] = self._link(hop)
                 links.append(self._links[hop])
             except BadValue as error:
-                line = node.items[index + 1].line if isinstance(node, Items) else None
-                self._reader.report(line, f"{where}: {error}")
+                at = node.items[index + 1] if isinstance(node, Items) else node
+                self._reader.report(at.line if at else None, f"{where}: {error}")
         return Path(path.switches, tuple(links)) if len(links) == len(path.links) else None
 
-    def _end(self, node: Node, where: str) -> End | None:
+    def end(self, node: Node, where: str) -> End | None:
         if isinstance(node, Text) and node.text in self._ends:
             return self._ends[node.text]
         end = self._reader.value(node, self._parse_end, where)
@@ -88,7 +88,7 @@ class PathReader:
         if end.switch not in self._switches:
             if self._every_switch:
                 raise BadValue(no_such("switch", end.switch, self._switches, DECLARE_SWITCH))
-            if self._every_link:
+            if self.every_link:
                 known = f"The switches are {format_list(sorted(self._switches))}."
                 advice = known if self._switches else 'Add "links" to the "network" section.'
                 raise BadValue(no_such("switch", end.switch, self._switches, advice))
@@ -99,8 +99,8 @@ class PathReader:
         links = self._network.links_between(source, target, port)
         if len(links) == 1:
             # Before discovery, the port that the file gives may be all that is known of it.
-            return hop if port is not None and not self._every_link else links[0].id
-        if not links and not self._every_link:
+            return hop if port is not None and not self.every_link else links[0].id
+        if not links and not self.every_link:
             return hop
         parallel = self._network.links_between(source, target)
         choices = " or ".join(str(End(source, link.source_port)) for link in parallel)

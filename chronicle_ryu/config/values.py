@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 from ipaddress import ip_address
 
+from chronicle_ryu.model.goals import LOWEST
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, SECOND
 
 LARGEST = 2**63 - 1
@@ -81,6 +82,18 @@ def _quantity(text: str, units: Mapping[str, int], kind: str, examples: str) -> 
     if exact > LARGEST or 0 < exact < 1:
         raise BadValue(f'"{text}" is too {"small" if exact < 1 else "large"}. Check its unit.')
     return round(exact)
+
+
+def utilisation(text: str) -> Fraction:
+    if text.lower() == "lowest":
+        return LOWEST
+    found = re.fullmatch(r"([0-9]{1,3}(?:\.[0-9]{1,6})?)\s*%", unicodedata.normalize("NFKC", text))
+    if found is None or not 0 < Fraction(found[1]) <= 100:
+        raise BadValue(
+            f'"{text}" is not a utilisation. Write a percentage above 0 and up to 100, '
+            'as in 80%, or "lowest".'
+        )
+    return Fraction(found[1]) / 100
 
 
 def integer(text: str, least: int = 0, most: int = LARGEST) -> int:

@@ -1,8 +1,10 @@
-"""All that one file can say: a network, its flows, and the controller's settings."""
+"""All that one file can say: a network, its flows, their goals, and the controller's settings."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
-from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.timing import Timing
@@ -11,9 +13,16 @@ from chronicle_ryu.model.timing import Timing
 @dataclass(frozen=True)
 class Scenario:
     """In a scenario that is ready to plan, each link of each path is a key of `network.links`,
-    and its delay is known."""
+    its delay is known unless it is down, and no goals are left."""
 
     network: Network = field(default_factory=Network)
     flows: tuple[Flow, ...] = ()
     settings: Settings = field(default_factory=Settings)
     timing: Timing = field(default_factory=Timing)
+    goals: Goals = field(default_factory=Goals)
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # from reading and path choice
+
+    def with_paths(self, paths: Mapping[str, Path]) -> "Scenario":
+        """These new paths, by flow, in place of the goals."""
+        flows = (replace(f, new=paths[f.name]) if f.name in paths else f for f in self.flows)
+        return replace(self, flows=tuple(flows), goals=Goals())

@@ -157,7 +157,6 @@ def test_a_reroute_that_is_sent_again_moves_nothing(reroute):
     [
         ("name: Red", {}, 'no installed flow "Red". Did you mean "red"?'),
         ("name: red, old: [a, c], new: [a, c]", {}, "not the installed path, which is a > b > c"),
-        ("name: red, demand: 1Mbps", {}, "differs from the installed 600 Mbps"),
         ("name: red, match: {udp_dst: 1}", {}, "differs from the installed match"),
         ("name: red, new: [a, c]", {"delay": None}, "a:3 -> c is not measured yet"),
         ("name: red, new: [a, c]", {"up": False}, "a:3 -> c is down"),

@@ -1,0 +1,106 @@
+"""Goals: `drain` and its kin at the top level, `avoid` and `via` in a flow."""
+
+from dataclasses import replace
+
+from chronicle_ryu.config import values
+from chronicle_ryu.config.document import Items, Node, Pairs, Text
+from chronicle_ryu.config.network import LINK, end_nodes
+from chronicle_ryu.config.paths import PathReader
+from chronicle_ryu.config.reader import Fields, Key, Reader, line_of
+from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.goals import FlowGoal, Goals, Place, Span
+from chronicle_ryu.model.network import LinkId, Network
+
+GOALS = {
+    "drain": Key(None),
+    "avoid_down_links": Key(values.flag),
+    "max_utilisation": Key(values.utilisation, mistaken=("utilisation", "balance")),
+}
+SPAN = {word: LINK[word] for word in ("between", "from", "to")}
+
+
+class GoalReader:
+    """Reads the top level's goals at once, and each flow's as the flows are read."""
+
+    def __init__(self, reader: Reader, network: Network, paths: PathReader, top: Fields) -> None:
+        self._reader = reader
+        self._network = network
+        self._paths = paths
+        self._by_flow: dict[str, FlowGoal] = {}
+        self._pinned: set[str] = set()
+        self._shared = Goals(
+            drain=self._places(top.get("drain"), "drain"),
+            avoid_down_links=bool(top.get("avoid_down_links")),
+            max_utilisation=top.get("max_utilisation"),
+        )
+
+    def result(self) -> Goals:
+        goals = replace(self._shared, by_flow=self._by_flow, pinned=frozenset(self._pinned))
+        return goals or Goals()
+
+    def read_flow(self, flow: Flow, entry: Node, fields: Fields, where: str) -> None:
+        avoid, via = (self._places(fields.get(w), f"{where}: {w}") for w in ("avoid", "via"))
+        if "new" in fields or not flow.new:
+            self._pinned.add(flow.name)
+            if avoid or via:
+                word, other = "avoid" if avoid else "via", "new" if flow.new else "remove"
+                self._reader.report(
+                    line_of(entry, word),
+                    f'{where}: "{word}" lets Chronicle choose the path, so it cannot go with '
+                    f'"{other}". Keep one.',
+                )
+            for breach in self._shared.breaches(flow.name, flow.new, self._network):
+                self._reader.report(
+                    line_of(entry, "new"),
+                    f'{where}: the new path {breach}. Change "new", or leave it out to have a '
+                    "path chosen.",
+                )
+        elif avoid or via:
+            self._by_flow[flow.name] = FlowGoal(avoid, via)
+            ends = flow.old.switches[0], flow.old.switches[-1]
+            for place in avoid:
+                if place in ends or place in via:
+                    why = "starts or ends there" if place in ends else 'also has it in "via"'
+                    self._reader.report(
+                        line_of(entry, "avoid"),
+                        f"{where}: it cannot avoid {place}, as it {why}. Remove it from the list.",
+                    )
+
+    def _places(self, node: Node | None, where: str) -> tuple[Place, ...]:
+        if node is None:
+            return ()
+        items = node.items if isinstance(node, Items) else [node]
+        return tuple(dict.fromkeys(filter(None, (self._place(item, where) for item in items))))
+
+    def _place(self, node: Node, where: str) -> Place | None:
+        if isinstance(node, Pairs):
+            return self._span(node, where)
+        end = self._paths.end(node, where) if isinstance(node, Text) else None
+        if isinstance(node, Items) or (end and end.port is not None):
+            self._reader.report(
+                node.line,
+                f"{where}: write a switch as v1, and a link as {{between: [v1, v2]}} or "
+                "{from: v1, to: v2}.",
+            )
+            return None
+        return end and end.switch
+
+    def _span(self, node: Pairs, where: str) -> Span | None:
+        fields = self._reader.section(node, SPAN, where)
+        ends = [
+            each and self._paths.end(each, where)
+            for each in end_nodes(self._reader, node, fields, where)
+        ]
+        if not (ends and ends[0] and ends[1]):
+            return None
+        (source, port), (target, far_port) = ends[0], ends[1]
+        span = Span(source, target, port, far_port, "between" in fields)
+        if self._paths.every_link and not span.links(self._network):
+            # A hop's own message, where there is one, lists the neighbours or the ports.
+            hop = Path((source, target), (LinkId(source, target, port),))
+            if self._paths.resolve(hop, node, where):
+                self._reader.report(
+                    node.line, f"{where}: there is no link {span}. Check its ports."
+                )
+            return None
+        return span
