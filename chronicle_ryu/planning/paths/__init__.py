@@ -1,0 +1,12 @@
+"""From goals to new paths.
+
+graph     the best simple path for one flow, at given prices for the links
+layout    where every flow would end up, the load that makes, and what a link costs a flow
+choice    which flows move: those that must, then those that make room
+refusals  why there are no paths, and whether that is proven
+"""
+
+from chronicle_ryu.planning.paths.choice import choose_paths
+from chronicle_ryu.planning.paths.refusals import NoPaths
+
+__all__ = ["NoPaths", "choose_paths"]

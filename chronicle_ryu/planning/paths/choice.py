@@ -1,0 +1,225 @@
+"""Which flows move: those that must, then as few others as will make room.
+
+Flows that miss a goal are routed first, largest first. Each link that is then over its limit is
+relieved by moving flows onto paths with room. Where no flow has such a path, one is pushed onto
+another full link, which is relieved in its turn; a grudge against links that keep overflowing
+stops this from going round in circles. Last, each flow that need not have moved is put back.
+"""
+
+import random
+from collections import Counter
+from dataclasses import replace
+from fractions import Fraction
+
+from chronicle_ryu.model.goals import LOWEST
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import format_list
+from chronicle_ryu.planning.paths import refusals
+from chronicle_ryu.planning.paths.graph import OutOfTime
+from chronicle_ryu.planning.paths.layout import Layout, Limits
+
+_PUSHES = 200  # before a goal is given up
+_PUSHES_TO_LOWER = 12
+_STEP = Fraction(49, 50)  # each round of lowering takes at least 2% off the peak,
+_WORTH = Fraction(1, 50)  # and is worth moving this share of the flows,
+_ALWAYS_WORTH = 4  # or this many
+
+
+def choose_paths(scenario: Scenario, deadline: float, attempt: int = 0) -> Scenario:
+    """The scenario with paths in place of its goals. `deadline` is by time.monotonic().
+
+    Each further attempt keeps further from tight links, and shuns the paths that may have made the
+    earlier ones impossible to schedule."""
+    if not scenario.goals:
+        return scenario
+    try:
+        choice = _Choice(scenario, deadline)
+        choice.make()
+        for _ in range(attempt):
+            choice.make_another()
+    except OutOfTime:
+        reason = "time ran out while choosing paths. Allow more, or state some paths yourself."
+        raise refusals.NoPaths(reason, proven=False) from None
+    warnings = (*scenario.warnings, *choice.warnings())
+    return replace(scenario.with_paths(choice.layout.chosen()), warnings=warnings)
+
+
+class _Choice:
+    def __init__(self, scenario: Scenario, deadline: float) -> None:
+        self.layout = Layout(scenario, deadline)
+        self._goals, self._network = scenario.goals, scenario.network
+        self._start = dict(self.layout.paths)
+        self._random = random.Random(0)
+        self._cut_short = False
+        self._must = {
+            flow.name: None
+            for flow in sorted(scenario.flows, key=lambda flow: -flow.demand)
+            if any(self._goals.breaches(flow.name, flow.new, self._network))
+        }
+
+    def make(self) -> None:
+        layout, share = self.layout, self._goals.max_utilisation
+        limits = self._limits(share or Fraction(1))
+        self._place(limits)
+        if not self._relieve(limits, _PUSHES, everywhere=bool(share)):
+            raise refusals.no_room(layout, self._must, self._over(limits, bool(share))[0], limits)
+        if share == LOWEST:
+            self._lower()
+        else:
+            self._put_back(limits, everywhere=bool(share))
+
+    def make_another(self) -> None:
+        layout = self.layout
+        last, chosen = dict(layout.paths), layout.chosen()
+        for name in [name for name in chosen if layout.is_risky(name)] or chosen:
+            layout.shunned[name].add(chosen[name])
+        layout.caution *= 3
+        try:
+            self.make()
+        except refusals.NoPaths:
+            layout.restore(last)
+
+    def _limits(self, share: Fraction) -> Limits:
+        return {link: int(capacity * share) for link, capacity in self.layout.capacity.items()}
+
+    def _place(self, limits: Limits) -> None:
+        """Start afresh, and route the flows that must move."""
+        layout = self.layout
+        order = list(self._must)
+        for _ in range(len(order) + 1):
+            layout.restore(self._start)
+            for name in order:
+                layout.lift(name)
+            stuck = next((name for name in order if not self._seat(name, limits)), None)
+            if stuck is None:
+                return
+            if stuck == order[0]:
+                break
+            order.remove(stuck)  # a flow with an overlapping match may have taken its only way
+            order.insert(0, stuck)
+        layout.restore(self._start)
+        raise refusals.no_path(layout, order[0], limits)
+
+    def _seat(self, name: str, limits: Limits) -> bool:
+        layout = self.layout
+        if name not in layout.movable:
+            return False
+        path = layout.route(name, limits) or layout.route(name, limits, {})
+        if path:
+            layout.put(name, path)
+        return bool(path)
+
+    def _over(self, limits: Limits, everywhere: bool) -> list[LinkId]:
+        """Unless utilisation is the goal, a link that no changing flow touches is left alone."""
+        layout = self.layout
+        return [
+            link
+            for link, load in layout.load.items()
+            if load > limits[link] and (everywhere or layout.touched[link])
+        ]
+
+    def _relieve(self, limits: Limits, pushes: int, *, everywhere: bool) -> bool:
+        layout, grudges = self.layout, Counter[LinkId]()
+        while over := self._over(limits, everywhere):
+            stuck = [link for link in over if not self._unload(link, limits)]
+            if not stuck:
+                continue
+            link = self._random.choice(stuck)
+            names = [name for name in layout.users[link] if name in layout.movable]
+            if not (pushes and names):
+                return not self._over(limits, everywhere)
+            pushes -= 1
+            grudges[link] += 1
+            name = self._random.choice(names)
+            here = layout.lift(name)
+            layout.put(name, layout.route(name, limits, grudges) or here)
+        return True
+
+    def _unload(self, link: LinkId, limits: Limits) -> bool:
+        """Move flows off the link onto paths with room, until it is within its limit."""
+        layout = self.layout
+        names = [name for name in layout.users[link] if name in layout.movable]
+
+        def preference(name: str) -> tuple[bool, int, int]:
+            # Moving a flow again is free. Otherwise, the smallest that is enough, or the largest.
+            flow = layout.flows[name]
+            return layout.paths[name] == flow.old, -min(flow.demand, excess), flow.demand
+
+        while (excess := layout.load[link] - limits[link]) > 0:
+            names.sort(key=preference, reverse=True)
+            while names:
+                name = names.pop()
+                here = layout.lift(name)
+                path = layout.route(name, limits)
+                layout.put(name, path or here)
+                if path:
+                    break
+            else:
+                return False
+        return True
+
+    def _put_back(self, limits: Limits, *, everywhere: bool) -> None:
+        layout = self.layout
+        returned = True
+        while returned:  # one flow's return can make room for another's
+            returned = False
+            for name, path in layout.chosen().items():
+                if name not in self._must:
+                    layout.put(name, self._start[name])
+                    if any(
+                        layout.load[link] > limits[link] and (everywhere or layout.touched[link])
+                        for link in self._start[name].links
+                    ):
+                        layout.put(name, path)
+                    else:
+                        returned = True
+
+    def _peak(self) -> Fraction:
+        loads, capacity = self.layout.load, self.layout.capacity
+        return max((Fraction(loads[link], capacity[link]) for link in loads), default=Fraction(0))
+
+    def _lower(self) -> None:
+        """Take the peak down a step at a time, while a step is worth the flows that it moves."""
+        layout = self.layout
+        worth = max(_ALWAYS_WORTH, int(_WORTH * len(layout.flows)))
+        best, peak, moved = dict(layout.paths), self._peak(), len(layout.chosen())
+        try:
+            while peak and self._relieve(
+                self._limits(peak * _STEP), _PUSHES_TO_LOWER, everywhere=True
+            ):
+                self._put_back(self._limits(self._peak()), everywhere=True)
+                now = len(layout.chosen())
+                # An overload is worth mending at any price.
+                if peak <= 1 and now - moved > worth * (1 - self._peak() / peak) / (1 - _STEP):
+                    break
+                if self._peak() > 1 and self._over(self._limits(Fraction(1)), everywhere=False):
+                    peak = self._peak()  # not yet an end state that may be planned
+                    continue
+                best, peak, moved = dict(layout.paths), self._peak(), now
+        except OutOfTime:
+            self._cut_short = True
+        layout.restore(best)
+
+    def warnings(self) -> list[str]:
+        found = []
+        flows = self.layout.flows.values()
+        for place in self._goals.drain:
+            ends = [
+                f.name for f in flows if f.new and place in (f.new.switches[0], f.new.switches[-1])
+            ]
+            if ends:
+                found.append(
+                    f"{place} is drained of passing traffic only. These flows start or end there, "
+                    f"and still use it: {format_list(ends)}."
+                )
+        if self._cut_short:
+            found.append(
+                "time ran out while lowering the utilisation. More time may lower it further."
+            )
+        elif self._goals.max_utilisation == LOWEST and not self.layout.chosen():
+            found.append(
+                f"the highest utilisation stays at {float(self._peak()):.1%}: no move was found "
+                "that lowers it enough to be worth making."
+            )
+        return found

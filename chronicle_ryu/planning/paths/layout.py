@@ -1,0 +1,191 @@
+"""Where every flow would end up, the load that makes, and what a link costs a flow.
+
+A move is easy to schedule if each link has room for everything that is on it before or after. A
+link without that room is tight: the flow must wait for others to leave, and they may be waiting
+for it. Worse is a shortcut onto a tight link of the flow's own old path, where new packets catch
+up with old ones whatever the timing. Both have a price, in the unit of delay.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from itertools import accumulate
+
+from chronicle_ryu.config.match import as_bits
+from chronicle_ryu.model.flow import NO_PATH, Flow, Path
+from chronicle_ryu.model.goals import FlowGoal
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.planning.blocks import carrying
+from chronicle_ryu.planning.paths.graph import Graph, Wish, members
+
+Limits = Mapping[LinkId, int]
+
+# Prices, in mean link delays.
+_HOP = 0.01  # of equal delays, prefer fewer rules
+_TIGHT = 4
+_SHORTCUT = 40
+_OVER = 200
+_WIDTHS = (3, 200)  # the second is for a `via` whose nearest paths all cross themselves
+
+
+class Layout:
+    def __init__(self, scenario: Scenario, deadline: float) -> None:
+        self.scenario, self.deadline = scenario, deadline
+        network, goals = scenario.network, scenario.goals
+        self.flows = {flow.name: flow for flow in scenario.flows}
+        self.capacity = {hop: link.capacity for hop, link in network.links.items()}
+        self.delays = {
+            hop: link.delay
+            for hop, link in network.links.items()
+            if link.up and link.delay is not None
+        }
+        self.dead = {hop for hop, link in network.links.items() if not link.up}
+        self.graph = Graph(self.delays, deadline)
+        self.unit = max(1, sum(self.delays.values()) / max(1, len(self.delays)))
+        self.open = {f.name for f in scenario.flows if not (f.moves or f.name in goals.pinned)}
+        self.movable = {name for name in self.open if not self.unmeasured(self.flows[name])}
+        self._drained = members(goals.drain, network)
+
+        self.caution = 1  # multiplies the price of tight links
+        self.shunned: dict[str, set[Path]] = defaultdict(set)
+        self.paths: dict[str, Path] = {}  # lacks a flow while it is lifted
+        self.load = dict.fromkeys(network.links, 0)
+        self.users: dict[LinkId, dict[str, None]] = {hop: {} for hop in network.links}
+        self.touched = Counter[LinkId]()  # by how many flows that change
+        self._either = dict.fromkeys(network.links, 0)  # the load that is there before or after
+        for flow in scenario.flows:
+            for link in self.carrying(flow.old):
+                self._either[link] += flow.demand
+            self.put(flow.name, flow.new)
+
+    def unmeasured(self, flow: Flow) -> list[LinkId]:
+        return [hop for hop in flow.old.links if hop not in self.delays and hop not in self.dead]
+
+    def put(self, name: str, path: Path) -> None:
+        if name in self.paths:
+            self.lift(name)
+        self.paths[name] = path
+        self._count(self.flows[name], path, 1)
+
+    def lift(self, name: str) -> Path:
+        path = self.paths.pop(name)
+        self._count(self.flows[name], path, -1)
+        return path
+
+    def restore(self, paths: Mapping[str, Path]) -> None:
+        for name, path in paths.items():
+            if self.paths.get(name) is not path:
+                self.put(name, path)
+
+    def chosen(self) -> dict[str, Path]:
+        paths = self.paths
+        return {name: paths[name] for name, flow in self.flows.items() if paths[name] != flow.new}
+
+    def wish(self, name: str, barred: Iterable[str | LinkId] = ()) -> Wish:
+        network, ends = self.scenario.network, self.flows[name].old.switches
+        own = self.scenario.goals.by_flow.get(name, FlowGoal())
+        via = tuple(members([place], network) for place in own.via)
+        return Wish(
+            ends[0], ends[-1], self._drained.union(members(own.avoid, network), barred), via
+        )
+
+    def route(
+        self, name: str, limits: Limits, grudges: Mapping[LinkId, float] | None = None
+    ) -> Path | None:
+        """The best path for a lifted flow, within the limits. With `grudges` it may pass them, at
+        a price that grows with the grudge against each link."""
+        flow, load, either, capacity = self.flows[name], self.load, self._either, self.capacity
+        demand, unit, before = flow.demand, self.unit, self._arrivals(flow.old)
+        tight, shortcut = _TIGHT * self.caution * unit, _SHORTCUT * self.caution * unit
+
+        def price(link: LinkId, arrival: int) -> float | None:
+            cost = _HOP * unit
+            if load[link] + demand > limits[link]:
+                if grudges is None or demand > limits[link]:
+                    return None
+                cost += _OVER * self.caution * unit * (1 + grudges.get(link, 0))
+            if either[link] + demand > capacity[link]:
+                if link not in before:
+                    cost += tight
+                elif arrival < before[link]:
+                    cost += shortcut
+            return cost
+
+        wish = self.wish(name, self._rivals_switches(name))
+        for shunned in (self.shunned[name], ()) if name in self.shunned else ((),):
+            for width in _WIDTHS if wish.via else _WIDTHS[:1]:
+                if path := self.graph.best(wish, price, width + len(shunned), shunned):
+                    return path
+        return None
+
+    def rivals(self, name: str) -> list[str]:
+        """The flows whose match overlaps this one's."""
+        return self._matches.overlapping(name)
+
+    def is_risky(self, name: str) -> bool:
+        """Whether the flow's move meets a tight link."""
+        flow = self.flows[name]
+        before = self._arrivals(flow.old)
+        return any(
+            self._either[link] + flow.demand * (link in before) > self.capacity[link]
+            for link, arrival in self._arrivals(self.paths[name]).items()
+            if link not in before or arrival < before[link]
+        )
+
+    def carrying(self, path: Path) -> Iterable[LinkId]:
+        return carrying(path, self.scenario.network) if self.dead else path.links
+
+    def _arrivals(self, path: Path) -> dict[LinkId, int]:
+        links = list(self.carrying(path))
+        times = accumulate((self.delays[link] for link in links), initial=0)
+        return dict(zip(links, times, strict=False))
+
+    def _count(self, flow: Flow, path: Path, sign: int) -> None:
+        before = tuple(self.carrying(flow.old))
+        for link in self.carrying(path):
+            self.load[link] += sign * flow.demand
+            if link not in before:
+                self._either[link] += sign * flow.demand
+            if sign > 0:
+                self.users[link][flow.name] = None
+            else:
+                del self.users[link][flow.name]
+        if path != flow.old:
+            for link in flow.old.links + path.links:
+                self.touched[link] += sign
+
+    def _rivals_switches(self, name: str) -> set[str]:
+        return {
+            switch
+            for rival in self.rivals(name)
+            for path in (self.flows[rival].old, self.paths.get(rival, NO_PATH))
+            for switch in path.switches
+        }
+
+    @cached_property
+    def _matches(self) -> "_Matches":
+        return _Matches(self.scenario.flows)
+
+
+class _Matches:
+    """Flows by the bits that they test, so that finding overlaps is a few look-ups."""
+
+    def __init__(self, flows: Iterable[Flow]) -> None:
+        self._bits = {flow.name: as_bits(flow.match) for flow in flows if flow.match is not None}
+        self._indexes: dict[int, dict[int, dict[int, list[str]]]] = {}
+
+    def overlapping(self, name: str) -> list[str]:
+        if name not in self._bits:
+            return []
+        value, mask = self._bits[name]
+        if mask not in self._indexes:
+            index = self._indexes[mask] = defaultdict(lambda: defaultdict(list))
+            for other, (bits, tested) in self._bits.items():
+                index[tested & mask][bits & mask].append(other)
+        return [
+            other
+            for common, groups in self._indexes[mask].items()
+            for other in groups.get(value & common, ())
+            if other != name
+        ]

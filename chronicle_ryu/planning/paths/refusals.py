@@ -1,0 +1,102 @@
+"""Why there are no paths. A refusal is proven only by an argument that covers every choice."""
+
+import time
+from collections.abc import Collection, Iterable
+from math import inf
+
+from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.units import format_list, format_rate
+from chronicle_ryu.planning.paths.graph import Graph, OutOfTime
+from chronicle_ryu.planning.paths.layout import Layout, Limits
+
+_PROOF_TIME = 0.5  # seconds
+
+
+class NoPaths(ChronicleError):
+    def __init__(self, reason: str, proven: bool) -> None:
+        super().__init__(reason, proven)
+        self.reason, self.proven = reason, proven
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+def no_path(layout: Layout, name: str, limits: Limits) -> NoPaths:
+    """For a flow that must move, and found no path even with other flows' load ignored."""
+    flow, scenario = layout.flows[name], layout.scenario
+    breach = next(scenario.goals.breaches(name, flow.new, scenario.network))
+    start = f'flow "{name}" must move, as its path {breach}, but'
+    ends = f"from {flow.new.switches[0]} to {flow.new.switches[-1]}"
+    if name not in layout.open:
+        return NoPaths(f"{start} that path is stated. Change it, or leave it out.", proven=True)
+    up = [link for link in limits if link not in layout.dead]
+    if not _may_reach(layout, name, _graph(layout, up)):
+        reason = f"{start} no path {ends} over links that are up meets its goals. Relax them."
+        return NoPaths(reason, proven=True)
+    wide = [link for link in up if flow.demand <= limits[link]]
+    if not _may_reach(layout, name, _graph(layout, wide)):
+        return NoPaths(
+            f"{start} each path {ends} that meets its goals has a link too small for its "
+            f"{format_rate(flow.demand)}. Relax the goals, or add capacity.",
+            proven=True,
+        )
+    if name not in layout.movable:
+        cause = f"the delay of {format_list(layout.unmeasured(flow))} is not known. Declare it."
+    elif not _may_reach(layout, name, _graph(layout, filter(layout.delays.__contains__, wide))):
+        unknown = format_list(link for link in wide if link not in layout.delays)
+        cause = f"each path {ends} needs a link whose delay is not known. Declare it for {unknown}."
+    elif layout.rivals(name):
+        cause = (
+            f"no path {ends} was found that keeps off the switches of "
+            f"{format_list(layout.rivals(name))}, whose match overlaps its own. Narrow a match."
+        )
+    else:
+        cause = f'no path {ends} was found that visits no switch twice. State one as "new".'
+    return NoPaths(f"{start} {cause}", proven=False)
+
+
+def no_room(layout: Layout, must: Collection[str], link: LinkId, limits: Limits) -> NoPaths:
+    """For a link that stays over its limit."""
+    bound = "its capacity" if limits[link] == layout.capacity[link] else '"max_utilisation"'
+    users = layout.users[link]
+    detours = _graph(layout, (hop for hop in limits if hop != link and hop not in layout.dead))
+
+    def is_captive(name: str) -> bool:
+        if name not in layout.open:
+            return True
+        may_stay_away = name not in must and link not in layout.carrying(layout.flows[name].old)
+        return not may_stay_away and not _may_reach(layout, name, detours)
+
+    captive = list(filter(is_captive, users))
+    # If every flow on it is free to stay, the link may keep an overload that it had before.
+    binding = bool(layout.scenario.goals.max_utilisation) or any(
+        name in must or layout.flows[name].moves for name in captive
+    )
+    load = sum(layout.flows[name].demand for name in captive)
+    if binding and load > limits[link]:
+        return NoPaths(
+            f"link {link} must carry {format_rate(load)} from {format_list(captive)}, for want of "
+            f"another path, and {bound} allows {format_rate(limits[link])}. Relax the goals, or "
+            "add capacity.",
+            proven=True,
+        )
+    return NoPaths(
+        f"no paths were found that fit: link {link} is left with {format_rate(layout.load[link])} "
+        f"from {format_list(users)}, and {bound} allows {format_rate(limits[link])}. Relax the "
+        "goals, add capacity, or state some paths yourself.",
+        proven=False,
+    )
+
+
+def _graph(layout: Layout, links: Iterable[LinkId]) -> Graph:
+    return Graph(dict.fromkeys(links, 1), min(layout.deadline, time.monotonic() + _PROOF_TIME))
+
+
+def _may_reach(layout: Layout, name: str, graph: Graph) -> bool:
+    """False only if no simple path in the graph meets the flow's goals."""
+    wish = layout.wish(name)
+    try:
+        return graph.best(wish, lambda link, arrival: 0, inf if wish.via else 1) is not None
+    except OutOfTime:
+        return True
