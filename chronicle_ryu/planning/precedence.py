@@ -15,6 +15,7 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.blocks import Fork, Leg, Route
 from chronicle_ryu.planning.problem import Problem, Schedule
+from chronicle_ryu.planning.risk import crowded_links
 from chronicle_ryu.planning.tracing import walk
 
 Flip = tuple[Route, str]
@@ -65,9 +66,12 @@ class Precedences:
 
     def __iter__(self) -> Iterator[Precedence]:
         loads: dict[LinkId, _Stream] = defaultdict(_Stream)
+        crowded = crowded_links(self._scenario, self._problem.routes)
         for route in self._problem.routes:
-            yield from self._follow(route, loads)
-        for link, load in loads.items():
+            if route.crosses or not crowded.isdisjoint(route.flow.old.links + route.flow.new.links):
+                yield from self._follow(route, loads)
+        for link in filter(crowded.__contains__, loads):
+            load = loads[link]
             for fall, rise in self._handovers(load, self._problem.room[link] - load.initial):
                 yield from self._handover(link, fall, rise)
 

@@ -11,7 +11,7 @@ So each change takes one leg, and the work grows with the square of the number o
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -141,24 +141,43 @@ def buffer_times(network: Network) -> dict[LinkId, int]:
     return waits(network, {name: link.buffer or 0 for name, link in network.links.items()})
 
 
+def crowded_links(scenario: Scenario, routes: Iterable[Route]) -> set[LinkId]:
+    """The links of `routes` that would be overloaded if packets came by every walk at once."""
+    most: dict[LinkId, int] = defaultdict(int)
+    for route in routes:
+        for link in {*route.flow.old.links, *route.flow.new.links}:
+            most[link] += route.flow.demand << len(route.blocks)
+    staying, links = _staying(scenario), scenario.network.links
+    return {link for link, load in most.items() if load + staying[link] > links[link].capacity}
+
+
 def worst_queues(scenario: Scenario, times: Mapping[Route, Mapping[str, int]]) -> tuple[Queue, ...]:
     queues = []
-    for name, load in loads(scenario, times).items():
+    for name, load in loads(scenario, times, crowded_links(scenario, times)).items():
         link = scenario.network.links[name]
         if size := load.queue(max(link.capacity, load.initial)):
             queues.append(Queue(name, size, link.buffer or 0))
     return tuple(sorted(queues, key=lambda queue: -queue.size))
 
 
-def loads(scenario: Scenario, times: Mapping[Route, Mapping[str, int]]) -> dict[LinkId, Load]:
-    """The load of the routes that update at `times`, and of the flows that stay."""
-    result: dict[LinkId, Load] = defaultdict(Load)
+def loads(
+    scenario: Scenario, times: Mapping[Route, Mapping[str, int]], links: Set[LinkId]
+) -> dict[LinkId, Load]:
+    """What the routes that update at `times`, and the flows that stay, put on some links."""
+    staying = _staying(scenario)
+    result = {link: Load(staying[link]) for link in scenario.network.links if link in links}
+    for route, updates in times.items():
+        if not links.isdisjoint(route.flow.old.links + route.flow.new.links):
+            _add_route(scenario, route, updates, result)
+    return result
+
+
+def _staying(scenario: Scenario) -> dict[LinkId, int]:
+    load: dict[LinkId, int] = defaultdict(int)
     for flow in scenario.flows:
         for link in () if flow.moves else carrying(flow.old, scenario.network):
-            result[link].initial += flow.demand
-    for route, updates in times.items():
-        _add_route(scenario, route, updates, result)
-    return result
+            load[link] += flow.demand
+    return load
 
 
 def _add_route(
@@ -176,7 +195,8 @@ def _add_route(
         for leg, load in zip((fork.old, fork.new), sides, strict=True):
             if load.initial or load.parts:
                 for link, offset in leg.hops:
-                    loads[link].add(load, offset, flow.demand)
+                    if link in loads:
+                        loads[link].add(load, offset, flow.demand)
                     if error := links[link].delay_error:
                         load = load.over(link, error)
                 yield leg, load

@@ -32,6 +32,7 @@ Run = Callable[[Problem, float], Board]
 
 _MANY_FLOWS = 200  # with more, each question takes all the time it gets, so the guards go first
 _PATIENCE = 0.25  # seconds for a question, at least, once a safe plan is in hand
+_GRACE = 0.3  # seconds past the deadline, for spacing out a schedule that came late
 _LARGEST_ROOM = 1 << 50  # what the solver's integers can hold
 
 
@@ -54,27 +55,30 @@ class _Planning:
     def __init__(self, scenario: Scenario, problem: Problem, run: Run, deadline: float) -> None:
         self.scenario, self.problem, self.run = scenario, problem, run
         self.board = Board(deadline)
+        self.large = len(problem.routes) > _MANY_FLOWS
         self.score: _Score | None = None
+        self.asked = False
         self.patience = _PATIENCE
-        self.judging = 0.0  # how long the last verdict took
+        self.judging = 0.0  # how long a verdict takes; one is ours, and one the caller's
         self.absorbing = risk.absorbing_links(scenario) & problem.room.keys()
         self.guards, noise = _guards(scenario, problem)
         self.lenient = {link: -noise[link] for link in self.absorbing}
 
     def solve(self) -> Board:
-        large = len(self.problem.routes) > _MANY_FLOWS
-        if large:
+        if self.large:
             self._try(self.guards, 0.7)
-        if not (large and self._riskless):
+        if not (self.large and self._riskless):
             self._start_from_nominal_times()
-        if (large or self.absorbing) and self.board.makespan != 0:
+        if (self.large or self.absorbing) and self.board.makespan != 0:
             self._bound()
         self.board.stopped = True
         return self.board
 
     def _start_from_nominal_times(self) -> None:
         began = time.monotonic()
-        answer, spaced = self._try(self.lenient, 0.35)
+        answer, spaced = self._try(self.lenient, 0.8 if self.large else 0.35)
+        if answer.best is None and not answer.refuted:  # guards would only make it harder
+            answer, spaced = self._try(self.lenient, 0.9)
         self.patience = max(_PATIENCE, 2 * (time.monotonic() - began))
         if not self.absorbing:
             self._learn(answer)
@@ -116,7 +120,10 @@ class _Planning:
         if self.absorbing and ample > _LARGEST_ROOM:
             return
         room = {**self.problem.room, **dict.fromkeys(self.absorbing, ample)}
-        self._learn(self._ask(replace(self.problem, room=room), 1))
+        answer = self._ask(replace(self.problem, room=room), 1)
+        self._learn(answer)
+        if self.score is None and answer.best is not None:
+            self._judge(answer.best)  # its verdict says how much buffer would do
 
     def _learn(self, answer: Board) -> None:
         self.board.raise_bound(answer.bound)
@@ -125,11 +132,12 @@ class _Planning:
 
     def _ask(self, problem: Problem, share: float) -> Board:
         now = time.monotonic()
-        allowed = (self.board.deadline - now - self.judging) * share
+        allowed = (self.board.deadline - now - 2 * self.judging) * share
         if self.board.best is not None:
             allowed = min(allowed, self.patience)
-        if allowed <= 0 and self.score is not None:
+        if allowed <= 0 and self.asked:
             return Board(now)
+        self.asked = True
         return self.run(problem, now + allowed)
 
     def _try(self, guards: Mapping[LinkId, int], share: float) -> tuple[Board, Spaced | None]:
@@ -139,19 +147,27 @@ class _Planning:
             if answer.nearest is not None and self.score is None:
                 self._judge(answer.nearest)
             return answer, None
-        verdict = self._judge(answer.best)
-        if verdict.safe and not verdict.queues:
+        # Verdicts on many flows are slow, and crossing paths seldom pass without spacing.
+        hurry = self.large and any(route.crosses for route in self.problem.routes)
+        if not hurry and _is_riskless(self._judge(answer.best)):
             return answer, None
-        spaced = space(self.scenario, self.problem, answer.best, {}, self.board.deadline)
-        if spaced is not None:
-            verdict = self._judge(spaced.schedule)
-            if verdict.queues and any(fault.kind is Kind.LOOP for fault in verdict.faults):
-                waits = risk.buffer_times(self.scenario.network)
-                waits = {queue.link: waits.get(queue.link, 0) for queue in verdict.queues}
-                wider = space(self.scenario, self.problem, answer.best, waits, self.board.deadline)
-                if wider is not None:
-                    self._judge(wider.schedule)
+        spaced = self._space(answer.best)
+        if hurry and not self._riskless:
+            self._judge(answer.best)
         return answer, spaced
+
+    def _space(self, schedule: Schedule) -> Spaced | None:
+        deadline = self.board.deadline + _GRACE
+        if (spaced := space(self.scenario, self.problem, schedule, {}, deadline)) is None:
+            return None
+        verdict = self._judge(spaced.schedule)
+        if verdict.queues and any(fault.kind is Kind.LOOP for fault in verdict.faults):
+            # The queues that remain hold packets up, and the margins must allow for that too.
+            spare = risk.buffer_times(self.scenario.network)
+            waits = {queue.link: spare.get(queue.link, 0) for queue in verdict.queues}
+            if wider := space(self.scenario, self.problem, schedule, waits, deadline):
+                self._judge(wider.schedule)
+        return spaced
 
     def _judge(self, schedule: Schedule) -> Verdict:
         began = time.monotonic()
@@ -177,6 +193,10 @@ class _Planning:
     @property
     def _riskless(self) -> bool:
         return self.score is not None and not self.score.unsafe and not self.score.queued
+
+
+def _is_riskless(verdict: Verdict) -> bool:
+    return verdict.safe and not verdict.queues
 
 
 def _guards(scenario: Scenario, problem: Problem) -> tuple[dict[LinkId, int], dict[LinkId, int]]:

@@ -66,6 +66,12 @@ def trace(route: Route, times: Mapping[str, int], *, ideal_rules: bool = False) 
 
     def meet_rule(switch: str, offset: int, stream: Steps, is_new: bool) -> Steps:
         at = times.get(switch)
+        if at is not None and stream.changes:  # spare the usual cases a split
+            if is_new and not stream.initial and min(stream.changes) >= at - offset:
+                return stream
+            ends = not stream.initial + sum(stream.changes.values())
+            if not is_new and ends and max(stream.changes) <= at - offset:
+                return stream
         before, after = stream.split(None if at is None else at - offset)
         passed, lost = (after, before) if is_new else (before, after)
         if lost:

@@ -5,8 +5,7 @@ error in timing or delay and behind full buffers. A flow that is removed has lef
 before the first flip; one that is added starts as soon as its links have room for good.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Op, Update
@@ -15,7 +14,6 @@ from chronicle_ryu.planning import risk
 from chronicle_ryu.planning.blocks import Route, differing_rules
 from chronicle_ryu.planning.problem import Schedule, from_zero
 from chronicle_ryu.planning.reach import reach
-from chronicle_ryu.planning.steps import Steps
 from chronicle_ryu.planning.tracing import route_of
 
 
@@ -53,7 +51,8 @@ def _admissions(scenario: Scenario, schedule: Schedule) -> Schedule:
         return {}
     removed = [route for route in routes if route.flow.old]
     added = [route for route in routes if route.flow.new]
-    ceilings = _ceilings(scenario, schedule, routes)
+    links = {link for route in routes for link, _, _ in _entries(scenario, route)}
+    ceilings = {k: load.ceiling() for k, load in risk.loads(scenario, schedule, links).items()}
     dawn = -max([timing.error, *timing.by_switch.values()])  # no flip lands before this
 
     times = {}
@@ -77,20 +76,6 @@ def _admissions(scenario: Scenario, schedule: Schedule) -> Schedule:
         lag = (clear[link] - offset + error for link, offset, error in _entries(scenario, route))
         times[route] = {route.flow.new.switches[0]: max([0, *lag])}
     return times
-
-
-def _ceilings(
-    scenario: Scenario, schedule: Schedule, routes: Sequence[Route]
-) -> dict[LinkId, Steps]:
-    """The most that the flows that move or stay can put on each link of `routes`."""
-    links = {link for route in routes for link, _, _ in _entries(scenario, route)}
-    sharing = {
-        route: flips
-        for route, flips in schedule.items()
-        if not links.isdisjoint(route.flow.old.links + route.flow.new.links)
-    }
-    loads = defaultdict(risk.Load, risk.loads(scenario, sharing))
-    return {link: loads[link].ceiling() for link in links}
 
 
 def _entries(scenario: Scenario, route: Route) -> Iterator[tuple[LinkId, int, int]]:

@@ -37,3 +37,35 @@ def test_an_overload_is_named_by_link_time_and_flows(tmp_path):
 
 def test_a_file_that_is_no_plan_exits_with_2(tmp_path):
     assert run(tmp_path, "{").exit_code == 2
+
+
+def test_a_plan_made_for_perfect_timing_fails_with_an_error(tmp_path):
+    result = run(tmp_path, planned(), "--timing-error", "100us")
+    assert result.exit_code == 1
+    assert "link v4 -> v5 may have to queue 25 KB, and has no buffer" in result.stdout
+    assert "may find no rule at" in result.stdout
+
+
+def test_a_timing_error_without_a_unit_exits_with_2(tmp_path):
+    assert run(tmp_path, planned(), "--timing-error", "100").exit_code == 2
+
+
+def plan_and_verify(folder, text, *options):
+    file, plan = folder / "case.yaml", folder / "plan.json"
+    file.write_text(text)
+    plan.write_text(CliRunner().invoke(main, ["plan", str(file), "--json", *options]).stdout)
+    return CliRunner().invoke(main, ["verify", str(file), str(plan), *options])
+
+
+def test_a_safe_plans_queues_are_printed(tmp_path):
+    text = Path(EXAMPLE).with_name("swap.yaml").read_text().replace("us}", "us, buffer: 3KB}")
+    result = plan_and_verify(tmp_path, text, "--timing-error", "100us")
+    assert result.exit_code == 0
+    assert "u -> v queues 2.5 KB, in a buffer of 3 KB" in result.stdout
+
+
+def test_a_link_that_starts_overloaded_is_a_warning(tmp_path):
+    text = Path(EXAMPLE).read_text().replace("1000Mbps, delay: 3000us", "900Mbps, delay: 3000us")
+    result = plan_and_verify(tmp_path, text)
+    assert result.exit_code == 0
+    assert "Warning: link v3 -> v4 is overloaded before the reroute" in result.stdout

@@ -86,7 +86,7 @@ def test_updates_must_be_the_rules_that_differ_and_on_time(updates, kinds):
 def test_a_long_path_with_many_blocks_is_verified():
     old = [f"s{number}" for number in range(1001)]
     scenario = scenario_of({"f": (old, old[::2])}, capacity=1000)
-    assert verify(scenario, at_once(scenario)).safe
+    assert verify(scenario, at_once(scenario).updates).safe
 
 
 @pytest.mark.parametrize("crossing", [False, True])
@@ -103,6 +103,6 @@ def test_a_flow_whose_walks_double_at_each_block_is_verified(crossing):
         times[row[2 * n]] = now
         now += 4 ** (blocks - n) // 2
     late = {Op.ADD: 0, Op.MODIFY: 8**blocks, Op.DELETE: 9**blocks}
-    updates = [replace(u, at=times.get(u.switch, late[u.op])) for u in at_once(scenario)]
+    updates = [replace(u, at=times.get(u.switch, late[u.op])) for u in at_once(scenario).updates]
     faults = verify(scenario, updates).faults
     assert max(fault.span.peak for fault in faults) >= 2 ** (blocks - 1)
