@@ -10,27 +10,42 @@ from chronicle_ryu.planning.problem import Board, Problem
 
 __all__ = ["quick_bound"]
 
-_WORK = 400_000  # in all; see Windows.work
-_WORK_PER_FLIP = 100  # on one limit: windows that chase each other can narrow very slowly
+_WORK = 80_000  # see Windows.work
+_WORK_PER_FLIP = 12
 
 
-def quick_bound(problem: Problem, board: Board) -> None:
-    """Raise the board's bound, by bisection, past every limit that propagation rules out."""
-    unit, reach, horizon = Scale.of(problem)
+def quick_bound(problem: Problem, board: Board, patience: int = 1) -> None:
+    """Raise the board's bound past every limit that propagation rules out, or refute the problem.
+
+    The work is fixed by the problem's size and `patience`, so the result is repeatable.
+    """
+    scale = Scale.of(problem)
     windows = Windows(problem, lambda: board.over)
-    work = 1000 + _WORK_PER_FLIP * sum(len(route.blocks) for route in problem.routes)
-    possible = board.makespan  # the least limit that was tried and not ruled out
-    while not board.over and windows.work < _WORK:
-        if possible is None:
-            limit = min(horizon, max(reach, 2 * board.bound))
-        elif board.bound < possible:
-            limit = (board.bound + possible) // 2
-        else:
-            return
-        limit -= limit % unit
-        if not windows.rule_out(limit, min(work, _WORK // 4)):
-            possible = limit
-        elif limit >= horizon:
+    flips = sum(len(route.blocks) for route in problem.routes)
+    budget = patience * (_WORK + _WORK_PER_FLIP * flips)
+    # Windows that chase each other narrow very slowly, so no one limit gets all the work.
+    share = 1000 + 100 * flips
+
+    def rule_out(limit: int, again: bool) -> bool:
+        if not windows.rule_out(limit, min(share, budget - windows.work), again=again):
+            return False
+        if limit >= scale.horizon:
             board.refuted = True
         else:
-            board.raise_bound(limit + unit)
+            board.raise_bound(limit + scale.unit)
+        return True
+
+    # Only the last full attempt fails, and those that fail cost the most.
+    while not board.over and rule_out(board.bound, False):
+        possible = None  # the least limit that the same links and flows do not rule out
+        while not board.over and (possible is None or board.bound < possible):
+            if possible is None:
+                limit = min(scale.horizon, max(scale.reach, 2 * board.bound))
+            else:
+                limit = (board.bound + possible) // 2
+            limit -= limit % scale.unit
+            if not rule_out(limit, True):
+                possible = limit
+                if (needed := windows.needed()) > board.bound:
+                    board.raise_bound(needed)
+                    break

@@ -16,7 +16,7 @@ from chronicle_ryu.planning.blocks import Leg, Route
 from chronicle_ryu.planning.problem import Problem
 
 NEVER = 1 << 100  # later than any time
-_FEW_BLOCKS = 4  # up to here, all of a flow's walks are worth having from the start
+FEW_BLOCKS = 4  # up to here, all of a flow's walks are worth having from the start
 
 
 class Choice(NamedTuple):
@@ -25,6 +25,12 @@ class Choice(NamedTuple):
     switch: str
     delay: int
     earlier: "Choice | None"
+
+
+def unwind(choice: Choice | None) -> Iterator[Choice]:
+    while choice:
+        yield choice
+        choice = choice.earlier
 
 
 @dataclass(slots=True, eq=False)
@@ -57,11 +63,12 @@ class Walk:
 
     def likely(self) -> list["Walk"]:
         """Every walk of a short flow. Of a long one: its two paths, and one step off either."""
-        few = len(self.route.blocks) <= _FEW_BLOCKS
+        few = len(self.route.blocks) <= FEW_BLOCKS
         walks = [self]
         for walk in walks:
             if few or not (walk.old and walk.new):
-                walks += walk.branches()
+                # Loops come first: what they rule out says more about the walks after them.
+                walks += sorted(walk.branches(), key=lambda branch: not branch.loops)
         return walks
 
     def taken(self, flips: Mapping[str, int]) -> Iterator[tuple["Walk", int, int]]:

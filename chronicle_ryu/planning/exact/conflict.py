@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import TypeVar
 
 from chronicle_ryu.model.network import LinkId
@@ -42,7 +43,7 @@ def _core(problem: Problem, deadline: float) -> tuple[Sequence[Route], Sequence[
         return prover.relaxation if outcome is Outcome.IMPOSSIBLE else None
 
     if proof := refute(routes, links, 0.8):
-        needed = {walk.route for uses in (proof.loops, *proof.links.values()) for walk in uses}
+        needed = {walk.route for walk in chain(proof.loops, *proof.links.values())}
         routes, links = [route for route in routes if route in needed], list(proof.links)
     links = _shrink(links, lambda fewer: bool(refute(routes, fewer, 0.2)), deadline)
     routes = sorted(routes, key=lambda route: route.flow.demand)

@@ -129,10 +129,7 @@ class Encoding:
             return model.new_fixed_size_interval_var(since, self._long, "")
         if end is None:
             return model.new_fixed_size_interval_var(start, self._long, "")
-        if cut is None:
-            present = self._is_before(start, end)
-        else:
-            present = self._is_taken(walk, cut)
+        present = self._is_before(start, end) if cut is None else self._is_taken(walk, cut)
         return model.new_optional_interval_var(
             start, model.new_int_var(1, self._long, ""), end, present, ""
         )

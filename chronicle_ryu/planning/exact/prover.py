@@ -1,12 +1,16 @@
 """Settle limits on the makespan, one at a time, on a relaxation that grows as it must."""
 
+import time
 from enum import Enum, auto
 
 from chronicle_ryu.planning.bounds import quick_bound
+from chronicle_ryu.planning.bounds.walks import FEW_BLOCKS
 from chronicle_ryu.planning.exact.encoding import Encoding
-from chronicle_ryu.planning.exact.relaxation import Relaxation
+from chronicle_ryu.planning.exact.relaxation import Failures, Relaxation
 from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero
 
+_PATIENCE = 8  # for propagation, which proves more per second than the solver on large problems
+_ROUNDS = 3  # a limit gets the time of this many slow solves
 _LARGEST = 20_000  # intervals in a model; a larger one takes much memory and proves nothing
 
 
@@ -26,56 +30,93 @@ class Prover:
         self._draft: Schedule = at_once(problem)
 
     def settle(self, limit: int, seconds: float) -> Outcome:
-        """Offer a schedule within `limit`, or prove there is none. A solve may take `seconds`."""
+        """Offer a schedule within `limit`, or prove that there is none."""
         board, relaxation = self._board, self.relaxation
+        deadline = time.monotonic() + _ROUNDS * seconds
         draft = _within(board.best or self._draft, limit)
-        while not board.over:
+        while not board.over and time.monotonic() < deadline:
             if board.makespan is not None and board.makespan <= limit:
                 return Outcome.SOLVED
+            if relaxation.size > _LARGEST:
+                return Outcome.STUCK
             self._seed += 1
             answer = Encoding(relaxation, limit).solve(draft, seconds, self._seed, self._workers)
             if answer.flips is None:
                 if not answer.proven:
-                    return Outcome.OUT_OF_TIME
+                    break
                 return Outcome.STUCK if relaxation.cautious else Outcome.IMPOSSIBLE
             self._draft = draft = revised(draft, answer.flips)
-            failures = relaxation.check(draft)
-            if failures is None:
+            if (failures := self.consider(draft)) is None:
                 break
             if not failures:
-                board.offer(from_zero(draft))
                 return Outcome.SOLVED
-            if not failures.loops:
-                board.offer_overloaded(draft, sum(o.area for o in failures.overloads))
-            if relaxation.size > _LARGEST or not relaxation.tighten(draft, failures):
+            if not relaxation.tighten(draft, failures):
                 return Outcome.STUCK
         return Outcome.OUT_OF_TIME
 
+    def consider(self, schedule: Schedule) -> Failures | None:
+        """Check a schedule, and tell the board of it. None if the board is over."""
+        failures = self.relaxation.check(schedule)
+        if failures is not None and not failures.loops:
+            if failures.overloads:
+                area = sum(overload.area for overload in failures.overloads)
+                self._board.offer_overloaded(from_zero(schedule), area)
+            else:
+                self._board.offer(from_zero(schedule))
+        return failures
+
 
 def solve(problem: Problem, board: Board, seed: int, workers: int = 2) -> None:
-    """Work until the board is over, or nothing more can be done."""
-    if not board.bound:
-        quick_bound(problem, board)
+    """Work until the board is over, or nothing more can be done.
+
+    Each sweep starts at the bound, which is often the optimum, and climbs in growing strides. The
+    next sweep gives the solver more time on the limits that this one left open.
+    """
+    quick_bound(problem, board, _PATIENCE)
+    if board.over:
+        return
     prover = Prover(problem, board, seed, workers)
+    if board.best is None and any(len(route.blocks) > FEW_BLOCKS for route in problem.routes):
+        prover.consider(_behind_the_last_packet(problem))
+    seconds = 1.0
+    while not board.over and _sweep(prover, board, seconds):
+        seconds *= 3
+
+
+def _sweep(prover: Prover, board: Board, seconds: float) -> bool:
+    """Return whether more time might settle more."""
     unit, reach, horizon = prover.relaxation.scale
-    seconds, floor, stride = 1.0, 0, 0
+    floor = stride = 0
+    hopeful = False
     while not board.over:
         floor = max(floor, board.bound)
         ceiling = horizon if board.makespan is None else board.makespan - 1
         if floor > ceiling:
-            seconds, floor, stride = seconds * 3, 0, 0
-            continue
+            break
         limit = min(floor + stride, ceiling if board.makespan is None else (floor + ceiling) // 2)
         limit -= limit % unit
         outcome = prover.settle(limit, seconds)
+        hopeful |= outcome is Outcome.OUT_OF_TIME
         if outcome is Outcome.IMPOSSIBLE and limit >= horizon:
             board.refuted = True
         elif outcome is Outcome.IMPOSSIBLE:
             board.raise_bound(limit + unit)
-        elif outcome is Outcome.STUCK:
-            return
         if outcome is not Outcome.SOLVED:
-            floor, stride = limit + unit, max(2 * stride, unit, reach // 64)
+            floor, stride = limit + unit, max(4 * stride, unit, reach // 256)
+    return hopeful
+
+
+def _behind_the_last_packet(problem: Problem) -> Schedule:
+    """Each flip as the last old packet passes: the simplest way through a long row of blocks."""
+    schedule = {}
+    for route in problem.routes:
+        passes, position, elapsed = {}, 0, 0
+        while position < len(route.forks):
+            switch, old, _ = route.forks[position]
+            passes[switch] = 0 if route in problem.urgent else elapsed
+            position, elapsed = old.end, elapsed + old.delay
+        schedule[route] = {block.switch: passes[block.switch] for block in route.blocks}
+    return schedule
 
 
 def at_once(problem: Problem) -> Schedule:

@@ -109,9 +109,9 @@ class Relaxation:
             for walk, start, end in self._root(route).taken(schedule[route])
             if walk in uses and start <= at - uses[walk] < end + guard
         }
-        if sum(walk.route.flow.demand for walk in clash) > self.problem.room[link]:
-            if (link, clash) not in self.clashes:
-                self.clashes.append((link, clash))
+        load = sum(walk.route.flow.demand for walk in clash)
+        if load > self.problem.room[link] and (link, clash) not in self.clashes:
+            self.clashes.append((link, clash))
 
     def _root(self, route: Route) -> Walk:
         if route not in self._roots:
