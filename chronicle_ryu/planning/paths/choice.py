@@ -81,7 +81,8 @@ class _Choice:
             layout.restore(last)
 
     def _limits(self, share: Fraction) -> Limits:
-        return {link: int(capacity * share) for link, capacity in self.layout.capacity.items()}
+        parts, whole = share.as_integer_ratio()
+        return {link: full * parts // whole for link, full in self.layout.capacity.items()}
 
     def _place(self, limits: Limits) -> None:
         """Start afresh, and route the flows that must move."""
@@ -144,7 +145,11 @@ class _Choice:
         def preference(name: str) -> tuple[bool, int, int]:
             # Moving a flow again is free. Otherwise, the smallest that is enough, or the largest.
             flow = layout.flows[name]
-            return layout.paths[name] == flow.old, -min(flow.demand, excess), flow.demand
+            return (
+                layout.paths[name].links == flow.old.links,
+                -min(flow.demand, excess),
+                flow.demand,
+            )
 
         while (excess := layout.load[link] - limits[link]) > 0:
             names.sort(key=preference, reverse=True)
@@ -177,7 +182,8 @@ class _Choice:
 
     def _peak(self) -> Fraction:
         loads, capacity = self.layout.load, self.layout.capacity
-        return max((Fraction(loads[link], capacity[link]) for link in loads), default=Fraction(0))
+        top = max(loads, key=lambda link: loads[link] / capacity[link], default=None)
+        return Fraction(loads[top], capacity[top]) if top else Fraction(0)
 
     def _lower(self) -> None:
         """Take the peak down a step at a time, while a step is worth the flows that it moves."""
@@ -185,21 +191,20 @@ class _Choice:
         worth = max(_ALWAYS_WORTH, int(_WORTH * len(layout.flows)))
         best, peak, moved = dict(layout.paths), self._peak(), len(layout.chosen())
         try:
-            while peak and self._relieve(
-                self._limits(peak * _STEP), _PUSHES_TO_LOWER, everywhere=True
-            ):
-                self._put_back(self._limits(self._peak()), everywhere=True)
-                now = len(layout.chosen())
-                # An overload is worth mending at any price.
-                if peak <= 1 and now - moved > worth * (1 - self._peak() / peak) / (1 - _STEP):
+            while peak:
+                if not self._relieve(self._limits(peak * _STEP), _PUSHES_TO_LOWER, everywhere=True):
                     break
-                if self._peak() > 1 and self._over(self._limits(Fraction(1)), everywhere=False):
-                    peak = self._peak()  # not yet an end state that may be planned
-                    continue
-                best, peak, moved = dict(layout.paths), self._peak(), now
+                before, peak = peak, self._peak()
+                if peak > 1 and self._over(layout.capacity, everywhere=False):
+                    continue  # not yet an end state that may be planned
+                steps, now = (1 - peak / before) / (1 - _STEP), len(layout.chosen())
+                if before <= 1 and now - moved > worth * steps:  # an overload is worth any price
+                    break
+                best, moved = dict(layout.paths), now
         except OutOfTime:
             self._cut_short = True
         layout.restore(best)
+        self._put_back(self._limits(min(self._peak(), Fraction(1))), everywhere=True)
 
     def warnings(self) -> list[str]:
         found = []

@@ -103,6 +103,7 @@ class Graph:
         if key in self._estimates:
             return self._estimates[key]
         left = self._estimates[key] = {}
+        places = {place for each in wish.via for place in each}
         heap = [(0, (wish.target, len(wish.via)))]
         while heap:
             distance, state = heappop(heap)
@@ -113,8 +114,14 @@ class Graph:
             if (here in wish.barred and here != wish.target) or (wish.via and here == wish.source):
                 continue
             for link, before, delay in self._in[here]:
-                if link not in wish.barred and before != wish.target:
-                    for earlier in range(stage + 1):
-                        if wish.stage_after(earlier, link, here) == stage:
-                            heappush(heap, (distance + delay, (before, earlier)))
+                if link in wish.barred or before == wish.target:
+                    continue
+                stages: Iterable[int] = (stage,)
+                if here in places or link in places:
+                    stages = (
+                        s for s in range(stage + 1) if wish.stage_after(s, link, here) == stage
+                    )
+                for earlier in stages:
+                    if (before, earlier) not in left:
+                        heappush(heap, (distance + delay, (before, earlier)))
         return left

@@ -79,8 +79,11 @@ class Layout:
                 self.put(name, path)
 
     def chosen(self) -> dict[str, Path]:
-        paths = self.paths
-        return {name: paths[name] for name, flow in self.flows.items() if paths[name] != flow.new}
+        return {
+            name: self.paths[name]
+            for name, flow in self.flows.items()
+            if self.paths[name].links != flow.new.links
+        }
 
     def wish(self, name: str, barred: Iterable[str | LinkId] = ()) -> Wish:
         network, ends = self.scenario.network, self.flows[name].old.switches
