@@ -72,12 +72,25 @@ class _Choice:
     def make_another(self) -> None:
         layout = self.layout
         last, chosen = dict(layout.paths), layout.chosen()
-        for name in [name for name in chosen if layout.is_risky(name)] or chosen:
+        for name in [name for name in chosen if layout.tight_links(name)] or chosen:
             layout.shunned[name].add(chosen[name])
         layout.caution *= 3
         try:
             self.make()
         except refusals.NoPaths:
+            layout.restore(last)
+        for name in layout.chosen():
+            for link in layout.tight_links(name):
+                if link in layout.flows[name].old.links:
+                    self._clear_for_overlap(name, link)
+
+    def _clear_for_overlap(self, name: str, link: LinkId) -> None:
+        """After a shortcut the link carries the flow twice for a while, so others must leave."""
+        layout, share = self.layout, self._goals.max_utilisation
+        last, limits = dict(layout.paths), self._limits(share or Fraction(1))
+        room = min(limits[link], layout.capacity[link] - layout.flows[name].demand)
+        cleared = self._unload(link, {**limits, link: room}, keep=name)
+        if not cleared or self._over(limits, bool(share)):
             layout.restore(last)
 
     def _limits(self, share: Fraction) -> Limits:
@@ -137,10 +150,10 @@ class _Choice:
             layout.put(name, layout.route(name, limits, grudges) or here)
         return True
 
-    def _unload(self, link: LinkId, limits: Limits) -> bool:
+    def _unload(self, link: LinkId, limits: Limits, keep: str | None = None) -> bool:
         """Move flows off the link onto paths with room, until it is within its limit."""
         layout = self.layout
-        names = [name for name in layout.users[link] if name in layout.movable]
+        names = [name for name in layout.users[link] if name in layout.movable and name != keep]
 
         def preference(name: str) -> tuple[bool, int, int]:
             # Moving a flow again is free. Otherwise, the smallest that is enough, or the largest.
@@ -197,6 +210,9 @@ class _Choice:
                 before, peak = peak, self._peak()
                 if peak > 1 and self._over(layout.capacity, everywhere=False):
                     continue  # not yet an end state that may be planned
+                optional = (name for name in layout.chosen() if name not in self._must)
+                if layout.caution > 1 and any(map(layout.tight_links, optional)):
+                    continue  # a lower peak is not worth another failure to schedule
                 steps, now = (1 - peak / before) / (1 - _STEP), len(layout.chosen())
                 if before <= 1 and now - moved > worth * steps:  # an overload is worth any price
                     break

@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import accumulate
+from math import inf
 
 from chronicle_ryu.config.match import as_bits
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
@@ -126,15 +127,16 @@ class Layout:
         """The flows whose match overlaps this one's."""
         return self._matches.overlapping(name)
 
-    def is_risky(self, name: str) -> bool:
-        """Whether the flow's move meets a tight link."""
+    def tight_links(self, name: str) -> list[LinkId]:
+        """Those that the flow joins, or reaches sooner than before."""
         flow = self.flows[name]
         before = self._arrivals(flow.old)
-        return any(
-            self._either[link] + flow.demand * (link in before) > self.capacity[link]
+        return [
+            link
             for link, arrival in self._arrivals(self.paths[name]).items()
-            if link not in before or arrival < before[link]
-        )
+            if arrival < before.get(link, inf)
+            and self._either[link] + flow.demand * (link in before) > self.capacity[link]
+        ]
 
     def carrying(self, path: Path) -> Iterable[LinkId]:
         return carrying(path, self.scenario.network) if self.dead else path.links

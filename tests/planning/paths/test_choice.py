@@ -115,6 +115,20 @@ def test_a_shortcut_onto_a_full_link_loses_to_a_longer_path():
     assert moves(choose(net, [flow("red", 6, "samt")], drain=("a",))) == {"red": "scmt"}
 
 
+def test_a_later_attempt_clears_the_link_that_a_shortcut_would_overload():
+    net = network("sa2 am2 sb1 bm1 mt1 mc1 ct1", mc={"capacity": 3})
+    flows = [flow("red", 5, "samt"), flow("other", 3, "mt")]
+    assert moves(choose(net, flows, drain=("a",))) == {"red": "sbmt"}
+    assert moves(choose(net, flows, 1, drain=("a",))) == {"red": "sbmt", "other": "mct"}
+
+
+def test_a_later_attempt_lowers_utilisation_only_by_moves_that_are_easy():
+    net = network("sa2 am2 sm1 mt1", sa={"capacity": 7})
+    flows = [flow("red", 6, "samt")]
+    assert moves(choose(net, flows, max_utilisation=LOWEST)) == {"red": "smt"}
+    assert moves(choose(net, flows, 1, max_utilisation=LOWEST)) == {}
+
+
 def test_each_attempt_chooses_differently_while_it_can():
     found = [moves(choose(THREE, [flow("red", 1, "sat")], n, drain=("a",))) for n in range(3)]
     assert [each["red"] for each in found] == ["sbt", "sct", "sbt"]
