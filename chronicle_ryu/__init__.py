@@ -7,6 +7,8 @@ switch must flip each flow, and has the switches do so with OpenFlow scheduled b
 Imports point down this list only:
 
     cli, app    entry points: wiring and printing
+    library     the Python API, which this package exports
+    evaluation  seeded scenarios and the benchmarks
     lab         a network on one machine: switches, delay lines, hosts, traffic
     controller  discovery, probes, clocks, the life of a reroute, the API
     proxy       scheduled bundles in front of a switch that has none
@@ -15,5 +17,38 @@ Imports point down this list only:
     config      YAML to model, with errors that name the line
     model       frozen dataclasses and units
 
-These subpackages are internal. The public surface is the commands, the files and the HTTP API.
+Those modules are internal. The public surface is the commands, the files, the HTTP API, and the
+names in `__all__`.
 """
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from chronicle_ryu.library import load, plan, verify
+    from chronicle_ryu.model.errors import ChronicleError, InputError
+    from chronicle_ryu.model.plan import Op, Plan, Status, Update
+    from chronicle_ryu.model.scenario import Scenario
+    from chronicle_ryu.planning.verifier import Verdict
+
+__all__ = [
+    "ChronicleError",
+    "InputError",
+    "Op",
+    "Plan",
+    "Scenario",
+    "Status",
+    "Update",
+    "Verdict",
+    "load",
+    "plan",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> object:
+    """Load the Python API on first use, so that the commands do not pay for it."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    import importlib
+
+    return getattr(importlib.import_module(f"{__name__}.library"), name)

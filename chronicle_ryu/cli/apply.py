@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from chronicle_ryu.cli.options import allow_overload_option, json_option
 from chronicle_ryu.cli.printing import console, counted, print_json, print_schedule
 from chronicle_ryu.config.document import read_file
 from chronicle_ryu.controller.client import Client
@@ -16,7 +17,7 @@ _EXIT_STATUS = {"done": 0, "invalid": 2}
 
 @click.command("apply")
 @click.argument("file")
-@click.option("--json", "as_json", is_flag=True, help="Print the finished reroute as JSON.")
+@json_option
 @click.option(
     "--scheme",
     type=click.Choice(["timed", "at-once"]),
@@ -24,6 +25,7 @@ _EXIT_STATUS = {"done": 0, "invalid": 2}
     show_default=True,
     help="at-once flips everything together, safe or not; it is for comparison.",
 )
+@allow_overload_option
 @click.option(
     "--api",
     envvar="CHRONICLE_API",
@@ -33,10 +35,10 @@ _EXIT_STATUS = {"done": 0, "invalid": 2}
     metavar="HOST:PORT",
     help="Where the controller listens.",
 )
-def command(file: str, as_json: bool, scheme: str, api: str) -> None:
+def command(file: str, as_json: bool, scheme: str, allow_overload: bool, api: str) -> None:
     """Move the flows in FILE to their new paths, on the live network."""
     client = Client(api)
-    reroute = client.submit(read_file(file), file, scheme)
+    reroute = client.submit(read_file(file), file, scheme, allow_overload=allow_overload)
     shown = as_json
     for reroute in client.follow(reroute["id"]):  # noqa: B020
         if not shown and reroute["plan"] and reroute["state"] != "refused":
@@ -68,6 +70,7 @@ def _print_outcome(reroute: dict[str, Any]) -> None:
         )
     for flow in reroute["flows"]:
         if flow["outcome"] not in (None, flow["new"]):
-            out.print(f"{flow['name']} is on {' > '.join(flow['outcome'])}.", soft_wrap=True)
+            where = f"on {' > '.join(flow['outcome'])}" if flow["outcome"] else "not installed"
+            out.print(f"{flow['name']} is {where}.", soft_wrap=True)
     for note in reroute["notes"]:
         out.print(f"Note: {note}.", soft_wrap=True)

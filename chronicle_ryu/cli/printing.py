@@ -2,12 +2,14 @@
 
 import json
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Op, Status
-from chronicle_ryu.model.units import format_duration, format_list
+from chronicle_ryu.model.units import format_duration, format_list, format_size
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -34,6 +36,8 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
     """Print what Plan.to_json() holds: a summary, and the updates by time and switch."""
     out = console()
     status, updates = Status(plan_json["status"]), plan_json["updates"]
+    for warning in plan_json.get("warnings", ()):
+        out.print(f"Warning: {warning.rstrip('.')}.", style="yellow", soft_wrap=True)
     if status in (Status.UNKNOWN, Status.INFEASIBLE):
         verb = "was found" if status is Status.UNKNOWN else "exists"
         out.print(f"No safe plan {verb}: {plan_json['reason']}", soft_wrap=True)
@@ -41,18 +45,48 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
     if not updates:
         out.print("No flow changes its path, so there is nothing to do.")
         return
-    ops = Counter(Op(update["op"]) for update in updates)
+    makespan = f"a makespan of {format_duration(plan_json['makespan_ns'])}"
     if status is Status.UNSAFE:
-        out.print("Unsafe plan.", style="bold red")
+        summary = f"UNSAFE plan, with {makespan}: {plan_json['reason']}"
+    elif status is Status.OPTIMAL:
+        summary = f"Safe plan (optimal), with {makespan}."
     else:
-        makespan = format_duration(plan_json["makespan_ns"])
-        out.print(f"Safe plan ({status.value}), with a makespan of {makespan}.", style="bold green")
+        bound = plan_json["lower_bound_ns"]
+        limit = f" None is shorter than {format_duration(bound)}." if bound else ""
+        summary = f"Safe plan (feasible), with {makespan}.{limit}"
+    out.print(
+        summary, style="bold red" if status is Status.UNSAFE else "bold green", soft_wrap=True
+    )
+    ops = Counter(Op(update["op"]) for update in updates)
     out.print(
         f"{counted(len({update['flow'] for update in updates}), 'flow')} to move: "
         f"{counted(ops[Op.ADD], 'add')}, {counted(ops[Op.MODIFY], 'flip')} and "
         f"{counted(ops[Op.DELETE], 'delete')}.\n"
     )
+    if paths := plan_json.get("paths"):
+        print_lines(f"{name} takes {' > '.join(hops)}." for name, hops in paths.items())
+        out.print()
     _print_updates(out, updates)
+    print_queues(plan_json.get("queues", ()))
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    """As many as a person would read."""
+    every = list(lines)
+    for line in every[:_MOST_ROWS]:
+        console().print(line, soft_wrap=True)
+    if len(every) > _MOST_ROWS:
+        click.echo(f"These are the first {_MOST_ROWS} of {len(every):,}. --json lists them all.")
+
+
+def print_queues(queues: Sequence[dict[str, Any]]) -> None:
+    if queues:
+        click.echo("\nAt worst, with every flip and delay as far off as it may be:")
+    print_lines(
+        f"  {LinkId(*queue['link'].values())} queues {format_size(queue['queue_bytes'])}, "
+        f"in a buffer of {format_size(queue['buffer_bytes'])}"
+        for queue in queues
+    )
 
 
 def _print_updates(out: "Console", updates: list[dict[str, Any]]) -> None:

@@ -10,7 +10,7 @@ from werkzeug.wrappers import Request, Response
 
 from chronicle_ryu.controller import views
 from chronicle_ryu.controller.core import Controller
-from chronicle_ryu.controller.reroute import Reroute, Scheme
+from chronicle_ryu.controller.reroute import Options, Reroute, Scheme
 from chronicle_ryu.model.units import format_list
 
 _LARGEST_BODY = 64_000_000
@@ -31,7 +31,7 @@ class Api:
         self,
         controller: Controller,
         framework: str,
-        submit: Callable[[bytes, str, Scheme], Reroute],
+        submit: Callable[[bytes, str, Options], Reroute],
     ) -> None:
         self._controller = controller
         self._framework = framework
@@ -62,13 +62,21 @@ class Api:
         except ValueError:
             known = format_list(scheme.value for scheme in Scheme)
             raise BadRequest(f"There is no such scheme. The schemes are {known}.") from None
-        reroute = self._enqueue(request.get_data(), request.args.get("name", "reroute"), scheme)
+        options = Options(scheme, _flag(request, "allow_overload"))
+        reroute = self._enqueue(request.get_data(), request.args.get("name", "reroute"), options)
         return _json(views.reroute(reroute), 202)
 
     def _reroute(self, request: Request, number: int) -> Response:
         if number not in self._controller.reroutes:
             raise NotFound(f"There is no reroute {number}.")
         return _json(views.reroute(self._controller.reroutes[number]))
+
+
+def _flag(request: Request, name: str) -> bool:
+    value = request.args.get(name, "false").lower()
+    if value not in ("true", "false"):
+        raise BadRequest(f"{name} must be true or false.")
+    return value == "true"
 
 
 def _json(document: views.Document, status: int = 200) -> Response:

@@ -30,8 +30,8 @@ class Client:
     def flows(self) -> Document:
         return self._call("GET", "/v1/flows")
 
-    def submit(self, data: bytes, name: str, scheme: str = "timed") -> Document:
-        query = urlencode({"name": name, "scheme": scheme}, errors="replace")
+    def submit(self, data: bytes, name: str, scheme: str = "timed", **options: object) -> Document:
+        query = urlencode({"name": name, "scheme": scheme} | options, errors="replace")
         return self._call("POST", f"/v1/reroutes?{query}", data)
 
     def reroute(self, number: int) -> Document:

@@ -13,7 +13,7 @@ from chronicle_ryu.controller.discovery import Discovery
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.lifecycle import Lifecycle
 from chronicle_ryu.controller.recovery import Recovery
-from chronicle_ryu.controller.reroute import Reroute, Scheme
+from chronicle_ryu.controller.reroute import Options, Reroute
 from chronicle_ryu.controller.routing import Routing
 from chronicle_ryu.controller.tables import correct_tables
 from chronicle_ryu.controller.tasks import Job, Tasks, Until
@@ -101,9 +101,9 @@ class Controller:
         elif not channel.answer(message, at) and isinstance(message, Error):
             log.warning("%s reports an error: %s", channel.name, errors.describe(message.code))
 
-    def submit(self, text: bytes, name: str, scheme: Scheme, now: int) -> Reroute:
+    def submit(self, text: bytes, name: str, options: Options, now: int) -> Reroute:
         number = len(self.reroutes) + 1
-        reroute = Reroute(number, name, text, scheme, submitted_at=self.unix_time(now))
+        reroute = Reroute(number, name, text, options, submitted_at=self.unix_time(now))
         self.reroutes[number] = reroute
         self._queue.append(reroute)
         return reroute

@@ -14,7 +14,13 @@ from typing import NamedTuple
 
 from chronicle_ryu.controller.channel import Channel
 from chronicle_ryu.controller.probes import Probe, read_probe, write_probe
-from chronicle_ryu.controller.timing import SAMPLES_NEEDED, Durations, Estimate, link_delay
+from chronicle_ryu.controller.timing import (
+    SAMPLES_NEEDED,
+    Durations,
+    Estimate,
+    channels_share,
+    link_delay,
+)
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import MAX_PORT, Output, PacketOut
@@ -39,7 +45,7 @@ class FoundLink:
     speed: int  # of the source's port
     up: bool = True
     transits: Durations = field(default_factory=Durations)
-    channels: int = 0  # the control channels' share of a transit
+    channels: Estimate = Estimate(0, 0)  # noqa: RUF009  (their share of a transit)
 
     @property
     def id(self) -> LinkId:
@@ -143,7 +149,7 @@ class Discovery:
                 self._burst(target, at)
         link.heard_at = at
         link.transits.add(at - probe.sent_at)
-        link.channels = origin.timing.one_way + channel.timing.one_way
+        link.channels = channels_share(origin.timing, channel.timing)
 
     def _is_overdue(self, link: FoundLink | None, now: int) -> bool:
         """Whether to probe harder, so that only a dead link, not a busy one, stays silent."""

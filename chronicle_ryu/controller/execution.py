@@ -16,6 +16,7 @@ from chronicle_ryu.controller.channel import Channel, Fault, Request, confirm, f
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.reroute import Commit
 from chronicle_ryu.controller.session import read_clocks
+from chronicle_ryu.controller.tables import write_rules
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.plan import Op, Update
@@ -48,12 +49,28 @@ class Execution:
         """Raises Fault, before anything is sent, if the switches cannot run the plan."""
         self._fabric = fabric
         self.start: int | None = None
+        self.disturbed = False  # whether traffic may have noticed anything
         hosts = fabric.declared.hosts
         new_rules = {flow.name: rules.path_rules(flow, flow.new, hosts) for flow in flows}
         self._adds: dict[Channel, list[Rule]] = defaultdict(list)
         flips: dict[tuple[int, str], list[str]] = defaultdict(list)
+        # The rule on a flow's first switch lets its traffic in. For a flow that is removed, it
+        # goes before the flips; for one that is added, it comes after them.
+        self._removals: dict[Channel, list[Rule]] = defaultdict(list)
+        self._admissions: dict[Channel, list[Rule]] = defaultdict(list)
+        self._before = self._after = 0  # how long before and after the start
+        by_name = {flow.name: flow for flow in flows}
         for update in updates:
-            if update.op is Op.ADD:
+            flow = by_name[update.flow]
+            if not flow.new and update.switch == flow.old.switches[0]:
+                rule = rules.path_rules(flow, flow.old, hosts)[update.switch]
+                self._removals[fabric.channel(update.switch)].append(rule)
+                self._before = max(self._before, -update.at)
+            elif not flow.old and update.switch == flow.new.switches[0]:
+                rule = new_rules[update.flow][update.switch]
+                self._admissions[fabric.channel(update.switch)].append(rule)
+                self._after = max(self._after, update.at)
+            elif update.op is Op.ADD:
                 rule = new_rules[update.flow][update.switch]
                 self._adds[fabric.channel(update.switch)].append(rule)
             elif update.op is Op.MODIFY:
@@ -75,16 +92,15 @@ class Execution:
         return [commit for commit, request in sent if request and request.error is None]
 
     async def stage(self) -> Fault | None:
-        """Everything that traffic cannot notice. Returns the fault that stopped it, if any."""
-        adds = [
-            channel.write("a new rule", map(rules.add, new)) for channel, new in self._adds.items()
-        ]
+        """Everything before the commits. Returns the fault that stopped it, if any."""
         try:
-            await confirm(adds)
+            await write_rules(self._adds, rules.add, "a new rule")
             await confirm([self._fill(bundle) for bundle in self._bundles])
             channels = list(dict.fromkeys(bundle.channel for bundle in self._bundles))
             for _ in range(_CLOCK_READINGS):
                 await read_clocks(channels)
+            self.disturbed = bool(self._removals)
+            await write_rules(self._removals, rules.delete, "the removal of a flow")
         except Fault as fault:
             await self._discard()
             return fault
@@ -93,7 +109,7 @@ class Execution:
             for channel in channels
         )
         lead = self._fabric.settings.lead_time + len(self._bundles) * _TIME_PER_COMMIT
-        self.start = self._fabric.now + lead + max(margins, default=0)
+        self.start = self._fabric.now + lead + max(margins, default=0) + self._before
         return None
 
     async def flip(self) -> Fault | None:
@@ -110,6 +126,10 @@ class Execution:
             failed = [request for request in requests if not request.succeeded]
             if failed:
                 raise Fault(min(failed, key=lambda request: request.error is None).failure)
+            if self._admissions and self.start is not None:
+                await self._fabric.tasks.sleep_until(self.start + self._after)
+                self.disturbed = True
+                await write_rules(self._admissions, rules.add, "a new flow")
         except Fault as fault:
             await self._discard()
             return fault
@@ -183,3 +203,4 @@ class Execution:
             if request and request.succeeded and request.answered_at is not None:
                 lateness = request.answered_at - bundle.channel.timing.one_way - self._due(bundle)
                 bundle.commit.observed = bundle.commit.at + lateness
+                bundle.channel.timing.add_flip(request.answered_at, lateness)

@@ -9,7 +9,9 @@ from chronicle_ryu.controller.routing import Routing
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.controller.topology import live_network
 from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
+from chronicle_ryu.model.timing import Timing
 
 
 @dataclass
@@ -31,7 +33,20 @@ class Fabric:
 
     def network(self) -> Network:
         found = self.discovery.links.values()
-        return live_network(self.declared, found, self.settings.default_capacity)
+        return live_network(self.declared, found, self.settings)
+
+    def scenario(self) -> Scenario:
+        """The network and its flows as they are now, to plan on."""
+        timing = Timing(by_switch={name: self.timing_error(name) for name in self.channels})
+        return Scenario(
+            self.network(), tuple(self.routing.flows.values()), self.settings, timing=timing
+        )
+
+    def timing_error(self, switch: str) -> int:
+        if self.settings.timing_error is not None:
+            return self.settings.timing_error
+        channel = self.channels[switch]
+        return channel.timing.flip_error(channel.limits.accuracy if channel.limits else 0, self.now)
 
     def channel(self, switch: str) -> Channel:
         if switch not in self.channels:

@@ -1,36 +1,37 @@
 """The reading and planning that the controller hands to another process."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from chronicle_ryu.config import read_reroute
-from chronicle_ryu.controller.reroute import Scheme
+from chronicle_ryu.controller.reroute import Options, Scheme
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.network import Network
-from chronicle_ryu.model.plan import Plan, Status
+from chronicle_ryu.model.plan import Plan
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning.planner import at_once, plan
-from chronicle_ryu.planning.verifier import verify
 
 
 @dataclass(frozen=True)
 class Planned:
-    flows: tuple[Flow, ...]  # those that move
+    flows: tuple[Flow, ...]  # those that change
     plan: Plan
 
 
-def plan_file(
-    text: bytes, name: str, scheme: Scheme, network: Network, installed: Sequence[Flow]
-) -> Planned:
-    return plan_scenario(read_reroute(text, name, network, installed), scheme)
+def plan_file(text: bytes, name: str, options: Options, present: Scenario) -> Planned:
+    asked = read_reroute(text, name, present.network, present.flows)
+    scenario = replace(asked, settings=present.settings, timing=present.timing)
+    planned = plan_scenario(scenario, options)
+    demands = {flow.name: flow.demand for flow in present.flows}
+    restated = (f for f in asked.flows if demands.get(f.name, f.demand) != f.demand)
+    changed = {flow.name: flow for flow in (*restated, *planned.flows)}
+    return Planned(tuple(changed.values()), planned.plan)
 
 
-def plan_scenario(scenario: Scenario, scheme: Scheme = Scheme.TIMED) -> Planned:
-    moving = tuple(flow for flow in scenario.flows if flow.moves)
-    if scheme is Scheme.TIMED:
-        return Planned(moving, plan(scenario))
-    updates = at_once(scenario)
-    verdict = verify(scenario, updates)
-    if verdict.safe:
-        return Planned(moving, Plan(Status.OPTIMAL, updates))
-    return Planned(moving, Plan(Status.UNSAFE, updates, reason=str(verdict.faults[0])))
+def plan_scenario(scenario: Scenario, options: Options) -> Planned:
+    time_limit = scenario.settings.time_limit / SECOND
+    if options.scheme is Scheme.AT_ONCE:
+        made = at_once(scenario, time_limit)
+    else:
+        made = plan(scenario, time_limit=time_limit, allow_overload=options.allow_overload)
+    flows = scenario.with_paths(made.chosen).flows
+    return Planned(tuple(flow for flow in flows if flow.moves), made)

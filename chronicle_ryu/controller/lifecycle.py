@@ -54,13 +54,13 @@ class Lifecycle:
                 f"the links of {format_list(fabric.routing.waiting)} have not all been found, "
                 "so the network's load is not known yet"
             )
-        network, installed = fabric.network(), tuple(fabric.routing.flows.values())
+        present = fabric.scenario()
         planned = await fabric.tasks.offload(
-            partial(jobs.plan_file, reroute.text, reroute.name, reroute.scheme, network, installed)
+            partial(jobs.plan_file, reroute.text, reroute.name, reroute.options, present)
         )
         reroute.flows, reroute.plan = planned.flows, planned.plan
         hops = {hop: None for flow in planned.flows for hop in (*flow.old.links, *flow.new.links)}
-        reroute.links = tuple(network.links[hop] for hop in hops)
+        reroute.links = tuple(present.network.links[hop] for hop in hops)
         if not planned.plan.safe and planned.plan.status is not Status.UNSAFE:
             raise Fault(planned.plan.reason)
         if doubtful := [flow.name for flow in planned.flows if flow.name in fabric.routing.moving]:
@@ -85,9 +85,10 @@ class Lifecycle:
         await self._recovery.drain(execution, reroute.flows)
         if not fault:
             self._enter(State.CHECKING)
-        reroute.notes += await self._recovery.settle(reroute.flows, onward=bool(execution.flipped))
+        onward = not fault or bool(execution.flipped)
+        reroute.notes += await self._recovery.settle(reroute.flows, onward=onward)
 
-        reroute.outcome = {flow.name: routing.flows[flow.name].old for flow in reroute.flows}
+        reroute.outcome = {flow.name: routing.path(flow.name) for flow in reroute.flows}
         astray = [
             flow.name
             for flow in reroute.flows

@@ -12,18 +12,19 @@ that was never answered keeps both sets of rules, and is looked at again when th
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 
 from chronicle_ryu.controller import jobs, rules
-from chronicle_ryu.controller.channel import Fault, confirm
+from chronicle_ryu.controller.channel import Channel, Fault
 from chronicle_ryu.controller.execution import Execution
 from chronicle_ryu.controller.fabric import Fabric
+from chronicle_ryu.controller.reroute import Options
 from chronicle_ryu.controller.rules import Table
-from chronicle_ryu.controller.tables import correct_tables, read_tables
+from chronicle_ryu.controller.tables import correct_tables, read_tables, write_rules
 from chronicle_ryu.model.errors import ChronicleError
-from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Op
-from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.openflow.messages import Rule
 
@@ -37,13 +38,14 @@ def drain_time(fabric: Fabric, flows: Iterable[Flow]) -> int:
 
     longest = 0
     for flow in flows:
-        to_go = {flow.new.switches[-1]: 0}
+        to_go = {(flow.new or flow.old).switches[-1]: 0}
         for hop in reversed(flow.new.links):
             to_go[hop.source] = delay(hop) + to_go[hop.target]
+        longest = max(longest, *to_go.values())
         for hop in reversed(flow.old.links):
             onward = delay(hop) + to_go[hop.target]
             to_go.setdefault(hop.source, onward)
-            longest = max(longest, onward, to_go[hop.source])
+            longest = max(longest, onward)
     return longest + fabric.settings.drain_margin
 
 
@@ -75,14 +77,15 @@ class Recovery:
             if paths == goals:
                 break
             try:
-                await self._move(moving, paths, goals, network)
+                await self._move(moving, paths, goals)
             except (Fault, ChronicleError) as fault:
                 self._notes.append(f"going {'onward' if forwards else 'back'} failed: {fault}")
 
         self._unconfirmed = {at for at in self._unconfirmed if at[1] not in self._tables}
         in_doubt = {name for name, _ in self._unconfirmed}
         for flow in moving:
-            fabric.routing.place(flow, paths[flow.name] or flow.old)
+            path = paths[flow.name]
+            fabric.routing.place(flow, flow.old if path is None else path)
             if flow.name not in in_doubt:
                 del fabric.routing.moving[flow.name]
         self._presumed = {at: rule for at, rule in self._presumed.items() if at[0] in in_doubt}
@@ -112,10 +115,12 @@ class Recovery:
         hops: dict[str, LinkId | None] = {}
         for path in (flow.old, flow.new):
             along = self._rules(flow, path)
-            for switch, hop in zip(path.switches, (*path.links, None), strict=True):
+            for switch, hop in zip_longest(path.switches, path.links):
                 if held[switch] == along[switch]:
                     hops[switch] = hop
-        switches = [flow.old.switches[0]]
+        switches = [(flow.old or flow.new).switches[0]]
+        if switches[0] not in hops and not (flow.old and flow.new):
+            return NO_PATH
         links: list[LinkId] = []
         while switches[-1] in hops:
             hop = hops.pop(switches[-1])
@@ -155,21 +160,23 @@ class Recovery:
         flows: list[Flow],
         paths: Mapping[str, Path | None],
         goals: Mapping[str, Path | None],
-        network: Network,
     ) -> None:
         fabric = self._fabric
         now = dict(fabric.routing.flows)
         for flow in flows:
             if (goal := goals[flow.name]) is not None:
-                now[flow.name] = replace(flow, old=paths[flow.name] or goal, new=goal)
+                path = paths[flow.name]
+                now[flow.name] = replace(flow, old=goal if path is None else path, new=goal)
         await self._rewrite(
-            [(f, goal) for f in flows if not paths[f.name] and (goal := goals[f.name])]
+            [(f, goal) for f in flows if paths[f.name] is None and (goal := goals[f.name])]
         )
         if not any(flow.moves for flow in now.values()):
             return
 
-        scenario = Scenario(network, tuple(now.values()), fabric.settings)
-        planned = await fabric.tasks.offload(partial(jobs.plan_scenario, scenario))
+        scenario = replace(
+            fabric.scenario(), flows=tuple(f for f in now.values() if f.old or f.new)
+        )
+        planned = await fabric.tasks.offload(partial(jobs.plan_scenario, scenario, Options()))
         if not planned.plan.safe:
             raise Fault(f"there is no safe plan from here: {planned.plan.reason}")
         # An unreadable switch is on a goal only if it holds the right rule already.
@@ -190,10 +197,10 @@ class Recovery:
                 self._presumed[name, commit.switch] = new_rules[name][commit.switch]
                 if commit.observed is None:
                     self._unconfirmed.add((name, commit.switch))
-        if execution.start is not None and execution.flipped:
-            last = execution.start + max(commit.at for commit in execution.flipped)
-            fabric = self._fabric
-            await fabric.tasks.sleep_until(max(last, fabric.now) + drain_time(fabric, flows))
+        fabric = self._fabric
+        if execution.flipped or execution.disturbed:
+            flips = ((execution.start or 0) + commit.at for commit in execution.flipped)
+            await fabric.tasks.sleep_until(max([fabric.now, *flips]) + drain_time(fabric, flows))
 
     async def _rewrite(self, broken: list[tuple[Flow, Path]]) -> None:
         """Write the flows' rules as they are: first switches last, so no packet runs ahead."""
@@ -201,15 +208,9 @@ class Recovery:
             names = format_list(flow.name for flow, _ in broken)
             self._notes.append(f"{names} had no whole path, and lost packets until rewritten")
         for first in (False, True):
-            writes: dict[str, list[Rule]] = {}
+            writes: dict[Channel, list[Rule]] = {}
             for flow, path in broken:
                 for switch, rule in self._rules(flow, path).items():
                     if (switch == path.switches[0]) is first and switch in self._tables:
-                        writes.setdefault(switch, []).append(rule)
-            channels = {switch: self._fabric.channel(switch) for switch in writes}
-            await confirm(
-                [
-                    channels[name].write("a rule", map(rules.add, new))
-                    for name, new in writes.items()
-                ]
-            )
+                        writes.setdefault(self._fabric.channel(switch), []).append(rule)
+            await write_rules(writes, rules.add, "a rule")

@@ -14,6 +14,12 @@ class Scheme(Enum):
     AT_ONCE = "at-once"  # every flip at the same moment, unverified: for comparison only
 
 
+@dataclass(frozen=True)
+class Options:
+    scheme: Scheme = Scheme.TIMED
+    allow_overload: bool = False  # with no safe plan, run the one with the least overload
+
+
 class State(Enum):
     QUEUED = "queued"
     PLANNING = "planning"
@@ -47,7 +53,7 @@ class Reroute:
     id: int
     name: str
     text: bytes
-    scheme: Scheme = Scheme.TIMED
+    options: Options
     state: State = State.QUEUED
     reason: str | None = None
     problems: tuple[Problem, ...] = ()

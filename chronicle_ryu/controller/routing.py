@@ -7,7 +7,7 @@ from dataclasses import replace
 from chronicle_ryu.controller import rules
 from chronicle_ryu.controller.rules import Slot, Table
 from chronicle_ryu.controller.topology import resolve
-from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.network import Network
 
 
@@ -19,14 +19,19 @@ class Routing:
         self._hosts = declared.hosts
         self._tables: dict[str, Table] = defaultdict(dict)
 
+    def path(self, name: str) -> Path:
+        return self.flows[name].old if name in self.flows else NO_PATH
+
     def place(self, flow: Flow, path: Path) -> None:
-        """Record that the flow belongs on this path."""
-        if (before := self.flows.get(flow.name)) is not None:
-            if before.old == path:
-                return
+        """Record that the flow belongs on this path, or with NO_PATH, that it is gone."""
+        if (before := self.flows.pop(flow.name, None)) is not None:
             for switch in before.old.switches:
-                del self._tables[switch][rules.flow_slot(before)]
-        self.flows[flow.name] = replace(flow, old=path, new=path)
+                # Another flow of the same reroute may have taken this one's place.
+                held = self._tables[switch].get(rules.flow_slot(before))
+                if held and held.cookie == rules.cookie(before):
+                    del self._tables[switch][rules.slot(held)]
+        if path:
+            self.flows[flow.name] = replace(flow, old=path, new=path)
         for switch, rule in rules.path_rules(flow, path, self._hosts).items():
             self._tables[switch][rules.slot(rule)] = rule
 

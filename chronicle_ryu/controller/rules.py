@@ -39,6 +39,10 @@ def flow_slot(flow: Flow) -> Slot:
     return 0, FLOW_PRIORITY, flow.match or ()
 
 
+def cookie(flow: Flow) -> int:
+    return MARK | 1 << 32 | zlib.crc32(flow.name.encode())
+
+
 def service_rules(switch: str, hosts: Iterable[Host]) -> list[Rule]:
     """The rules that bring probes, and the hosts' ARP, to the controller."""
     matches = [make_match(eth_type=probes.ETHERTYPE)]
@@ -49,12 +53,13 @@ def service_rules(switch: str, hosts: Iterable[Host]) -> list[Rule]:
 
 def path_rules(flow: Flow, path: Path, hosts: Mapping[str, Host]) -> dict[str, Rule]:
     """For each switch of a path whose ports are known, the rule that sends the flow along it."""
+    if not path:
+        return {}
     assert flow.match is not None and flow.destination is not None
-    cookie = MARK | 1 << 32 | zlib.crc32(flow.name.encode())
     ports = [link.port for link in path.links if link.port is not None]
     ports.append(hosts[flow.destination].port)
     return {
-        switch: Rule(flow.match, (Output(port),), FLOW_PRIORITY, cookie)
+        switch: Rule(flow.match, (Output(port),), FLOW_PRIORITY, cookie(flow))
         for switch, port in zip(path.switches, ports, strict=True)
     }
 

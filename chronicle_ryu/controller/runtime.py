@@ -18,7 +18,7 @@ from chronicle_ryu.controller.address import api_address, split_address
 from chronicle_ryu.controller.api import Api
 from chronicle_ryu.controller.channel import Channel
 from chronicle_ryu.controller.core import Controller, HangUp, Send
-from chronicle_ryu.controller.reroute import Reroute, Scheme
+from chronicle_ryu.controller.reroute import Options, Reroute
 from chronicle_ryu.controller.tasks import Job
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.scenario import Scenario
@@ -92,9 +92,9 @@ class Runtime:
             log.warning("%s sent a malformed message: %s", channel.name, error)
         self._nudge()
 
-    def _submit(self, text: bytes, name: str, scheme: Scheme) -> Reroute:
+    def _submit(self, text: bytes, name: str, options: Options) -> Reroute:
         self._nudge()
-        return self._controller.submit(text, name, scheme, time.monotonic_ns())
+        return self._controller.submit(text, name, options, time.monotonic_ns())
 
     def _nudge(self) -> None:
         if self._wake.empty():

@@ -1,14 +1,14 @@
 """Reading the switches' tables, and making them hold what the routing says."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from chronicle_ryu.controller import rules
-from chronicle_ryu.controller.channel import Request, finish
+from chronicle_ryu.controller.channel import Channel, Request, confirm, finish
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.rules import Table
 from chronicle_ryu.model.units import SECOND
-from chronicle_ryu.openflow.messages import RulesReply
+from chronicle_ryu.openflow.messages import FlowMod, Rule, RulesReply
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +24,12 @@ async def read_tables(fabric: Fabric, switches: Iterable[str]) -> dict[str, Tabl
     ]
     await finish(requests)
     return {request.channel.name: _table(request) for request in requests if request.succeeded}
+
+
+async def write_rules(
+    batches: Mapping[Channel, Iterable[Rule]], change: Callable[[Rule], FlowMod], what: str
+) -> None:
+    await confirm([channel.write(what, map(change, batch)) for channel, batch in batches.items()])
 
 
 async def correct_tables(

@@ -8,11 +8,12 @@ from collections import deque
 from statistics import median_low
 from typing import NamedTuple
 
-from chronicle_ryu.model.units import MICROSECOND
+from chronicle_ryu.model.units import MICROSECOND, SECOND
 
 SAMPLES_NEEDED = 5
 _WINDOW = 16
 _DRIFT = 200 * MICROSECOND  # how far two clocks may wander apart within one window
+_GRUDGE = 300 * SECOND  # how long a flip that missed its time counts against its switch
 
 
 class Estimate(NamedTuple):
@@ -46,6 +47,7 @@ class ChannelTiming:
     def __init__(self) -> None:
         self.round_trips = Durations()
         self._offsets: deque[Estimate] = deque(maxlen=_WINDOW)
+        self._misses: deque[tuple[int, int]] = deque(maxlen=_WINDOW)  # when, and by how much
 
     @property
     def one_way(self) -> int:
@@ -56,6 +58,15 @@ class ChannelTiming:
         """The switch's clock less ours; None for a switch that does not tell the time."""
         return min(reversed(self._offsets), key=lambda offset: offset.error, default=None)
 
+    def add_flip(self, at: int, lateness: int) -> None:
+        self._misses.append((at, abs(lateness)))
+
+    def flip_error(self, accuracy: int, now: int) -> int:
+        """How far from its time a flip may land: as the switch claims, or worse as it has shown."""
+        shown = (miss for at, miss in self._misses if now - at < _GRUDGE)
+        unknown = self.clock.error if self.clock else 0
+        return max([accuracy, *shown]) + unknown + self.round_trips.jitter
+
     def add_clock_reading(self, asked_at: int, reading: int, answered_at: int) -> None:
         half_trip = max(answered_at - asked_at, 0) // 2
         sample = Estimate(reading - asked_at - half_trip, half_trip)
@@ -65,14 +76,19 @@ class ChannelTiming:
         self._offsets.append(sample)
 
 
-def link_delay(transits: Durations, channels: int) -> Estimate | None:
-    """A link's delay, from its probes' trips from controller to controller.
+def channels_share(one: ChannelTiming, other: ChannelTiming) -> Estimate:
+    """The part of a probe's trip that two control channels take: half a round trip each.
 
-    `channels` is the share of the two control channels: half a round trip each. The halves need
-    not be equal, so that whole share also counts towards the error.
+    The halves need not be equal, so the whole of a usual share counts as its error.
     """
+    share = one.one_way + other.one_way
+    return Estimate(share, share + one.round_trips.jitter + other.round_trips.jitter)
+
+
+def link_delay(transits: Durations, channels: Estimate) -> Estimate | None:
+    """A link's delay, from its probes' trips from controller to controller."""
     if len(transits) < SAMPLES_NEEDED:
         return None
-    microseconds = max(round((transits.least - channels) / MICROSECOND), 1)
-    error = -(-(transits.jitter + channels) // MICROSECOND)
+    microseconds = max(round((transits.least - channels.value) / MICROSECOND), 1)
+    error = -(-(transits.jitter + channels.error) // MICROSECOND)
     return Estimate(microseconds * MICROSECOND, error * MICROSECOND)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from chronicle_ryu.controller.discovery import FoundLink
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import Link, Network
+from chronicle_ryu.model.settings import Settings
 
 
 def declaration(declared: Network, found: FoundLink) -> Link | None:
@@ -13,11 +14,9 @@ def declaration(declared: Network, found: FoundLink) -> Link | None:
     return next(fitting, None)
 
 
-def live_network(
-    declared: Network, found: Iterable[FoundLink], default_capacity: int | None
-) -> Network:
+def live_network(declared: Network, found: Iterable[FoundLink], settings: Settings) -> Network:
     """A snapshot, so a plan made on it keeps the delays that it used."""
-    links = (_merge(declaration(declared, link), link, default_capacity) for link in found)
+    links = (_merge(declaration(declared, link), link, settings) for link in found)
     return Network({link.id: link for link in links}, declared.switches, declared.hosts)
 
 
@@ -29,19 +28,21 @@ def resolve(path: Path, network: Network) -> Path | None:
     return Path(path.switches, tuple(links[0].id for links in hops))
 
 
-def _merge(declared: Link | None, found: FoundLink, default_capacity: int | None) -> Link:
+def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
     delay: int | None
     if declared is not None and declared.delay is not None:
         delay, error = declared.delay, declared.delay_error
     else:
         delay, error = found.delay or (None, 0)
+        error = error if settings.delay_error is None else settings.delay_error
+    buffer = declared.buffer if declared else None
     return Link(
         found.source.switch,
         found.target.switch,
-        capacity=declared.capacity if declared else default_capacity or found.speed,
+        capacity=declared.capacity if declared else settings.default_capacity or found.speed,
         delay=delay,
         delay_error=error,
-        buffer=declared.buffer if declared else None,
+        buffer=settings.default_buffer if buffer is None else buffer,
         source_port=found.source.port,
         target_port=found.target.port,
         up=found.up,

@@ -55,7 +55,7 @@ def reroute(record: Reroute) -> Document:
     return {
         "id": record.id,
         "name": record.name,
-        "scheme": record.scheme.value,
+        "scheme": record.options.scheme.value,
         "state": record.state.value,
         "finished": record.state.finished,
         "reason": record.reason,
@@ -71,7 +71,7 @@ def reroute(record: Reroute) -> Document:
                 "name": flow.name,
                 "old": flow.old.switches,
                 "new": flow.new.switches,
-                "outcome": path.switches if (path := record.outcome.get(flow.name)) else None,
+                "outcome": record.outcome[flow.name].switches if record.outcome else None,
             }
             for flow in record.flows
         ],
@@ -99,7 +99,7 @@ def _switch(controller: Controller, name: str, dpid: int) -> Document:
         "connected": channel is not None,
         "kind": None if channel is None else "scheduled" if limits else "untimed",
         "clock_offset_ns": clock.value - controller.unix_offset if clock else None,
-        "timing_error_ns": clock.error + limits.accuracy if clock and limits else None,
+        "timing_error_ns": controller.fabric.timing_error(name) if channel else None,
     }
 
 
@@ -113,6 +113,7 @@ def _link(link: Link) -> Document:
         "capacity_bps": link.capacity,
         "delay_ns": link.delay,
         "delay_error_ns": None if link.delay is None else link.delay_error,
+        "buffer_bytes": link.buffer,
     }
 
 

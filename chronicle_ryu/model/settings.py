@@ -38,3 +38,15 @@ class Settings:
     default_capacity: int | None = _setting(
         None, "rate", "The capacity of links that are not declared; else their port's speed."
     )
+    default_buffer: int | None = _setting(
+        None, "size", "The buffer of links that do not declare one."
+    )
+    timing_error: int | None = _setting(
+        None, "duration", "How far from its time a flip may land; else as measured for each switch."
+    )
+    delay_error: int | None = _setting(
+        None, "duration", "How far off a measured delay may be; else as the probes suggest."
+    )
+    time_limit: int = _setting(
+        10 * SECOND, "duration", "How long to search for a plan.", least=10 * MILLISECOND
+    )

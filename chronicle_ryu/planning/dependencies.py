@@ -4,21 +4,19 @@ A block has an edge from each link of its old leg, and an edge to each link of i
 the legs themselves serve as the edges. Each link has its residual capacity.
 """
 
-from collections.abc import Iterable
-
-from chronicle_ryu.model.network import Network
 from chronicle_ryu.planning.blocks import Fork, Route
 from chronicle_ryu.planning.extended import ExtendedNetwork
+from chronicle_ryu.planning.problem import Problem
 
 Block = tuple[Route, Fork]
 
 
 class DependencyGraph:
-    def __init__(self, network: Network, routes: Iterable[Route]) -> None:
-        """Algorithm 1. Residuals accumulate over all flows, those that stay included."""
-        self._residual = {name: link.capacity for name, link in network.links.items()}
+    def __init__(self, problem: Problem) -> None:
+        """Algorithm 1. Residuals accumulate over all flows; the room is net of those that stay."""
+        self._residual = dict(problem.room)
         self._blocks: dict[Block, None] = {}
-        for route in routes:
+        for route in problem.routes:
             for link in route.flow.old.links:
                 self._residual[link] -= route.flow.demand
             # Where paths cross, a flip affects the other blocks too, so none is independent.

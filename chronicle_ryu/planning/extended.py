@@ -5,11 +5,12 @@ instead. A block that has no time yet stays on its old leg for ever.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
-from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.blocks import Route
 from chronicle_ryu.planning.faults import Overload
+from chronicle_ryu.planning.problem import Problem
 from chronicle_ryu.planning.steps import Span, Steps
 from chronicle_ryu.planning.tracing import Trace, trace
 
@@ -17,14 +18,14 @@ Flips = Mapping[str, int]  # one flow's flip times, by switch
 
 
 class ExtendedNetwork:
-    def __init__(self, network: Network, routes: Iterable[Route]) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.flips: dict[Route, Flips] = {}
         self.streams: dict[LinkId, dict[Route, Steps]] = defaultdict(dict)
         self.loads: dict[LinkId, Steps] = defaultdict(Steps)
         self.overloads: dict[LinkId, Span] = {}  # the first on each overloaded link
-        self._links = network.links
+        self._room = problem.room
         self._traces: dict[Route, Trace] = {}
-        self.schedule({route: {} for route in routes})
+        self.schedule({route: {} for route in problem.routes})
 
     def schedule(self, changes: Mapping[Route, Flips]) -> None:
         """Replace the flip times of some flows."""
@@ -38,7 +39,7 @@ class ExtendedNetwork:
             self.flips[route], self._traces[route] = flips, traced
         for link in touched:
             self.overloads.pop(link, None)
-            if span := next(self.loads[link].above(self._links[link].capacity), None):
+            if span := next(self.loads[link].above(self._room[link]), None):
                 self.overloads[link] = span
 
     def added_excess(self, route: Route, flips: Flips) -> dict[LinkId, int] | None:
@@ -48,7 +49,7 @@ class ExtendedNetwork:
             return None
         added = {}
         for link, load in self._differences(route, traced).items():
-            capacity = self._links[link].capacity
+            capacity = self._room[link]
             load.add(self.loads[link])
             before = self.loads[link].excess(capacity) if link in self.overloads else 0
             added[link] = load.excess(capacity) - before
@@ -58,7 +59,7 @@ class ExtendedNetwork:
         span = self.overloads[link]
         users = self.streams[link].items()
         names = tuple(route.flow.name for route, stream in users if stream.meets(span))
-        return Overload(link, span, self._links[link].capacity, names)
+        return Overload(link, span, self._room[link], names)
 
     def _differences(self, route: Route, traced: Trace) -> dict[LinkId, Steps]:
         current = self._traces[route].links if route in self._traces else {}

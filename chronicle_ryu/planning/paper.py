@@ -11,54 +11,37 @@ The paper gives up at the first deadlock. But a deadlock may come of an earlier 
 block yields, so this tries again with other choices, and its failure proves nothing.
 """
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from random import Random
 
-from chronicle_ryu.model.network import Network
-from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning.adjustment import adjust
-from chronicle_ryu.planning.blocks import Route
 from chronicle_ryu.planning.dependencies import DependencyGraph
-from chronicle_ryu.planning.extended import ExtendedNetwork, Flips
-
-_ATTEMPTS = 40
-
-
-class NoSchedule(Exception):
-    """None was found. The text says why."""
+from chronicle_ryu.planning.extended import ExtendedNetwork
+from chronicle_ryu.planning.problem import Board, Problem
 
 
-def schedule(network: Network, routes: Sequence[Route], time_limit: float) -> dict[Route, Flips]:
-    """Flip times for flows that fit the network both on their old and on their new paths."""
-    deadline = time.monotonic() + time_limit
-    deadlock = ""
+class _OutOfTime(Exception):
+    pass
 
+
+def solve(problem: Problem, board: Board, seed: int, attempts: int = 40) -> None:
     def tick() -> None:
-        if time.monotonic() > deadline:
-            hint = f" The last attempt ended in {deadlock}." if deadlock else ""
-            raise NoSchedule(
-                f"the time limit of {time_limit:g} s ran out; a longer one may help.{hint}"
-            )
+        if board.over:
+            raise _OutOfTime
 
-    random = Random(0)
-    for attempt in range(_ATTEMPTS):
-        extended = ExtendedNetwork(network, routes)
-        start = 0
-        if attempt % 2:
-            graph = DependencyGraph(network, routes)
-            start = _update_independent_blocks(graph, extended, random, tick)
-        overload = adjust(extended, start, random, tick)
-        if overload is None:
-            return extended.flips
-        deadlock = (
-            f"a deadlock on link {overload.link}: no timing that was tried keeps "
-            f"{format_list(overload.flows)} within its {format_rate(overload.capacity)}"
-        )
-    raise NoSchedule(
-        f"every attempt failed, the last with {deadlock}. "
-        "More capacity there, or another path for a flow, may help."
-    )
+    random = Random(seed)
+    try:
+        for attempt in range(attempts):
+            extended = ExtendedNetwork(problem)
+            start = 0
+            if attempt % 2:
+                start = _update_independent_blocks(DependencyGraph(problem), extended, random, tick)
+            if (deadlock := adjust(extended, start, random, tick)) is None:
+                board.offer(extended.flips)
+                return
+            board.deadlock = deadlock
+    except _OutOfTime:
+        return
 
 
 def _update_independent_blocks(

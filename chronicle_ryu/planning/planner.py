@@ -1,71 +1,161 @@
 """From a scenario to a verified plan. An algorithm chooses the flips; the rest follows."""
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 from chronicle_ryu.model.errors import InputError
-from chronicle_ryu.model.network import Network
-from chronicle_ryu.model.plan import Op, Plan, Status, Update
+from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_list, format_rate
-from chronicle_ryu.planning import paper
-from chronicle_ryu.planning.blocks import Route, differing_rules
-from chronicle_ryu.planning.extended import Flips
-from chronicle_ryu.planning.tracing import trace
-from chronicle_ryu.planning.verifier import verify
+from chronicle_ryu.model.units import format_list
+from chronicle_ryu.planning import auto, paper, refusals, rescue, robust
+from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning.problem import Board, Problem, Schedule
+from chronicle_ryu.planning.updates import updates_for
+from chronicle_ryu.planning.verifier import Verdict, verify
 
-ALGORITHMS = {"auto": paper.schedule, "paper": paper.schedule}
+ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exactly}
+
+_PATH_ATTEMPTS = 3
+_EXPLAINING = 3.0  # seconds, at most, for a refusal's details or for the least overload
 
 
-def plan(scenario: Scenario, algorithm: str = "auto", time_limit: float = 10.0) -> Plan:
-    """Search for up to `time_limit` seconds. A plan that is called safe has been verified."""
+def plan(
+    scenario: Scenario,
+    algorithm: str = "auto",
+    time_limit: float = 10.0,
+    *,
+    seed: int = 0,
+    allow_overload: bool = False,
+    watch: Callable[[Board], object] | None = None,
+) -> Plan:
+    """Search for up to `time_limit` seconds. A plan that is called safe has been verified.
+
+    `watch` is shown each board as work on it begins.
+    """
     if algorithm not in ALGORITHMS:
         raise InputError(f'no algorithm "{algorithm}". There are {format_list(ALGORITHMS)}.')
-    routes = [Route.of(flow, scenario.network) for flow in scenario.flows]
-    try:
-        _check_steady_states(scenario.network, routes)
-        updates = _updates(ALGORITHMS[algorithm](scenario.network, routes, time_limit))
-    except paper.NoSchedule as failure:
-        return Plan(Status.UNKNOWN, reason=str(failure))
-    if faults := verify(scenario, updates).faults:
-        return Plan(Status.UNKNOWN, reason=f"the plan that was found is unsafe: {faults[0]}.")
-    feasible = Plan(Status.FEASIBLE, updates)
-    return feasible if feasible.makespan else Plan(Status.OPTIMAL, updates)
+    planner = _Planner(algorithm, seed, allow_overload, watch)
+    made = _with_paths(scenario, time.monotonic() + time_limit, planner.plan)
+    if algorithm == "paper" and made.status is Status.INFEASIBLE:
+        return replace(made, status=Status.UNKNOWN)  # the paper's algorithm claims no proofs
+    return made
 
 
-def at_once(scenario: Scenario) -> tuple[Update, ...]:
-    """Every flip at 0, for comparison. It is not verified, and often unsafe."""
-    routes = (Route.of(flow, scenario.network) for flow in scenario.flows)
-    return _updates({route: {block.switch: 0 for block in route.blocks} for route in routes})
+def at_once(scenario: Scenario, time_limit: float = 10.0) -> Plan:
+    """Every flip at 0, for comparison: often unsafe, and then marked so."""
+
+    def together(scenario: Scenario, deadline: float) -> Plan:
+        return refusals.dead_end(scenario) or _judge(scenario, Problem.of(scenario).at_once())[0]
+
+    return _with_paths(scenario, time.monotonic() + time_limit, together)
 
 
-def _check_steady_states(network: Network, routes: Sequence[Route]) -> None:
-    for side in ("old", "new"):
-        users = {link: list[Route]() for link in network.links}
-        for route in routes:
-            for link in (route.flow.old if side == "old" else route.flow.new).links:
-                users[link].append(route)
-        for link, sharing in users.items():
-            load, capacity = sum(r.flow.demand for r in sharing), network.links[link].capacity
-            if load > capacity:
-                raise paper.NoSchedule(
-                    f"the {side} paths overload link {link}, whatever the timing: "
-                    f"{format_rate(load)} from {format_list(r.flow.name for r in sharing)}, "
-                    f"with a capacity of {format_rate(capacity)}."
-                )
+def _with_paths(
+    scenario: Scenario, deadline: float, make: Callable[[Scenario, float], Plan]
+) -> Plan:
+    """Choose the paths that the goals leave open; and others, if those cannot be reached safely."""
+    if not scenario.goals:
+        return make(scenario, deadline)
+    from chronicle_ryu.planning.paths import NoPaths, choose_paths
+
+    made = None
+    tried = []
+    for attempt in range(_PATH_ATTEMPTS):
+        try:
+            routed = choose_paths(scenario, _share(deadline, 0.4), attempt)
+        except NoPaths as refusal:
+            status = Status.INFEASIBLE if refusal.proven else Status.UNKNOWN
+            return made or Plan(status, reason=str(refusal))
+        if routed.flows in tried:
+            continue
+        tried.append(routed.flows)
+        pairs = zip(scenario.flows, routed.flows, strict=True)
+        chosen = {after.name: after.new for before, after in pairs if after.new != before.new}
+        made = replace(make(routed, _share(deadline, 0.7)), chosen=chosen)
+        if made.status is Status.INFEASIBLE and chosen:
+            reason = f"with the paths that were chosen, {made.reason}"
+            made = replace(made, status=Status.UNKNOWN, reason=reason)
+        if made.safe or not chosen or time.monotonic() > deadline:
+            break
+    assert made is not None
+    return made
 
 
-def _updates(schedule: Mapping[Route, Flips]) -> tuple[Update, ...]:
-    """Put the first flip and the adds at 0, and each delete just after its last packet."""
-    first = min((at for flips in schedule.values() for at in flips.values()), default=0)
-    updates = []
-    for route, flips in schedule.items():
-        times = {switch: at - first for switch, at in flips.items()}
-        streams = trace(route, times, ideal_rules=True).links
-        old_links = {link.source: link for link in route.flow.old.links}
-        for switch, op in differing_rules(route.flow).items():
-            at = (
-                max(streams[old_links[switch]].changes) if op is Op.DELETE else times.get(switch, 0)
-            )
-            updates.append(Update(route.flow.name, switch, op, at))
-    order = list(Op)
-    return tuple(sorted(updates, key=lambda u: (u.at, order.index(u.op), u.switch, u.flow)))
+@dataclass(frozen=True)
+class _Planner:
+    algorithm: str
+    seed: int
+    allow_overload: bool
+    watch: Callable[[Board], object] | None
+
+    def plan(self, scenario: Scenario, deadline: float) -> Plan:
+        refusal = refusals.dead_end(scenario)
+        if refusal or (not self.allow_overload and (refusal := refusals.overloaded_end(scenario))):
+            return refusal
+        problem = Problem.of(scenario)
+        # The paper assumes perfect clocks. Its schedule is judged like any other, but gets no help.
+        uncertain = robust.is_uncertain(scenario)
+        if self.algorithm == "paper":
+            board = self._run(problem, deadline)
+        elif uncertain:
+            board = robust.solve(scenario, problem, partial(rescue.solve, self._run), deadline)
+        else:
+            board = rescue.solve(self._run, problem, deadline)
+
+        soon = min(max(deadline, time.monotonic() + 0.3), time.monotonic() + _EXPLAINING)
+        closest = board.best if board.best is not None else board.nearest
+        if board.best is None and self.allow_overload:
+            closest = self._least_overload(problem, closest, soon)
+        verdict = None
+        if closest is not None:
+            made, verdict = _judge(scenario, closest, board.bound)
+            overloads_only = all(f.kind in (Kind.OVERLOAD, Kind.OVERFLOW) for f in verdict.faults)
+            if made.safe or (self.allow_overload and overloads_only):
+                return made
+        if board.refuted:
+            from chronicle_ryu.planning.exact import explain
+
+            return refusals.refuted(board.conflict or explain(problem, soon))
+        if board.deadlock and board.best is None:
+            return refusals.deadlocked(board.deadlock)
+        faults = verdict.faults if verdict else ()
+        timed_out = time.monotonic() >= deadline
+        return refusals.not_found(faults, uncertain=uncertain, timed_out=timed_out)
+
+    def _run(self, problem: Problem, deadline: float) -> Board:
+        board = Board(deadline)
+        if self.watch:
+            self.watch(board)
+        ALGORITHMS[self.algorithm](problem, board, self.seed)
+        return board
+
+    def _least_overload(
+        self, problem: Problem, closest: Schedule | None, deadline: float
+    ) -> Schedule | None:
+        from chronicle_ryu.planning.search import least_overload
+
+        board = Board(deadline)
+        if closest is not None and (excess := problem.excess(closest)) is not None:
+            board.offer_overloaded(closest, sum(excess.values()))
+        least_overload(problem, board, self.seed)
+        return board.best if board.best is not None else board.nearest
+
+
+def _judge(scenario: Scenario, schedule: Schedule, bound: int = 0) -> tuple[Plan, Verdict]:
+    updates = updates_for(scenario, schedule)
+    verdict = verify(scenario, updates)
+    warnings = tuple(dict.fromkeys((*scenario.warnings, *verdict.warnings)))
+    made = Plan(Status.FEASIBLE, updates, bound, queues=verdict.queues, warnings=warnings)
+    if not verdict.safe:
+        more = f", and {len(verdict.faults) - 1} more faults" * (len(verdict.faults) > 1)
+        made = replace(made, status=Status.UNSAFE, reason=f"{verdict.faults[0]}{more}.")
+    elif made.makespan <= bound:
+        made = replace(made, status=Status.OPTIMAL)
+    return made, verdict
+
+
+def _share(deadline: float, share: float) -> float:
+    now = time.monotonic()
+    return now + (deadline - now) * share

@@ -15,6 +15,7 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Conflict
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.blocks import Route, carrying
+from chronicle_ryu.planning.faults import Overload
 from chronicle_ryu.planning.steps import Steps
 from chronicle_ryu.planning.tracing import trace
 
@@ -56,6 +57,9 @@ class Problem:
             for link in (*route.flow.old.links, *route.flow.new.links)
         }
         return cls(tuple(routes), room)
+
+    def at_once(self) -> Schedule:
+        return {route: {block.switch: 0 for block in route.blocks} for route in self.routes}
 
     def streams(self, route: Route, flips: Mapping[str, int]) -> dict[LinkId, Steps] | None:
         """When one flow counts on each link, guards included; None if its packets loop."""
@@ -103,6 +107,7 @@ class Board:
         self.nearest: Schedule | None = (
             None  # while there is no `best`: the least overload, no loop
         )
+        self.deadlock: Overload | None = None  # where the paper's algorithm last got stuck
         self.stopped = False
         self._overload: float | None = None
         self._lock = threading.Lock()

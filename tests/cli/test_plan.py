@@ -31,11 +31,17 @@ def test_the_schedule_is_a_table_by_time():
 def test_finding_no_plan_exits_with_1():
     result = run("deadlock")
     assert result.exit_code == 1
-    assert result.stdout.startswith("No safe plan was found")
+    assert result.stdout.startswith("No safe plan exists")
 
 
 @pytest.mark.parametrize(
-    "arguments", [["absent"], ["swap", "--time-limit", "0"], ["swap", "--time-limit", "nan"]]
+    "arguments",
+    [
+        ["absent"],
+        ["swap", "--time-limit", "0"],
+        ["swap", "--time-limit", "nan"],
+        ["swap", "--timing-error", "5"],
+    ],
 )
 def test_bad_input_exits_with_2(arguments):
     assert run(*arguments).exit_code == 2
@@ -48,3 +54,13 @@ def test_a_large_schedule_is_summarised_and_names_are_not_markup(capsys):
     assert len(output.splitlines()) < 50
     assert "[/f0]" in output
     assert "40 of 2,500 moments" in output
+
+
+def test_a_timing_error_buys_guard_time():
+    document = json.loads(run("paper-example", "--timing-error", "100us", "--json").stdout)
+    assert (document["makespan_ns"], document["queues"]) == (3_200_000, [])
+
+
+def test_an_accepted_overload_is_marked_and_still_exits_with_1():
+    result = run("deadlock", "--allow-overload", "--time-limit", "1")
+    assert (result.exit_code, result.stdout.split()[0]) == (1, "UNSAFE")

@@ -13,8 +13,8 @@ def network():
 
 @pytest.fixture
 def api(network):
-    def submit(text, name, scheme):
-        return network.controller.submit(text, name, scheme, network.now)
+    def submit(text, name, options):
+        return network.controller.submit(text, name, options, network.now)
 
     return Client(Api(network.controller, "a framework", submit))
 

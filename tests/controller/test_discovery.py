@@ -12,7 +12,7 @@ SPARE_PORT = HOST_PORT + 1
 
 @pytest.fixture
 def network():
-    return SimulatedNetwork(case("paper-example"))
+    return SimulatedNetwork(case("paper-example"), delay_error=None)
 
 
 def links(network):

@@ -125,3 +125,49 @@ def test_a_switch_that_reboots_gets_its_rules_back(network):
     network.connect("v2")
     network.run_for(SECOND)
     assert network.paths() == ends(network, "new")
+
+
+def test_a_swap_under_real_timing_needs_a_buffer_and_says_how_much():
+    measured = {"timing_error": None, "delay_error": None}
+    refused = SimulatedNetwork(case("swap"), **measured).start().apply()
+    assert refused.state is State.REFUSED
+    assert "buffer" in refused.reason
+    done = SimulatedNetwork(case("swap"), default_buffer=100_000, **measured).start().apply()
+    assert done.state is State.DONE
+    assert all(0 < queue.size <= 100_000 for queue in done.plan.queues)
+    assert done.plan.queues
+
+
+def test_the_timing_error_grows_when_a_switch_shows_itself_late():
+    network = SimulatedNetwork(case("paper-example"), timing_error=None).start()
+    error = network.controller.fabric.timing_error
+    before = error("v2")
+    reroute = network.submit()
+    network.run_until(lambda: reroute.state is State.SCHEDULED)
+    network.switches["v2"].clock_offset -= 20 * MILLISECOND
+    network.run_until(lambda: reroute.state.finished)
+    assert before == error("v1") < 2 * MILLISECOND < 20 * MILLISECOND < error("v2")
+
+
+def test_a_flow_is_removed_and_another_added_in_its_place(network):
+    reroute = network.start().apply(
+        """
+        flows:
+          - {name: red, remove: true}
+          - {name: blue, demand: 1Gbps, match: {udp_dst: 77}, new: [v3, v4, v5]}
+        """
+    )
+    assert (reroute.state, reroute.notes) == (State.DONE, [])
+    assert [flow["name"] for flow in views.flows(network.controller)["flows"]] == ["blue", "green"]
+    held = {name: len(switch.flow_rules()) for name, switch in network.switches.items()}
+    assert held == {"v1": 1, "v2": 1, "v3": 1, "v4": 1, "v5": 2}
+    assert network.history[0][1:] == ("red", "v1", Op.DELETE)
+
+
+def test_a_flow_on_a_link_that_failed_is_moved_off_it():
+    network = SimulatedNetwork(case("paper-example"), default_capacity=10**9).start()
+    network.apply("flows: [{name: green, remove: true}]")
+    network.set_port("v3", network.port("v3", "v4"), False)
+    network.run_for(SECOND)
+    assert network.apply("avoid_down_links: true").state is State.DONE
+    assert network.path("red") == ("v1", "v2", "v5")

@@ -15,7 +15,7 @@ from pathlib import Path
 from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario
 from chronicle_ryu.controller import rules, views
 from chronicle_ryu.controller.core import Controller, HangUp, Send
-from chronicle_ryu.controller.reroute import Scheme
+from chronicle_ryu.controller.reroute import Options
 from chronicle_ryu.lab.builtin.datapath import Datapath, Departure
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.match import make_match
@@ -110,6 +110,7 @@ class SimulatedNetwork:
             file.write(text)
             file.flush()
             loaded = load_configuration(file.name)
+        settings = {"timing_error": 0, "delay_error": 0} | settings  # as simulated time is exact
         self.configuration = replace(loaded, settings=replace(loaded.settings, **settings))
         self.controller = None
 
@@ -155,13 +156,13 @@ class SimulatedNetwork:
         switch = self.switches[name]
         self._step(switch, lambda now: switch.datapath.set_port(port, up))
 
-    def submit(self, text=None, scheme=Scheme.TIMED):
+    def submit(self, text=None, **options):
         text = text or reroute_file(self.scenario)
-        return self.controller.submit(text.encode(), "reroute.yaml", scheme, self.now)
+        return self.controller.submit(text.encode(), "reroute.yaml", Options(**options), self.now)
 
-    def apply(self, text=None, scheme=Scheme.TIMED):
+    def apply(self, text=None, **options):
         self.history.clear()
-        reroute = self.submit(text, scheme)
+        reroute = self.submit(text, **options)
         self.run_until(lambda: reroute.state.finished)
         return reroute
 

@@ -1,0 +1,82 @@
+"""Saying why there is no safe plan, and what would help."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.plan import Conflict, Plan, Status
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import format_list, format_rate
+from chronicle_ryu.planning.blocks import carrying
+from chronicle_ryu.planning.faults import Fault, Overload
+
+
+def dead_end(scenario: Scenario) -> Plan | None:
+    """A refusal, if some flow is to move onto a link that is down."""
+    for flow in scenario.flows:
+        for link in flow.new.links if flow.moves else ():
+            if not scenario.network.links[link].up:
+                reason = f"the new path of {flow.name} takes link {link}, which is down."
+                conflict = Conflict((flow.name,), (link,), {})
+                return Plan(Status.INFEASIBLE, reason=reason, conflict=conflict)
+    return None
+
+
+def overloaded_end(scenario: Scenario) -> Plan | None:
+    """A refusal, if the new paths overload a link that the reroute has to do with."""
+    network = scenario.network
+    users: dict[LinkId, list[Flow]] = defaultdict(list)
+    touched: set[LinkId] = set()
+    for flow in scenario.flows:
+        for link in carrying(flow.new, network):
+            users[link].append(flow)
+        if flow.moves:
+            touched.update(flow.old.links, flow.new.links)
+    loads = {link: sum(f.demand for f in flows) for link, flows in users.items() if link in touched}
+    over = {link: load - network.links[link].capacity for link, load in loads.items()}
+    extra = {link: excess for link, excess in over.items() if excess > 0}
+    if not extra:
+        return None
+    link, *others = extra
+    reason = (
+        f"the new paths overload link {link}, whatever the timing: {format_rate(loads[link])} "
+        f"from {format_list(flow.name for flow in users[link])}, with a capacity of "
+        f"{format_rate(network.links[link].capacity)}."
+    )
+    if others:
+        reason += f" They also overload {format_list(others)}."
+    names = dict.fromkeys(flow.name for link in extra for flow in users[link])
+    conflict = Conflict(tuple(names), tuple(extra), extra)
+    return Plan(Status.INFEASIBLE, reason=reason, conflict=conflict)
+
+
+def refuted(conflict: Conflict) -> Plan:
+    flows, links = format_list(conflict.flows), format_list(conflict.links)
+    noun = "link" if len(conflict.links) == 1 else "one of the links"
+    reason = f"however the flips are timed, moving {flows} overloads {noun} {links}."
+    if conflict.extra_capacity:
+        extras = conflict.extra_capacity.items()
+        more = format_list(f"{format_rate(extra)} more on {link}" for link, extra in extras)
+        reason += f" With {more}, there is a safe plan."
+    return Plan(Status.INFEASIBLE, reason=reason, conflict=conflict)
+
+
+def deadlocked(overload: Overload) -> Plan:
+    reason = (
+        f"there is a deadlock on link {overload.link}: no timing that was tried keeps "
+        f"{format_list(overload.flows)} within the {format_rate(overload.capacity)} that it has "
+        "for them. Try --algorithm auto, more capacity there, or another path for a flow."
+    )
+    return Plan(Status.UNKNOWN, reason=reason)
+
+
+def not_found(faults: Sequence[Fault], *, uncertain: bool, timed_out: bool) -> Plan:
+    """`faults` are those of the closest try."""
+    reason = "the time limit ran out." if timed_out else "every timing that was tried is unsafe."
+    if faults:
+        reason += f" In the closest try, {faults[0]}."
+    remedies = ["a longer --time-limit"] * timed_out
+    remedies += ["a larger buffer on that link, a smaller timing error"] * uncertain
+    remedies += ["more capacity, other paths, or fewer flows at a time"]
+    return Plan(Status.UNKNOWN, reason=f"{reason} Try {', '.join(remedies)}.")
