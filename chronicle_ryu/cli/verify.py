@@ -21,7 +21,10 @@ from chronicle_ryu.planning.verifier import Verdict, verify
 def command(file: str, plan: str, as_json: bool, timing_error: int) -> None:
     """Check that a plan moves the flows in FILE safely."""
     with without_collection():
-        scenario = replace(load_plan_paths(plan, load_scenario(file)), timing=Timing(timing_error))
+        scenario = load_scenario(file)
+        if scenario.goals:
+            scenario = load_plan_paths(plan, scenario)
+        scenario = replace(scenario, timing=Timing(timing_error))
         verdict = verify(scenario, load_updates(plan))
     verdict = replace(verdict, warnings=tuple(dict.fromkeys(scenario.warnings + verdict.warnings)))
     if as_json:

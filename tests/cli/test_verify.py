@@ -69,3 +69,10 @@ def test_a_link_that_starts_overloaded_is_a_warning(tmp_path):
     result = plan_and_verify(tmp_path, text)
     assert result.exit_code == 0
     assert "Warning: link v3 -> v4 is overloaded before the reroute" in result.stdout
+
+
+def test_the_paths_that_a_plan_chose_are_the_ones_verified(tmp_path):
+    text = Path(EXAMPLE).read_text().replace("new: [v1, v2, v5]", "avoid: [v3]")
+    result = plan_and_verify(tmp_path, text)
+    assert json.loads((tmp_path / "plan.json").read_text())["paths"]["red"] == ["v1", "v2", "v5"]
+    assert result.exit_code == 0
