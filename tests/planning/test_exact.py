@@ -27,6 +27,13 @@ def solver_only(monkeypatch):
     monkeypatch.setattr(exact.prover, "quick_bound", lambda *_: None)
 
 
+@pytest.fixture(params=["by order", "by time"])
+def each_encoding(request, monkeypatch):
+    if request.param == "by time":
+        monkeypatch.setattr(exact.encoding, "_FEW", 0)
+        monkeypatch.setattr(exact.encoding, "_FEW_IF_LONG", 0)
+
+
 def case(name):
     return load_scenario(CASES / f"{name}.yaml")
 
@@ -53,7 +60,7 @@ def only(problem, flows, links):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_solver_agrees_with_brute_force(kind, solver_only):
+def test_the_solver_agrees_with_brute_force(kind, solver_only, each_encoding):
     for problem, optimum in tiny_problems(kind):
         found = solved(problem)
         if optimum is None:
@@ -83,7 +90,9 @@ def test_the_known_cases_are_settled(name, makespan, solver_only):
 
 
 @pytest.mark.parametrize(("spare", "feasible"), [(0, True), (-1, False)])
-def test_one_bit_per_second_decides_among_huge_demands_and_long_delays(spare, feasible):
+def test_one_bit_per_second_decides_among_huge_demands_and_long_delays(
+    spare, feasible, each_encoding
+):
     scenario, factor = case("partition-yes"), 40_000
     # The flows are a few bit/s over round figures, the delays a nanosecond, so nothing cancels.
     flows = tuple(replace(f, demand=f.demand * factor + f.demand // 10**7) for f in scenario.flows)

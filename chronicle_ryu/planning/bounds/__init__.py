@@ -4,11 +4,12 @@ windows   rules out one limit on the makespan, by propagation
 walks     the ways that packets can go, and the times that are worth trying
 """
 
+from chronicle_ryu.planning.blocks import Route
 from chronicle_ryu.planning.bounds.walks import Scale
 from chronicle_ryu.planning.bounds.windows import Windows
 from chronicle_ryu.planning.problem import Board, Problem
 
-__all__ = ["quick_bound"]
+__all__ = ["overtakes_itself", "quick_bound"]
 
 _WORK = 80_000  # see Windows.work
 _WORK_PER_FLIP = 12
@@ -19,10 +20,13 @@ def quick_bound(problem: Problem, board: Board, patience: int = 1) -> None:
 
     The work is fixed by the problem's size and `patience`, so the result is repeatable.
     """
+    if any(overtakes_itself(route, problem) for route in problem.routes):
+        board.refuted = True
+        return
     scale = Scale.of(problem)
     windows = Windows(problem, lambda: board.over)
     flips = sum(len(route.blocks) for route in problem.routes)
-    budget = patience * (_WORK + _WORK_PER_FLIP * flips)
+    budget = _WORK + patience * _WORK_PER_FLIP * flips
     # Windows that chase each other narrow very slowly, so no one limit gets all the work.
     share = 1000 + 100 * flips
 
@@ -49,3 +53,18 @@ def quick_bound(problem: Problem, board: Board, patience: int = 1) -> None:
                 if (needed := windows.needed()) > board.bound:
                     board.raise_bound(needed)
                     break
+
+
+def overtakes_itself(route: Route, problem: Problem) -> bool:
+    """Whether a flow's only block is a shortcut that overloads a later link, at any time."""
+    if len(route.blocks) != 1:
+        return False
+    block = route.blocks[0]
+    lead = block.old.delay - block.new.delay
+    if lead <= 0 or route.broken:
+        return False
+    return any(
+        2 * route.flow.demand > problem.room[link] and lead + problem.guards.get(link, 0) > 0
+        for fork in route.forks[block.new.end :]
+        for link, _ in fork.new.hops
+    )

@@ -7,6 +7,7 @@ it, so leaving walks out only lowers it: what is proven about some walks holds f
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -72,18 +73,18 @@ class Walk:
         return walks
 
     def taken(self, flips: Mapping[str, int]) -> Iterator[tuple["Walk", int, int]]:
-        """Each walk that packets take under `flips`, and from when until when they are sent."""
-        stack = [(self, -NEVER, NEVER)]
-        while stack:
-            walk, start, end = top = stack.pop()
-            yield top
+        """Each walk that packets take under `flips`, shortest first, and when they are sent."""
+        queue = deque([(self, -NEVER, NEVER)])
+        while queue:
+            walk, start, end = first = queue.popleft()
+            yield first
             if walk.ahead is not None:
                 old, new = walk.branches()
                 cut = flips[walk.route.forks[walk.ahead].switch] - walk.delay
                 if start < cut:
-                    stack.append((old, start, min(end, cut)))
+                    queue.append((old, start, min(end, cut)))
                 if cut < end:
-                    stack.append((new, max(start, cut), end))
+                    queue.append((new, max(start, cut), end))
 
     def _branch(self, leg: Leg, old: Choice | None, new: Choice | None) -> "Walk":
         walk = Walk(self.route, self, old, new, [], self.delay, self.visited)

@@ -3,6 +3,7 @@
 conflict     why a problem has no solution, and what capacity would give it one
 prover       settles limits on the makespan until the bound meets the best schedule
 encoding     a relaxation as a CP-SAT model
+sharing      the constraint that the loads on one link fit
 relaxation   the links and walks that have mattered so far
 """
 

@@ -9,6 +9,7 @@ from typing import TypeVar
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Conflict
 from chronicle_ryu.planning.blocks import Route
+from chronicle_ryu.planning.bounds import overtakes_itself
 from chronicle_ryu.planning.bounds.walks import NEVER
 from chronicle_ryu.planning.exact.encoding import Encoding
 from chronicle_ryu.planning.exact.prover import Outcome, Prover, at_once, revised
@@ -33,6 +34,7 @@ def _share(deadline: float, part: float) -> float:
 def _core(problem: Problem, deadline: float) -> tuple[Sequence[Route], Sequence[LinkId]]:
     """Flows that overload one of some links, or loop, even with all other flows gone."""
     routes: Sequence[Route] = problem.routes
+    routes = [route for route in routes if overtakes_itself(route, problem)][:1] or routes
     links: Sequence[LinkId] = list(problem.room)
 
     def refute(routes: Sequence[Route], links: Sequence[LinkId], part: float) -> Relaxation | None:

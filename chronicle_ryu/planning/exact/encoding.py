@@ -1,4 +1,4 @@
-"""A relaxation as a CP-SAT model: a variable for each flip, an interval for each walk on a link.
+"""A relaxation as a CP-SAT model: a variable for each flip, a load for each walk on a link.
 
 Times are in units of the problem's grid (see Scale).
 """
@@ -6,19 +6,23 @@ Times are in units of the problem's grid (see Scale).
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ortools.sat.python import cp_model_helper as sat
-from ortools.sat.python.cp_model import CpModel, CpSolver, IntervalVar, IntVar, LinearExprT
+from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar, LinearExprT
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.blocks import Route
 from chronicle_ryu.planning.bounds.walks import Choice, Walk
 from chronicle_ryu.planning.exact.relaxation import Relaxation, Uses
+from chronicle_ryu.planning.exact.sharing import Load, fit_by_order, fit_by_time, is_before
 from chronicle_ryu.planning.problem import Schedule
 
 _LARGEST = 1 << 60  # the solver multiplies times by demands, in 64 bits
+# Up to so many loads on a link are ordered in pairs: more if a long limit leaves room to push.
+_FEW = 12
+_FEW_IF_LONG = 40
 _POLL = 0.02  # seconds
 
 
@@ -40,9 +44,9 @@ class Encoding:
         self._unit = relaxation.scale.unit
         self._limit = limit // self._unit
         self._reach = relaxation.scale.reach // self._unit
-        self._long = self._limit + 3 * self._reach  # outlasts every change on a link
+        self._few = _FEW if self._limit < self._reach else _FEW_IF_LONG
         self._edges: dict[int, LinearExprT] = {}
-        self._taken: dict[tuple[Walk, int], IntVar] = {}
+        self._taken: dict[Walk, IntVar] = {}
         for walk in relaxation.loops:
             if walk.new and walk.old:
                 self.model.add(self._start(walk) >= self._end(walk))
@@ -50,8 +54,7 @@ class Encoding:
             if not relaxation.stop():
                 self._share(link, uses, elastic)
         for link, uses in () if elastic else relaxation.clashes:
-            intervals = self._intervals(link, uses)
-            self.model.add_cumulative(intervals, [1] * len(uses), len(uses) - 1)
+            self._fit([load._replace(demand=1) for load in self._loads(link, uses)], len(uses) - 1)
 
     def solve(self, hint: Schedule, seconds: float, seed: int, workers: int) -> Answer:
         for route, flips in self.flips.items():
@@ -75,64 +78,54 @@ class Encoding:
     def _share(self, link: LinkId, uses: Uses, elastic: bool) -> None:
         demands = [walk.route.flow.demand for walk in uses]
         total, room = sum(demands), self._problem.room[link]
-        # Whatever fits also fits when rounded down. A clash puts right what rounding lets through.
-        step = max(math.gcd(*demands), total * 3 * self._long // _LARGEST + 1)
+        step = math.gcd(*demands) or 1
+        if len(uses) > self._few:
+            # What fits still fits when rounded down. A clash stops what rounding lets through.
+            step = max(step, total * 3 * (self._limit + 3 * self._reach) // _LARGEST + 1)
         capacity: LinearExprT = room // step
         if elastic:
             self.extra[link] = self.model.new_int_var(0, max(total - room, 0), "")
             capacity = self.model.new_int_var(room // step, max(total, room) // step, "")
             self.model.add(capacity * step <= room + self.extra[link])
-        intervals = self._intervals(link, uses)
-        self.model.add_cumulative(intervals, [demand // step for demand in demands], capacity)
+        loads = [load._replace(demand=load.demand // step) for load in self._loads(link, uses)]
+        self._fit(loads, capacity)
 
-    def _intervals(self, link: LinkId, uses: Uses) -> list[IntervalVar]:
-        """One for each use, in order."""
+    def _fit(self, loads: list[Load], room: LinearExprT) -> None:
+        if len(loads) <= self._few:
+            fit_by_order(self.model, loads, room)
+        else:
+            fit_by_time(self.model, loads, room, -self._reach, self._limit + 2 * self._reach)
+
+    def _loads(self, link: LinkId, uses: Uses) -> Iterator[Load]:
+        by_route = defaultdict[Route, Uses](dict)
+        for walk, delay in uses.items():
+            by_route[walk.route][walk] = delay // self._unit
+        for own in by_route.values():
+            yield from self._loads_of_one_flow(link, own)
+
+    def _loads_of_one_flow(self, link: LinkId, uses: Uses) -> Iterator[Load]:
         guard = self._problem.guards.get(link, 0) // self._unit
-        by_route = defaultdict[Route, dict[Walk, LinearExprT]](dict)
-        for walk, delay in uses.items():
-            rises = by_route[walk.route]
-            if walk.new:
-                rises[walk] = self._start(walk) + delay // self._unit
-        falls = defaultdict[Route, int](int)
-        for walk in uses:
-            falls[walk.route] += walk.old is not None
+        starts = {walk: self._start(walk) + delay for walk, delay in uses.items() if walk.new}
+        ends = {walk: self._end(walk) + delay for walk, delay in uses.items() if walk.old}
+        bridged = guard < 0 and (len(ends) == 1 or link in self._relaxation.cautious)
         heirs = defaultdict[Walk, list[IntVar]](list)
-        intervals = []
-        for walk, delay in uses.items():
-            rises, end = by_route[walk.route], None
-            if walk.old:
-                end = self._end(walk) + delay // self._unit
-                others = {other: rise for other, rise in rises.items() if other is not walk}
-                if guard > 0 and others:
+        for walk in uses:
+            start, end, present = starts.get(walk), ends.get(walk), None
+            if end is not None:
+                others = {other: at for other, at in starts.items() if guard and other is not walk}
+                if others and guard > 0:
                     end = self._hand_over(end, guard, others, heirs)
-                elif (
-                    guard < 0
-                    and others
-                    and (falls[walk.route] == 1 or link in self._relaxation.cautious)
-                ):
+                elif others and bridged:
                     end = self._bridge(end, guard, others)
-                    intervals.append(self._interval(rises.get(walk), end, walk, None))
-                    continue
                 else:
                     end += guard
-            intervals.append(self._interval(rises.get(walk), end, walk, min(guard, 0)))
+                if start is not None:
+                    present = (
+                        is_before(self.model, start, end) if guard < 0 else self._is_taken(walk)
+                    )
+            yield Load(start, end, present, walk.route.flow.demand)
         for claims in heirs.values():
             self.model.add_at_most_one(claims)
-        return intervals
-
-    def _interval(
-        self, start: LinearExprT | None, end: LinearExprT | None, walk: Walk, cut: int | None
-    ) -> IntervalVar:
-        model = self.model
-        if start is None:
-            since = -self._reach if end is None else end - self._long
-            return model.new_fixed_size_interval_var(since, self._long, "")
-        if end is None:
-            return model.new_fixed_size_interval_var(start, self._long, "")
-        present = self._is_before(start, end) if cut is None else self._is_taken(walk, cut)
-        return model.new_optional_interval_var(
-            start, model.new_int_var(1, self._long, ""), end, present, ""
-        )
 
     def _hand_over(
         self,
@@ -151,7 +144,7 @@ class Encoding:
             heirs[other].append(claim)
             model.add(until == rise).only_enforce_if(claim)
             if other.old:
-                model.add_implication(claim, self._is_taken(other, 0))
+                model.add_implication(claim, self._is_taken(other))
         model.add(until == end + guard).only_enforce_if([~claim for claim in claims])
         return until
 
@@ -163,23 +156,16 @@ class Encoding:
         until = self._time()
         self.model.add(until >= end + guard)
         for other, rise in rises.items():
-            conditions = [self._is_before(rise, end + 1)]
+            conditions = [is_before(self.model, rise, end + 1)]
             if other.old:
-                conditions.append(self._is_taken(other, 0))
+                conditions.append(self._is_taken(other))
             self.model.add(until >= rise).only_enforce_if(conditions)
         return until
 
-    def _is_taken(self, walk: Walk, cut: int) -> IntVar:
-        """Whether packets take a walk, for longer than a negative guard `cut` forgives."""
-        if (walk, cut) not in self._taken:
-            self._taken[walk, cut] = self._is_before(self._start(walk), self._end(walk) + cut)
-        return self._taken[walk, cut]
-
-    def _is_before(self, first: LinearExprT, second: LinearExprT) -> IntVar:
-        before = self.model.new_bool_var("")
-        self.model.add(first < second).only_enforce_if(before)
-        self.model.add(first >= second).only_enforce_if(~before)
-        return before
+    def _is_taken(self, walk: Walk) -> IntVar:
+        if walk not in self._taken:
+            self._taken[walk] = is_before(self.model, self._start(walk), self._end(walk))
+        return self._taken[walk]
 
     def _start(self, walk: Walk) -> LinearExprT:
         return self._edge(walk.route, walk.new, self.model.add_max_equality)

@@ -3,15 +3,19 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.blocks import Route
-from chronicle_ryu.planning.bounds.walks import Scale, Walk
+from chronicle_ryu.planning.bounds.walks import NEVER, Scale, Walk
 from chronicle_ryu.planning.problem import Problem, Schedule
 from chronicle_ryu.planning.steps import Steps
 
 Uses = dict[Walk, int]  # walks that enter a link, each with its delay from the source to there
+
+# Learnt from one flow at a time. Shortcuts in a row can double the walks in use at each block.
+_MOST_WALKS = 10_000
 
 
 class Overload(NamedTuple):
@@ -106,7 +110,7 @@ class Relaxation:
         clash = {
             walk: uses[walk]
             for route in self._users[link]
-            for walk, start, end in self._root(route).taken(schedule[route])
+            for walk, start, end in self._taken(route, schedule[route])
             if walk in uses and start <= at - uses[walk] < end + guard
         }
         load = sum(walk.route.flow.demand for walk in clash)
@@ -119,8 +123,11 @@ class Relaxation:
         return self._roots[route]
 
     def _walks(self, route: Route, schedule: Schedule) -> list[Walk]:
-        root = self._root(route)
-        return root.likely() + [walk for walk, _, _ in root.taken(schedule[route])]
+        taken = self._taken(route, schedule[route])
+        return self._root(route).likely() + [walk for walk, _, _ in taken]
+
+    def _taken(self, route: Route, flips: Mapping[str, int]) -> list[tuple[Walk, int, int]]:
+        return list(islice(self._root(route).taken(flips), _MOST_WALKS))
 
     def _entering(self, route: Route, schedule: Schedule) -> dict[LinkId, Uses]:
         links = defaultdict[LinkId, Uses](dict)
@@ -134,9 +141,22 @@ class Relaxation:
         previous, old = self._streams.get(route, (None, None))
         if flips == previous:
             return old
-        new = self.problem.streams(route, flips)
+        new = self._streams_of(route, flips)
         for streams, sign in ((old, -1), (new, 1)):
             for link, stream in (streams or {}).items():
                 self._loads[link].add(stream, scale=sign * route.flow.demand)
         self._streams[route] = flips, new
         return new
+
+    def _streams_of(self, route: Route, flips: Mapping[str, int]) -> dict[LinkId, Steps] | None:
+        """Problem.streams, which is slow on a long tangled path. Its few walks are not."""
+        if not route.crosses or len(taken := self._taken(route, flips)) == _MOST_WALKS:
+            return self.problem.streams(route, flips)
+        streams = defaultdict[LinkId, Steps](Steps)
+        for walk, start, end in taken:
+            if walk.loops:
+                return None
+            edges = {at: step for at, step in ((start, 1), (end, -1)) if abs(at) != NEVER}
+            for link, delay in walk.hops:
+                streams[link].add(Steps(int(start == -NEVER), edges), delay)
+        return {link: s.guarded(self.problem.guards.get(link, 0)) for link, s in streams.items()}
