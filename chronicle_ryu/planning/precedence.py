@@ -84,9 +84,15 @@ class Precedences:
             before, after = arriving, _Stream()
             if (flip := (route, fork.switch)) in self._at:
                 before, own = _Stream(arriving.initial), _Change(flip, 0)
+                # At the very moment of the flip, a fall counts as before it and a rise as after,
+                # so that neither leaves a sliver on the other leg. Those of one flip stay together.
+                tied: dict[Flip, int] = defaultdict(int)
+                for change, size in arriving.changes.items():
+                    if self._time(change) == self._at[flip]:
+                        tied[change.flip] += size
                 for change, size in arriving.changes.items():
                     guard = self._error(change) + self._error(own) + held
-                    if self._time(change) <= self._at[flip]:
+                    if (self._time(change), tied[change.flip]) <= (self._at[flip], 0):
                         before.changes[change] = size
                         found.append(Precedence(change.flip, flip, change.delay, guard))
                     else:

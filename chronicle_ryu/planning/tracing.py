@@ -112,13 +112,16 @@ def walk(
         mask, position = key = max(waiting)
         fork = forks[position]
         mask &= ~(1 << position)
-        for leg, stream in cross(fork, waiting.pop(key)):
+        onward = list(cross(fork, waiting.pop(key)))
+        # Closing what is out of reach lets streams merge. It is slow, so it waits until they split.
+        parted = len(onward) > 1 and fork.old.end != fork.new.end
+        for leg, stream in onward:
             if leg.dead:
                 continue
             if not mask >> leg.end & 1:
                 looped[forks[leg.end].switch].add(stream, leg.delay)
             elif leg.end < len(forks):
-                left = mask if fork.old.end == fork.new.end else _reachable(route, leg.end, mask)
+                left = _reachable(route, leg.end, mask) if parted else mask
                 waiting.setdefault((left, leg.end), empty()).add(stream, leg.delay)
     return looped
 

@@ -12,6 +12,7 @@ from chronicle_ryu.planning.faults import Kind
 from chronicle_ryu.planning.problem import Board, Problem
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verifier import verify
+from tests.support.random_scenarios import scenario_of
 from tests.support.simulated_network import case
 from tests.support.uncertain import run_with_errors, uncertain_scenario, with_errors
 
@@ -97,3 +98,9 @@ def test_noise_in_measured_delays_does_not_make_a_swap_infeasible():
     board = solve(scenario)
     assert not board.refuted
     assert verdict_on(scenario, board.best).safe
+
+
+def test_a_reversed_path_of_full_links_needs_no_buffer():
+    scenario = with_errors(scenario_of({"f": ("sabcdeft", "sfedcbat")}), 3)
+    verdict = verdict_on(scenario, solve(scenario).best)
+    assert (verdict.faults, verdict.queues) == ((), ())
