@@ -31,6 +31,7 @@ __all__ = ["is_uncertain", "solve"]
 Run = Callable[[Problem, float], Board]
 
 _MANY_FLOWS = 200  # with more, each question takes all the time it gets, so the guards go first
+_MANY_FLIPS = 200
 _PATIENCE = 0.25  # seconds for a question, at least, once a safe plan is in hand
 _GRACE = 0.3  # seconds past the deadline, for spacing out a schedule that came late
 _LARGEST_ROOM = 1 << 50  # what the solver's integers can hold
@@ -147,8 +148,9 @@ class _Planning:
             if answer.nearest is not None and self.score is None:
                 self._judge(answer.nearest)
             return answer, None
-        # Verdicts on many flows are slow, and crossing paths seldom pass without spacing.
-        hurry = self.large and any(route.crosses for route in self.problem.routes)
+        # Verdicts on many flips are slow, and crossing paths seldom pass without spacing.
+        flips = sum(map(len, answer.best.values()))
+        hurry = flips > _MANY_FLIPS and any(route.crosses for route in answer.best)
         if not hurry and _is_riskless(self._judge(answer.best)):
             return answer, None
         spaced = self._space(answer.best)
