@@ -189,6 +189,10 @@ class Encoding:
             else:
                 earlier, edge = edge, self._time()
                 equate(edge, [earlier, cut])
+                # Given this to branch on, the solver need not try the times one by one.
+                is_cut = self.model.new_bool_var("")
+                self.model.add(edge == cut).only_enforce_if(is_cut)
+                self.model.add(edge == earlier).only_enforce_if(~is_cut)
             self._edges[id(choice)] = edge
         assert edge is not None
         return edge

@@ -9,7 +9,7 @@ from chronicle_ryu.planning.exact.encoding import Encoding
 from chronicle_ryu.planning.exact.relaxation import Failures, Relaxation
 from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero
 
-_PATIENCE = 8  # for propagation, which proves more per second than the solver on large problems
+_PATIENCE = 3  # for propagation, which proves more per second than the solver on large problems
 _ROUNDS = 3  # a limit gets the time of this many slow solves
 _LARGEST = 20_000  # intervals in a model; a larger one takes much memory and proves nothing
 

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from ortools.sat.python.cp_model import CpModel, IntervalVar, IntVar, LinearExprT, LiteralT
+from ortools.sat.python.cp_model import CpModel, IntervalVar, IntVar, LinearExpr, LinearExprT
+from ortools.sat.python.cp_model_helper import Literal
 
 
 class Load(NamedTuple):
@@ -28,26 +29,29 @@ def is_before(model: CpModel, first: LinearExprT, second: LinearExprT) -> IntVar
 
 def fit_by_order(model: CpModel, loads: Sequence[Load], room: LinearExprT) -> None:
     """The total is highest just after some load starts. Of two that tie, one counts as later."""
-    started: dict[tuple[int, int], LiteralT] = {}  # by the time that the second does
+    started: dict[tuple[int, int], Literal] = {}  # by the time that the second does
     starts = {index: load.start for index, load in enumerate(loads) if load.start is not None}
     for first, second in combinations(starts, 2):
         later = is_before(model, starts[second], starts[first])
         started[first, second], started[second, first] = ~later, later
     for index, start in starts.items():
-        total: LinearExprT = loads[index].demand
+        counts = []
         for position, other in enumerate(loads):
+            conditions = []
             if position != index:
-                conditions = [started[position, index]] if position in starts else []
+                if other.start is not None:
+                    conditions.append(started[position, index])
                 if other.end is not None:
                     conditions.append(is_before(model, start, other.end))
                 if other.present is not None:
                     conditions.append(other.present)
-                total += other.demand * _all(model, conditions)
+            counts.append(_all(model, conditions))
+        total = LinearExpr.weighted_sum(counts, [load.demand for load in loads])
         present = loads[index].present
         model.add(total <= room).only_enforce_if([] if present is None else [present])
 
 
-def _all(model: CpModel, conditions: Sequence[LiteralT]) -> LinearExprT:
+def _all(model: CpModel, conditions: Sequence[Literal]) -> LinearExprT:
     """At least 1 if all the conditions hold."""
     if len(conditions) < 2:
         return conditions[0] if conditions else 1
