@@ -1,7 +1,8 @@
 """Which limit on the makespan to try next.
 
-Until a safe schedule is known the limit grows. After that it shrinks by a stride, which is cut
-whenever an attempt runs out of patience.
+Until a safe schedule is known the limit grows. After that it leaps to the board's bound, which is
+often the optimum. Failing that it shrinks by a stride, which is cut whenever an attempt runs out
+of patience.
 """
 
 import math
@@ -15,6 +16,8 @@ from chronicle_ryu.planning.search.walk import Walk
 
 _PATIENCE = 200  # steps without a new least overload
 _STRIDE = 0.15  # at first, as a share of the makespan
+_REGROW = 1.5  # of the stride, after a success
+_SHORT_STRIDE = 0.005  # below this, a failure calls for more patience
 
 
 def search(problem: Problem, board: Board, seed: int, *, effort: int | None = None) -> None:
@@ -73,7 +76,7 @@ class _Run:
             limit = limit * 3 // 2 + frame.tick
             if walk.limit >= frame.horizon or limit > first * patience // 4:
                 limit, patience = first, patience * 2
-                walk.forget()
+            walk.forget()
         if walk.safe:
             board.offer(walk.schedule())
 
@@ -81,19 +84,28 @@ class _Run:
         walk, board, tick = self._walk, self._board, self._frame.tick
         saved = walk.save()
         share, patience = _STRIDE, _PATIENCE
-        while board.makespan and board.makespan > board.bound:
-            stride = max(int(board.makespan * share), 1)
-            limit = max(self._on_tick(board.makespan - stride), board.bound)
-            walk.confine(min(limit, self._frame.horizon))
-            if self._attempt(patience):
+        tried = 0  # the last bound that was aimed at
+        while (makespan := board.makespan) and makespan > (bound := board.bound):
+            self._frame.check()
+            stride = max(int(makespan * share), 1)
+            limit = max(self._on_tick(makespan - stride), bound)
+            leaps = tried < bound < limit
+            tried = bound
+            walk.confine(min(bound if leaps else limit, self._frame.horizon))
+            solved = self._attempt(patience // 2 if leaps else patience)
+            if walk.safe:
                 board.offer(walk.schedule())
                 saved = walk.save()
+            if solved:
+                share = min(share * _REGROW, _STRIDE)
                 continue
-            if stride <= tick or share < 0.005:
-                patience = patience * 3 // 2
-            share /= 3
             walk.restore(saved)
             walk.forget()
+            if leaps:
+                continue
+            if stride <= tick or share < _SHORT_STRIDE:
+                patience, tried = patience * 3 // 2, 0
+            share /= 3
 
     def _attempt(self, patience: int, *, note: bool = False) -> bool:
         """Whether a safe schedule was found within the walk's limit."""

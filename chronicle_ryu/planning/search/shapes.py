@@ -30,12 +30,13 @@ class Shape:
 class Mover:
     """A flow, the shape that it has now, and when that starts."""
 
-    __slots__ = ("_frame", "_shapes", "links", "route", "shape", "start")
+    __slots__ = ("_frame", "_reach", "_shapes", "links", "route", "shape", "start")
     shape: Shape
 
     def __init__(self, frame: Frame, route: Route) -> None:
         self._frame = frame
         self._shapes: dict[Times, Shape | None] = {}
+        self._reach: dict[int, tuple[int, int]] | None = None
         self.route = route
         used = map(frame.links.get, route.flow.old.links + route.flow.new.links)
         self.links = [link for link in dict.fromkeys(used) if link is not None]
@@ -67,6 +68,20 @@ class Mover:
                     return shape
                 shapes.append(shape)
         return min(shapes, key=lambda shape: (self._excess(shape), shape.length))
+
+    def could_leave(self, link: int, at: int, limit: int) -> bool:
+        """Whether the flow is on a link at some moment, and other flips might keep it off."""
+        stream = self.shape.streams[link]
+        if not stream.value(at - self.start):
+            return False
+        if len(self.shape.times) == 1:
+            return any(at - limit < edge <= at for edge in stream.changes)
+        if self.route.crosses:
+            return True
+        if self._reach is None:
+            self._reach = _reach(self._frame, self.route)
+        soonest, latest = self._reach.get(link, (at + 1, 0))
+        return soonest <= at < latest + limit
 
     def _excess(self, shape: Shape) -> int:
         demand, rooms = self.route.flow.demand, self._frame.rooms
@@ -100,3 +115,19 @@ class Mover:
             frame.array(edges).reshape(-1, 5),
             frame.array(levels).reshape(-1, 2),
         )
+
+
+def _reach(frame: Frame, route: Route) -> dict[int, tuple[int, int]]:
+    """The least and most time from a flip to its effect on each link, if paths do not cross."""
+    reach = {}
+    soonest = latest = 0
+    for fork in route.forks[route.forks.index(route.blocks[0]) :]:
+        if fork.old != fork.new:
+            soonest = 0
+        for link, offset in fork.old.hops + fork.new.hops:
+            if link in frame.links:
+                guard = abs(frame.problem.guards.get(link, 0))
+                reach[frame.links[link]] = soonest + offset - guard, latest + offset + guard
+        soonest += min(fork.old.delay, fork.new.delay)
+        latest += max(fork.old.delay, fork.new.delay)
+    return reach

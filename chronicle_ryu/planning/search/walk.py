@@ -5,6 +5,7 @@ start, and makes the best moves that share no link. Cells that stay overloaded g
 it pays to push their overload somewhere else.
 """
 
+import math
 import random
 from collections.abc import Iterator
 
@@ -19,12 +20,12 @@ from chronicle_ryu.planning.search.sweep import sweep
 
 _CELLS = 16  # the most that one step works on
 _FLOWS = 24  # shared between those cells
-_GROWTH = 1.1
-_ADD = 0.5
-_FADING = 0.9
-_FADE_EVERY = 20
-_RESHAPE = 0.5
-_HEAVIEST = 1e9
+_RESHAPES = 0.5  # new shapes tried for a flow, and as many again for each power of ten in weight
+_GROWTH, _INCREMENT, _HEAVIEST = 1.1, 0.5, 1e9  # of an overloaded cell's weight, at each step
+_FADING, _FADE_EVERY = 0.9, 20
+_STUCK = 50  # with an overloaded cell this heavy, some steps are kicks
+_KICK = 0.25  # their share
+_HOLD = 20  # the most steps for which a kicked flow stays
 _MOVES = 1000  # between two looks at the clock
 
 
@@ -37,6 +38,7 @@ class Walk:
         self._users: list[list[Mover]] = [[] for _ in frame.links]
         self._free: list[Mover] = []
         self._late: list[Mover] = []  # those whose shape is longer than the limit
+        self._held: dict[Mover, int] = {}  # flows that were kicked, and when they may move again
         self.steps = 0
         self._schedule: dict[Route, dict[str, int]] = {}
         movers = []
@@ -62,11 +64,6 @@ class Walk:
     @property
     def overload(self) -> float:
         return self._loads.area(self._overloaded)
-
-    @property
-    def makespan(self) -> int:
-        first, last = self._extent()
-        return last - first
 
     @property
     def solved(self) -> bool:
@@ -116,11 +113,14 @@ class Walk:
             self._shorten(self._late[-1])
         if self.safe:
             return
-        options = list(self._options())[:BATCH]
-        if options:
-            self._make(self._choose(options))
+        if options := list(self._options())[:BATCH]:
+            stuck = self._loads.weights[self._overloaded].max() > _STUCK
+            if stuck and self._random.random() < _KICK:
+                self._kick(*self._random.choice(options))
+            else:
+                self._make(self._choose(options))
         weights = self._loads.weights
-        grown = weights[self._overloaded] * _GROWTH + _ADD
+        grown = weights[self._overloaded] * _GROWTH + _INCREMENT
         weights[self._overloaded] = np.minimum(grown, _HEAVIEST)
         if not self.steps % _FADE_EVERY:
             weights *= _FADING
@@ -146,23 +146,27 @@ class Walk:
         if len(cells) > _CELLS:
             cells = cells[self._rng.integers(0, len(cells), _CELLS)]
         share = max(3, _FLOWS // len(cells))
-        seen = set(self._late)
-        keys = self._loads.keys
-        for key, end in zip(keys[cells].tolist(), keys[cells + 1].tolist(), strict=True):
+        self._held = {m: until for m, until in self._held.items() if until > self.steps}
+        seen = {*self._late, *self._held}
+        keys, weights = self._loads.keys, self._loads.weights
+        for cell in cells.tolist():
+            key, end = keys[cell : cell + 2].tolist()
             link, at = divmod(key - frame.lead, frame.span)
             users = self._users[link]
+            reshapes = _RESHAPES * math.log10(10 * weights[cell])
             offset, wanted = int(draw() * len(users)), share
             for index in range(offset - len(users), offset):
                 mover = users[index]
-                stream = mover.shape.streams[link]
-                if mover in seen or not stream.value(at - mover.start):
+                if mover in seen or not mover.could_leave(link, at, self.limit):
                     continue
                 seen.add(mover)
                 yield mover, mover.shape
-                if len(mover.shape.times) > 1 and draw() < _RESHAPE:
-                    shape = self._reshaped(mover, link, at, end - key)
-                    if shape and shape is not mover.shape and shape.length <= self.limit:
-                        yield mover, shape
+                if len(mover.shape.times) > 1:
+                    tries = int(reshapes + draw())
+                    shapes = (self._reshaped(mover, link, at, end - key) for _ in range(tries))
+                    for shape in dict.fromkeys(shapes):
+                        if shape and shape is not mover.shape and shape.length <= self.limit:
+                            yield mover, shape
                 wanted -= 1
                 if not wanted:
                     break
@@ -203,6 +207,15 @@ class Walk:
                 taken.update(mover.links)
                 moves.append((mover, shape, swept.starts[index]))
         return moves
+
+    def _kick(self, mover: Mover, shape: Shape) -> None:
+        """Move a flow whatever the cost, and hold it there while others make room.
+
+        Weights alone cannot exchange two flows between heavy cells: the first move is always dear.
+        """
+        latest = self.limit - shape.length
+        self._make([(mover, shape, self._random.choice((0, latest, self._time(latest))))])
+        self._held[mover] = self.steps + self._random.randint(2, _HOLD)
 
     def _shorten(self, mover: Mover) -> None:
         """Wander among the shapes without loops, never to a longer one."""
