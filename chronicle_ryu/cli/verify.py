@@ -7,7 +7,7 @@ import click
 
 from chronicle_ryu.cli.options import json_option, timing_error_option
 from chronicle_ryu.cli.printing import counted, print_json, print_lines, print_queues
-from chronicle_ryu.config import load_plan_paths, load_scenario, load_updates
+from chronicle_ryu.config import load_plan, load_scenario
 from chronicle_ryu.config.document import without_collection
 from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.planning.verifier import Verdict, verify
@@ -21,11 +21,8 @@ from chronicle_ryu.planning.verifier import Verdict, verify
 def command(file: str, plan: str, as_json: bool, timing_error: int) -> None:
     """Check that a plan moves the flows in FILE safely."""
     with without_collection():
-        scenario = load_scenario(file)
-        if scenario.goals:
-            scenario = load_plan_paths(plan, scenario)
-        scenario = replace(scenario, timing=Timing(timing_error))
-        verdict = verify(scenario, load_updates(plan))
+        scenario, updates = load_plan(plan, load_scenario(file))
+        verdict = verify(replace(scenario, timing=Timing(timing_error)), updates)
     verdict = replace(verdict, warnings=tuple(dict.fromkeys(scenario.warnings + verdict.warnings)))
     if as_json:
         print_json(verdict.to_json())

@@ -12,17 +12,15 @@ dump      the model back to YAML
 from chronicle_ryu.config.dump import dump_scenario
 from chronicle_ryu.config.load import (
     load_configuration,
-    load_plan_paths,
+    load_plan,
     load_scenario,
-    load_updates,
     read_reroute,
 )
 
 __all__ = [
     "dump_scenario",
     "load_configuration",
-    "load_plan_paths",
+    "load_plan",
     "load_scenario",
-    "load_updates",
     "read_reroute",
 ]

@@ -56,7 +56,7 @@ def read_chosen(reader: Reader, node: Node | None, scenario: Scenario) -> Scenar
 def _objection(flow: Flow, path: Path, scenario: Scenario) -> str | None:
     if path == flow.new:
         return None
-    if not scenario.goals or flow.moves or flow.name in scenario.goals.pinned:
+    if flow.moves or flow.name in scenario.goals.pinned:
         return "the scenario does not leave its path open"
     if end_points(path) != end_points(flow.old):
         return f"the path runs {end_points(path)}, but the flow {end_points(flow.old)}"

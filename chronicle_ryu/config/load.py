@@ -14,21 +14,13 @@ from chronicle_ryu.config.network import NetworkReader
 from chronicle_ryu.config.paths import PathReader
 from chronicle_ryu.config.reader import Fields, Key, Reader, Table, missing
 from chronicle_ryu.config.settings import read_settings
+from chronicle_ryu.config.updates import plain_updates, read_updates
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Network
-from chronicle_ryu.model.plan import PLAN_FORMAT, Op, Update
+from chronicle_ryu.model.plan import PLAN_FORMAT, Update
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_list
 
 FORMAT = 1
-
-
-def _op(text: str) -> Op:
-    try:
-        return Op(text)
-    except ValueError:
-        known = format_list(op.value for op in Op)
-        raise values.BadValue(f'"{text}" is unknown. The operations are {known}.') from None
 
 
 CONFIGURATION = {
@@ -40,13 +32,7 @@ CONFIGURATION = {
 SCENARIO = CONFIGURATION | {
     word: CONFIGURATION[word]._replace(required=True) for word in ("network", "flows")
 }
-PLAN = {"updates": Key(None, "[...]", required=True)}
-UPDATE = {
-    "flow": Key(values.name, "red", required=True),
-    "switch": Key(values.name, "v1", required=True),
-    "op": Key(_op, "modify", required=True),
-    "at_ns": Key(partial(values.integer, least=-values.LARGEST), "0", required=True),
-}
+PLAN = {"updates": Key(None, "[...]", required=True), "paths": Key(None)}
 
 
 def load_scenario(path: FilePath) -> Scenario:
@@ -90,28 +76,21 @@ def _amended(live: Network, stated: Network) -> Network:
 
 
 @without_collection()
-def load_updates(path: FilePath) -> tuple[Update, ...]:
-    """A plan's updates. Other programs write plans too, so keys of their own may stay."""
-    reader = Reader(os.fspath(path))
-    fields = _open(reader, read_file(path), PLAN, PLAN_FORMAT, others=True)
-    entries = [
-        reader.section(entry, UPDATE, f"update {number}", others=True)
-        for number, entry in enumerate(reader.items(fields.get("updates"), "updates"), 1)
-    ]
-    reader.finish()
-    return tuple(
-        Update(each["flow"], each["switch"], each["op"], each["at_ns"]) for each in entries
-    )
+def load_plan(path: FilePath, scenario: Scenario) -> tuple[Scenario, tuple[Update, ...]]:
+    """A plan's updates, and the scenario with the paths that the plan chose for its goals.
 
-
-@without_collection()
-def load_plan_paths(path: FilePath, scenario: Scenario) -> Scenario:
-    """The scenario with the paths that a plan chose for its goals, if they meet them."""
+    Other programs write plans too, so keys of their own may stay.
+    """
+    data = read_file(path)
+    if not scenario.goals and (updates := plain_updates(data)) is not None:
+        return scenario, updates
     reader = Reader(os.fspath(path))
-    fields = _open(reader, read_file(path), {"paths": Key(None)}, PLAN_FORMAT, others=True)
-    chosen = read_chosen(reader, fields.get("paths"), scenario)
+    fields = _open(reader, data, PLAN, PLAN_FORMAT, others=True)
+    updates = read_updates(reader, fields.get("updates"))
+    if scenario.goals:
+        scenario = read_chosen(reader, fields.get("paths"), scenario)
     reader.finish()
-    return chosen
+    return scenario, updates
 
 
 @without_collection()

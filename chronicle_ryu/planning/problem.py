@@ -43,9 +43,7 @@ class Problem:
         at_end: dict[LinkId, int] = defaultdict(int)
         routes = []
         for flow in scenario.flows:
-            if not (flow.old and flow.new):
-                continue
-            if flow.moves:
+            if flow.moves and flow.old and flow.new:
                 routes.append(Route.of(flow, network))
                 for link in flow.new.links:
                     at_end[link] += flow.demand

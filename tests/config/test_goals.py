@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from chronicle_ryu.config import dump_scenario, load_configuration, load_plan_paths, read_reroute
+from chronicle_ryu.config import dump_scenario, load_configuration, load_plan, read_reroute
 from chronicle_ryu.model.flow import NO_PATH
 from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, Span
 from chronicle_ryu.model.network import LinkId
@@ -121,7 +121,9 @@ def test_a_reroute_may_restate_a_demand_and_call_a_link_down(reroute):
 
 def with_plan(read, text, paths):
     scenario = read(text)
-    return read(json.dumps({"paths": paths}), lambda file: load_plan_paths(file, scenario))
+    return read(
+        json.dumps({"paths": paths, "updates": []}), lambda file: load_plan(file, scenario)[0]
+    )
 
 
 def test_a_plans_paths_take_the_place_of_the_goals(read):
@@ -136,7 +138,6 @@ def test_a_plans_paths_take_the_place_of_the_goals(read):
         (OPEN + "max_utilisation: 50%", {}, "600 Mbps on a:2 -> b"),
         (OPEN + "drain: b", {"red": ["b", "c"]}, "runs from b to c"),
         (OPEN + "drain: b", {"rad": ["a", "c"]}, 'no flow "rad"'),
-        (OPEN, {"red": ["a", "c"]}, "does not leave its path open"),
         (TRIANGLE + "drain: a", {"red": ["a", "b", "c"]}, "does not leave its path open"),
     ],
 )

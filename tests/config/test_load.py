@@ -11,14 +11,15 @@ from hypothesis import strategies as st
 from chronicle_ryu.config import (
     dump_scenario,
     load_configuration,
+    load_plan,
     load_scenario,
-    load_updates,
     read_reroute,
 )
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import Host, Link, LinkId, Network
 from chronicle_ryu.model.plan import Op, Plan, Status, Update
+from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
 from tests.support.reading import TRIANGLE, edited, problems
 
@@ -219,3 +220,7 @@ def test_a_damaged_file_is_refused_or_read_into_something_that_loads_back(read, 
         except InputError:
             continue
         assert read(dump_scenario(scenario), load) == scenario
+
+
+def load_updates(file):
+    return load_plan(file, Scenario())[1]
