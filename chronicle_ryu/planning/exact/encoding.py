@@ -168,15 +168,13 @@ class Encoding:
         return self._taken[walk]
 
     def _start(self, walk: Walk) -> LinearExprT:
-        return self._edge(walk.route, walk.new, self.model.add_max_equality)
+        return self._edge(walk.route, walk.new, 1)
 
     def _end(self, walk: Walk) -> LinearExprT:
-        return self._edge(walk.route, walk.old, self.model.add_min_equality)
+        return self._edge(walk.route, walk.old, -1)
 
-    def _edge(
-        self, route: Route, choice: Choice | None, equate: Callable[..., object]
-    ) -> LinearExprT:
-        """The latest or earliest of a chain of flips, as a sending time. Walks share chains."""
+    def _edge(self, route: Route, choice: Choice | None, sign: int) -> LinearExprT:
+        """The latest of a chain of flips, as a sending time; the earliest if `sign` is -1."""
         chain = []
         while choice and id(choice) not in self._edges:
             chain.append(choice)
@@ -188,11 +186,11 @@ class Encoding:
                 edge = cut
             else:
                 earlier, edge = edge, self._time()
-                equate(edge, [earlier, cut])
-                # Given this to branch on, the solver need not try the times one by one.
+                # Linear, so that the solver sees cycles: its own max can creep a unit at a time.
                 is_cut = self.model.new_bool_var("")
-                self.model.add(edge == cut).only_enforce_if(is_cut)
-                self.model.add(edge == earlier).only_enforce_if(~is_cut)
+                for term, chosen in ((cut, is_cut), (earlier, ~is_cut)):
+                    self.model.add(sign * (edge - term) >= 0)
+                    self.model.add(sign * (edge - term) <= 0).only_enforce_if(chosen)
             self._edges[id(choice)] = edge
         assert edge is not None
         return edge
