@@ -14,7 +14,7 @@ from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero
 from chronicle_ryu.planning.search.frame import Frame, Interrupted
 from chronicle_ryu.planning.search.walk import Walk
 
-_PATIENCE = 200  # steps without a new least overload
+_PATIENCE = 120  # steps without a new least overload
 _STRIDE = 0.15  # at first, as a share of the makespan
 _REGROW = 1.5  # of the stride, after a success
 _SHORT_STRIDE = 0.005  # below this, a failure calls for more patience
@@ -65,7 +65,7 @@ class _Run:
         """Return once a safe schedule is on the board."""
         walk, frame, board = self._walk, self._frame, self._board
         first = limit = max(walk.limit, frame.crossing_time // 2, board.bound)
-        patience = _PATIENCE // 4
+        patience = _PATIENCE // 2
         while not walk.safe and board.best is None:
             walk.confine(min(self._on_tick(limit), frame.horizon))
             try:
@@ -76,7 +76,7 @@ class _Run:
             limit = limit * 3 // 2 + frame.tick
             if walk.limit >= frame.horizon or limit > first * patience // 4:
                 limit, patience = first, patience * 2
-            walk.forget()
+                walk.forget()
         if walk.safe:
             board.offer(walk.schedule())
 

@@ -8,6 +8,7 @@ it pays to push their overload somewhere else.
 import math
 import random
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -21,9 +22,11 @@ from chronicle_ryu.planning.search.sweep import sweep
 _CELLS = 16  # the most that one step works on
 _FLOWS = 24  # shared between those cells
 _RESHAPES = 0.5  # new shapes tried for a flow, and as many again for each power of ten in weight
+_MOST_RESHAPES = 1.5
+_EDGES = 1000  # with this many, a step takes no more shapes
 _GROWTH, _INCREMENT, _HEAVIEST = 1.1, 0.5, 1e9  # of an overloaded cell's weight, at each step
 _FADING, _FADE_EVERY = 0.9, 20
-_STUCK = 50  # with an overloaded cell this heavy, some steps are kicks
+_STUCK = 100  # when few cells are overloaded and one is this heavy, some steps end in a kick
 _KICK = 0.25  # their share
 _HOLD = 20  # the most steps for which a kicked flow stays
 _MOVES = 1000  # between two looks at the clock
@@ -113,12 +116,17 @@ class Walk:
             self._shorten(self._late[-1])
         if self.safe:
             return
-        if options := list(self._options())[:BATCH]:
-            stuck = self._loads.weights[self._overloaded].max() > _STUCK
-            if stuck and self._random.random() < _KICK:
+        options = []
+        edges = 0
+        for option in islice(self._options(), BATCH):
+            options.append(option)
+            edges += len(option[1].edges)
+            if edges > _EDGES and len(options) > 1:
+                break
+        if options:
+            self._make(self._choose(options))
+            if self._is_stuck() and self._random.random() < _KICK:
                 self._kick(*self._random.choice(options))
-            else:
-                self._make(self._choose(options))
         weights = self._loads.weights
         grown = weights[self._overloaded] * _GROWTH + _INCREMENT
         weights[self._overloaded] = np.minimum(grown, _HEAVIEST)
@@ -153,7 +161,7 @@ class Walk:
             key, end = keys[cell : cell + 2].tolist()
             link, at = divmod(key - frame.lead, frame.span)
             users = self._users[link]
-            reshapes = _RESHAPES * math.log10(10 * weights[cell])
+            reshapes = min(_RESHAPES * math.log10(10 * weights[cell]), _MOST_RESHAPES)
             offset, wanted = int(draw() * len(users)), share
             for index in range(offset - len(users), offset):
                 mover = users[index]
@@ -207,6 +215,10 @@ class Walk:
                 taken.update(mover.links)
                 moves.append((mover, shape, swept.starts[index]))
         return moves
+
+    def _is_stuck(self) -> bool:
+        cells = self._overloaded
+        return 0 < len(cells) <= _CELLS and bool(self._loads.weights[cells].max() > _STUCK)
 
     def _kick(self, mover: Mover, shape: Shape) -> None:
         """Move a flow whatever the cost, and hold it there while others make room.
