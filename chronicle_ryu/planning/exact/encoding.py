@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ortools.sat.python import cp_model_helper as sat
-from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar, LinearExprT
+from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar, LinearExpr, LinearExprT
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.blocks import Route
@@ -45,7 +45,7 @@ class Encoding:
         self._limit = limit // self._unit
         self._reach = relaxation.scale.reach // self._unit
         self._few = _FEW if self._limit < self._reach else _FEW_IF_LONG
-        self._edges: dict[int, LinearExprT] = {}
+        self._edges: dict[int, LinearExpr] = {}
         self._taken: dict[Walk, IntVar] = {}
         for walk in relaxation.loops:
             if walk.new and walk.old:
