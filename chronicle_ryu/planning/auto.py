@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from chronicle_ryu.planning import paper
 from chronicle_ryu.planning.bounds import quick_bound
-from chronicle_ryu.planning.problem import Board, Problem
+from chronicle_ryu.planning.problem import Board, Problem, after_share
 
 _FEW_FLIPS = 8
 _FIRST_EFFORT = 300
@@ -20,7 +20,10 @@ def solve(problem: Problem, board: Board, seed: int) -> None:
     if problem.is_solved_by(at_once := problem.at_once()):
         board.offer(at_once)
         return
-    quick_bound(problem, board)
+    # A plan matters more than a proof, so at first the bound gets only a share of the time.
+    quick_bound(problem, bounded := Board(after_share(board.deadline, 0.15)))
+    board.raise_bound(bounded.bound)
+    board.refuted = bounded.refuted
     if sum(len(route.blocks) for route in problem.routes) <= _FEW_FLIPS and not problem.urgent:
         paper.solve(problem, trial := Board(board.deadline), seed, attempts=1)
         if trial.best is not None and problem.is_solved_by(trial.best):  # it knows no guards
@@ -44,7 +47,6 @@ def solve(problem: Problem, board: Board, seed: int) -> None:
 
 def solve_exactly(problem: Problem, board: Board, seed: int) -> None:
     """The solver without the search."""
-    quick_bound(problem, board)
     _prove(problem, board, seed, 2)
 
 

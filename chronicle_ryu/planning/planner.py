@@ -11,14 +11,14 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning import auto, paper, refusals, rescue, robust
 from chronicle_ryu.planning.faults import Kind
-from chronicle_ryu.planning.problem import Board, Problem, Schedule
+from chronicle_ryu.planning.problem import Board, Problem, Schedule, after_share
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verifier import Verdict, verify
 
 ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exactly}
 
 _PATH_ATTEMPTS = 3
-_EXPLAINING = 3.0  # seconds, at most, for a refusal's details or for the least overload
+_EXPLAINING = 2.0  # seconds, at most, for a refusal's details or for the least overload
 
 
 def plan(
@@ -64,7 +64,7 @@ def _with_paths(
     tried = []
     for attempt in range(_PATH_ATTEMPTS):
         try:
-            routed = choose_paths(scenario, _share(deadline, 0.4), attempt)
+            routed = choose_paths(scenario, after_share(deadline, 0.4), attempt)
         except NoPaths as refusal:
             status = Status.INFEASIBLE if refusal.proven else Status.UNKNOWN
             return made or Plan(status, reason=str(refusal))
@@ -73,7 +73,7 @@ def _with_paths(
         tried.append(routed.flows)
         pairs = zip(scenario.flows, routed.flows, strict=True)
         chosen = {after.name: after.new for before, after in pairs if after.new != before.new}
-        made = replace(make(routed, _share(deadline, 0.7)), chosen=chosen)
+        made = replace(make(routed, after_share(deadline, 0.7)), chosen=chosen)
         if made.status is Status.INFEASIBLE and chosen:
             reason = f"with the paths that were chosen, {made.reason}"
             made = replace(made, status=Status.UNKNOWN, reason=reason)
@@ -117,7 +117,7 @@ class _Planner:
         if board.refuted:
             from chronicle_ryu.planning.exact import explain
 
-            return refusals.refuted(board.conflict or explain(problem, soon))
+            return refusals.refuted(scenario, problem, board.conflict or explain(problem, soon))
         if board.deadlock and board.best is None:
             return refusals.deadlocked(board.deadlock)
         faults = verdict.faults if verdict else ()
@@ -154,8 +154,3 @@ def _judge(scenario: Scenario, schedule: Schedule, bound: int = 0) -> tuple[Plan
     elif made.makespan <= bound:
         made = replace(made, status=Status.OPTIMAL)
     return made, verdict
-
-
-def _share(deadline: float, share: float) -> float:
-    now = time.monotonic()
-    return now + (deadline - now) * share

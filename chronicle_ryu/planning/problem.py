@@ -92,6 +92,12 @@ def from_zero(schedule: Schedule) -> Schedule:
     return {route: {s: at - first for s, at in flips.items()} for route, flips in schedule.items()}
 
 
+def after_share(deadline: float, share: float) -> float:
+    """The moment at which this share of the time that is left has gone."""
+    now = time.monotonic()
+    return now + (deadline - now) * share
+
+
 class Board:
     """The best that is known about one problem. Algorithms in several threads may share it."""
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId
@@ -10,6 +11,7 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning.blocks import carrying
 from chronicle_ryu.planning.faults import Fault, Overload
+from chronicle_ryu.planning.problem import Problem
 
 
 def dead_end(scenario: Scenario) -> Plan | None:
@@ -51,7 +53,14 @@ def overloaded_end(scenario: Scenario) -> Plan | None:
     return Plan(Status.INFEASIBLE, reason=reason, conflict=conflict)
 
 
-def refuted(conflict: Conflict) -> Plan:
+def refuted(scenario: Scenario, problem: Problem, conflict: Conflict) -> Plan:
+    # The solver counts from a link's room, which is above its capacity if it starts overloaded.
+    network, extra = scenario.network, dict(conflict.extra_capacity)
+    for link in extra:
+        staying = (f for f in scenario.flows if not f.moves and link in carrying(f.old, network))
+        extra[link] += problem.room[link] + sum(f.demand for f in staying)
+        extra[link] -= network.links[link].capacity
+    conflict = replace(conflict, extra_capacity=extra)
     flows, links = format_list(conflict.flows), format_list(conflict.links)
     noun = "link" if len(conflict.links) == 1 else "one of the links"
     reason = f"however the flips are timed, moving {flows} overloads {noun} {links}."

@@ -12,7 +12,14 @@ from dataclasses import replace
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.blocks import Route
-from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero, makespan
+from chronicle_ryu.planning.problem import (
+    Board,
+    Problem,
+    Schedule,
+    after_share,
+    from_zero,
+    makespan,
+)
 from chronicle_ryu.planning.steps import Steps
 from chronicle_ryu.planning.tracing import trace
 
@@ -21,7 +28,7 @@ def solve(run: Callable[[Problem, float], Board], problem: Problem, deadline: fl
     broken = [route for route in problem.routes if route.broken]
     if not broken:
         return run(problem, deadline)
-    board = run(problem, (time.monotonic() + deadline) / 2)
+    board = run(problem, after_share(deadline, 0.5))
     if board.best is None:
         return board if board.refuted else run(problem, deadline)
     best = _hasten(problem, from_zero(board.best), broken, deadline)
