@@ -1,5 +1,6 @@
 """`chronicle plan`: plan a reroute offline."""
 
+import gc
 import math
 import sys
 from dataclasses import replace
@@ -50,6 +51,7 @@ def command(
     if not 0 < time_limit < math.inf:  # which refuses "nan" too
         raise click.BadParameter("it must be a number above 0.", param_hint="--time-limit")
     scenario = replace(load_scenario(file), timing=Timing(timing_error))
+    gc.freeze()  # on a large scenario, collections that scan it would stall the search
     with progress(time_limit) as watch:
         made = plan(
             scenario, algorithm, time_limit, seed=seed, allow_overload=allow_overload, watch=watch

@@ -2,6 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Pace(NamedTuple):
+    """A switch holds only so many commits, and the next can be sent only when one has run."""
+
+    pending: int
+    gap: int  # the least time from a bundle to the one that takes its place, `pending` later
 
 
 @dataclass(frozen=True)
@@ -11,6 +19,8 @@ class Timing:
 
     error: int = 0
     by_switch: Mapping[str, int] = field(default_factory=dict)  # where it differs from `error`
+    unbundled: frozenset[str] = frozenset()  # have no bundles: each flip has an error of its own
+    paces: Mapping[str, Pace] = field(default_factory=dict)
 
     def error_at(self, switch: str) -> int:
         return self.by_switch.get(switch, self.error)

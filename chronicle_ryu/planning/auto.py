@@ -13,7 +13,7 @@ from chronicle_ryu.planning.bounds import quick_bound
 from chronicle_ryu.planning.problem import Board, Problem, after_share
 
 _FEW_FLIPS = 8
-_FIRST_EFFORT = 300
+_FIRST_EFFORT = 600
 
 
 def solve(problem: Problem, board: Board, seed: int) -> None:
