@@ -5,12 +5,11 @@ from typing import Any
 
 import click
 
-from chronicle_ryu.cli.options import allow_overload_option, json_option
+from chronicle_ryu.cli.options import allow_overload_option, api_option, json_option
 from chronicle_ryu.cli.printing import console, counted, print_json, print_schedule
 from chronicle_ryu.config.document import read_file
 from chronicle_ryu.controller.client import Client
-from chronicle_ryu.model.settings import DEFAULT_API
-from chronicle_ryu.model.units import format_duration
+from chronicle_ryu.model.units import format_duration, format_list
 
 _EXIT_STATUS = {"done": 0, "invalid": 2}
 
@@ -26,15 +25,7 @@ _EXIT_STATUS = {"done": 0, "invalid": 2}
     help="at-once flips everything together, safe or not; it is for comparison.",
 )
 @allow_overload_option
-@click.option(
-    "--api",
-    envvar="CHRONICLE_API",
-    default=DEFAULT_API,
-    show_default=True,
-    show_envvar=True,
-    metavar="HOST:PORT",
-    help="Where the controller listens.",
-)
+@api_option
 def command(file: str, as_json: bool, scheme: str, allow_overload: bool, api: str) -> None:
     """Move the flows in FILE to their new paths, on the live network."""
     client = Client(api)
@@ -67,6 +58,12 @@ def _print_outcome(reroute: dict[str, Any]) -> None:
         worst = max(abs(commit["observed_ns"] - commit["at_ns"]) for commit in observed)
         out.print(
             f"{counted(len(observed), 'bundle')} ran, within {format_duration(worst)} of plan."
+        )
+    if untimed := reroute["timed_by_controller"]:
+        out.print(
+            f"{format_list(untimed)} cannot schedule flips, so the controller fired them itself, "
+            "and the plan allowed for a wider error.",
+            soft_wrap=True,
         )
     for flow in reroute["flows"]:
         if flow["outcome"] not in (None, flow["new"]):

@@ -4,6 +4,17 @@ from typing import Any
 
 import click
 
+from chronicle_ryu.model.settings import DEFAULT_API
+
+api_option = click.option(
+    "--api",
+    envvar="CHRONICLE_API",
+    default=DEFAULT_API,
+    show_default=True,
+    show_envvar=True,
+    metavar="HOST:PORT",
+    help="Where the controller listens.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 allow_overload_option = click.option(
     "--allow-overload",

@@ -8,6 +8,7 @@ from chronicle_ryu.controller.timing import ChannelTiming
 from chronicle_ryu.model.units import MILLISECOND, format_duration
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect
+from chronicle_ryu.openflow.kinds import FlowMods, Kind
 from chronicle_ryu.openflow.messages import (
     BarrierRequest,
     BundleAdd,
@@ -67,10 +68,12 @@ class Channel:
         self.dialect = dialect
         self.open = True
         self.ready = False  # its abilities, ports and timing are known
+        self.kind: Kind = FlowMods()  # until it has shown that it can do more
         self.limits: TimeLimits | None = None  # None for a switch that cannot schedule
         self.ports: dict[int, Port] = {}
         self.timing = ChannelTiming()
         self.outbox: list[Message] = []
+        self.answers = 0  # counts them, for those who wait on any of several requests
         self._tasks = tasks
         self._timeout = timeout
         self._xid = xid
@@ -105,6 +108,7 @@ class Channel:
         request = self._awaited.get(message.xid)
         if request is None:
             return False
+        self.answers += 1
         if isinstance(message, Error):
             request.error = request.error or message
         else:

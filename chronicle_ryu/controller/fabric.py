@@ -11,7 +11,11 @@ from chronicle_ryu.controller.topology import live_network
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
-from chronicle_ryu.model.timing import Timing
+from chronicle_ryu.model.timing import Pace, Timing
+from chronicle_ryu.model.units import MILLISECOND
+
+_OWN_TIMER_ERROR = 5 * MILLISECOND  # what a busy event loop adds to a flip that it fires itself
+_TURNAROUND = 20 * MILLISECOND  # from one commit's reply to the next commit, in that same loop
 
 
 @dataclass
@@ -26,6 +30,7 @@ class Fabric:
     unchecked: dict[str, int] = field(default_factory=dict)  # tables to check, and from when
     trouble: dict[str, str] = field(default_factory=dict)  # why a switch's table is not right
     arrivals: int = 0  # counts switches becoming ready, for those who wait on one
+    commits_until: int = 0  # no switch holds a commit of ours for later than this
 
     @property
     def now(self) -> int:
@@ -37,7 +42,12 @@ class Fabric:
 
     def scenario(self) -> Scenario:
         """The network and its flows as they are now, to plan on."""
-        timing = Timing(by_switch={name: self.timing_error(name) for name in self.channels})
+        channels = self.channels
+        timing = Timing(
+            by_switch={name: self.timing_error(name) for name in channels},
+            unbundled=frozenset(name for name, each in channels.items() if not each.kind.bundles),
+            paces={name: pace for name in channels if (pace := self._pace(name))},
+        )
         return Scenario(
             self.network(), tuple(self.routing.flows.values()), self.settings, timing=timing
         )
@@ -46,7 +56,17 @@ class Fabric:
         if self.settings.timing_error is not None:
             return self.settings.timing_error
         channel = self.channels[switch]
-        return channel.timing.flip_error(channel.limits.accuracy if channel.limits else 0, self.now)
+        limits, timing = channel.limits, channel.timing
+        accuracy = limits.accuracy if limits else _OWN_TIMER_ERROR + timing.one_way
+        return timing.flip_error(accuracy, self.now)
+
+    def _pace(self, switch: str) -> Pace | None:
+        channel = self.channels[switch]
+        if channel.kind.most_pending is None:
+            return None
+        # The reply to one commit, perhaps a bundle to fill, and then the next commit.
+        trips = 2 * (channel.timing.round_trips.least + channel.timing.round_trips.jitter)
+        return Pace(channel.kind.most_pending, trips + self.timing_error(switch) + _TURNAROUND)
 
     def channel(self, switch: str) -> Channel:
         if switch not in self.channels:

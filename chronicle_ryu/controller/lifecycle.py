@@ -69,7 +69,7 @@ class Lifecycle:
 
     async def _execute(self, execution: Execution) -> None:
         routing, reroute = self._fabric.routing, self._reroute
-        reroute.commits = execution.commits
+        reroute.commits, reroute.untimed = execution.commits, execution.untimed
         routing.moving.update((flow.name, flow) for flow in reroute.flows)
         self._enter(State.STAGING)
         fault = await execution.stage()

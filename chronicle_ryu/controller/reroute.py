@@ -62,6 +62,7 @@ class Reroute:
     links: tuple[Link, ...] = ()  # on their paths, with the delays that the plan used
     plan: Plan | None = None
     commits: list[Commit] = field(default_factory=list)
+    untimed: list[str] = field(default_factory=list)  # switches whose flips the controller fires
     submitted_at: int | None = None  # Unix time, in nanoseconds
     start: int | None = None  # the Unix time of the plan's time 0
     outcome: dict[str, Path] = field(default_factory=dict)  # where each flow ended up

@@ -11,6 +11,7 @@ from chronicle_ryu.controller import arp, probes
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.match import Match, make_match
 from chronicle_ryu.model.network import Host
+from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.messages import (
     CONTROLLER_PORT,
     Command,
@@ -25,8 +26,6 @@ MARK_MASK = 0xFFFF << 48
 FLOW_PRIORITY = 40_470
 _SERVICE_PRIORITY = 65_470  # above the flows, so that no flow's match can forward a probe
 
-READ_OUR_RULES = RulesRequest(MARK, MARK_MASK)
-
 Slot = tuple[int, int, Match]  # a switch holds one rule for each table, priority and match
 Table = dict[Slot, Rule]
 
@@ -37,6 +36,14 @@ def slot(rule: Rule) -> Slot:
 
 def flow_slot(flow: Flow) -> Slot:
     return 0, FLOW_PRIORITY, flow.match or ()
+
+
+def read_requests(dialect: Dialect) -> list[RulesRequest]:
+    """Requests that together return all our rules."""
+    # ofsoftswitch13 corrupts its connection with a reply over 64 KiB, or about 600 rules. It holds
+    # 4,096 at most, and the low bits of their cookies spread them evenly.
+    parts = 1 if dialect is Dialect.OF15 else 16
+    return [RulesRequest(MARK | part, MARK_MASK | parts - 1) for part in range(parts)]
 
 
 def cookie(flow: Flow) -> int:

@@ -4,7 +4,8 @@ import logging
 from collections.abc import Sequence
 
 from chronicle_ryu.controller import rules
-from chronicle_ryu.controller.channel import Channel, Fault, confirm, finish
+from chronicle_ryu.controller.channel import Channel, Fault, confirm
+from chronicle_ryu.controller.detection import detect_kind, scheduling_limits
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.timing import SAMPLES_NEEDED
@@ -12,7 +13,6 @@ from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.messages import (
     BundleFeaturesReply,
     BundleFeaturesRequest,
-    BundleFlag,
     EchoRequest,
     PortsReply,
     PortsRequest,
@@ -54,15 +54,8 @@ async def read_clocks(channels: Sequence[Channel]) -> None:
 
 
 async def _introduce(fabric: Fabric, channel: Channel) -> None:
-    # Only this answer tells: Open vSwitch accepts a timed commit, and applies it at once.
-    features = channel.request("its bundle features", BundleFeaturesRequest())
-    await finish([features])
-    if features.answered_at is None:
-        raise Fault(features.failure)
-    for reply in features.replies:
-        if isinstance(reply, BundleFeaturesReply) and BundleFlag.TIME in reply.capabilities:
-            channel.limits = reply.limits
-
+    await _first_contact(fabric, channel)
+    channel.limits = await scheduling_limits(channel)
     services = rules.service_rules(channel.name, fabric.declared.hosts.values())
     await confirm([channel.write("the rules for probes and ARP", map(rules.add, services))])
     ports = channel.request("a list of its ports", PortsRequest())
@@ -73,6 +66,7 @@ async def _introduce(fabric: Fabric, channel: Channel) -> None:
     for _ in range(SAMPLES_NEEDED):
         await _time_round_trip(channel)
         await read_clocks([channel])
+    channel.kind = await detect_kind(fabric, channel)
     if not channel.open:
         return
 
@@ -81,8 +75,20 @@ async def _introduce(fabric: Fabric, channel: Channel) -> None:
     fabric.unchecked[channel.name] = fabric.now
     fabric.arrivals += 1
     fabric.discovery.switch_ready(channel, fabric.now)
-    ability = "schedules bundles" if channel.limits else "cannot schedule bundles"
-    log.info("switch %s is connected, and %s", channel.name, ability)
+    log.info("switch %s is connected; its kind is %s", channel.name, channel.kind.name)
+
+
+async def _first_contact(fabric: Fabric, channel: Channel) -> None:
+    """ofsoftswitch13's ofprotocol loses what it is sent just after it starts."""
+    deadline = fabric.now + fabric.settings.reply_timeout
+    while True:
+        echo = channel.request("an echo", EchoRequest())
+        await Until(lambda echo=echo: echo.done, fabric.now + _SAMPLE_INTERVAL)  # type: ignore[misc]
+        channel.forget(echo)
+        if echo.succeeded:
+            return
+        if echo.done or fabric.now >= deadline:
+            raise Fault(echo.failure)
 
 
 async def _time_round_trip(channel: Channel) -> None:

@@ -18,9 +18,9 @@ _RETRY_AFTER = 2 * SECOND
 async def read_tables(fabric: Fabric, switches: Iterable[str]) -> dict[str, Table]:
     """Our rules on these switches. A switch that cannot be read is left out."""
     requests = [
-        fabric.channels[switch].request("a list of its rules", rules.READ_OUR_RULES)
+        channel.request("a list of its rules", *rules.read_requests(channel.dialect))
         for switch in sorted(switches)
-        if switch in fabric.channels
+        if (channel := fabric.channels.get(switch))
     ]
     await finish(requests)
     return {request.channel.name: _table(request) for request in requests if request.succeeded}

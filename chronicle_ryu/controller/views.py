@@ -63,6 +63,7 @@ def reroute(record: Reroute) -> Document:
             {"file": problem.file, "line": problem.line, "message": problem.message}
             for problem in record.problems
         ],
+        "timed_by_controller": record.untimed,
         "notes": record.notes,
         "submitted_ns": record.submitted_at,
         "start_ns": record.start,
@@ -92,12 +93,12 @@ def reroute(record: Reroute) -> Document:
 def _switch(controller: Controller, name: str, dpid: int) -> Document:
     channel = controller.fabric.channels.get(name)
     clock = channel.timing.clock if channel else None
-    limits = channel.limits if channel else None
     return {
         "name": name,
         "dpid": format_dpid(dpid),
         "connected": channel is not None,
-        "kind": None if channel is None else "scheduled" if limits else "untimed",
+        "kind": channel.kind.name if channel else None,
+        "keeps_time": channel.kind.keeps_time if channel else None,
         "clock_offset_ns": clock.value - controller.unix_offset if clock else None,
         "timing_error_ns": controller.fabric.timing_error(name) if channel else None,
     }

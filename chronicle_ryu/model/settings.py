@@ -47,6 +47,9 @@ class Settings:
     delay_error: int | None = _setting(
         None, "duration", "How far off a measured delay may be; else as the probes suggest."
     )
+    require_scheduling: bool = _setting(
+        False, "flag", "Refuse a reroute in which the controller would have to fire a flip itself."
+    )
     time_limit: int = _setting(
         10 * SECOND, "duration", "How long to search for a plan.", least=10 * MILLISECOND
     )

@@ -1,0 +1,186 @@
+"""One switch's part in a plan: fill its bundles, commit each, and see it run.
+
+Every step is taken as early as the switch's kind allows. With scheduled bundles, that is all of
+them at the start. A switch with few bundle ids, or room for few commits, gets the next as soon as
+one has run. A switch that keeps no time is sent each commit so that it arrives when it is due.
+"""
+
+import itertools
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from chronicle_ryu.controller.channel import Channel, Fault, Request
+from chronicle_ryu.controller.fabric import Fabric
+from chronicle_ryu.controller.reroute import Commit
+from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.openflow.messages import EchoRequest, FlowMod
+
+_NUDGE_GAP = MILLISECOND
+
+
+@dataclass
+class Progress:
+    """What the switches of one plan share."""
+
+    start: int = 0
+    committed: bool = False  # some commit has been sent
+    abort: Fault | None = None
+
+
+@dataclass(eq=False)
+class Bundle:
+    commit: Commit
+    flips: list[FlowMod]
+    id: int | None = None  # once it is being filled
+    filled: Request | None = None
+    sent: Request | None = None  # the commit, unless it is known never to run
+
+
+class Flipper:
+    def __init__(
+        self, fabric: Fabric, channel: Channel, bundles: Sequence[Bundle], progress: Progress
+    ) -> None:
+        self.channel = channel
+        self.bundles = bundles
+        self.finished = False
+        self.fault: Fault | None = None
+        self._fabric = fabric
+        self._progress = progress
+        self._kind = channel.kind
+        self._latency = fabric.update_latency(channel.name)
+        first = fabric.chance.getrandbits(30)
+        self._free_ids = deque(self._kind.ids or range(first, first + len(bundles)))
+        self._empty = deque(bundles)
+        self._filled: deque[Bundle] = deque()
+        self._pending: list[Bundle] = []
+        self._discards: dict[Bundle, Request] = {}
+        self._next_nudge = 0
+
+    def fill(self, elapsed: int = 0) -> list[Request]:
+        """Fill every bundle that can be filled at this time of the plan."""
+        requests = []
+        while self._empty and self._free_ids and self._fill_from(self._empty[0]) <= elapsed:
+            bundle = self._empty.popleft()
+            bundle.id = self._free_ids.popleft()
+            bundle.filled = self.channel.write("a bundle", self._kind.fill(bundle.id, bundle.flips))
+            requests.append(bundle.filled)
+            self._filled.append(bundle)
+        return requests
+
+    async def run(self) -> None:
+        channel, progress = self.channel, self._progress
+        try:
+            while not progress.abort and (wake_at := self._step()) is not None:
+                seen = channel.answers
+                await Until(
+                    lambda seen=seen: channel.answers != seen or not channel.open or progress.abort,  # type: ignore[misc]
+                    wake_at,
+                )
+        except Fault as fault:
+            self.fault = fault
+            # A switch that drops off holding all its commits will run them, so the others must too.
+            if channel.open or self._empty or self._filled:
+                progress.abort = progress.abort or fault
+        self.finished = True
+
+    def discard(self) -> list[Request]:
+        """Take back whatever has not run, the soonest first."""
+        # The switch may have come back on a new connection, its commits still pending.
+        channel = self._fabric.channels.get(self.channel.name)
+        if channel is not None and self._kind.bundles:
+            self._discards = {
+                bundle: channel.request("a discard", self._kind.discard(bundle.id))
+                for bundle in (*self._pending, *self._filled)
+                if bundle.id is not None
+            }
+        return list(self._discards.values())
+
+    def conclude(self) -> None:
+        """Once the discards are answered, record which commits ran and which never will."""
+        self._collect()
+        for bundle in self._pending:
+            assert bundle.sent is not None
+            self.channel.forget(bundle.sent)
+            refused = bundle.sent.error is not None and self._kind.bundles
+            if refused or (bundle in self._discards and self._discards[bundle].succeeded):
+                bundle.sent = None
+
+    def _step(self) -> int | None:
+        """Do what is due. Returns when to look again, or None once every bundle has run."""
+        now = self._fabric.now
+        self._collect()
+        requests = [bundle.sent or bundle.filled for bundle in (*self._pending, *self._filled)]
+        awaited = [request for request in requests if request and not request.succeeded]
+        for request in awaited:
+            if request.error or request.done or request.deadline <= now:
+                raise Fault(request.failure)
+        if not self.channel.open and (self._empty or self._filled):
+            raise Fault(f"{self.channel.name} disconnected before its commit was sent")
+
+        awaited += self.fill(now - self._progress.start)
+        times = []
+        while self._can_commit():
+            if (window := self._commit_from(self._filled[0])) > now:
+                times.append(window)
+                break
+            awaited.append(self._commit(self._filled.popleft()))
+        if self._empty and self._free_ids:
+            times.append(self._progress.start + self._fill_from(self._empty[0]))
+        if self._pending and self._kind.needs_nudging:
+            times.append(self._nudge())
+        return min(itertools.chain(times, (request.deadline for request in awaited)), default=None)
+
+    def _collect(self) -> None:
+        for bundle in self._pending:
+            request = bundle.sent
+            if request and request.succeeded and request.answered_at and bundle.id is not None:
+                lateness = request.answered_at - self.channel.timing.one_way - self._due(bundle)
+                bundle.commit.observed = bundle.commit.at + lateness
+                self.channel.timing.add_flip(request.answered_at, lateness)
+                self._free_ids.append(bundle.id)
+        self._pending = [bundle for bundle in self._pending if bundle.commit.observed is None]
+
+    def _can_commit(self) -> bool:
+        filled = self._filled[0].filled if self._filled else None
+        most = self._kind.most_pending
+        return bool(filled and filled.succeeded and (most is None or len(self._pending) < most))
+
+    def _commit(self, bundle: Bundle) -> Request:
+        timing, due = self.channel.timing, self._due(bundle)
+        arrival = self._fabric.now + timing.one_way
+        # Once any commit is out, a late flip does less harm than half a plan.
+        late = arrival - due > self._fabric.settings.lead_time
+        if late and not self._progress.committed:
+            raise Fault(f"the commit for {self.channel.name} could not be sent in time")
+        assert bundle.id is not None
+        time = max(due, arrival) + (timing.clock.value if timing.clock else 0)
+        messages = self._kind.commit(bundle.id, bundle.flips, time)
+        bundle.sent = self.channel.request("a commit", *messages, due=due)
+        self._pending.append(bundle)
+        self._progress.committed = True
+        return bundle.sent
+
+    def _nudge(self) -> int:
+        """Wake the switch from the moment that its commit is due. Returns when to do so next."""
+        now, timing = self._fabric.now, self.channel.timing
+        first = self._due(self._pending[0]) - timing.one_way
+        if now < max(first, self._next_nudge):
+            return max(first, self._next_nudge)
+        self.channel.send(EchoRequest())
+        self._next_nudge = now + max(_NUDGE_GAP, (now - first) // 4)
+        return self._next_nudge
+
+    def _due(self, bundle: Bundle) -> int:
+        """When the switch must begin, for packets to meet the new rules at the planned time."""
+        return self._progress.start + bundle.commit.at - self._latency
+
+    def _fill_from(self, bundle: Bundle) -> int:
+        keeps = self._kind.keeps_bundles_for
+        return -(1 << 62) if keeps is None else bundle.commit.at - self._latency - keeps
+
+    def _commit_from(self, bundle: Bundle) -> int:
+        limits = self.channel.limits
+        ahead = limits.max_future * 9 // 10 if limits else 0
+        return self._due(bundle) - max(ahead, self.channel.timing.one_way)

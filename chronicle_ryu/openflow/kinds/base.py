@@ -1,0 +1,38 @@
+"""What the kinds of switch have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from chronicle_ryu.openflow.messages import (
+    BundleAdd,
+    BundleControl,
+    BundleFlag,
+    BundleStep,
+    FlowMod,
+    Message,
+)
+
+
+class Kind(ABC):
+    name: str
+    keeps_time: bool  # else the controller sends each commit when it is due
+    bundles = True  # flips at one time take effect together
+    flags = BundleFlag.ATOMIC | BundleFlag.ORDERED
+    ids: range | None = None  # the bundle ids that it takes, if not all
+    most_pending: int | None = None  # scheduled commits
+    keeps_bundles_for: int | None = None  # how long a bundle may safely wait for its commit
+    needs_nudging = False  # it looks at its clock only when something arrives
+
+    def fill(self, bundle: int, flips: Sequence[FlowMod]) -> list[Message]:
+        return [
+            BundleControl(bundle, BundleStep.OPEN, self.flags),
+            *(BundleAdd(bundle, flip, self.flags) for flip in flips),
+            BundleControl(bundle, BundleStep.CLOSE, self.flags),
+        ]
+
+    @abstractmethod
+    def commit(self, bundle: int, flips: Sequence[FlowMod], time: int) -> list[Message]:
+        """Messages of which the last is answered once the flips are made. `time` is its own."""
+
+    def discard(self, bundle: int) -> Message:
+        return BundleControl(bundle, BundleStep.DISCARD, self.flags)

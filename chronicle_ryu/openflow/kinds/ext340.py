@@ -1,0 +1,22 @@
+"""ofsoftswitch13 with the EXT-340 extension: the paper's switch."""
+
+from chronicle_ryu.openflow.kinds.scheduled import Scheduled
+from chronicle_ryu.openflow.messages import BundleFlag
+
+
+class Ext340(Scheduled):
+    """The master branch. A second scheduled commit silently replaces the first, and a discard of
+    any bundle cancels it."""
+
+    name = "ext340"
+    flags = BundleFlag.NONE  # with any other, a commit runs at once or never
+    ids: range = range(5)  # all that the multibundle branch survives
+    most_pending = 1
+    needs_nudging = True  # idle, it is up to a second late
+
+
+class Ext340Multi(Ext340):
+    """The multibundle branch."""
+
+    name = "ext340-multi"
+    most_pending = 5
