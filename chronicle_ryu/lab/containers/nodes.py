@@ -1,0 +1,96 @@
+"""The containers that have cables. Each plugs them in, says that it is ready, and runs for ever."""
+
+import asyncio
+import functools
+import socket
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from chronicle_ryu.lab import tap
+from chronicle_ryu.lab.containers import sockets
+from chronicle_ryu.lab.containers.cables import LINKS, Container, ends
+from chronicle_ryu.lab.fabric import Fabric
+from chronicle_ryu.lab.layout import Layout, Port
+from chronicle_ryu.lab.ovs import OpenVSwitch
+from chronicle_ryu.lab.sandbox import Sandbox, program
+from chronicle_ryu.lab.traffic import enlarge_buffer
+from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.units import format_list
+
+READY = Path("/tmp/ready")  # what the health checks look for
+HOSTS = Path("/run/hosts")
+CONTROLLER = "tcp:controller:6653"
+
+
+def run_switch(layout: Layout, name: str, *, ports_only: bool) -> None:
+    """Open vSwitch behind the proxy, unless another container is to take over the ports."""
+    switches = layout.scenario.network.switches
+    if name not in switches:
+        raise InputError(f'There is no switch "{name}", only {format_list(switches)}.')
+    sandbox = Sandbox()
+    container = _plug_in(sandbox, layout, name)
+    if ports_only:
+        print("OFSOFTSWITCH_IMAGE is set, so the ports are left to the profile ofsoftswitch.")
+        READY.touch()
+        while True:
+            time.sleep(3600)
+    ports = {end.port.number: end.interface for end in ends(layout, name)}
+    bridge = OpenVSwitch(sandbox, container).add_bridge("br0", switches[name].dpid, ports)
+    proxy = subprocess.Popen(
+        [program("chronicle"), "proxy", "--switch", f"unix:{bridge}", "--controller", CONTROLLER]
+    )
+    READY.touch()
+    while proxy.poll() is None:
+        sandbox.check()
+        time.sleep(1)
+    raise ChronicleError(f"The proxy ended with status {proxy.returncode}.")
+
+
+def run_host(layout: Layout, name: str) -> None:
+    hosts = layout.scenario.network.hosts
+    if name not in hosts:
+        raise InputError(f'There is no host "{name}", only {format_list(hosts)}.')
+    container, host = _plug_in(Sandbox(), layout, name), hosts[name]
+    assert host.mac is not None
+    # Everything but the Docker network itself is to be reached by the cable.
+    container.ip("route", "flush", "exact", "0.0.0.0/0")
+    container.become_host(ends(layout, name)[0].interface, host.ip, host.mac)
+    server = sockets.listen(HOSTS / name)
+    READY.touch()
+    sockets.lend(server)
+
+
+async def run_links(layout: Layout) -> None:
+    """One process carries every link, so that it can excuse its own lateness: see `fabric`."""
+    _plug_in(Sandbox(), layout, LINKS)
+    fabric = _Fabric()
+    fabric.add_wires(layout.wires)
+    for end in ends(layout, LINKS):
+        fabric.add_local_tap(end.port, end.interface)
+    READY.touch()
+    await asyncio.Event().wait()
+
+
+def _plug_in(sandbox: Sandbox, layout: Layout, name: str) -> Container:
+    container = Container(sandbox)
+    for end in ends(layout, name):
+        container.plug(end)
+    return container
+
+
+class _LocalTap(tap.Tap):
+    def __init__(self, interface: str, receive: Callable[[bytes, int], None]) -> None:
+        self._receive = receive
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        self._socket.setblocking(False)
+        self._socket.setsockopt(socket.SOL_SOCKET, tap._SO_TIMESTAMPNS, 1)
+        enlarge_buffer(self._socket)
+        self._socket.bind((interface, tap._ETH_P_ALL))
+        asyncio.get_running_loop().add_reader(self._socket, self._read)
+
+
+class _Fabric(Fabric):
+    def add_local_tap(self, port: Port, interface: str) -> None:
+        self._inlets[port] = _LocalTap(interface, functools.partial(self._leave, port)).send
