@@ -42,7 +42,7 @@ def prepare(client: Client, layout: Layout) -> None:
         if back["state"] != "done":
             raise ChronicleError(
                 f"The flows could not be moved back: {back['reason']} "
-                "`docker compose restart controller` starts afresh."
+                "To start afresh, run `docker compose down` and `docker compose up`."
             )
 
 

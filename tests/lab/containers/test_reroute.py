@@ -2,14 +2,17 @@
 
 import asyncio
 import contextlib
+import json
 import socket
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.lab.containers import reroute, sockets
+from chronicle_ryu.lab.containers.cables import load_layout
 from chronicle_ryu.lab.layout import lay_out
 from chronicle_ryu.lab.packets import read_payload
 from chronicle_ryu.model.errors import ChronicleError
@@ -100,3 +103,45 @@ def test_a_second_run_at_the_same_time_is_refused(hosts):
         pytest.raises(ChronicleError, match="another"),
     ):
         sockets.borrow(hosts / "h1", "127.0.0.1", first.getsockname()[1])
+
+
+class Controller:
+    """Answers as the API does, for flows on the given paths."""
+
+    def __init__(self, paths, waiting_for=(), outcome="done"):
+        self.paths, self.waiting_for, self.outcome = paths, waiting_for, outcome
+        self.submitted = []
+
+    def status(self):
+        return {"ready": not self.waiting_for, "waiting_for": self.waiting_for}
+
+    def flows(self):
+        return {"flows": [{"name": name, "path": path} for name, path in self.paths.items()]}
+
+    def submit(self, data, name, scheme):
+        self.submitted += json.loads(data)["flows"]
+        return {"id": 1}
+
+    def wait(self, number):
+        return {"state": self.outcome, "reason": "v2 is gone."}
+
+
+PAPER = load_layout(Path(__file__).parents[3] / "configs/paper-network.yaml")
+RED_MOVED = {"red": ["v1", "v2", "v5"], "green": ["v1", "v2", "v5"]}
+
+
+def test_only_flows_that_left_their_configured_paths_are_moved_back():
+    controller = Controller(RED_MOVED)
+    reroute.prepare(controller, PAPER)
+    assert controller.submitted == [{"name": "red", "new": ["v1", "v3", "v4", "v5"]}]
+
+
+def test_flows_that_cannot_be_moved_back_stop_the_run():
+    with pytest.raises(ChronicleError, match="could not be moved back: v2 is gone"):
+        reroute.prepare(Controller(RED_MOVED, outcome="failed"), PAPER)
+
+
+def test_a_controller_that_never_gets_ready_says_what_it_lacks(monkeypatch):
+    monkeypatch.setattr(reroute, "_START", 0)
+    with pytest.raises(ChronicleError, match="waiting for switch v3"):
+        reroute.prepare(Controller(RED_MOVED, waiting_for=["switch v3"]), PAPER)
