@@ -10,30 +10,21 @@ from typing import Any, ClassVar
 from chronicle_ryu.config import load_configuration
 from chronicle_ryu.controller.runtime import Runtime
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.openflow import framework
-from chronicle_ryu.openflow.codec import Dialect
+from chronicle_ryu.openflow import connections, framework
+from chronicle_ryu.openflow.connections import Received
+from chronicle_ryu.openflow.dialect import DIALECTS
 from chronicle_ryu.openflow.framework import DEAD_DISPATCHER, MAIN_DISPATCHER, ofp_event, set_ev_cls
-
-_MESSAGES = [
-    ofp_event.EventOFPBarrierReply,
-    ofp_event.EventOFPBundleCtrlMsg,
-    ofp_event.EventOFPBundleFeaturesStatsReply,
-    ofp_event.EventOFPEchoReply,
-    ofp_event.EventOFPErrorMsg,
-    ofp_event.EventOFPFlowDescStatsReply,
-    ofp_event.EventOFPPacketIn,
-    ofp_event.EventOFPPortDescStatsReply,
-    ofp_event.EventOFPPortStatus,
-]
 
 
 class Chronicle(framework.App):
-    OFP_VERSIONS: ClassVar = [Dialect.OF15.version]
+    OFP_VERSIONS: ClassVar = list(DIALECTS)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         path = os.environ.get("CHRONICLE_CONFIG")
         self._runtime = Runtime(load_configuration(path) if path else Scenario(), framework.NAME)
+        # Through the event queue, so that messages keep their place among changes of state.
+        connections.tap(lambda event: self.send_event(self.name, event))
 
     def start(self) -> Any:
         self._runtime.start()
@@ -46,10 +37,10 @@ class Chronicle(framework.App):
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
     def _connection_changed(self, event: Any) -> None:
         if event.state == MAIN_DISPATCHER:
-            self._runtime.connected(event.datapath)
+            self._runtime.connected(event.datapath, DIALECTS[event.datapath.ofproto.OFP_VERSION])
         else:
             self._runtime.disconnected(event.datapath)
 
-    @set_ev_cls(_MESSAGES, MAIN_DISPATCHER)
-    def _message_received(self, event: Any) -> None:
-        self._runtime.received(event.msg.datapath, bytes(event.msg.buf), event.timestamp)
+    @set_ev_cls(Received)
+    def _message_received(self, event: Received) -> None:
+        self._runtime.received(event.datapath, event.data, event.timestamp)

@@ -67,8 +67,8 @@ class Runtime:
         for thread in self._threads[:1]:
             thread.kill()
 
-    def connected(self, datapath: Datapath) -> None:
-        channel = self._controller.connect(datapath.id, Dialect.OF15, time.monotonic_ns())
+    def connected(self, datapath: Datapath, dialect: Dialect) -> None:
+        channel = self._controller.connect(datapath.id, dialect, time.monotonic_ns())
         self._channels[datapath] = channel
         self._outgoing[channel] = LightQueue()
         eventlet.spawn(self._write, datapath, channel, self._outgoing[channel])
@@ -81,7 +81,7 @@ class Runtime:
             self._nudge()
 
     def received(self, datapath: Datapath, data: bytes, parsed_at: float) -> None:
-        """`parsed_at` is the framework's wall-clock stamp, from before its event queue."""
+        """`parsed_at` is a wall-clock stamp from before the framework's event queue."""
         if (channel := self._channels.get(datapath)) is None:
             return
         queued = time.time() - parsed_at

@@ -3,7 +3,7 @@
 Ryu has a codec, but only for the controller's end, and the proxy and the built-in switch need
 the switch's. It also serialises only about 9,000 bundle adds a second, on the event loop that
 must keep answering probes. So the controller sends these bytes through Ryu's connection, and
-decodes the `msg.buf` of Ryu's events.
+decodes the bytes that arrive on it.
 
 This module picks the message's type and writes the header. `bodies`, `bundles` and `multipart`
 do the rest, on `oxm` and `actions`; `dialect` holds all that depends on the version.

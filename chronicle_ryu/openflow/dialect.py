@@ -6,10 +6,12 @@ layouts for the few structures that changed between versions.
 
 from enum import Enum
 
-from chronicle_ryu.openflow.layouts import Layouts15
+from chronicle_ryu.openflow.layouts import Layouts13, Layouts15
 
 
 class Dialect(Enum):
+    # OpenFlow 1.3 has no bundles. These numbers are those of ofsoftswitch13's EXT-340 extension.
+    OF13 = (0x04, 30, 31, 14, 17, Layouts13())
     OF15 = (0x06, 33, 34, 17, 19, Layouts15())
 
     def __init__(
@@ -19,7 +21,7 @@ class Dialect(Enum):
         bundle_add: int,  # a message type
         bundle_failed: int,  # an error type
         bundle_features: int,  # a multipart type
-        layouts: Layouts15,
+        layouts: Layouts13 | Layouts15,
     ) -> None:
         self.version = version
         self.bundle_control = bundle_control
@@ -27,3 +29,6 @@ class Dialect(Enum):
         self.bundle_failed = bundle_failed
         self.bundle_features = bundle_features
         self.layouts = layouts
+
+
+DIALECTS = {dialect.version: dialect for dialect in Dialect}

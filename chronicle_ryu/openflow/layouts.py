@@ -46,6 +46,50 @@ _PACKET_COUNT, _BYTE_COUNT = 0x80020808, 0x80020A08  # OXS headers
 _PACKET_OUT = Struct("!IH2x")  # buffer, length of the actions
 _FROM_CONTROLLER = make_match(in_port=CONTROLLER_PORT)
 
+_PORT_13 = Struct("!I12x16sII16xI4x")  # number, name, config, state, the current speed in kb/s
+_FLOW_STATS_13 = Struct("!HB9xH10xQQQ")  # length, table, priority, cookie, packets, bytes
+_PACKET_OUT_13 = Struct("!IIH6x")  # buffer, in port, length of the actions
+
+
+class Layouts13:
+    def encode_ports_request(self) -> bytes:
+        return b""
+
+    def decode_ports_request(self, body: bytes, xid: int) -> PortsRequest | None:
+        return PortsRequest(xid=xid)
+
+    def encode_port(self, port: Port) -> bytes:
+        return _PORT_13.pack(*_port_fields(port))
+
+    def read_port(self, data: bytes) -> tuple[Port, bytes]:
+        *fields, rest = read(_PORT_13, data)
+        return _port(*fields), rest
+
+    def encode_counted_rule(self, counted: CountedRule) -> bytes:
+        rule = counted.rule
+        tail = encode_match(rule.match) + encode_instructions(rule.actions)
+        head = _FLOW_STATS_13.size + len(tail), rule.table, rule.priority, rule.cookie
+        return _FLOW_STATS_13.pack(*head, counted.packets, counted.octets) + tail
+
+    def read_counted_rule(self, data: bytes) -> tuple[CountedRule, bytes]:
+        length, table, priority, cookie, packets, octets, rest = read(_FLOW_STATS_13, data)
+        tail, rest = split(rest, length - _FLOW_STATS_13.size)
+        match, instructions = read_match(tail)
+        rule = Rule(match, decode_instructions(instructions), priority, cookie, table)
+        return CountedRule(rule, packets, octets), rest
+
+    def encode_packet_out(self, message: PacketOut) -> bytes:
+        actions = encode_actions(message.actions)
+        head = _PACKET_OUT_13.pack(NO_BUFFER, CONTROLLER_PORT, len(actions))
+        return head + actions + message.frame
+
+    def decode_packet_out(self, body: bytes, xid: int) -> PacketOut | None:
+        buffer, port, length, rest = read(_PACKET_OUT_13, body)
+        actions, frame = split(rest, length)
+        if (buffer, port) != (NO_BUFFER, CONTROLLER_PORT):
+            return None
+        return PacketOut(decode_actions(actions), frame, xid=xid)
+
 
 class Layouts15:
     def encode_ports_request(self) -> bytes:
@@ -56,19 +100,15 @@ class Layouts15:
         return PortsRequest(xid=xid) if port == ANY else None
 
     def encode_port(self, port: Port) -> bytes:
-        speed = min(port.speed // 1000, 0xFFFFFFFF)
+        number, name, config, state, speed = _port_fields(port)
         ethernet = encode_tlv(_ETHERNET_PROPERTY, _ETHERNET.pack(speed))
-        # Leave room for the final NUL, and no half of a character.
-        name = port.name.encode()[:15].decode(errors="ignore").encode()
-        state = _LIVE if port.up else _LINK_DOWN
-        return _PORT.pack(port.number, _PORT.size + len(ethernet), name, 0, state) + ethernet
+        return _PORT.pack(number, _PORT.size + len(ethernet), name, config, state) + ethernet
 
     def read_port(self, data: bytes) -> tuple[Port, bytes]:
         number, length, name, config, state, rest = read(_PORT, data)
         properties, rest = split(rest, length - _PORT.size)
         (speed,) = find_property(properties, _ETHERNET_PROPERTY, _ETHERNET) or (0,)
-        up = not (config & _PORT_DOWN or state & _LINK_DOWN)
-        return Port(number, name.split(b"\0")[0].decode(errors="replace"), up, speed * 1000), rest
+        return _port(number, name, config, state, speed), rest
 
     def encode_counted_rule(self, counted: CountedRule) -> bytes:
         rule = counted.rule
@@ -99,3 +139,16 @@ class Layouts15:
         if buffer != NO_BUFFER or match not in ((), _FROM_CONTROLLER):
             return None
         return PacketOut(decode_actions(actions), frame, xid=xid)
+
+
+def _port_fields(port: Port) -> tuple[int, bytes, int, int, int]:
+    """The arguments of `_port` that give this port."""
+    # Leave room for the final NUL, and no half of a character.
+    name = port.name.encode()[:15].decode(errors="ignore").encode()
+    state = _LIVE if port.up else _LINK_DOWN
+    return port.number, name, 0, state, min(port.speed // 1000, 0xFFFFFFFF)
+
+
+def _port(number: int, name: bytes, config: int, state: int, kilobits: int) -> Port:
+    up = not (config & _PORT_DOWN or state & _LINK_DOWN)
+    return Port(number, name.split(b"\0")[0].decode(errors="replace"), up, kilobits * 1000)

@@ -1,0 +1,155 @@
+"""Mends the framework's connections to switches, and taps the messages that arrive on them.
+
+The framework keeps its sockets, its handshake and its events. Three things are added:
+
+- Its hello names only its highest version, so a switch that has 1.4 but not 1.5 would choose 1.4.
+  The hello sent here lists every version, and the highest that both sides have is used.
+- It asks once for a switch's features and ports, and ofsoftswitch13 loses early requests.
+  They are repeated until answered.
+- Its 1.3 parser fails on EXT-340's messages. They go to the tap alone; every other message goes
+  on to the parser, and so to the manager's other applications.
+"""
+
+import functools
+import logging
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from chronicle_ryu.openflow import errors
+from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
+from chronicle_ryu.openflow.dialect import DIALECTS
+from chronicle_ryu.openflow.framework import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER
+from chronicle_ryu.openflow.framing import HEADER
+from chronicle_ryu.openflow.loader import load
+from chronicle_ryu.openflow.messages import Error, Hello, Type
+
+log = logging.getLogger(__name__)
+
+_controller = load("controller.controller")
+_parser = load("ofproto.ofproto_parser")
+_hub = load("lib.hub")
+_parse = _parser.msg
+
+_RETRY_SECONDS = 1.0
+_TAPPED = {
+    Type.ERROR,
+    Type.ECHO_REPLY,
+    Type.PACKET_IN,
+    Type.PORT_STATUS,
+    Type.MULTIPART_REPLY,
+    Type.BARRIER_REPLY,
+}
+
+
+@dataclass(frozen=True)
+class Received:
+    """A reply or a notice from a switch that has finished its handshake."""
+
+    datapath: Any
+    data: bytes
+    timestamp: float  # on the wall clock
+
+
+def tap(deliver: Callable[[Received], None]) -> None:
+    """Take effect for every connection that the framework accepts from now on."""
+
+    def parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: Any) -> Any:
+        if not isinstance(datapath, _Connection):  # an application parses bytes of its own
+            return _parse(datapath, version, kind, length, xid, data)
+        return datapath.receive(data, deliver)
+
+    _controller.Datapath = _Connection
+    _parser.msg = parse
+
+
+class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
+    _dialect: Dialect | None = None  # once the hellos agree
+    _refused = False
+
+    def send_msg(self, msg: Any, close_socket: bool = False) -> Any:
+        if msg.cls_msg_type != Type.HELLO:
+            return super().send_msg(msg, close_socket)
+        # Another application may have narrowed the versions.
+        return self.send(encode(Hello(frozenset(self.supported_ofp_version))))
+
+    def receive(self, data: bytearray, deliver: Callable[[Received], None]) -> Any:
+        """Return the framework's form of a message, or None to keep the message from it."""
+        version, kind, _, _ = HEADER.unpack_from(data)
+        if self._refused or self.state == DEAD_DISPATCHER:
+            return None
+        if self._dialect is None:
+            return self._negotiate(data)
+        if version != self._dialect.version:
+            agreed = _names([self._dialect.version])
+            self._refuse(f"it sent a message of version {version:#04x} after agreeing on {agreed}")
+            return None
+        if self.state == MAIN_DISPATCHER:
+            if kind in _TAPPED or kind == self._dialect.bundle_control:
+                deliver(Received(self, bytes(data), time.time()))
+        elif kind == Type.MULTIPART_REPLY and self.id is None:
+            return None  # Unasked, and the framework would take it for the end of the handshake.
+        return None if self._dialect is Dialect.OF13 and _is_ext340(data) else self._parsed(data)
+
+    def _negotiate(self, data: bytearray) -> Any:
+        try:
+            hello = decode(bytes(data))
+        except MalformedMessage:
+            hello = None
+        if not isinstance(hello, Hello):
+            self._refuse("it did not begin with an OpenFlow hello")
+            return None
+        ours = self.supported_ofp_version
+        if not (common := hello.versions & ours):
+            self._refuse(
+                f"it offers {_names(hello.versions)}, and the controller needs {_names(ours)}. "
+                "Enable that on the switch (Open vSwitch: the bridge's `protocols`)"
+            )
+            return None
+        self._dialect = DIALECTS[max(common)]
+        _hub.spawn(self._repeat_requests)
+        # The framework supposes that the switch saw no list, and would refuse what it then chose.
+        supposed = max(version for version in hello.versions if version <= max(ours))
+        if supposed not in common or data[0] > max(DIALECTS):
+            data = bytearray(encode(Hello(common, xid=hello.xid)))
+        return self._parsed(data)
+
+    def _repeat_requests(self) -> None:
+        _hub.sleep(_RETRY_SECONDS)
+        while self.state == CONFIG_DISPATCHER and self.is_active and not self._refused:
+            if self.id is None:
+                self.send_msg(self.ofproto_parser.OFPFeaturesRequest(self))
+            else:
+                self.send_msg(self.ofproto_parser.OFPPortDescStatsRequest(self, 0))
+            _hub.sleep(_RETRY_SECONDS)
+
+    def _refuse(self, reason: str) -> None:
+        self._refused = True
+        _warn_once(f"Refused a switch at {self.address[0]}: {reason}.")
+        if self.state == MAIN_DISPATCHER:
+            self.close()
+        else:
+            error = Error(errors.INCOMPATIBLE, reason.encode())
+            self.send(encode(error, self._dialect or Dialect.OF13), close_socket=True)
+
+    def _parsed(self, data: bytearray) -> Any:
+        return _parse(self, *HEADER.unpack_from(data), data)
+
+
+def _is_ext340(data: bytearray) -> bool:
+    if data[1] == Type.MULTIPART_REPLY:
+        part = int.from_bytes(data[HEADER.size : HEADER.size + 2], "big")
+        return part == Dialect.OF13.bundle_features
+    return data[1] == Dialect.OF13.bundle_control
+
+
+def _names(versions: Iterable[int]) -> str:
+    names = " or ".join(f"1.{version - 1}" for version in sorted(versions) if version)
+    return f"OpenFlow {names}" if names else "no version of OpenFlow"
+
+
+@functools.lru_cache(maxsize=1024)
+def _warn_once(text: str) -> None:
+    """A refused switch dials again every few seconds, for ever."""
+    log.warning("%s", text)
