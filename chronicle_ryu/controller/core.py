@@ -141,29 +141,41 @@ class Controller:
 
     async def _operate(self) -> None:
         """The one task that changes flows' rules, so that changes never overlap."""
-        fabric, routing = self.fabric, self.fabric.routing
+        fabric = self.fabric
         seen = None
 
-        def changes() -> tuple[int, int]:
-            return fabric.arrivals, fabric.discovery.changes
+        def changes() -> tuple[int, int, bool]:
+            return fabric.arrivals, fabric.discovery.changes, fabric.now >= fabric.settles_at
 
         while True:
             retries = {name: at for name, at in fabric.unchecked.items() if name in fabric.channels}
             if seen != changes():
                 seen = changes()
-                if routing.waiting:
-                    placed = routing.place_waiting(fabric.network())
-                    fabric.unchecked.update(dict.fromkeys(placed, fabric.now))
-                if routing.moving:
-                    for note in await self._recovery.settle(routing.moving.values(), onward=True):
-                        log.warning("%s", note)
+                await self._take_stock()
             elif due := [name for name, at in retries.items() if at <= fabric.now]:
                 for problem in await correct_tables(fabric, due):
                     log.warning("%s", problem)
-            elif self._queue:
+            elif self._can_begin():
                 await Lifecycle(fabric, self._recovery, self._queue.popleft(), self.unix_time).run()
             else:
+                times = [
+                    time for time in (*retries.values(), fabric.settles_at) if time > fabric.now
+                ]
                 await Until(
-                    lambda seen=seen: self._queue or seen != changes(),  # type: ignore[misc]
-                    min(retries.values(), default=None),
+                    lambda seen=seen: self._can_begin() or seen != changes(),  # type: ignore[misc]
+                    min(times, default=None),
                 )
+
+    def _can_begin(self) -> bool:
+        fabric = self.fabric
+        return bool(self._queue) and (fabric.now >= fabric.settles_at or not fabric.routing.waiting)
+
+    async def _take_stock(self) -> None:
+        """After a switch or a link has come or gone."""
+        fabric, routing = self.fabric, self.fabric.routing
+        ready = set(fabric.channels) if fabric.now >= fabric.settles_at else set()
+        placed = routing.resolve(fabric.found_network(), ready)
+        fabric.unchecked.update(dict.fromkeys(placed, fabric.now))
+        if routing.moving:
+            for note in await self._recovery.settle(routing.moving.values(), onward=True):
+                log.warning("%s", note)

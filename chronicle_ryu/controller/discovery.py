@@ -74,6 +74,7 @@ class Discovery:
     ) -> None:
         self.links: dict[End, FoundLink] = {}
         self.changes = 0  # counts links coming and going, for those who wait on them
+        self.patience = max(_INTERVALS_TO_FAIL * interval, SECOND)  # with a silent link
         self._channels = channels
         self._interval = interval
         self._key = key
@@ -156,7 +157,7 @@ class Discovery:
         if link is None or not link.up or link.target.switch not in self._channels:
             return False
         silence = now - link.heard_at - link.transits.least
-        if silence > max(_INTERVALS_TO_FAIL * self._interval, SECOND):
+        if silence > self.patience:
             self._fail(link, "its probes no longer arrive")
         return link.up and silence > self._interval * 3 // 2
 

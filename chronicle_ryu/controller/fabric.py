@@ -1,13 +1,13 @@
 """The live network as the controller's tasks see it."""
 
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.controller.channel import Channel, Fault
 from chronicle_ryu.controller.discovery import Discovery
 from chronicle_ryu.controller.routing import Routing
 from chronicle_ryu.controller.tasks import Tasks
-from chronicle_ryu.controller.topology import live_network
+from chronicle_ryu.controller.topology import live_network, missing_link
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
@@ -30,15 +30,37 @@ class Fabric:
     unchecked: dict[str, int] = field(default_factory=dict)  # tables to check, and from when
     trouble: dict[str, str] = field(default_factory=dict)  # why a switch's table is not right
     arrivals: int = 0  # counts switches becoming ready, for those who wait on one
+    last_arrival: int = 0
     commits_until: int = 0  # no switch holds a commit of ours for later than this
 
     @property
     def now(self) -> int:
         return self.tasks.now
 
+    @property
+    def settles_at(self) -> int:
+        """When a link between two connected switches that has not been found counts as down."""
+        return self.last_arrival + self.discovery.patience
+
+    def found_network(self) -> Network:
+        return live_network(self.declared, self.discovery.links.values(), self.settings)
+
     def network(self) -> Network:
-        found = self.discovery.links.values()
-        return live_network(self.declared, found, self.settings)
+        """The links that were found, and the others that flows are meant to take."""
+        found, routing = self.found_network(), self.routing
+        hops = [hop for hop, users in routing.users.items() if users]
+        hops += (hop for flow in routing.moving.values() for hop in flow.old.links + flow.new.links)
+        settled = self.now >= self.settles_at
+        missing = {
+            hop: missing_link(
+                hop,
+                self.declared,
+                down=settled and self.channels.keys() >= {hop.source, hop.target},
+            )
+            for hop in hops
+            if hop not in found.links
+        }
+        return replace(found, links={**found.links, **missing})
 
     def scenario(self) -> Scenario:
         """The network and its flows as they are now, to plan on."""

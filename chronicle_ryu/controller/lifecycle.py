@@ -51,7 +51,7 @@ class Lifecycle:
         self._enter(State.PLANNING)
         if fabric.routing.waiting:
             raise Fault(
-                f"the links of {format_list(fabric.routing.waiting)} have not all been found, "
+                f"the switches of {format_list(fabric.routing.waiting)} have not all connected, "
                 "so the network's load is not known yet"
             )
         present = fabric.scenario()

@@ -1,14 +1,14 @@
 """Where each flow is meant to be, and so what each switch's table is meant to hold."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Set
 from dataclasses import replace
 
 from chronicle_ryu.controller import rules
 from chronicle_ryu.controller.rules import Slot, Table
 from chronicle_ryu.controller.topology import resolve
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
-from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.network import LinkId, Network
 
 
 class Routing:
@@ -16,6 +16,7 @@ class Routing:
         self.flows: dict[str, Flow] = {}  # each on one path: `old` and `new` are equal
         self.waiting = {flow.name: flow for flow in configured}  # for their links to be found
         self.moving: dict[str, Flow] = {}  # somewhere between `old` and `new`
+        self.users = Counter[LinkId]()  # how many of `flows` take each link
         self._hosts = declared.hosts
         self._tables: dict[str, Table] = defaultdict(dict)
 
@@ -25,24 +26,39 @@ class Routing:
     def place(self, flow: Flow, path: Path) -> None:
         """Record that the flow belongs on this path, or with NO_PATH, that it is gone."""
         if (before := self.flows.pop(flow.name, None)) is not None:
+            self.users.subtract(before.old.links)
             for switch in before.old.switches:
                 # Another flow of the same reroute may have taken this one's place.
                 held = self._tables[switch].get(rules.flow_slot(before))
                 if held and held.cookie == rules.cookie(before):
                     del self._tables[switch][rules.slot(held)]
         if path:
+            self.users.update(path.links)
             self.flows[flow.name] = replace(flow, old=path, new=path)
         for switch, rule in rules.path_rules(flow, path, self._hosts).items():
             self._tables[switch][rules.slot(rule)] = rule
 
-    def place_waiting(self, network: Network) -> set[str]:
-        """Place the flows whose links have all been found; returns the switches affected."""
+    def resolve(self, found: Network, ready: Set[str]) -> set[str]:
+        """Put flows on the links that have been found; returns the switches affected.
+
+        A flow that lacks a link waits, its rules left as they are, until its switches are all
+        `ready`: connected for long enough that the link must be down.
+        """
+        unfound = {hop for hop, users in self.users.items() if users and hop.port is None}
+        placed = self.flows.values() if unfound else ()
+        partial = [f for f in placed if f.name not in self.moving and unfound & set(f.old.links)]
         affected: set[str] = set()
-        for flow in list(self.waiting.values()):
-            if (path := resolve(flow.old, network)) is not None:
+        for flow in (*self.waiting.values(), *partial):
+            path = resolve(flow.old, found)
+            if flow.name in self.waiting:
+                whole = all(hop in found.links for hop in path.links)
+                if not whole and not ready >= set(path.switches):
+                    continue
                 del self.waiting[flow.name]
-                self.place(flow, path)
-                affected.update(path.switches)
+            elif path == flow.old:
+                continue
+            self.place(flow, path)
+            affected.update(path.switches)
         return affected
 
     def table(self, switch: str, spared: set[Slot]) -> Table:

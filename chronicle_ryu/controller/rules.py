@@ -59,14 +59,19 @@ def service_rules(switch: str, hosts: Iterable[Host]) -> list[Rule]:
 
 
 def path_rules(flow: Flow, path: Path, hosts: Mapping[str, Host]) -> dict[str, Rule]:
-    """For each switch of a path whose ports are known, the rule that sends the flow along it."""
+    """For each switch of a path, the rule that sends the flow along it.
+
+    Where a hop's port is not known, because its link has not been found, the rule drops.
+    """
     if not path:
         return {}
     assert flow.match is not None and flow.destination is not None
-    ports = [link.port for link in path.links if link.port is not None]
+    ports = [link.port for link in path.links]
     ports.append(hosts[flow.destination].port)
     return {
-        switch: Rule(flow.match, (Output(port),), FLOW_PRIORITY, cookie(flow))
+        switch: Rule(
+            flow.match, () if port is None else (Output(port),), FLOW_PRIORITY, cookie(flow)
+        )
         for switch, port in zip(path.switches, ports, strict=True)
     }
 

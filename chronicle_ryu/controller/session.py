@@ -74,6 +74,7 @@ async def _introduce(fabric: Fabric, channel: Channel) -> None:
     fabric.channels[channel.name] = channel
     fabric.unchecked[channel.name] = fabric.now
     fabric.arrivals += 1
+    fabric.last_arrival = fabric.now
     fabric.discovery.switch_ready(channel, fabric.now)
     log.info("switch %s is connected; its kind is %s", channel.name, channel.kind.name)
 

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 
 from chronicle_ryu.controller.discovery import FoundLink
 from chronicle_ryu.model.flow import Path
-from chronicle_ryu.model.network import Link, Network
+from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.settings import Settings
+
+_UNLIMITED = 1 << 50
 
 
 def declaration(declared: Network, found: FoundLink) -> Link | None:
@@ -20,12 +22,19 @@ def live_network(declared: Network, found: Iterable[FoundLink], settings: Settin
     return Network({link.id: link for link in links}, declared.switches, declared.hosts)
 
 
-def resolve(path: Path, network: Network) -> Path | None:
-    """The path with every port filled in, or None while a hop has no link, or several."""
-    hops = [network.links_between(*link) for link in path.links]
-    if any(len(links) != 1 for links in hops):
-        return None
-    return Path(path.switches, tuple(links[0].id for links in hops))
+def resolve(path: Path, network: Network) -> Path:
+    """The path with its ports filled in, but for the hops that have no link, or several."""
+    hops = ((hop, network.links_between(*hop)) for hop in path.links)
+    return Path(
+        path.switches, tuple(links[0].id if len(links) == 1 else hop for hop, links in hops)
+    )
+
+
+def missing_link(hop: LinkId, declared: Network, *, down: bool) -> Link:
+    """Stands in for a link that a flow is meant to take, but that no probe has crossed."""
+    candidates = declared.links_between(*hop)
+    capacity = candidates[0].capacity if candidates else _UNLIMITED
+    return Link(hop.source, hop.target, capacity, None, source_port=hop.port, up=not down)
 
 
 def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:

@@ -27,7 +27,7 @@ def status(controller: Controller) -> Document:
 
 def topology(controller: Controller) -> Document:
     fabric = controller.fabric
-    network = fabric.network()
+    network = fabric.found_network()
     links = []
     for _, found in sorted(fabric.discovery.links.items()):
         declared, link = declaration(fabric.declared, found), network.links[found.id]
@@ -119,14 +119,15 @@ def _link(link: Link) -> Document:
 
 
 def _is_installed(fabric: Fabric, flow: Flow) -> bool:
-    return flow.name in fabric.routing.flows and all(
+    placed = flow.name in fabric.routing.flows and None not in (hop.port for hop in flow.old.links)
+    return placed and all(
         name in fabric.channels and name not in fabric.unchecked and name not in fabric.trouble
         for name in flow.old.switches
     )
 
 
 def _waiting_for(fabric: Fabric) -> list[str]:
-    network = fabric.network()
+    network = fabric.found_network()
     return [
         *(f"switch {name}" for name in fabric.declared.switches if name not in fabric.channels),
         *(f"link {hop}" for hop in fabric.declared.links if not network.links_between(*hop)),

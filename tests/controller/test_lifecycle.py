@@ -171,3 +171,28 @@ def test_a_flow_on_a_link_that_failed_is_moved_off_it():
     network.run_for(SECOND)
     assert network.apply("avoid_down_links: true").state is State.DONE
     assert network.path("red") == ("v1", "v2", "v5")
+
+
+def start_with_a_dead_link():
+    network = SimulatedNetwork(case("crossing"))
+    network.cut.add(("s", network.port("s", "a")))
+    network.start_controller()
+    for name in network.switches:
+        network.connect(name)
+    return network
+
+
+def test_a_flow_whose_link_was_never_found_can_be_moved_off_it():
+    network = start_with_a_dead_link()
+    reroute = network.apply()
+    assert (reroute.state, reroute.notes) == (State.DONE, [])
+    assert (network.paths(), network.strays()) == (ends(network, "new"), [])
+
+
+def test_a_flow_whose_link_is_found_late_is_installed_then():
+    network = start_with_a_dead_link()
+    network.run_for(5 * SECOND)
+    assert not views.flows(network.controller)["flows"][0]["installed"]
+    network.cut.clear()
+    network.run_for(2 * SECOND)
+    assert network.paths() == ends(network, "old")
