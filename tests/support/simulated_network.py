@@ -16,7 +16,7 @@ from chronicle_ryu.config import dump_scenario, load_configuration, load_scenari
 from chronicle_ryu.controller import rules, views
 from chronicle_ryu.controller.core import Controller, HangUp, Send
 from chronicle_ryu.controller.reroute import Options
-from chronicle_ryu.lab.builtin.datapath import Datapath, Departure
+from chronicle_ryu.lab.builtin.datapath import Departure
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.match import make_match
 from chronicle_ryu.model.network import Host, Network, Switch
@@ -25,6 +25,7 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MICROSECOND, SECOND
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.planning.verifier import verify
+from tests.support.ext340 import MODELS
 
 CASES = Path(__file__).parents[1] / "cases"
 UNIX_TIME = 1_800_000_000 * SECOND  # when simulated time is 0
@@ -44,9 +45,9 @@ def reroute_file(scenario, end="new"):
 
 
 class SimulatedSwitch:
-    def __init__(self, name, dpid, ports):
-        self.name, self.dpid, self.ports = name, dpid, ports
-        self.datapath = Datapath(dpid, ports)
+    def __init__(self, name, dpid, ports, kind):
+        self.name, self.dpid, self.ports, self.kind = name, dpid, ports, kind
+        self.datapath = MODELS[kind](dpid, ports)
         self.clock_offset = 0
         self.latency = 200 * MICROSECOND  # of its control channel, each way
         self.channel = None
@@ -60,9 +61,14 @@ class SimulatedSwitch:
 
 
 class SimulatedNetwork:
-    """A scenario's network, with a host on every switch. Delays are not told to the controller."""
+    """A scenario's network, with a host on every switch. Delays are not told to the controller.
 
-    def __init__(self, scenario, *, seed=0, latencies=None, host_macs=False, **settings):
+    `kinds` maps switches to keys of MODELS; the others are built-in switches.
+    """
+
+    def __init__(
+        self, scenario, *, seed=0, kinds=None, latencies=None, host_macs=False, **settings
+    ):
         self.scenario = scenario
         self.now = 0
         self.cut = set()  # ports whose frames go nowhere
@@ -84,7 +90,8 @@ class SimulatedNetwork:
                 back = scenario.network.links_between(link.target, link.source) or [link]
                 self.cables[here], self.cables[there] = (*there, link.delay), (*here, back[0].delay)
         self.switches = {
-            name: SimulatedSwitch(name, dpid, ports[name]) for dpid, name in enumerate(names, 1)
+            name: SimulatedSwitch(name, dpid, ports[name], (kinds or {}).get(name, "scheduled"))
+            for dpid, name in enumerate(names, 1)
         }
         network = Network.of(
             (replace(link, delay=None) for link in scenario.network.links.values()),
@@ -134,7 +141,8 @@ class SimulatedNetwork:
     def connect(self, name):
         switch = self.switches[name]
         if switch.channel is None:
-            switch.channel = self.controller.connect(switch.dpid, Dialect.OF15, self.now)
+            dialect = getattr(switch.datapath, "dialect", Dialect.OF15)
+            switch.channel = self.controller.connect(switch.dpid, dialect, self.now)
 
     def disconnect(self, name):
         switch = self.switches[name]
@@ -146,7 +154,7 @@ class SimulatedNetwork:
     def reboot(self, name):
         self.disconnect(name)
         switch = self.switches[name]
-        switch.datapath = Datapath(switch.dpid, switch.ports)
+        switch.datapath = MODELS[switch.kind](switch.dpid, switch.ports)
 
     def inject(self, name, port, frame):
         switch = self.switches[name]
