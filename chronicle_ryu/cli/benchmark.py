@@ -13,6 +13,7 @@ import click
 
 from chronicle_ryu.cli.printing import console, counted, print_json
 from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.model.units import MILLISECOND
 
 if TYPE_CHECKING:
     from chronicle_ryu.evaluation.runs import Run
@@ -129,6 +130,27 @@ def planner(
     sys.exit(0 if met else 1)
 
 
+@command.command(context_settings={"show_default": True})
+@click.option(
+    "--only", type=_List(str), help="Kinds of switch, as for `chronicle demo`; else all that run."
+)
+@click.option("--flips", type=click.IntRange(1, 1000), default=100, help="How many for each kind.")
+@click.option("--json", "as_json", is_flag=True, help="Print every flip's error as JSON.")
+def switches(only: list[str] | None, flips: int, as_json: bool) -> None:
+    """Measure, from packets, how far from its planned time each kind of switch flips."""
+    from chronicle_ryu.evaluation.flip_error import measure
+    from chronicle_ryu.lab.kinds import choose, runnable
+
+    rows = []
+    for kind in [choose(name)[0] for name in only or runnable()]:
+        click.echo(f"{kind}: {counted(flips, 'flip')}...", err=True)
+        rows.append(measure(kind, flips))
+    if as_json:
+        print_json({"machine": _machine(), "switches": rows})
+    else:
+        _print_flip_errors(rows)
+
+
 @contextmanager
 def _workspace(keep: Path | None) -> Iterator[Path]:
     if keep is None:
@@ -153,6 +175,19 @@ def _print_progress(run: "Run") -> None:
     cost = f"{run.seconds:.2f} s and {run.peak_bytes / 10**6:.0f} MB"
     reason = f": {run.reason}" if run.reason else ""
     click.echo(f"{run.case}, limit {run.time_limit:g} s: {run.status} in {cost}{reason}", err=True)
+
+
+def _print_flip_errors(rows: list[dict[str, Any]]) -> None:
+    from rich.table import Table
+
+    table = Table("switch", "detected kind", box=None, pad_edge=False)
+    for heading in "median", "99th percentile", "worst", "packets lost":
+        table.add_column(heading, justify="right")
+    for row in rows:
+        errors = (f"{row[key] / MILLISECOND:.1f} ms" for key in ("median_ns", "p99_ns", "worst_ns"))
+        table.add_row(row["switch"], row["detected"], *errors, str(row["lost"]))
+    console().print(table)
+    console().print(f"\nMeasured on {_machine()}.")
 
 
 def _print_checks(checks: list[tuple[str, "Check"]]) -> None:

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from chronicle_ryu.cli.printing import console, print_json, print_schedule
+from chronicle_ryu.config import values
 from chronicle_ryu.lab import demo
 from chronicle_ryu.lab.kinds import KINDS, choose
 from chronicle_ryu.lab.lab import Lab
@@ -18,16 +19,31 @@ from chronicle_ryu.model.units import MILLISECOND, format_list, format_rate
 _SCHEMES = {"timed": "each flip at its planned time", "at-once": "every flip at the same moment"}
 
 
+def _read_skew(_context: click.Context, _option: click.Parameter, text: str) -> int:
+    try:
+        return values.duration(text)
+    except values.BadValue as error:
+        raise click.BadParameter(str(error)) from None
+
+
 @click.command("demo")
 @click.option(
     "--switch",
-    type=click.Choice(["auto", *KINDS]),
+    type=click.Choice(["auto", *KINDS, "mixed"]),
     default="auto",
     show_default=True,
-    help="The kind of switch. auto takes Open vSwitch where it can run, else the built-in one.",
+    help="The kind of switch. auto takes Open vSwitch where it can run, else the built-in one; "
+    "mixed takes every kind that can run.",
+)
+@click.option(
+    "--clock-skew",
+    default="0s",
+    metavar="DURATION",
+    callback=_read_skew,
+    help="Set the switches' clocks this far apart, such as 2s.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
-def command(switch: str, as_json: bool) -> None:
+def command(switch: str, clock_skew: int, as_json: bool) -> None:
     """Reroute live traffic on the paper's five switches, timed and all at once.
 
     Builds a private network, starts the controller, and counts the packets that each reroute
@@ -36,13 +52,16 @@ def command(switch: str, as_json: bool) -> None:
     kind, why = choose(switch)
     scenario = demo.paper_example()
     if not as_json:
-        _say(f"Using {KINDS[kind].title}, because {why}.")
+        title = "a mix of switches" if kind == "mixed" else KINDS[kind].title
+        _say(f"Using {title}, because {why}.")
         _say("Starting the switches and the controller, which finds and measures the links...")
     runs = []
-    with Lab(scenario, kind) as lab:
+    with Lab(scenario, kind, clock_skew) as lab:
         framework = lab.client.status()["framework"]
+        switches = demo.switches(lab)
         links = demo.survey(lab)
         if not as_json:
+            _print_switches(switches)
             _print_network(framework, links, scenario)
         for run in demo.compare(lab):
             runs.append(run)
@@ -55,6 +74,7 @@ def command(switch: str, as_json: bool) -> None:
                 "switch": kind,
                 "switch_reason": why,
                 "framework": framework,
+                "switches": switches,
                 "links": links,
                 "runs": runs,
                 "controller_errors": errors,
@@ -66,6 +86,21 @@ def command(switch: str, as_json: bool) -> None:
             click.echo(f"controller: {line}", err=True)
     if failure := demo.failure(runs):
         raise ChronicleError(failure)
+
+
+def _print_switches(switches: list[dict[str, Any]]) -> None:
+    _heading("Switches, as the controller found them")
+    _table(
+        ("switch", "runs", "detected kind", "flips timed by", "clock offset"),
+        (
+            (
+                *(switch["name"], switch["lab_kind"], switch["kind"]),
+                "the switch" if switch["keeps_time"] else "the controller",
+                _ms(switch["clock_offset_ns"]) if switch["keeps_time"] else "not used",
+            )
+            for switch in switches
+        ),
+    )
 
 
 def _print_network(framework: str, links: list[dict[str, Any]], scenario: Scenario) -> None:
@@ -94,10 +129,11 @@ def _print_run(run: dict[str, Any]) -> None:
         print_schedule(run["plan"])
         _say("")
     _table(
-        ("flips", "planned", "confirmed"),
+        ("flips", "timed by", "planned", "confirmed"),
         (
             (
                 f"{format_list(commit['flows'])} at {commit['switch']}",
+                "controller" if commit["switch"] in run["timed_by_controller"] else "switch",
                 _ms(commit["at_ns"]),
                 _ms(commit["observed_ns"]),
             )

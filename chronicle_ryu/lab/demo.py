@@ -18,6 +18,12 @@ def paper_example() -> Scenario:
         return load_scenario(path)
 
 
+def switches(lab: Lab) -> list[Json]:
+    """What the controller made of each switch, with what the lab runs there."""
+    found = lab.client.status()["switches"]
+    return [{**switch, "lab_kind": lab.kinds[switch["name"]]} for switch in found]
+
+
 def survey(lab: Lab) -> list[Json]:
     """The links that the controller found, each with the delay that the lab gave it."""
     delays = {wire.source: wire.delay for wire in lab.layout.wires}
@@ -66,5 +72,8 @@ def _measure(lab: Lab, scheme: str) -> Json:
             for link, count in lab.link_counts().items()
             if (dropped := count.dropped - before[link].dropped)
         ],
-        **{key: reroute[key] for key in ("state", "reason", "plan", "commits")},
+        **{
+            key: reroute[key]
+            for key in ("state", "reason", "plan", "commits", "timed_by_controller")
+        },
     }

@@ -22,7 +22,9 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from chronicle_ryu.lab.builtin.switch import BuiltinSwitch
+from chronicle_ryu.lab.clocks import offset_clock
 from chronicle_ryu.lab.delay_line import DelayLine
+from chronicle_ryu.lab.flips import FlipWatch, SeenFlip
 from chronicle_ryu.lab.layout import Port, Wire
 from chronicle_ryu.lab.packets import HEADERS_SIZE, Stream, read_payload
 from chronicle_ryu.lab.sandbox import Sandbox
@@ -62,6 +64,7 @@ class Fabric:
         self._lateness: OrderedDict[tuple[str, bytes], int] = OrderedDict()
         self._switches: dict[str, tuple[BuiltinSwitch, asyncio.Task[None]]] = {}
         self._no_carrier: set[Port] = set()
+        self._watch: FlipWatch | None = None
         self._traffic = Generator((), {}, self._from_host)
 
     def add_wires(self, wires: Sequence[Wire]) -> None:
@@ -80,10 +83,14 @@ class Fabric:
             here, lambda frame: self._traffic.receive(host.name, frame[HEADERS_SIZE:])
         )
 
-    def start_switch(self, switch: Switch, numbers: Sequence[int], host: str, port: int) -> None:
+    def start_switch(
+        self, switch: Switch, numbers: Sequence[int], host: str, port: int, clock_offset: int = 0
+    ) -> None:
         ports = [Port(switch.name, number) for number in numbers]
         builtin = BuiltinSwitch(
-            switch.dpid, {each.number: functools.partial(self._leave, each) for each in ports}
+            switch.dpid,
+            {each.number: functools.partial(self._leave, each) for each in ports},
+            offset_clock(clock_offset),
         )
         for each in ports:
             self._inlets[each] = functools.partial(builtin.receive, each.number)
@@ -110,6 +117,13 @@ class Fabric:
     def link_counts(self) -> dict[Port, LinkCount]:
         return {port: link.count for port, link in self._links.items()}
 
+    def watch_flips(self, switch: str) -> None:
+        self._watch = FlipWatch(switch)
+
+    def end_watch(self) -> list[SeenFlip]:
+        watch, self._watch = self._watch, None
+        return watch.flips() if watch else []
+
     def start_traffic(self, streams: Sequence[Stream], namespaces: dict[str, str]) -> None:
         self._traffic = Generator(streams, namespaces, self._from_host)
 
@@ -132,11 +146,14 @@ class Fabric:
 
     def _leave(self, port: Port, frame: bytes, at: int | None = None) -> None:
         lateness = self._lateness.pop((port.node, frame), 0)
+        at = at or time.monotonic_ns()
+        if self._watch:
+            self._watch.see(port, frame, at)
         link = self._links.get(port)
         if link is None:
             self._enter(self._patches[port], frame)
         elif link.up:
-            due = link.line.admit(len(frame), (at or time.monotonic_ns()) - lateness)
+            due = link.line.admit(len(frame), at - lateness)
             if due is None:
                 link.count.dropped += 1
                 return

@@ -1,8 +1,13 @@
 """The kinds of switch that the lab can run. A new one is a subclass of `Kind`, put in `KINDS`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from itertools import cycle
+from pathlib import Path
 
+from chronicle_ryu.lab.clocks import offset_proxy
 from chronicle_ryu.lab.fabric import Fabric
+from chronicle_ryu.lab.ofsoftswitch import start_ofsoftswitch, why_no_ofsoftswitch
 from chronicle_ryu.lab.ovs import OpenVSwitch, why_no_ovs
 from chronicle_ryu.lab.sandbox import program
 from chronicle_ryu.lab.site import Site
@@ -45,40 +50,108 @@ class Builtin(Kind):
 
     def start(self) -> None:
         ports = self.site.layout.ports(self.switch.name)
-        self.site.fabric.call(Fabric.start_switch, self.switch, ports, *self.site.controller)
+        offset = self.site.clock_offsets[self.switch.name]
+        self.site.fabric.call(
+            Fabric.start_switch, self.switch, ports, *self.site.controller, offset
+        )
 
     def stop(self) -> None:
         name = self.switch.name
         self.site.fabric.call(Fabric.stop_switch, name, self.site.layout.ports(name))
 
 
-class ProxiedBridge(Kind):
-    """A bridge of the lab's Open vSwitch, behind a `chronicle proxy` of its own."""
+class _Bridge(Kind):
+    """A bridge of the lab's Open vSwitch."""
+
+    obstacle = staticmethod(why_no_ovs)
+    protocols = "OpenFlow13,OpenFlow15"
+
+    def _add_bridge(self) -> Path:
+        self._ovs = self.site.shared(OpenVSwitch)
+        self._bridge = self.site.sandbox.unique("bridge")
+        ports = self.site.interfaces[self.switch.name]
+        return self._ovs.add_bridge(self._bridge, self.switch.dpid, ports, self.protocols)
+
+    def stop(self) -> None:
+        self._ovs.remove_bridge(self._bridge)
+
+
+class ProxiedBridge(_Bridge):
+    """Behind a `chronicle proxy` of its own."""
 
     title = "Open vSwitch"
-    obstacle = staticmethod(why_no_ovs)
 
     def start(self) -> None:
-        site = self.site
-        self._bridge = site.sandbox.unique("bridge")
-        ports = site.interfaces[self.switch.name]
-        socket = site.shared(OpenVSwitch).add_bridge(self._bridge, self.switch.dpid, ports)
-        host, port = site.controller
-        addresses = ("--switch", f"unix:{socket}", "--controller", f"tcp:{host}:{port}")
-        self._proxy = site.sandbox.start(
-            f"proxy-{self.switch.dpid:x}", [program("chronicle"), "proxy", *addresses]
-        )
+        host, port = self.site.controller
+        switch, controller = f"unix:{self._add_bridge()}", f"tcp:{host}:{port}"
+        argv = [program("chronicle"), "proxy", "--switch", switch, "--controller", controller]
+        if offset := self.site.clock_offsets[self.switch.name]:
+            argv = offset_proxy(switch, controller, offset)
+        self._proxy = self.site.sandbox.start(f"proxy-{self.switch.dpid:x}", argv)
 
     def stop(self) -> None:
         self.site.sandbox.stop(self._proxy)
-        self.site.shared(OpenVSwitch).remove_bridge(self._bridge)
+        super().stop()
 
 
-KINDS: dict[str, type[Kind]] = {"ovs": ProxiedBridge, "builtin": Builtin}
+class PlainBridge(_Bridge):
+    title = "Open vSwitch without the proxy"
+
+    def start(self) -> None:
+        self._add_bridge()
+        self._ovs.set_controller(self._bridge, self.site.controller_inside)
+
+
+class PlainBridge13(PlainBridge):
+    title = "Open vSwitch restricted to OpenFlow 1.3"
+    protocols = "OpenFlow13"
+
+
+class OfSoftSwitch(Kind):
+    title = "ofsoftswitch13"
+    obstacle = staticmethod(why_no_ofsoftswitch)
+
+    def start(self) -> None:
+        self._processes = start_ofsoftswitch(self.site, self.switch)
+
+    def stop(self) -> None:
+        for process in self._processes:
+            self.site.sandbox.stop(process)
+
+
+# "mixed" deals them out in this order, so that the first two switches keep time differently.
+KINDS: dict[str, type[Kind]] = {
+    "ofsoftswitch": OfSoftSwitch,
+    "ovs-plain": PlainBridge,
+    "ovs": ProxiedBridge,
+    "ovs-of13": PlainBridge13,
+    "builtin": Builtin,
+}
+
+
+def runnable() -> list[str]:
+    return [name for name, kind in KINDS.items() if not kind.obstacle()]
+
+
+def assign(wanted: Mapping[str, str]) -> dict[str, str]:
+    """Each switch's kind, with "auto" and "mixed" settled."""
+    chosen = {kind: choose(kind)[0] for kind in set(wanted.values())}
+    mix = cycle(runnable() if "mixed" in chosen else ())
+    return {name: next(mix) if kind == "mixed" else chosen[kind] for name, kind in wanted.items()}
 
 
 def choose(wanted: str) -> tuple[str, str]:
-    """The kind that a name, or "auto", stands for on this machine, and why."""
+    """The kind that a name, or "auto", stands for on this machine, and why.
+
+    "mixed" stands for itself, provided that there is something to mix.
+    """
+    if wanted == "mixed":
+        if len(kinds := runnable()) < 2:
+            raise ChronicleError(
+                f"There are no kinds to mix, since Open vSwitch cannot run here: {why_no_ovs()}. "
+                "The built-in switch needs nothing: use --switch builtin."
+            )
+        return wanted, f"{format_list(kinds)} can run here"
     if wanted == "auto":
         if obstacle := why_no_ovs():
             return "builtin", f"Open vSwitch cannot run here: {obstacle}"

@@ -14,9 +14,11 @@ from dataclasses import replace
 from typing import Any
 
 from chronicle_ryu.config import dump_scenario
+from chronicle_ryu.lab.clocks import spread
 from chronicle_ryu.lab.controller import LOOPBACK, Controller
 from chronicle_ryu.lab.fabric import Fabric, LinkCount
-from chronicle_ryu.lab.kinds import KINDS, Kind, choose
+from chronicle_ryu.lab.flips import SeenFlip
+from chronicle_ryu.lab.kinds import KINDS, Kind, assign
 from chronicle_ryu.lab.layout import Wire, lay_out
 from chronicle_ryu.lab.packets import FRAME_SIZE, Stream, stream_for
 from chronicle_ryu.lab.sandbox import Process, Sandbox
@@ -33,18 +35,22 @@ _POLL = 0.1
 
 
 class Lab:
-    """`switch` is the kind of every switch, or maps names to kinds, with "auto" for the rest."""
+    """`switch` is the kind of every switch, or maps names to kinds, with "auto" for the rest.
 
-    def __init__(self, scenario: Scenario, switch: str | Mapping[str, str] = "auto") -> None:
+    The switches' clocks are ahead and behind by turns, `clock_skew` apart.
+    """
+
+    def __init__(
+        self, scenario: Scenario, switch: str | Mapping[str, str] = "auto", clock_skew: int = 0
+    ) -> None:
         self.layout = lay_out(scenario)
         self.scenario = self.layout.scenario
         names = self.scenario.network.switches
         wanted = dict.fromkeys(names, switch) if isinstance(switch, str) else switch
         for name in wanted:
             _require("switch", name, names)
-        wanted = {name: wanted.get(name, "auto") for name in names}
-        chosen = {kind: choose(kind)[0] for kind in set(wanted.values())}
-        self.kinds = {name: chosen[kind] for name, kind in wanted.items()}
+        self.kinds = assign({name: wanted.get(name, "auto") for name in names})
+        self._clock_offsets = spread(names, clock_skew)
         self._running: dict[str, Kind] = {}
 
     def __enter__(self) -> "Lab":
@@ -54,7 +60,8 @@ class Lab:
             self.controller = Controller(self.sandbox, self.layout.configuration())
             self.client = self.controller.client
             self.controller.start()
-            self._site = Site(self.sandbox, self.layout, (LOOPBACK, self.controller.openflow_port))
+            address = (LOOPBACK, self.controller.openflow_port)
+            self._site = Site(self.sandbox, self.layout, address, self._clock_offsets)
             stack.callback(self._site.fabric.close)
             self._site.build(
                 {name for name, kind in self.kinds.items() if KINDS[kind].needs_interfaces}
@@ -113,6 +120,17 @@ class Lab:
             counts.update(call(Fabric.traffic_counts))
         finally:
             call(Fabric.close_traffic)
+
+    @contextlib.contextmanager
+    def flips(self, switch: str) -> Iterator[list[SeenFlip]]:
+        """After the block, the list holds each flip that the traffic through a switch showed."""
+        _require("switch", switch, self.kinds)
+        seen: list[SeenFlip] = []
+        self._site.fabric.call(Fabric.watch_flips, switch)
+        try:
+            yield seen
+        finally:
+            seen += self._site.fabric.call(Fabric.end_watch)
 
     def link_counts(self) -> dict[LinkId, LinkCount]:
         """What each direction of each cable has carried and dropped so far."""

@@ -44,14 +44,20 @@ class OpenVSwitch:
         self.tool("ovs-vsctl", "--retry", "--no-wait", "init")
         self._start("ovs-vswitchd", f"unix:{socket}", "--disable-system")
 
-    def add_bridge(self, name: str, dpid: int, ports: Mapping[int, str]) -> Path:
+    def add_bridge(
+        self,
+        name: str,
+        dpid: int,
+        ports: Mapping[int, str],
+        protocols: str = "OpenFlow13,OpenFlow15",
+    ) -> Path:
         """Add a bridge with an empty table, and return the socket where it speaks OpenFlow.
 
         `ports` maps port numbers to interfaces in `namespace`.
         """
         arguments = [
             *("add-br", name, "--", "set", "bridge", name),
-            *("datapath_type=netdev", "fail_mode=secure", "protocols=OpenFlow13,OpenFlow15"),
+            *("datapath_type=netdev", "fail_mode=secure", f"protocols={protocols}"),
             *(f"other_config:datapath-id={dpid:016x}", "other_config:disable-in-band=true"),
         ]
         for number, interface in ports.items():
@@ -63,6 +69,13 @@ class OpenVSwitch:
             log = self._sandbox.log("ovs-vswitchd")
             raise ChronicleError(f"Open vSwitch could not make a bridge:\n{log}")
         return socket
+
+    def set_controller(self, bridge: str, address: str) -> None:
+        """Have a bridge dial a controller itself, at least once a second until it answers."""
+        self.tool(
+            *("ovs-vsctl", "set-controller", bridge, address),
+            *("--", "set", "controller", bridge, "max_backoff=1000"),
+        )
 
     def remove_bridge(self, name: str) -> None:
         self.tool("ovs-vsctl", "del-br", name)

@@ -5,13 +5,14 @@ If any switch does, the hosts are namespaces too, each with a real network stack
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
 
 from chronicle_ryu.lab.fabric import Fabric, Remote
 from chronicle_ryu.lab.layout import Layout, Port, Wire
 from chronicle_ryu.lab.namespace import Namespace
+from chronicle_ryu.lab.relay import start_relay
 from chronicle_ryu.lab.sandbox import Sandbox
 from chronicle_ryu.model.network import Host
 
@@ -20,10 +21,17 @@ _Shared = TypeVar("_Shared")
 
 
 class Site:
-    def __init__(self, sandbox: Sandbox, layout: Layout, controller: tuple[str, int]) -> None:
+    def __init__(
+        self,
+        sandbox: Sandbox,
+        layout: Layout,
+        controller: tuple[str, int],
+        clock_offsets: Mapping[str, int],
+    ) -> None:
         self.sandbox = sandbox
         self.layout = layout
         self.controller = controller  # where it listens for OpenFlow, outside any namespace
+        self.clock_offsets = clock_offsets
         self.fabric = Remote(sandbox)
         self.hosts: dict[str, Namespace] = {}
         self.interfaces: dict[str, dict[int, str]] = defaultdict(dict)  # by switch and port
@@ -33,6 +41,13 @@ class Site:
     @cached_property
     def namespace(self) -> Namespace:
         return Namespace(self.sandbox)
+
+    @cached_property
+    def controller_inside(self) -> str:
+        """The controller's address for a switch that dials from inside `namespace`."""
+        start_relay(self.sandbox, self.namespace, self.controller)
+        host, port = self.controller
+        return f"tcp:{host}:{port}"
 
     def shared(self, make: Callable[[Sandbox, Namespace], _Shared]) -> _Shared:
         """Something that several switches use, such as a daemon; made on first use."""

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from click.testing import CliRunner
@@ -6,7 +7,8 @@ from click.testing import CliRunner
 from chronicle_ryu.cli import main
 from chronicle_ryu.lab import demo, kinds
 from chronicle_ryu.model.units import MILLISECOND
-from tests.support.lab import EACH_KIND
+from tests.support.lab import EACH_KIND, needs_ofsoftswitch, needs_ovs
+from tests.support.needs import needs_program
 
 UNIT = 200 * MILLISECOND
 
@@ -16,7 +18,14 @@ def chronicle_demo(*arguments):
 
 
 @pytest.mark.live
-@pytest.mark.parametrize("kind", EACH_KIND)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *EACH_KIND,
+        pytest.param("ovs-plain", marks=needs_ovs),
+        pytest.param("ofsoftswitch", marks=needs_ofsoftswitch),
+    ],
+)
 def test_the_timed_reroute_loses_nothing_and_flipping_at_once_does(kind):
     result = chronicle_demo("--switch", kind, "--json")
     assert result.exit_code == 0, result.output
@@ -35,6 +44,48 @@ def test_the_timed_reroute_loses_nothing_and_flipping_at_once_does(kind):
     assert at_once["scheme"] == "at-once"
     assert at_once["lost"] > 0
     assert at_once["drops"] == [{"from": "v4", "to": "v5", "packets": at_once["lost"]}]
+    untimed = {switch["name"] for switch in report["switches"] if not switch["keeps_time"]}
+    assert set(timed["timed_by_controller"]) == untimed & {"v1", "v2"}
+    if kind != "ofsoftswitch":  # which depends on the build
+        detected = "bundles" if kind == "ovs-plain" else "scheduled"
+        assert {switch["kind"] for switch in report["switches"]} == {detected}
+
+
+@pytest.mark.live
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *EACH_KIND,
+        pytest.param("ofsoftswitch", marks=[needs_ofsoftswitch, needs_program("faketime")]),
+    ],
+)
+def test_nothing_is_lost_with_the_flipping_switches_clocks_two_seconds_apart(kind):
+    result = chronicle_demo("--switch", kind, "--clock-skew", "2s", "--json")
+    assert result.exit_code == 0, result.output
+    report = json.loads(result.stdout)
+    assert (report["runs"][0]["lost"], report["controller_errors"]) == (0, [])
+    switches = {switch["name"]: switch for switch in report["switches"]}
+    if not switches["v1"]["keeps_time"]:
+        pytest.skip("this build of ofsoftswitch13 has no clock to skew")
+    apart = switches["v1"]["clock_offset_ns"] - switches["v2"]["clock_offset_ns"]
+    assert apart == pytest.approx(2000 * MILLISECOND, abs=UNIT / 4)
+
+
+@pytest.mark.live
+@needs_ovs
+def test_a_mixed_demo_says_each_kind_and_who_timed_each_flip():
+    result = chronicle_demo("--switch", "mixed")
+    assert result.exit_code == 0, result.output
+    assert re.search(r"v\d +ovs-plain +bundles +the controller", result.stdout)
+    assert re.search(r"v\d +ovs-of13 +flow-mods +the controller", result.stdout)
+    assert re.search(r"v\d +ovs +scheduled +the switch", result.stdout)
+    assert re.search(r"at v\d +controller ", result.stdout)
+
+
+def test_a_clock_skew_needs_a_unit():
+    result = chronicle_demo("--clock-skew", "2")
+    assert result.exit_code == 2
+    assert "has no unit" in result.output
 
 
 @pytest.mark.live

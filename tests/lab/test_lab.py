@@ -95,7 +95,7 @@ def test_what_a_lab_cannot_do_is_refused_with_the_reason():
     flows = tuple(replace(flow, demand=10**9) for flow in scenario.flows)
     links = {key: replace(link, capacity=10**10) for key, link in scenario.network.links.items()}
     scenario = replace(scenario, flows=flows, network=replace(scenario.network, links=links))
-    with pytest.raises(InputError, match="The kinds are ovs and builtin"):
+    with pytest.raises(InputError, match=r"The kinds are .* and builtin"):
         Lab(scenario, "hub")
     with pytest.raises(InputError, match='no switch "centre"'):
         Lab(scenario, {"centre": "builtin"})

@@ -9,6 +9,7 @@ import pytest
 
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.lab.lab import Lab
+from chronicle_ryu.lab.ofsoftswitch import why_no_ofsoftswitch
 from chronicle_ryu.lab.ovs import why_no_ovs
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -19,6 +20,9 @@ _EXCUSED = _OBSTACLE is not None and not (
     os.environ.get("CI") == "true" and "installed" in _OBSTACLE
 )
 needs_ovs = pytest.mark.skipif(_EXCUSED, reason=f"Open vSwitch: {_OBSTACLE}")
+needs_ofsoftswitch = pytest.mark.skipif(
+    why_no_ofsoftswitch() is not None, reason=f"ofsoftswitch13: {why_no_ofsoftswitch()}"
+)
 EACH_KIND = ["builtin", pytest.param("ovs", marks=needs_ovs)]
 
 
