@@ -67,8 +67,11 @@ def _interfaces(site: Site, switch: Switch) -> list[str]:
 
 def _start(site: Site, name: str, *argv: str) -> Process:
     process = site.sandbox.start(name, site.namespace.command("env", *argv))
-    # Each program, once it is up, opens this socket for its log levels. A kill would leave it.
+    # Each program, once it is up, opens this socket for its log levels. A kill would leave it
+    # behind, and libfaketime's shared memory too.
     socket = Path(f"/tmp/vlogs.{process.pid}")
     site.sandbox.wait_until(socket.exists, name)
     socket.unlink()
+    for shared in "faketime_shm", "sem.faketime_sem":
+        Path(f"/dev/shm/{shared}_{process.pid}").unlink(missing_ok=True)
     return process
