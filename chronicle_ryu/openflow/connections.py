@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 _controller = load("controller.controller")
 _parser = load("ofproto.ofproto_parser")
 _hub = load("lib.hub")
-_parse = _parser.msg
+_parse, _serve = _parser.msg, _controller.Datapath.serve
 
 _RETRY_SECONDS = 1.0
 _TAPPED = {
@@ -60,7 +60,12 @@ def tap(deliver: Callable[[Received], None]) -> None:
             return _parse(datapath, version, kind, length, xid, data)
         return datapath.receive(data, deliver)
 
-    _controller.Datapath = _Connection
+    def serve(datapath: Any) -> None:
+        # The class cannot be replaced in its module, since its __init__ looks itself up by name.
+        datapath.__class__ = _Connection
+        _serve(datapath)
+
+    _controller.Datapath.serve = serve
     _parser.msg = parse
 
 

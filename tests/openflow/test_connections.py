@@ -1,0 +1,150 @@
+"""Chronicle and another application in one manager, on Ryu and on os-ken, dialled by a test."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+from chronicle_ryu.openflow import errors
+from chronicle_ryu.openflow import messages as m
+from chronicle_ryu.openflow.codec import Dialect, decode, encode
+from chronicle_ryu.openflow.framing import frame
+from tests.support.ext340 import Master
+
+pytestmark = pytest.mark.live
+
+NEIGHBOUR = """
+import sys
+from chronicle_ryu.openflow import framework
+from chronicle_ryu.openflow.framework import ofp_event
+
+class Neighbour(framework.App):
+    @framework.set_ev_cls([ofp_event.EventOFPPacketIn, ofp_event.EventOFPErrorMsg])
+    def seen(self, event):
+        print("neighbour saw", type(event.msg).__name__, file=sys.stderr, flush=True)
+"""
+MAIN = "from chronicle_ryu.cli.manager import main; main()"
+ENTRIES = {"Ryu": MAIN, "os-ken": f"import sys; sys.modules['ryu'] = None; {MAIN}"}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class Manager:
+    def __init__(self, port, log):
+        self.port, self.log = port, log
+
+    def await_line(self, text):
+        deadline = time.monotonic() + 60
+        while text not in self.log.read_text():
+            assert time.monotonic() < deadline, self.log.read_text()
+            time.sleep(0.02)
+
+    @contextlib.contextmanager
+    def dial(self, hello):
+        """Yields functions that send bytes, and that read a message's bytes."""
+        with (
+            socket.create_connection(("127.0.0.1", self.port), timeout=10) as switch,
+            switch.makefile("rb") as file,
+        ):
+
+            def read():
+                head = file.read(8)
+                return head and head + file.read(int.from_bytes(head[2:4], "big") - 8)
+
+            switch.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            switch.sendall(hello)
+            assert decode(read()).versions == {4, 6}
+            yield switch.sendall, read
+
+
+@pytest.fixture(scope="module", params=ENTRIES)
+def manager(request, tmp_path_factory):
+    directory, port = tmp_path_factory.mktemp("manager"), free_port()
+    (directory / "neighbour.py").write_text(NEIGHBOUR)
+    listen = ["--ofp-listen-host=127.0.0.1", f"--ofp-tcp-listen-port={port}"]
+    command = [sys.executable, "-c", ENTRIES[request.param], *listen]
+    environment = os.environ | {"CHRONICLE_API": f"127.0.0.1:{free_port()}"}
+    running = Manager(port, directory / "log")
+    with (
+        running.log.open("w") as log,
+        subprocess.Popen(
+            [*command, "chronicle_ryu.app", "neighbour"], cwd=directory, env=environment, stderr=log
+        ) as process,
+    ):
+        try:
+            running.await_line("Listening")
+            yield running
+        finally:
+            process.terminate()
+    for complaint in ("Traceback", "malformed", "no compatible version"):
+        assert complaint not in running.log.read_text()
+
+
+def bare_hello(version):
+    return frame(version, m.Type.HELLO, 0, b"")
+
+
+def listing(*versions):
+    return encode(m.Hello(frozenset(versions)))
+
+
+@pytest.mark.parametrize(
+    ("hello", "version"),
+    [
+        (bare_hello(4), 4),
+        (bare_hello(5), 4),  # Open vSwitch with 1.0 to 1.4
+        (bare_hello(6), 6),
+        (bare_hello(7), 6),
+        (listing(4), 4),
+        (listing(1, 4, 5), 4),
+        (listing(4, 6), 6),
+        (listing(4, 7), 4),
+    ],
+    ids=lambda value: value.hex() if isinstance(value, bytes) else None,
+)
+def test_the_highest_common_version_is_used(manager, hello, version):
+    with manager.dial(hello) as (_, read):
+        assert tuple(read()[:2]) == (version, m.Type.FEATURES_REQUEST)
+
+
+@pytest.mark.parametrize(
+    ("hello", "said"),
+    [
+        (bare_hello(1), "it offers OpenFlow 1.0, and the controller needs OpenFlow 1.3 or 1.5"),
+        (bare_hello(2), "it offers OpenFlow 1.0 or 1.1,"),
+        (listing(5), "it offers OpenFlow 1.4,"),
+        (frame(4, m.Type.ECHO_REQUEST, 0, b""), "it did not begin with an OpenFlow hello"),
+    ],
+    ids=["1.0", "1.1", "1.4", "no hello"],
+)
+def test_a_switch_with_no_common_version_gets_one_line_however_often_it_dials(manager, hello, said):
+    for _ in range(2):
+        with manager.dial(hello) as (_, read):
+            assert decode(read()).code == errors.INCOMPATIBLE
+            assert read() == b""
+    assert manager.log.read_text().count(said) == 1
+
+
+def test_ext340_is_recognised_despite_lost_requests_and_unasked_replies(manager):
+    switch, to_lose = Master(0x340, [1]), {m.FeaturesRequest, m.PortsRequest}
+    with manager.dial(bare_hello(4)) as (send, read):
+        send(encode(m.PortsReply(()), Dialect.OF13))
+        while "its kind is" not in manager.log.read_text():
+            request = decode(read(), Dialect.OF13)
+            if type(request) in to_lose:
+                to_lose.remove(type(request))
+                continue
+            for answer in switch.handle(request, time.time_ns()):
+                if isinstance(answer, m.Message):
+                    send(encode(answer, Dialect.OF13))
+        send(encode(m.PacketIn(1, bytes(60)), Dialect.OF13))
+        manager.await_line("neighbour saw OFPPacketIn")
+    assert "its kind is ext340\n" in manager.log.read_text()
+    assert "neighbour saw OFPErrorMsg" in manager.log.read_text()
