@@ -118,6 +118,7 @@ class Execution:
         for flipper in flippers:
             tasks.start(flipper.run())
         await Until(lambda: all(flipper.finished for flipper in flippers))
+        self.start = self._progress.start
         fault = self._progress.abort or next((f.fault for f in flippers if f.fault), None)
         if fault:
             await self._discard()

@@ -18,6 +18,7 @@ from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.openflow.messages import EchoRequest, FlowMod
 
 _NUDGE_GAP = MILLISECOND
+_MOST_POSTPONEMENTS = 10
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Progress:
 
     start: int = 0
     committed: bool = False  # some commit has been sent
+    postponements: int = 0
     abort: Fault | None = None
 
 
@@ -50,6 +52,7 @@ class Flipper:
         self._progress = progress
         self._kind = channel.kind
         self._latency = fabric.update_latency(channel.name)
+        self._tolerance = max(fabric.timing_error(channel.name), 5 * MILLISECOND)
         first = fabric.chance.getrandbits(30)
         self._free_ids = deque(self._kind.ids or range(first, first + len(bundles)))
         self._empty = deque(bundles)
@@ -122,6 +125,7 @@ class Flipper:
         awaited += self.fill(now - self._progress.start)
         times = []
         while self._can_commit():
+            self._postpone_if_late(self._filled[0])
             if (window := self._commit_from(self._filled[0])) > now:
                 times.append(window)
                 break
@@ -147,13 +151,20 @@ class Flipper:
         most = self._kind.most_pending
         return bool(filled and filled.succeeded and (most is None or len(self._pending) < most))
 
+    def _postpone_if_late(self, bundle: Bundle) -> None:
+        """After a stall, begin afresh. Once a commit is out, a late flip beats half a plan."""
+        fabric, progress = self._fabric, self._progress
+        lateness = fabric.now + self.channel.timing.one_way - self._due(bundle)
+        if lateness > self._tolerance and not progress.committed:
+            progress.postponements += 1
+            if progress.postponements > _MOST_POSTPONEMENTS:
+                raise Fault("the controller is too busy to send the commits on time")
+            progress.start += lateness + fabric.settings.lead_time
+            fabric.commits_until += lateness + fabric.settings.lead_time
+
     def _commit(self, bundle: Bundle) -> Request:
         timing, due = self.channel.timing, self._due(bundle)
         arrival = self._fabric.now + timing.one_way
-        # Once any commit is out, a late flip does less harm than half a plan.
-        late = arrival - due > self._fabric.settings.lead_time
-        if late and not self._progress.committed:
-            raise Fault(f"the commit for {self.channel.name} could not be sent in time")
         assert bundle.id is not None
         time = max(due, arrival) + (timing.clock.value if timing.clock else 0)
         messages = self._kind.commit(bundle.id, bundle.flips, time)

@@ -77,6 +77,7 @@ class Lifecycle:
             reroute.start = self._unix_time(execution.start)
             self._enter(State.SCHEDULED)
             fault = await execution.flip()
+            reroute.start = self._unix_time(execution.start)  # a stall may have postponed it
 
         if fault:
             self._enter(State.RECOVERING, str(fault))

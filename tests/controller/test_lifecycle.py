@@ -196,3 +196,14 @@ def test_a_flow_whose_link_is_found_late_is_installed_then():
     network.cut.clear()
     network.run_for(2 * SECOND)
     assert network.paths() == ends(network, "old")
+
+
+def test_a_controller_that_stalls_before_its_first_flip_starts_later_instead_of_badly():
+    scenario = case("paper-example")
+    network = SimulatedNetwork(scenario, kinds={"v1": "bundles", "v2": "bundles"}).start()
+    reroute = network.submit()
+    network.run_until(lambda: reroute.state is State.SCHEDULED)
+    network.now += 300 * MILLISECOND
+    network.run_until(lambda: reroute.state.finished)
+    assert reroute.reason is None
+    assert flips(network, reroute) == {(f.flow, f.switch): f.at for f in reroute.plan.flips}
