@@ -5,6 +5,7 @@ problem       what every algorithm solves, and the board on which it reports
 auto          the default algorithm: `search` for plans, `bounds` and `exact` for proofs
 paper         the paper's Algorithm 2, on top of `dependencies` and `adjustment`
 robust        plans for errors in time, by guards, `precedence` and `spacing`
+pacing        retimes a schedule for switches that hold only so many commits
 rescue        flips flows off dead links first
 updates       from a schedule of flips to a plan's adds, flips and deletes
 refusals      why there is no plan, and what would help

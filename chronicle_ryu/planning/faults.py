@@ -6,6 +6,7 @@ from typing import Any
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Queue
+from chronicle_ryu.model.timing import Pace
 from chronicle_ryu.model.units import format_duration, format_list, format_rate, format_size
 from chronicle_ryu.planning.steps import Span
 
@@ -16,6 +17,7 @@ class Kind(Enum):
     DEAD_LINK = "dead-link"
     BLACK_HOLE = "black-hole"
     LOOP = "loop"
+    TOO_FAST = "too-fast"
     MISSING = "missing-update"
     SURPLUS = "surplus-update"
     DUPLICATE = "duplicate-update"
@@ -101,6 +103,29 @@ class Stray:
 
 
 @dataclass(frozen=True, slots=True)
+class TooFast:
+    """One bundle more than a switch can hold, in less time than it takes to send another."""
+
+    switch: str
+    times: tuple[int, ...]
+    pace: Pace
+    kind = Kind.TOO_FAST
+
+    def __str__(self) -> str:
+        pending, gap = self.pace
+        return (
+            f"switch {self.switch} flips at {format_list(map(format_duration, self.times))}, but "
+            f"holds only {pending} scheduled bundle{'s' * (pending > 1)} at a time, so the first "
+            f"and last of these must be {format_duration(gap)} apart"
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        pending, gap = self.pace
+        times = list(self.times)
+        return _document(self, switch=self.switch, times_ns=times, pending=pending, gap_ns=gap)
+
+
+@dataclass(frozen=True, slots=True)
 class BadUpdate:
     """A way in which the updates are not exactly the rules that differ."""
 
@@ -118,7 +143,7 @@ class BadUpdate:
         return _document(self, switch=self.switch, flows=[self.flow], at_ns=self.at)
 
 
-Fault = Overload | Overflow | DeadLink | Stray | BadUpdate
+Fault = Overload | Overflow | DeadLink | Stray | TooFast | BadUpdate
 
 
 def _document(fault: Fault, **details: object) -> dict[str, Any]:

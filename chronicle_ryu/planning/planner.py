@@ -9,8 +9,8 @@ from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
-from chronicle_ryu.planning import auto, paper, refusals, rescue, robust
-from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning import auto, pacing, paper, refusals, rescue, robust
+from chronicle_ryu.planning.faults import Kind, TooFast
 from chronicle_ryu.planning.problem import Board, Problem, Schedule, after_share
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verifier import Verdict, verify
@@ -18,6 +18,8 @@ from chronicle_ryu.planning.verifier import Verdict, verify
 ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exactly}
 
 _PATH_ATTEMPTS = 3
+_BEFORE_PACING = 0.7  # the share of the time for a schedule that may yet need retiming
+_GRACE = 0.5  # seconds for retiming a schedule that came late
 _EXPLAINING = 2.0  # seconds, at most, for a refusal's details or for the least overload
 
 
@@ -95,19 +97,16 @@ class _Planner:
         if refusal or (not self.allow_overload and (refusal := refusals.overloaded_end(scenario))):
             return refusal
         problem = Problem.of(scenario)
-        # The paper assumes perfect clocks. Its schedule is judged like any other, but gets no help.
-        uncertain = robust.is_uncertain(scenario)
-        if self.algorithm == "paper":
-            board = self._run(problem, deadline)
-        elif uncertain:
-            board = robust.solve(scenario, problem, partial(rescue.solve, self._run), deadline)
-        else:
-            board = rescue.solve(self._run, problem, deadline)
+        # The paper assumes perfect switches. Its schedule is judged, but gets no help.
+        helped = self.algorithm != "paper"
+        board = self._solve(scenario, problem, deadline) if helped else self._run(problem, deadline)
 
         soon = min(max(deadline, time.monotonic() + 0.3), time.monotonic() + _EXPLAINING)
         closest = board.best if board.best is not None else board.nearest
         if board.best is None and self.allow_overload:
             closest = self._least_overload(problem, closest, soon)
+        if helped and closest is not None and (board.best is not None or self.allow_overload):
+            closest = self._paced(scenario, problem, closest, deadline)
         verdict = None
         if closest is not None:
             made, verdict = _judge(scenario, closest, board.bound)
@@ -122,7 +121,38 @@ class _Planner:
             return refusals.deadlocked(board.deadlock)
         faults = verdict.faults if verdict else ()
         timed_out = time.monotonic() >= deadline
+        if faults and all(fault.kind is Kind.TOO_FAST for fault in faults):
+            assert isinstance(faults[0], TooFast)
+            return refusals.too_fast(faults[0], timed_out=timed_out)
+        uncertain = robust.is_uncertain(scenario)
         return refusals.not_found(faults, uncertain=uncertain, timed_out=timed_out)
+
+    def _solve(self, scenario: Scenario, problem: Problem, deadline: float) -> Board:
+        """Paces are left out. They only forbid schedules, so bounds and refutations still hold."""
+        if scenario.timing.paces:
+            scenario = replace(scenario, timing=replace(scenario.timing, paces={}))
+            deadline = after_share(deadline, _BEFORE_PACING)
+        if robust.is_uncertain(scenario):
+            return robust.solve(scenario, problem, partial(rescue.solve, self._run), deadline)
+        return rescue.solve(self._run, problem, deadline)
+
+    def _paced(
+        self, scenario: Scenario, problem: Problem, schedule: Schedule, deadline: float
+    ) -> Schedule:
+        """A schedule that keeps every pace; failing that, the one given."""
+        if pacing.is_kept(scenario, schedule):
+            return schedule
+        deadline = max(deadline, time.monotonic() + _GRACE)
+        retime = partial(pacing.retime, scenario, problem, deadline=deadline)
+        found = retime(schedule)
+        if found is None:  # an order with no swap in it leaves every flip free to wait
+            gap = max(pace.gap for pace in scenario.timing.paces.values())
+            guarded = replace(problem, guards=dict.fromkeys(problem.room, gap))
+            if loose := self._run(guarded, after_share(deadline, 0.5)).best:
+                found = retime(loose)
+        if found is None and self.allow_overload:
+            found = retime(schedule, allow_overload=True)
+        return found or schedule
 
     def _run(self, problem: Problem, deadline: float) -> Board:
         board = Board(deadline)

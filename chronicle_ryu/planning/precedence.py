@@ -126,7 +126,7 @@ class Precedences:
         # What one bundle takes off the link and puts on it at the same moment needs no room.
         together = defaultdict(list)
         for change in sizes:
-            together[change.flip[1], self._at[change.flip], change[1:]].append(change)
+            together[self._sender(change.flip), self._at[change.flip], change[1:]].append(change)
         for changes in together.values():
             yield from _pair(changes, sizes, 0)
         yield from _pair(sorted(sizes, key=self._time), sizes, free)
@@ -136,13 +136,20 @@ class Precedences:
             return
         doubt = 0 if fall.trail == rise.trail else fall.doubt + rise.doubt
         apart = abs(self._at[fall.flip] - self._at[rise.flip])
-        close = fall.flip[1] == rise.flip[1] and apart <= fall.doubt + rise.doubt
+        close = (
+            self._sender(fall.flip) == self._sender(rise.flip) and apart <= fall.doubt + rise.doubt
+        )
         if close and rise.delay - fall.delay >= doubt:
             yield Precedence(fall.flip, rise.flip, 0, 0, link, bundled=True)
             yield Precedence(rise.flip, fall.flip, 0, 0, link, bundled=True)
         else:
             guard = self._error(fall) + self._error(rise)
             yield Precedence(fall.flip, rise.flip, fall.delay - rise.delay, guard, link)
+
+    def _sender(self, flip: Flip) -> str | Flip:
+        """The same for any two flips that would land together if they had the same time."""
+        timing, switch = self._scenario.timing, flip[1]
+        return flip if switch in timing.unbundled and timing.error_at(switch) else switch
 
     def _time(self, change: _Change) -> int:
         return self._at[change.flip] + change.delay

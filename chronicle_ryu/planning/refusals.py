@@ -10,7 +10,7 @@ from chronicle_ryu.model.plan import Conflict, Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning.blocks import carrying
-from chronicle_ryu.planning.faults import Fault, Overload
+from chronicle_ryu.planning.faults import Fault, Overload, TooFast
 from chronicle_ryu.planning.problem import Problem
 
 
@@ -76,6 +76,15 @@ def deadlocked(overload: Overload) -> Plan:
         f"there is a deadlock on link {overload.link}: no timing that was tried keeps "
         f"{format_list(overload.flows)} within the {format_rate(overload.capacity)} that it has "
         "for them. Try --algorithm auto, more capacity there, or another path for a flow."
+    )
+    return Plan(Status.UNKNOWN, reason=reason)
+
+
+def too_fast(breach: TooFast, *, timed_out: bool) -> Plan:
+    reason = (
+        f"no timing was found that is both safe and slow enough for switch {breach.switch}. In the "
+        f"closest try, {breach}. Try {'a longer --time-limit, ' * timed_out}a switch that holds "
+        "more bundles, more capacity, or fewer flows at a time."
     )
     return Plan(Status.UNKNOWN, reason=reason)
 

@@ -32,7 +32,7 @@ class _Bundle(NamedTuple):
     error: int
     switch: str = ""
     at: int = 0
-    flow: str = ""  # for an add or a delete, which lands by itself
+    flow: str = ""  # for an update that lands by itself: an add, a delete, or an unbundled flip
 
 
 _PUNCTUAL = _Bundle(0)
@@ -184,13 +184,15 @@ def _add_route(
     scenario: Scenario, route: Route, times: Mapping[str, int], loads: Mapping[LinkId, Load]
 ) -> None:
     flow, links = route.flow, scenario.network.links
-    alone = "" if flow.old and flow.new else flow.name
 
     def cross(fork: Fork, arriving: Load) -> Iterator[tuple[Leg, Load]]:
         sides = arriving, Load()
         if (at := times.get(fork.switch)) is not None:
             error = scenario.timing.error_at(fork.switch)
-            bundle = _Bundle(error, fork.switch, at, alone) if error else _PUNCTUAL
+            shared = flow.old and flow.new and fork.switch not in scenario.timing.unbundled
+            bundle = (
+                _Bundle(error, fork.switch, at, "" if shared else flow.name) if error else _PUNCTUAL
+            )
             sides = arriving.split(at, bundle)
         for leg, load in zip((fork.old, fork.new), sides, strict=True):
             if load.initial or load.parts:

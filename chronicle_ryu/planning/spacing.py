@@ -25,10 +25,11 @@ class Spaced(NamedTuple):
     schedule: Schedule
     bundled: set[LinkId]  # where one bundle both makes room and takes it
     swaps: list[set[LinkId]]  # the links of each group of flips that could not all be guarded
+    arcs: list["Arc"]  # the constraints that the schedule meets
 
 
 @dataclass(slots=True, eq=False)
-class _Arc:
+class Arc:
     precedence: Precedence
     length: int  # as it stands
     buffered: int  # the least at which the link's buffer is enough
@@ -78,10 +79,11 @@ def space(
             }
             for swap in swaps
         ],
+        arcs,
     )
 
 
-def _arcs(scenario: Scenario, schedule: Schedule, precedences: Sequence[Precedence]) -> list[_Arc]:
+def _arcs(scenario: Scenario, schedule: Schedule, precedences: Sequence[Precedence]) -> list[Arc]:
     network = scenario.network
     spare = risk.buffer_times(network)
     absorbing = risk.absorbing_links(scenario)
@@ -97,11 +99,11 @@ def _arcs(scenario: Scenario, schedule: Schedule, precedences: Sequence[Preceden
             buffered = full - spare.get(link, 0)
             buffered = buffered if link in absorbing else max(buffered, gap)
             least = min(buffered, gap, schedule[next_route][next_switch] - schedule[route][switch])
-        arcs.append(_Arc(precedence, full, buffered, least))
+        arcs.append(Arc(precedence, full, buffered, least))
     return arcs
 
 
-def _give_way(cycle: Sequence[_Arc]) -> bool:
+def _give_way(cycle: Sequence[Arc]) -> bool:
     shares = range(2 * _WHOLE + 1)
     share = bisect_left(shares, True, key=lambda s: sum(arc.shortened(s) for arc in cycle) <= 0)
     for arc in cycle:
@@ -109,10 +111,10 @@ def _give_way(cycle: Sequence[_Arc]) -> bool:
     return share in shares
 
 
-def _push(at: dict[Flip, int], leaving: Mapping[Flip, Sequence[_Arc]]) -> list[_Arc]:
+def _push(at: dict[Flip, int], leaving: Mapping[Flip, Sequence[Arc]]) -> list[Arc]:
     """Delay flips until every arc is met, or return a cycle that gains time."""
     waiting, queued = deque(at), set(at)
-    pushed_by: dict[Flip, _Arc] = {}
+    pushed_by: dict[Flip, Arc] = {}
     pushes = 0
     while waiting:
         flip = waiting.popleft()
@@ -130,7 +132,7 @@ def _push(at: dict[Flip, int], leaving: Mapping[Flip, Sequence[_Arc]]) -> list[_
     return []
 
 
-def _cycle(pushed_by: Mapping[Flip, _Arc]) -> list[_Arc]:
+def _cycle(pushed_by: Mapping[Flip, Arc]) -> list[Arc]:
     seen: set[Flip] = set()
     for flip in pushed_by:
         chain = []

@@ -2,7 +2,8 @@
 
 The updates must be just the rules that differ. Then each flow is traced through them, and the
 streams on each link are added up and held against its capacity. An update that is at fault is
-left out of the trace, and of duplicates the first listed counts.
+left out of the trace, and of duplicates the first listed counts. A switch with a pace must have
+time between its bundles.
 
 That much is exact. If updates can land off their times, or delays are known only roughly, `risk`
 then bounds each link's queue, and `reach` looks for any error that would make a packet stray.
@@ -17,6 +18,7 @@ from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Queue, Update
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.timing import Pace
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning import risk
 from chronicle_ryu.planning.blocks import Route, carrying, differing_rules
@@ -28,6 +30,7 @@ from chronicle_ryu.planning.faults import (
     Overflow,
     Overload,
     Stray,
+    TooFast,
 )
 from chronicle_ryu.planning.reach import possible_strays
 from chronicle_ryu.planning.steps import Steps
@@ -87,7 +90,27 @@ def verify(scenario: Scenario, updates: Iterable[Update]) -> Verdict:
         possible += _possible_faults(scenario, times, queues, overloads, strays)
     certain: list[Overload | Stray] = [*strays, *overloads]
     certain.sort(key=lambda fault: (fault.span.start is not None, fault.span.start or 0))
-    return Verdict((*mistakes, *dead, *certain, *possible), queues, tuple(warnings))
+    flips = (
+        (b.switch, at[b.switch])
+        for r, at in times.items()
+        for b in r.blocks
+        if r.flow.old and r.flow.new and b.switch in at
+    )
+    hurried = breaches(scenario.timing.paces, flips) if scenario.timing.paces else ()
+    return Verdict((*mistakes, *hurried, *dead, *certain, *possible), queues, tuple(warnings))
+
+
+def breaches(paces: Mapping[str, Pace], flips: Iterable[tuple[str, int]]) -> Iterator[TooFast]:
+    """Where flips, each a switch and a time, follow one another faster than the switch's pace."""
+    bundles = defaultdict(set)
+    for switch, at in flips:
+        if switch in paces:
+            bundles[switch].add(at)
+    for switch, distinct in bundles.items():
+        pace, times = paces[switch], sorted(distinct)
+        for last in range(pace.pending, len(times)):
+            if times[last] - times[first := last - pace.pending] < pace.gap:
+                yield TooFast(switch, tuple(times[first : last + 1]), pace)
 
 
 def _trace_all(scenario: Scenario, times: _Times) -> tuple[Mapping[LinkId, _Users], list[Stray]]:

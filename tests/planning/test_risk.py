@@ -18,6 +18,7 @@ from tests.support.uncertain import (
     run_with_errors,
     uncertain_scenario,
     with_errors,
+    without_bundles,
 )
 
 
@@ -43,11 +44,12 @@ def kinds(verdict):
     return {fault.kind for fault in verdict.faults}
 
 
-def test_no_draw_of_the_errors_does_worse_than_the_verdict_on_any_plan():
+@pytest.mark.parametrize("unbundled", ["", "abde"])
+def test_no_draw_of_the_errors_does_worse_than_the_verdict_on_any_plan(unbundled):
     seen = Counter()
     for seed in range(120):
         random = Random(seed)
-        scenario = uncertain_scenario(random, buffer=None)
+        scenario = without_bundles(uncertain_scenario(random, buffer=None), unbundled)
         times = (0, 0, 0, 2, 5, 7, 12)
         updates = [
             u
@@ -85,6 +87,12 @@ def test_a_swap_by_one_bundle_risks_nothing_however_far_the_paths_go():
     scenario = with_errors(full({"f": ("sabx", "scdx"), "g": ("scdx", "sabx")}), 50, delay_error=1)
     verdict = verify(scenario, flipped(scenario))
     assert (verdict.faults, verdict.queues) == ((), ())
+
+
+def test_a_swap_on_a_switch_without_bundles_queues_like_one_across_switches():
+    scenario = with_errors(full({"f": ("sax", "scx"), "g": ("scx", "sax")}), 50)
+    verdict = verify(without_bundles(scenario, "s"), flipped(scenario))
+    assert queues(verdict) == dict.fromkeys(["sa", "ax", "sc", "cx"], 100)
 
 
 @pytest.mark.parametrize(("wait", "expected"), [(20, {}), (19, {"mt": 1}), (0, {"mt": 20})])

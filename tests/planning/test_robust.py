@@ -14,7 +14,12 @@ from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verifier import verify
 from tests.support.random_scenarios import scenario_of
 from tests.support.simulated_network import case
-from tests.support.uncertain import run_with_errors, uncertain_scenario, with_errors
+from tests.support.uncertain import (
+    run_with_errors,
+    uncertain_scenario,
+    with_errors,
+    without_bundles,
+)
 
 ERROR = 100 * MICROSECOND
 
@@ -33,11 +38,12 @@ def verdict_on(scenario, schedule):
     return verify(scenario, updates_for(scenario, schedule))
 
 
-def test_a_plan_shifted_within_its_errors_never_strays_nor_queues_more_than_it_said():
+@pytest.mark.parametrize("unbundled", ["", "abde"])
+def test_a_plan_shifted_within_its_errors_never_strays_nor_queues_more_than_it_said(unbundled):
     seen = Counter()
     for seed in range(60):
         random = Random(seed)
-        scenario = uncertain_scenario(random)
+        scenario = without_bundles(uncertain_scenario(random), unbundled)
         board = solve(scenario)
         if board.best is None:
             continue

@@ -50,6 +50,10 @@ def uncertain_scenario(random, buffer=1000):
     return Scenario(Network.of(links), tuple(flows), timing=timing)
 
 
+def without_bundles(scenario, switches="abcdefg"):
+    return replace(scenario, timing=replace(scenario.timing, unbundled=frozenset(switches)))
+
+
 def run_with_errors(scenario, updates, random):
     """Simulate one draw of every error, mostly at its extremes. Returns queues and strays."""
 
@@ -59,7 +63,8 @@ def run_with_errors(scenario, updates, random):
     shifts = {}
     landed = []
     for update in updates:
-        bundle = (update.switch, update.at) if update.op is Op.MODIFY else update
+        shared = update.op is Op.MODIFY and update.switch not in scenario.timing.unbundled
+        bundle = (update.switch, update.at) if shared else update
         shift = shifts.setdefault(bundle, draw(scenario.timing.error_at(update.switch)))
         landed.append(replace(update, at=update.at + shift))
     links = [
