@@ -14,6 +14,7 @@ from chronicle_ryu.config import load_scenario
 from chronicle_ryu.lab import demo
 from chronicle_ryu.lab.flips import SeenFlip
 from chronicle_ryu.lab.lab import Lab
+from chronicle_ryu.lab.layout import IPV4
 from chronicle_ryu.model.errors import ChronicleError
 
 _SWITCH = "entry"
@@ -56,8 +57,20 @@ def _flip(lab: Lab, *, back: bool) -> int:
     reroute = lab.reroute(back=back)
     if reroute["state"] != "done":
         raise ChronicleError(f"A reroute ended as {reroute['state']}: {reroute['reason']}")
+    # Were the next flip to come before a packet did, neither would be seen.
+    following = reroute["flows"][0]["new"][1]
+    before = _packets_to(lab, following)
+    lab.sandbox.wait_until(lambda: _packets_to(lab, following) > before, "a packet on the new path")
     [time] = (commit["at_ns"] for commit in reroute["commits"] if commit["switch"] == _SWITCH)
     return int(reroute["start_ns"] + time)
+
+
+def _packets_to(lab: Lab, switch: str) -> int:
+    return sum(
+        count.carried[IPV4]
+        for link, count in lab.link_counts().items()
+        if (link.source, link.target) == (_SWITCH, switch)
+    )
 
 
 def _percentile(values: Sequence[int], percent: int) -> int:

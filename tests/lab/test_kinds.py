@@ -56,9 +56,9 @@ def test_packets_show_three_flips_on_one_switch_each_on_time(tmp_path, kind):
     with staircase(tmp_path, kind) as lab, lab.flips("s") as seen, lab.traffic() as counts:
         reroute = lab.reroute()
     planned = [reroute["start_ns"] + commit["at_ns"] for commit in three_commits(reroute)]
-    errors = [flip.at - time for flip, time in zip(seen, planned, strict=True)]
-    print(errors)
-    assert max(map(abs, errors)) < ON_TIME
+    for flip, time in zip(seen, planned, strict=True):
+        # Not the midpoint, which moves when a busy machine holds the sender up.
+        assert flip.last_old - ON_TIME < time < flip.first_new + ON_TIME
     assert [count.lost for count in counts.values()] == [0, 0, 0]
 
 
@@ -68,7 +68,6 @@ def test_an_idle_ofsoftswitch_confirms_three_flips_each_on_time(tmp_path):
     with staircase(tmp_path, "ofsoftswitch") as lab:
         commits = three_commits(lab.reroute())
     errors = [commit["observed_ns"] - commit["at_ns"] for commit in commits]
-    print(errors)
     assert max(map(abs, errors)) < ON_TIME
 
 
