@@ -1,9 +1,12 @@
 """Finding out what kind a switch is, by questions that are safe to put to any of them."""
 
+from collections.abc import Callable
+
 from chronicle_ryu.controller.channel import Channel, Fault, Request, confirm, finish
 from chronicle_ryu.controller.fabric import Fabric
+from chronicle_ryu.controller.flipping import NUDGE_GAP
 from chronicle_ryu.controller.tasks import Until
-from chronicle_ryu.model.units import MILLISECOND, SECOND
+from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.kinds import Bundles, Ext340, Ext340Multi, FlowMods, Kind, Scheduled
 from chronicle_ryu.openflow.messages import (
@@ -15,7 +18,6 @@ from chronicle_ryu.openflow.messages import (
 )
 
 _REHEARSAL_LEAD = 30 * MILLISECOND
-_NUDGE_GAP = 5 * MILLISECOND
 
 
 async def scheduling_limits(channel: Channel) -> TimeLimits | None:
@@ -40,8 +42,10 @@ async def detect_kind(fabric: Fabric, channel: Channel) -> Kind:
 
 async def _which_ext340(fabric: Fabric, channel: Channel) -> Kind:
     """Schedule two empty bundles together. The master branch runs only the second."""
-    # This would cancel a commit that the switch still holds from before it reconnected.
-    await fabric.tasks.sleep_until(fabric.commits_until + SECOND if fabric.commits_until else 0)
+    # That would cancel a commit from before the switch reconnected, so see any such through first.
+    assert channel.limits is not None
+    clear = min(fabric.commits_until + _REHEARSAL_LEAD, fabric.now + channel.limits.max_future)
+    await _nudge(fabric, channel, lambda: not channel.open, clear)
     kind = Ext340()
     # Its bundles outlive a connection, and their ids stay taken. Most of these will be refused.
     await _ask(channel.write("a discard", map(kind.discard, kind.ids)))
@@ -56,9 +60,7 @@ async def _which_ext340(fabric: Fabric, channel: Channel) -> Kind:
     await _ask(channel.write("a barrier", ()))
     together = not first.done  # else we were too slow, and learn nothing
     await fabric.tasks.sleep_until(due)
-    while not second.done and fabric.now < second.deadline:
-        channel.send(EchoRequest())
-        await Until(lambda: second.done, fabric.now + _NUDGE_GAP)
+    await _nudge(fabric, channel, lambda: second.done, second.deadline)
     await _ask(channel.write("a discard", map(kind.discard, (0, 1))))
     channel.forget(first)
     channel.forget(second)
@@ -66,6 +68,12 @@ async def _which_ext340(fabric: Fabric, channel: Channel) -> Kind:
         channel.limits = None
         return FlowMods()
     return Ext340Multi() if together and first.succeeded else kind
+
+
+async def _nudge(fabric: Fabric, channel: Channel, enough: Callable[[], bool], until: int) -> None:
+    while not enough() and fabric.now < until:
+        channel.send(EchoRequest())
+        await Until(enough, fabric.now + NUDGE_GAP)
 
 
 async def _ask(request: Request) -> Request:

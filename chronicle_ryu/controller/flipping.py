@@ -17,7 +17,7 @@ from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.openflow.messages import EchoRequest, FlowMod
 
-_NUDGE_GAP = MILLISECOND
+NUDGE_GAP = MILLISECOND
 _MOST_POSTPONEMENTS = 10
 
 
@@ -180,7 +180,9 @@ class Flipper:
         if now < max(first, self._next_nudge):
             return max(first, self._next_nudge)
         self.channel.send(EchoRequest())
-        self._next_nudge = now + max(_NUDGE_GAP, (now - first) // 4)
+        others = (self._due(bundle) - timing.one_way for bundle in self._pending)
+        again = now + max(NUDGE_GAP, (now - first) // 4)
+        self._next_nudge = min([again, *(time for time in others if time > now)])
         return self._next_nudge
 
     def _due(self, bundle: Bundle) -> int:

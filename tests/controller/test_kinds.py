@@ -8,6 +8,7 @@ import pytest
 
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.controller import rules, views
+from chronicle_ryu.controller.flipping import NUDGE_GAP
 from chronicle_ryu.controller.reroute import State
 from chronicle_ryu.model.match import make_match
 from chronicle_ryu.model.plan import Op
@@ -186,7 +187,8 @@ def test_recognising_a_switch_that_reconnects_does_not_cancel_its_commit(kind):
     network.connect("v2")
     network.history.clear()
     network.run_until(lambda: reroute.state.finished)
-    assert flips(network, reroute) == planned(reroute)
+    # The new connection does not know the commit's time, so it nudges the switch blindly.
+    assert flips(network, reroute) == pytest.approx(planned(reroute), abs=NUDGE_GAP)
     network.run_for(5 * SECOND)
     assert_on(network, "new")
 
