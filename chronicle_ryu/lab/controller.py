@@ -1,12 +1,14 @@
-"""The real controller: `ryu-manager chronicle_ryu.app`, listening on free loopback ports."""
+"""The real controller: `ryu-manager chronicle_ryu.app`, by default on free loopback ports."""
 
 import contextlib
 import re
 import socket
 
 from chronicle_ryu.config import dump_scenario
+from chronicle_ryu.controller.address import split_address
 from chronicle_ryu.controller.client import Client
 from chronicle_ryu.lab.sandbox import Process, Sandbox, program
+from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.scenario import Scenario
 
 LOOPBACK = "127.0.0.1"
@@ -32,9 +34,15 @@ format = %(asctime)s %(levelname)s %(name)s: %(message)s
 
 
 class Controller:
-    def __init__(self, sandbox: Sandbox, configuration: Scenario) -> None:
-        self.openflow_port, self._api_port = _free_ports(2)
-        self.api = f"{LOOPBACK}:{self._api_port}"
+    def __init__(self, sandbox: Sandbox, configuration: Scenario, api: str | None = None) -> None:
+        # Whoever has the address would answer in this controller's place.
+        if api and (reason := why_not_free(api)):
+            raise InputError(
+                f"The lab's controller cannot listen at {api}: {reason}. "
+                "Give another address with --api."
+            )
+        self.openflow_port, api_port = _free_ports(2)
+        self.api = api or f"{LOOPBACK}:{api_port}"
         self.client = Client(self.api)
         self.configuration = sandbox.directory / "controller.yaml"
         self.configuration.write_text(dump_scenario(configuration), encoding="utf-8")
@@ -51,7 +59,11 @@ class Controller:
                 *("--ofp-listen-host", LOOPBACK, "--ofp-tcp-listen-port", str(self.openflow_port)),
                 "chronicle_ryu.app",
             ]
-            env = {"CHRONICLE_CONFIG": str(self.configuration), "CHRONICLE_API": self.api}
+            env = {
+                "CHRONICLE_CONFIG": str(self.configuration),
+                "CHRONICLE_API": self.api,
+                "CHRONICLE_JOURNAL": str(self._sandbox.directory / "journal.sqlite"),
+            }
             self._process = self._sandbox.start("controller", argv, env)
 
     def stop(self) -> None:
@@ -61,8 +73,11 @@ class Controller:
             self._process = None
 
     def listening(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex((LOOPBACK, self._api_port)) == 0
+        try:
+            socket.create_connection(split_address(self.api)).close()
+        except OSError:
+            return False
+        return True
 
     def log(self) -> str:
         return self._sandbox.log("controller")
@@ -70,6 +85,17 @@ class Controller:
     def errors(self) -> list[str]:
         """The lines of the log that report an error or begin a traceback."""
         return [line for line in self.log().splitlines() if _TROUBLE.search(line)]
+
+
+def why_not_free(api: str) -> str | None:
+    host, port = split_address(api)
+    try:
+        with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((host, port))
+    except (OSError, TypeError) as error:  # TypeError is for a name that cannot be encoded
+        return str(getattr(error, "strerror", error)).lower()
+    return None
 
 
 def _free_ports(count: int) -> list[int]:

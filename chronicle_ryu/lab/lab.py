@@ -7,6 +7,7 @@ with Lab(load_scenario("swap.yaml"), switch="ovs") as lab:
 """
 
 import contextlib
+import math
 import subprocess
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,6 +21,7 @@ from chronicle_ryu.lab.fabric import Fabric, LinkCount
 from chronicle_ryu.lab.flips import SeenFlip
 from chronicle_ryu.lab.kinds import KINDS, Kind, assign
 from chronicle_ryu.lab.layout import Wire, lay_out
+from chronicle_ryu.lab.namespace import Namespace
 from chronicle_ryu.lab.packets import FRAME_SIZE, Stream, stream_for
 from chronicle_ryu.lab.sandbox import Process, Sandbox
 from chronicle_ryu.lab.site import Site
@@ -37,12 +39,18 @@ _POLL = 0.1
 class Lab:
     """`switch` is the kind of every switch, or maps names to kinds, with "auto" for the rest.
 
-    The switches' clocks are ahead and behind by turns, `clock_skew` apart.
+    The switches' clocks are ahead and behind by turns, `clock_skew` apart. The controller's API
+    listens at `api`, or else on a free port.
     """
 
     def __init__(
-        self, scenario: Scenario, switch: str | Mapping[str, str] = "auto", clock_skew: int = 0
+        self,
+        scenario: Scenario,
+        switch: str | Mapping[str, str] = "auto",
+        clock_skew: int = 0,
+        api: str | None = None,
     ) -> None:
+        self._api = api
         self.layout = lay_out(scenario)
         self.scenario = self.layout.scenario
         names = self.scenario.network.switches
@@ -57,18 +65,13 @@ class Lab:
         """Build the network, and return once the controller has measured it and is ready."""
         with contextlib.ExitStack() as stack:
             self.sandbox = stack.enter_context(contextlib.closing(Sandbox()))
-            self.controller = Controller(self.sandbox, self.layout.configuration())
+            self.controller = Controller(self.sandbox, self.layout.configuration(), self._api)
             self.client = self.controller.client
             self.controller.start()
             address = (LOOPBACK, self.controller.openflow_port)
             self._site = Site(self.sandbox, self.layout, address, self._clock_offsets)
             stack.callback(self._site.fabric.close)
-            self._site.build(
-                {name for name, kind in self.kinds.items() if KINDS[kind].needs_interfaces}
-            )
-            self.sandbox.wait_until(self.controller.listening, "the controller to start", 60)
-            for name in self.kinds:
-                self.start_switch(name)
+            self._build(stack)
             self.wait_until_ready()
             self._teardown = stack.pop_all()
         return self
@@ -76,6 +79,19 @@ class Lab:
     def __exit__(self, *exception: object) -> None:
         self._teardown.close()
         self._running.clear()
+
+    def _build(self, stack: contextlib.ExitStack) -> None:
+        self._site.build(
+            {name for name, kind in self.kinds.items() if KINDS[kind].needs_interfaces}
+        )
+        self.sandbox.wait_until(self.controller.listening, "the controller to start", 60)
+        for name in self.kinds:
+            self.start_switch(name)
+
+    @property
+    def namespaces(self) -> dict[str, str]:
+        """The path of each host's network namespace. With only built-in switches there is none."""
+        return {name: namespace.path for name, namespace in self._site.hosts.items()}
 
     def wait_until_ready(self, timeout: float = 60) -> None:
         self.sandbox.wait_until(self.controller.listening, "the controller to start", timeout)
@@ -99,19 +115,23 @@ class Lab:
         return self.client.wait(submitted["id"])
 
     @contextlib.contextmanager
-    def traffic(self, *flows: str) -> Iterator[dict[str, Count]]:
+    def traffic(self, *flows: str, must_arrive: bool = True) -> Iterator[dict[str, Count]]:
         """Send the named flows, or all that UDP can stand for, each at its demand.
 
-        The block begins once every flow's packets are arriving. After it, when the last packet
-        has arrived or is lost, the dictionary holds each flow's count.
+        The block begins once every flow's packets are arriving or, unless they `must_arrive`, have
+        had time to. After it, when the last packet has arrived or is lost, the dictionary holds
+        each flow's count.
         """
         call = self._site.fabric.call
-        namespaces = {name: namespace.path for name, namespace in self._site.hosts.items()}
-        call(Fabric.start_traffic, self._streams(flows), namespaces)
+        call(Fabric.start_traffic, self._streams(flows), self.namespaces)
+        deadline = math.inf if must_arrive else time.monotonic() + min(self._patience(), 10)
         counts: dict[str, Count] = {}
         try:
             self.sandbox.wait_until(
-                lambda: all(count.received for count in call(Fabric.traffic_counts).values()),
+                lambda: (
+                    time.monotonic() > deadline
+                    or all(count.received for count in call(Fabric.traffic_counts).values())
+                ),
                 "the first packet of every flow",
             )
             yield counts
@@ -175,7 +195,7 @@ class Lab:
     def _streams(self, names: Sequence[str]) -> list[Stream]:
         flows = {flow.name: flow for flow in self.scenario.flows}
         streams = []
-        for name in names or flows:
+        for name in dict.fromkeys(names) or [name for name, flow in flows.items() if flow.old]:
             _require("flow", name, flows)
             if stream := stream_for(flows[name], self.layout):
                 streams.append(stream)
@@ -194,24 +214,31 @@ class Lab:
     def _drain(self) -> None:
         call = self._site.fabric.call
         quiet = 0.0
-        # A packet caught in a loop never leaves; none on a path takes longer than all links do.
-        patience = _QUIET + sum(
-            w.delay / 1e9 + w.buffer * 8 / w.capacity for w in self.layout.wires
-        )
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + self._patience()
         while any(count.lost for count in call(Fabric.traffic_counts).values()):
-            quiet = 0 if call(Fabric.traffic_in_flight) else quiet + _POLL
+            quiet = 0 if self._in_flight() else quiet + _POLL
             if quiet > _QUIET or time.monotonic() > deadline:
                 return
             time.sleep(_POLL)
 
+    def _patience(self) -> float:
+        """A packet caught in a loop never leaves; none on a path takes longer than all links do."""
+        return _QUIET + sum(w.delay / 1e9 + w.buffer * 8 / w.capacity for w in self.layout.wires)
+
+    def _in_flight(self) -> bool:
+        return self._site.fabric.call(Fabric.traffic_in_flight)
+
     def _on(self, host: str, argv: Sequence[str]) -> list[str]:
+        return self.host(host).command(*argv)
+
+    def host(self, host: str) -> Namespace:
         _require("host", host, self.scenario.network.hosts)
         if host not in self._site.hosts:
             raise ChronicleError(
-                "With only built-in switches, hosts have no network stack to run commands on."
+                "With only built-in switches, hosts have no network stack to run commands on. "
+                "Start the lab as root, with --switch ovs."
             )
-        return self._site.hosts[host].command(*argv)
+        return self._site.hosts[host]
 
     def _between(self, one: str, other: str) -> list[Wire]:
         wires = [w for w in self.layout.wires if {w.source.node, w.target.node} == {one, other}]

@@ -62,7 +62,7 @@ class Layout:
         return replace(
             self.scenario,
             network=replace(network, links=links),
-            flows=tuple(replace(flow, new=flow.old) for flow in self.scenario.flows),
+            flows=tuple(replace(flow, new=flow.old) for flow in self.scenario.flows if flow.old),
         )
 
 
@@ -113,7 +113,7 @@ def _unused(taken: Iterable[int], first: int = 1) -> Iterator[int]:
 def _switches(scenario: Scenario) -> list[Switch]:
     network = scenario.network
     names = {name for key in network.links for name in (key.source, key.target)}
-    names.update(name for flow in scenario.flows for name in flow.old.switches)
+    names.update(name for flow in scenario.flows for name in (flow.old or flow.new).switches)
     dpids = _unused(switch.dpid for switch in network.switches.values())
     unnamed = sorted(names - set(network.switches), key=lambda name: (len(name), name))
     return [*network.switches.values(), *(Switch(name, next(dpids)) for name in unnamed)]
@@ -197,7 +197,7 @@ class _Hosts:
         self.all = {host.name: _with_mac(host) for host in declared}
 
     def ends(self, flow: Flow) -> tuple[Host, Host]:
-        match, path = flow.match or (), flow.old.switches
+        match, path = flow.match or (), (flow.old or flow.new).switches
         if flow.destination:
             destination = self.all[flow.destination]
             return self._on(path[0], match, "ipv4_src", other_than=destination), destination

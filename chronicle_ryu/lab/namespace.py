@@ -43,13 +43,16 @@ def why_no_namespaces(packages: Mapping[str, str]) -> str | None:
 
 
 class Namespace:
-    def __init__(self, sandbox: Sandbox) -> None:
+    """A new namespace, or the one that the process `holder` is in."""
+
+    def __init__(self, sandbox: Sandbox, holder: int | None = None) -> None:
         self._sandbox = sandbox
-        name = sandbox.unique("namespace")
-        holder = sandbox.start(name, [program("unshare"), "--net", "sh", "-c", _HOLDER])
-        sandbox.wait_until(lambda: "ready" in sandbox.log(name), "a network namespace")
-        self.path = f"/proc/{holder.pid}/ns/net"
-        self._pid = holder.pid
+        if holder is None:
+            name = sandbox.unique("namespace")
+            holder = sandbox.start(name, [program("unshare"), "--net", "sh", "-c", _HOLDER]).pid
+            sandbox.wait_until(lambda: "ready" in sandbox.log(name), "a network namespace")
+        self.path = f"/proc/{holder}/ns/net"
+        self._pid = holder
         self.ip("link", "set", "lo", "up")
 
     def command(self, name: str, *arguments: str) -> list[str]:

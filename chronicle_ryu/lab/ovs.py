@@ -30,19 +30,19 @@ def why_no_ovs() -> str | None:
 
 
 class OpenVSwitch:
-    """The two daemons. They end with the sandbox."""
+    """The two daemons. They end with the sandbox. `kernel` allows the kernel's datapath too."""
 
-    def __init__(self, sandbox: Sandbox, namespace: Namespace) -> None:
+    def __init__(self, sandbox: Sandbox, namespace: Namespace, *, kernel: bool = False) -> None:
         self.namespace = namespace
         self._sandbox = sandbox
-        self._env = dict.fromkeys(_DIRECTORIES, str(sandbox.directory))
+        self.env = dict.fromkeys(_DIRECTORIES, str(sandbox.directory))
         database = str(sandbox.directory / "conf.db")
         socket = sandbox.directory / "db.sock"
         self.tool("ovsdb-tool", "create", database)
         self._start("ovsdb-server", database, f"--remote=punix:{socket}")
         sandbox.wait_until(socket.exists, "Open vSwitch's database")
         self.tool("ovs-vsctl", "--retry", "--no-wait", "init")
-        self._start("ovs-vswitchd", f"unix:{socket}", "--disable-system")
+        self._start("ovs-vswitchd", f"unix:{socket}", *(() if kernel else ("--disable-system",)))
 
     def add_bridge(
         self,
@@ -82,11 +82,11 @@ class OpenVSwitch:
 
     def tool(self, name: str, *arguments: str) -> str:
         """Run ovs-vsctl, ovs-ofctl or the like against this instance, and return its output."""
-        return self._sandbox.output([program(name), *arguments], self._env)
+        return self._sandbox.output([program(name), *arguments], self.env)
 
     def _start(self, daemon: str, *arguments: str) -> None:
         argv = self.namespace.command(daemon, *arguments, "-vsyslog:off", "-vconsole:warn")
-        self._sandbox.start(daemon, argv, self._env)
+        self._sandbox.start(daemon, argv, self.env)
 
 
 @contextlib.contextmanager

@@ -87,7 +87,7 @@ class Sandbox:
         pass_fds: Sequence[int] = (),
     ) -> Process:
         """Start a process that should run until it is stopped. Its output goes to `log(name)`."""
-        with self._log_path(name).open("ab") as log:
+        with self.log_path(name).open("ab") as log:
             process = subprocess.Popen(
                 argv,
                 stdout=log,
@@ -124,7 +124,7 @@ class Sandbox:
         return result.stdout
 
     def log(self, name: str) -> str:
-        return self._log_path(name).read_text(errors="replace")
+        return self.log_path(name).read_text(errors="replace")
 
     def check(self) -> None:
         """Raise if a process has ended that nobody stopped."""
@@ -154,7 +154,7 @@ class Sandbox:
         shutil.rmtree(self.directory, ignore_errors=True)
         self._keeper.communicate()
 
-    def _log_path(self, name: str) -> Path:
+    def log_path(self, name: str) -> Path:
         return self.directory / f"{name}.log"
 
     def _options(self, env: Mapping[str, str] | None) -> dict[str, Any]:
