@@ -64,7 +64,7 @@ x-ofsoftswitch: &ofsoftswitch
       ofdatapath -i "$$ports" -d "$$1" --no-local-port --no-slicing punix:/tmp/switch &
       datapath=$$!
       until [ -S /tmp/switch ]; do kill -0 $$datapath; sleep 0.1; done
-      ofprotocol --out-of-band unix:/tmp/switch tcp:controller:6653 &
+      ofprotocol --out-of-band --max-backoff=1 unix:/tmp/switch tcp:controller:6653 &
       wait $$datapath
     - ofsoftswitch
   healthcheck:
@@ -78,6 +78,9 @@ services:
       context: .
       args: [BASE]
     command: [ryu-manager, --ofp-tcp-listen-port, "6653", chronicle_ryu.app]
+    environment:
+      <<: *environment
+      CHRONICLE_JOURNAL: /tmp/journal.sqlite
     networks: {lab: {ipv4_address: 10.87.33.2}}
     ports: ["127.0.0.1:${OPENFLOW_PORT:-6653}:6653"]
     # Healthy once every switch has connected, every link is measured and the flows are installed.
