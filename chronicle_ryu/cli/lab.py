@@ -80,7 +80,12 @@ def up(file: str, switch: str, api: str | None, as_json: bool) -> None:
         title = "a mix of switches" if kind == "mixed" else KINDS[kind].title
         click.echo(f"Using {title}, because {why}.")
         click.echo("Starting the switches and the controller, which measures the links...")
-    with _until_signalled(), lab, swept(lab.namespaces.values()), _open_desk(lab):
+    with (
+        _until_signalled(),
+        lab,
+        swept(lab.namespaces.values()),
+        contextlib.closing(desk.Desk(lab)),
+    ):
         if as_json:
             click.echo(json.dumps(lab_guide.describe(lab)))
         else:
@@ -183,7 +188,7 @@ def mininet(
         lab_guide.print_network(lab)
         lab_guide.print_mininet_commands(lab, file)
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is now for the prompt
-        with _open_desk(lab):
+        with contextlib.closing(desk.Desk(lab, lab.prompt_namespace)):
             prompt = lab.open_prompt()
             while prompt.poll() is None:
                 time.sleep(_POLL)
@@ -194,7 +199,7 @@ def mininet(
 
 
 def _reroute_under_traffic(lab: "Lab", as_json: bool) -> None:
-    with desk.measured(lab) as report:
+    with desk.measured(lab, [flow.name for flow in lab.sendable() if flow.new]) as report:
         time.sleep(1)
         reroute = lab.reroute()
         time.sleep(1)
@@ -219,10 +224,6 @@ def _choose_api(given: str | None, scenario: "Scenario") -> str | None:
         return address
     click.echo(f"{DEFAULT_API} is taken, so the controller gets another port.", err=True)
     return None
-
-
-def _open_desk(lab: "Lab") -> contextlib.closing[desk.Desk]:
-    return contextlib.closing(desk.Desk(lab))
 
 
 @contextlib.contextmanager

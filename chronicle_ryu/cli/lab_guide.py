@@ -8,7 +8,7 @@ import click
 
 from chronicle_ryu.cli.printing import counted, print_table
 from chronicle_ryu.config.match import format_field
-from chronicle_ryu.lab.lab import Lab
+from chronicle_ryu.lab.lab import MOST_TRAFFIC, Lab
 from chronicle_ryu.lab.layout import admits
 from chronicle_ryu.model.network import Host
 from chronicle_ryu.model.settings import DEFAULT_API
@@ -83,8 +83,7 @@ def print_commands(lab: Lab, file: str) -> None:
             ping = f"chronicle lab exec {shlex.quote(pair[0].name)} -- ping -c3 {pair[1].ip}"
             tries[ping] = "a command on a host"
         tries[f"chronicle lab exec {shlex.quote(next(iter(lab.namespaces)))}"] = "a shell on a host"
-    tries["chronicle lab traffic --seconds 5"] = "send the flows, and count the loss"
-    tries[f"chronicle lab traffic -- chronicle apply {shlex.quote(file)}"] = "reroute under traffic"
+    tries |= _reroutes(lab, file)
     _print_tries("In another terminal, try:", tries)
     if not lab.namespaces:
         click.echo("With only built-in switches, hosts send traffic but cannot run commands.")
@@ -103,9 +102,19 @@ def print_mininet_commands(lab: "MininetLab", file: str) -> None:
     tries = {"sh chronicle status": "the switches and their clocks"}
     if pair := _pingable(lab):
         tries[f"{lab.blueprint.hosts[pair[0].name]} ping -c3 {pair[1].ip}"] = "a command on a host"
-    tries[f"sh chronicle apply {shlex.quote(file)}"] = "reroute"
+    tries |= {f"sh {line}": purpose for line, purpose in _reroutes(lab, file).items()}
     tries["exit"] = "take the network down"
     _print_tries("At Mininet's prompt, try:", tries)
+
+
+def _reroutes(lab: Lab, file: str) -> dict[str, str]:
+    apply = f"chronicle apply {shlex.quote(file)}"
+    if not 0 < sum(flow.demand for flow in lab.sendable()) <= MOST_TRAFFIC:
+        return {apply: "reroute; the lab cannot send these flows' traffic"}
+    return {
+        "chronicle lab traffic --seconds 5": "send the flows, and count the loss",
+        f"chronicle lab traffic -- {apply}": "reroute under traffic",
+    }
 
 
 def _print_tries(heading: str, tries: dict[str, str]) -> None:

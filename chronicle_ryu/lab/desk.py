@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from chronicle_ryu.controller.address import split_address
+from chronicle_ryu.lab.namespace import inside
 from chronicle_ryu.model.errors import ChronicleError, InputError
 
 if TYPE_CHECKING:
@@ -62,30 +63,30 @@ def measured(lab: "Lab", flows: Sequence[str] = ()) -> Iterator[Json]:
 
 
 class Desk:
-    """Answers each caller on a thread of its own, until it is closed."""
+    """Answers each caller on a thread of its own, until it is closed.
 
-    def __init__(self, lab: "Lab") -> None:
+    An abstract name holds in one network namespace: this one, and each of `namespaces`.
+    """
+
+    def __init__(self, lab: "Lab", *namespaces: str) -> None:
         self._lab = lab
         self._sending = threading.Lock()
-        self._listener = socket.socket(socket.AF_UNIX)
-        try:
-            self._listener.bind(_name(lab.controller.api))
-        except OSError:
-            self._listener.close()
-            raise InputError(
-                f"Another lab has the port of {lab.controller.api}. Give another with --api."
-            ) from None
-        self._listener.listen()
-        threading.Thread(target=self._accept, daemon=True).start()
+        self._listeners = [_listen(lab.controller.api)]
+        for path in namespaces:
+            with inside(path):
+                self._listeners.append(_listen(lab.controller.api))
+        for listener in self._listeners:
+            threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
 
     def close(self) -> None:
-        self._listener.shutdown(socket.SHUT_RDWR)
-        self._listener.close()
+        for listener in self._listeners:
+            listener.shutdown(socket.SHUT_RDWR)
+            listener.close()
 
-    def _accept(self) -> None:
+    def _accept(self, listener: socket.socket) -> None:
         with contextlib.suppress(OSError):
             while True:
-                line = _Line(self._listener.accept()[0])
+                line = _Line(listener.accept()[0])
                 threading.Thread(target=self._answer, args=(line,), daemon=True).start()
 
     def _answer(self, line: "_Line") -> None:
@@ -139,7 +140,18 @@ class _Line:
         self._connection.close()
 
 
-def _call(api: str) -> contextlib.closing[_Line]:
+def _listen(api: str) -> socket.socket:
+    name, listener = _name(api), socket.socket(socket.AF_UNIX)
+    try:
+        listener.bind(name)
+    except OSError:
+        listener.close()
+        raise InputError(f"Another lab has the port of {api}. Give another with --api.") from None
+    listener.listen()
+    return listener
+
+
+def _call(api: str) -> contextlib.AbstractContextManager[_Line]:
     name, connection = _name(api), socket.socket(socket.AF_UNIX)
     if connection.connect_ex(name):
         connection.close()

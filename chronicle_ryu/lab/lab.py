@@ -27,11 +27,12 @@ from chronicle_ryu.lab.sandbox import Process, Sandbox
 from chronicle_ryu.lab.site import Site
 from chronicle_ryu.lab.traffic import Count
 from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list, format_rate
 
-_MOST_TRAFFIC = 4000 * FRAME_SIZE * 8  # beyond this, loss would be the lab's and not the network's
+MOST_TRAFFIC = 4000 * FRAME_SIZE * 8  # beyond this, loss would be the lab's and not the network's
 _QUIET = 0.5  # seconds with nothing on any link, after which a missing packet is lost
 _POLL = 0.1
 
@@ -114,9 +115,15 @@ class Lab:
         submitted = self.client.submit(text.encode(), "lab.yaml", scheme)
         return self.client.wait(submitted["id"])
 
+    def sendable(self) -> list[Flow]:
+        """The scenario's flows that are installed now, and that UDP can stand for."""
+        installed = {flow["name"] for flow in self.client.flows()["flows"]}
+        flows = (flow for flow in self.scenario.flows if flow.name in installed)
+        return [flow for flow in flows if stream_for(flow, self.layout)]
+
     @contextlib.contextmanager
     def traffic(self, *flows: str, must_arrive: bool = True) -> Iterator[dict[str, Count]]:
-        """Send the named flows, or all that UDP can stand for, each at its demand.
+        """Send the named flows, or all that are `sendable`, each at its demand.
 
         The block begins once every flow's packets are arriving or, unless they `must_arrive`, have
         had time to. After it, when the last packet has arrived or is lost, the dictionary holds
@@ -195,19 +202,19 @@ class Lab:
     def _streams(self, names: Sequence[str]) -> list[Stream]:
         flows = {flow.name: flow for flow in self.scenario.flows}
         streams = []
-        for name in dict.fromkeys(names) or [name for name, flow in flows.items() if flow.old]:
+        for name in dict.fromkeys(names) or [flow.name for flow in self.sendable()]:
             _require("flow", name, flows)
             if stream := stream_for(flows[name], self.layout):
                 streams.append(stream)
-            elif names:
+            else:
                 raise InputError(
                     f'flow "{name}": the lab sends UDP over IPv4, which its match excludes.'
                 )
         demand = sum(flows[stream.flow].demand for stream in streams)
-        if demand > _MOST_TRAFFIC:
+        if demand > MOST_TRAFFIC:
             raise InputError(
                 f"The flows demand {format_rate(demand)}, and the lab can send "
-                f"{format_rate(_MOST_TRAFFIC)}. Scale the demands and capacities down."
+                f"{format_rate(MOST_TRAFFIC)}. Scale the demands and capacities down."
             )
         return streams
 

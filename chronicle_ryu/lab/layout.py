@@ -67,6 +67,11 @@ class Layout:
 
 
 def lay_out(scenario: Scenario) -> Layout:
+    for host in scenario.network.hosts.values():
+        if ":" in host.ip:
+            raise InputError(
+                f'The lab cannot build the host "{host.name}": give it an IPv4 address.'
+            )
     ports = _Ports(scenario.network)
     links, wires = _cable(scenario.network.links.values(), ports)
     hosts = _Hosts(scenario, ports)

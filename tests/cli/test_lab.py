@@ -77,7 +77,9 @@ def test_the_builtin_lab_serves_traffic_and_reroutes_until_it_is_terminated(api,
 
         file.write_text("flows: [{name: out, remove: true}]")
         assert chronicle("apply", str(file)).returncode == 0
-        lossy = chronicle("lab", "traffic", "--seconds", "0.2", "--json")
+        briefly = ("lab", "traffic", "--seconds", "0.2", "--json")
+        assert [f["name"] for f in json.loads(chronicle(*briefly).stdout)["flows"]] == ["back"]
+        lossy = chronicle(*briefly, "--flow", "out", "--flow", "back")
         out, back = json.loads(lossy.stdout)["flows"]
         assert (lossy.returncode, out["received"], back["lost"]) == (1, 0, 0)
 

@@ -69,3 +69,25 @@ def test_the_example_configuration_and_reroute_describe_the_demos_flows():
     assert [(flow.old, flow.new) for flow in reroute.flows] == [
         (flow.old, flow.new) for flow in example.flows
     ]
+
+
+def test_a_flow_that_is_yet_to_be_added_gets_hosts_and_is_not_installed(tmp_path):
+    (tmp_path / "add.yaml").write_text(
+        "network: {links: [{between: [a, b], capacity: 1Mbps, delay: 1ms}]}\n"
+        "flows: [{name: late, match: {ipv4_dst: 10.0.0.9}, demand: 1Mbps, new: [a, b]}]"
+    )
+    layout = lay_out(load_scenario(tmp_path / "add.yaml"))
+    assert layout.sources["late"].switch == "a"
+    assert layout.configuration().flows == ()
+
+
+def test_a_host_with_an_ipv6_address_is_refused_by_name(tmp_path):
+    (tmp_path / "six.yaml").write_text(
+        "network:\n"
+        "  switches: {a: {dpid: 1}, b: {dpid: 2}}\n"
+        "  hosts: {six: {switch: a, port: 1, ip: 'fd00::1'}}\n"
+        "  links: [{between: [a, b], capacity: 1Mbps, delay: 1ms}]\n"
+        "flows: [{name: f, demand: 1Mbps, old: [a, b]}]"
+    )
+    with pytest.raises(InputError, match='"six": give it an IPv4 address'):
+        lay_out(load_scenario(tmp_path / "six.yaml"))

@@ -92,7 +92,7 @@ def test_mininets_prompt_reaches_the_controller_the_bridges_and_the_hosts(tmp_pa
     ring = CONFIGS / "ring.yaml"
     script = tmp_path / "script"
     script.write_text(
-        f"sh chronicle apply {ring}\n"
+        f"sh chronicle lab traffic -- chronicle apply {ring}\n"
         "py client.cmd('ping -c1 -w5 10.0.0.2')\n"
         "sh ovs-ofctl -O OpenFlow13 dump-flows south\n"
     )
@@ -100,5 +100,6 @@ def test_mininets_prompt_reaches_the_controller_the_bridges_and_the_hosts(tmp_pa
     said = result.stdout + result.stderr
     assert result.returncode == 0, said
     assert "the controller fired them itself" in said
+    assert "Lost 0 of" in said
     assert "1 received" in said
     assert "nw_dst=10.0.0.2" in said

@@ -63,6 +63,10 @@ class MininetLab(Lab):
         self._switch = switch
         self._userspace = userspace
 
+    @property
+    def prompt_namespace(self) -> str:
+        return self._site.namespace.path
+
     def open_prompt(self) -> subprocess.Popen[bytes]:
         """Hand the terminal to Mininet. The process ends when the user leaves the prompt."""
         self._channel.sendall(b"\n")
