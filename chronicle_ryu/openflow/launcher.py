@@ -16,6 +16,7 @@ from typing import Any
 
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.openflow.loader import IS_RYU, NAME, PACKAGE, load, load_eventlet
+from chronicle_ryu.openflow.tls_server import check_flags, over_tls
 
 _PROGRAM = "ryu-manager"
 _log = logging.getLogger(__name__)
@@ -89,11 +90,12 @@ def _listen(
     **tls: Any,
 ) -> Any:
     """The framework's OpenFlow listener, except that failing to start ends the manager."""
-    hub = load("lib.hub")
+    hub, flags = load("lib.hub"), load("cfg").CONF
     where = "{}:{}".format(*address)
     failure: ChronicleError
     try:
-        server = hub.StreamServer(address, _over_tls(serve, **tls) if tls else serve)
+        check_flags(flags.ctl_privkey, flags.ctl_cert, flags.ca_certs)
+        server = hub.StreamServer(address, over_tls(serve, hub.Timeout, **tls) if tls else serve)
     except InputError as error:
         failure = error
     except (OverflowError, TypeError):
@@ -104,49 +106,12 @@ def _listen(
             f"with --ofp-listen-host or --ofp-{'ssl' if tls else 'tcp'}-listen-port."
         )
     else:
-        _log.info("Listening for switches on %s (%s)", where, NAME)
+        _log.info("Listening for switches on %s (%s)", where, f"{NAME}, TLS" if tls else NAME)
+        if tls and flags.ca_certs is None:
+            _log.warning("Any peer can connect as a switch. Give --ca-certs to verify them.")
         return server
     end(failure)
     raise hub.TaskExit
-
-
-def _over_tls(
-    serve: Callable[[Any, Any], None],
-    ssl_ctx: Any,
-    certfile: str,
-    keyfile: str,
-    cert_reqs: int | None = None,
-    ca_certs: str | None = None,
-    ciphers: str | None = None,
-) -> Callable[[Any, Any], None]:
-    """Serve every switch from one TLS context.
-
-    Ryu uses its context for the first switch only. For the others it calls `ssl.wrap_socket`,
-    which Python 3.12 dropped, and with no certificate.
-    """
-    try:
-        ssl_ctx.load_cert_chain(certfile, keyfile)
-        if ca_certs is not None:
-            ssl_ctx.verify_mode = cert_reqs
-            ssl_ctx.load_verify_locations(ca_certs)
-        if ciphers is not None:
-            ssl_ctx.set_ciphers(ciphers)
-    except OSError as error:
-        raise InputError(
-            f"cannot set up TLS: {error.strerror or error}. "
-            "Check the files given to --ctl-cert, --ctl-privkey and --ca-certs."
-        ) from error
-
-    def serve_securely(connection: Any, peer: Any) -> None:
-        try:
-            secured = ssl_ctx.wrap_socket(connection, server_side=True)
-        except OSError as error:
-            _log.warning("No TLS session with %s: %s", peer[0], error)
-            connection.close()
-        else:
-            serve(secured, peer)
-
-    return serve_securely
 
 
 def _manage_on_os_ken(applications: Any) -> None:

@@ -14,6 +14,7 @@ from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect, Framer, MalformedMessage, decode, encode
 from chronicle_ryu.openflow.messages import Error, Hello, Type
+from chronicle_ryu.proxy.tls import Credentials, Session
 
 Address = str | tuple[str, int]  # a Unix socket's path, or a host and a port
 _Result = TypeVar("_Result")
@@ -27,9 +28,10 @@ _GREETING_SECONDS = 10
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 0.5
 _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
 _LONGEST_PATH = 107
+_MOST_REASONS = 100
 
 
-def parse_address(text: str, role: str) -> Address:
+def parse_address(text: str, role: str, *, may_be_secure: bool = False) -> Address:
     if path := re.fullmatch(r"unix:([^\0]+)", text):
         if len(os.fsencode(path[1])) > _LONGEST_PATH:
             raise InputError(
@@ -38,11 +40,13 @@ def parse_address(text: str, role: str) -> Address:
             )
         return path[1]
     host = r"((?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)|\[([0-9a-fA-F:.]+(?:%[\w-]{1,15})?)\]"
-    found = re.fullmatch(rf"tcp:(?:{host}):([0-9]{{1,5}})", text, re.ASCII)
+    schemes = ["tcp", "ssl"] if may_be_secure else ["tcp"]
+    found = re.fullmatch(rf"(?:{'|'.join(schemes)}):(?:{host}):([0-9]{{1,5}})", text, re.ASCII)
     if found is None or not 0 < int(found[3]) <= 0xFFFF or _is_mistyped(found[1], found[2]):
+        forms = ", ".join(f"{scheme}:HOST:PORT" for scheme in schemes)
         raise InputError(
             f'"{text}" is not an address for the {role}. '
-            "Write tcp:HOST:PORT or unix:PATH, as in tcp:127.0.0.1:6653."
+            f"Write {forms} or unix:PATH, as in tcp:127.0.0.1:6653."
         )
     return found[1] or found[2], int(found[3])
 
@@ -51,6 +55,7 @@ class Connection:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
         self._writer = writer
+        self._session: Session | None = None
         self._framer = Framer()
         self._received: deque[bytes] = deque()
 
@@ -64,12 +69,12 @@ class Connection:
             _log.warning("Hanging up on a peer that has stopped reading.")
             self.close()
         elif backlog <= _SHED_ABOVE or data[1] != Type.PACKET_IN:
-            transport.write(data)
+            (self._session or transport).write(data)
 
     async def receive(self) -> bytes:
         while not self._received:
             await asyncio.sleep(0)  # a read of buffered bytes gives nothing else a turn
-            data = await self._reader.read(_READ_SIZE)
+            data = await (self._session or self._reader).read(_READ_SIZE)
             if not data:
                 raise ConnectionError("the connection was closed")
             self._received.extend(self._framer.feed(data))
@@ -82,6 +87,10 @@ class Connection:
     def close(self) -> None:
         self._writer.transport.abort()
 
+    async def secure(self, credentials: Credentials) -> None:
+        self._session = Session(self._reader, self._writer, credentials)
+        await self._session.shake_hands()
+
     async def greet(self) -> None:
         version = Dialect.OF15.version
         self.send(encode(Hello(frozenset({version}))))
@@ -92,23 +101,29 @@ class Connection:
 
 
 async def keep_dialling(
-    address: Address, role: str, serve: Callable[[Connection], Awaitable[None]]
+    address: Address,
+    role: str,
+    serve: Callable[[Connection], Awaitable[None]],
+    credentials: Credentials | None = None,
 ) -> NoReturn:
     """Run `serve` on one greeted connection after another, until cancelled."""
-    pause, last_reason = _FIRST_PAUSE, None
+    pause = _FIRST_PAUSE
+    told: set[str] = set()  # the reasons that have been logged since the last connection
     while True:
         connection = None
         try:
             connection = await _in_time(_dial(address))
+            if credentials:
+                await _in_time(connection.secure(credentials), "it stalled in the TLS handshake")
             await _in_time(connection.greet())
-            _log.info("Connected to the %s.", role)
-            pause, last_reason = _FIRST_PAUSE, None
+            _log.info("Connected to the %s%s.", role, " over TLS" if credentials else "")
+            pause, told = _FIRST_PAUSE, set()
             await serve(connection)
         except (OSError, MalformedMessage) as error:
             reason = str(error)
-            if reason != last_reason:
+            if reason not in told and len(told) < _MOST_REASONS:
                 _log.info("No connection to the %s: %s. Dialling again.", role, reason)
-            last_reason = reason
+                told.add(reason)
         finally:
             if connection:
                 connection.close()
@@ -128,7 +143,7 @@ def _is_mistyped(name: str | None, ipv6: str) -> bool:
     return False
 
 
-async def _in_time(step: Awaitable[_Result]) -> _Result:
+async def _in_time(step: Awaitable[_Result], failure: str = "it does not answer") -> _Result:
     # Before Python 3.12, wait_for swallows a cancellation that comes just as the step ends.
     task = asyncio.ensure_future(step)
     try:
@@ -136,7 +151,7 @@ async def _in_time(step: Awaitable[_Result]) -> _Result:
     finally:
         unfinished = task.cancel()
     if unfinished:
-        raise ConnectionError("it does not answer")
+        raise ConnectionError(failure)
     return task.result()
 
 

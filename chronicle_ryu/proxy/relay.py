@@ -17,11 +17,10 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from struct import Struct
 
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
-from chronicle_ryu.openflow.bundles import read_add
+from chronicle_ryu.openflow.bundles import encode_add, read_add
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
 from chronicle_ryu.openflow.framing import HEADER
 from chronicle_ryu.proxy.scheduler import QUOTED, Bundle, Scheduler
@@ -34,7 +33,6 @@ _log = logging.getLogger(__name__)
 _DIALECT = Dialect.OF15
 _BUNDLE_FEATURES = _DIALECT.bundle_features.to_bytes(2, "big")
 _WHOLE_FRAMES = b"\xff\xff"
-_ADD = Struct("!I2xH")  # bundle, flags
 _MAX_BARRIERS = 1024
 _MAX_NUDGES = 3600 // NUDGE_SECONDS  # an hour's worth, for a bundle that is never committed
 
@@ -93,8 +91,8 @@ class Relay:
         self._to_controller = None
         self._scheduler.disconnect()
 
-    def advance(self, now: int) -> None:
-        for bundle in self._scheduler.due(now):
+    def advance(self, steady: int) -> None:
+        for bundle in self._scheduler.due(steady):
             self._staged[bundle].due = True
             self._due.append(self._staged[bundle])
         self._commit_confirmed()
@@ -110,15 +108,15 @@ class Relay:
             nothing = replace(_NOTHING, xid=xid)
             self._to_switch(encode(m.BundleAdd(staged.id, nothing, staged.bundle.flags, xid=xid)))
 
-    def from_switch(self, data: bytes, now: int) -> None:
+    def from_switch(self, data: bytes, steady: int) -> None:
         if data[1] == m.Type.ECHO_REQUEST:
             # Not left to the controller: if it stalled, the switch would hang up on our commits.
             self._to_switch(encode(m.EchoReply(data[HEADER.size :], xid=xid_of(data))))
         elif not self._xids.deliver(data) and self._settled is not None:
             self._tell(self._settled, data)
-        self.advance(now)
+        self.advance(steady)
 
-    def from_controller(self, data: bytes, now: int) -> None:
+    def from_controller(self, data: bytes, now: int, stepped: int) -> None:
         """Take one message. Not to be called while `busy`."""
         try:
             message = _read_ours(data)
@@ -130,10 +128,10 @@ class Relay:
         if isinstance(message, m.BundleFeaturesRequest):
             tell(encode(self._scheduler.features(message, now)))  # a clock reading cannot wait
         elif isinstance(message, m.BundleControl | m.BundleAdd):
-            self._on_bundle(message, data, now)
+            self._on_bundle(message, data, self._scheduler.handle(message, now, stepped))
         else:
             self._to_switch(self._xids.disguise(data, tell))
-        self.advance(now)
+        self.advance(now - stepped)
 
     def _configure(self) -> None:
         """Ask for packet-ins and port changes: Open vSwitch sends none to a peer that dialled."""
@@ -147,14 +145,15 @@ class Relay:
         xid = self._xids.take(on_config)
         self._to_switch(encode(m.Other(m.Type.GET_CONFIG_REQUEST, xid=xid)))
 
-    def _on_bundle(self, message: m.BundleControl | m.BundleAdd, data: bytes, now: int) -> None:
-        answer = self._scheduler.handle(message, now)
+    def _on_bundle(
+        self, message: m.BundleControl | m.BundleAdd, data: bytes, answer: m.Message | None
+    ) -> None:
         bundle = self._scheduler.find(message.bundle)
         if bundle is not None:
             staged = self._staged.get(bundle) or self._stage(bundle)
             if isinstance(message, m.BundleAdd):
                 if answer is None:
-                    self._add(staged, data)
+                    self._add(staged, message, data)
             elif staged.confirmed < len(bundle.members):
                 self._confirm(staged)
         if answer is not None:
@@ -170,7 +169,7 @@ class Relay:
         self._control(staged, m.BundleStep.OPEN, staged.id)
         return staged
 
-    def _add(self, staged: _Staged, data: bytes) -> None:
+    def _add(self, staged: _Staged, add: m.BundleAdd, data: bytes) -> None:
         bundle, quote = staged.bundle, data[:QUOTED]
 
         def on_answer(answer: bytes) -> None:
@@ -181,10 +180,9 @@ class Relay:
                     self._fail(staged, errors.BUNDLE_MSG_FAILED)
 
         xid = self._take(staged, on_answer)
-        header, member = data[: HEADER.size], data[HEADER.size + _ADD.size :]
-        self._to_switch(
-            with_xid(header, xid) + _ADD.pack(staged.id, bundle.flags) + with_xid(member, xid)
-        )
+        ours = m.BundleAdd(staged.id, add.message, bundle.flags)
+        head = with_xid(data[: HEADER.size], xid) + encode_add(ours, b"")
+        self._to_switch(head + with_xid(data[len(head) :], xid))  # the member and any properties
 
     def _confirm(self, staged: _Staged) -> None:
         sent = len(staged.bundle.members)

@@ -5,6 +5,9 @@
 Opening and closing are optional. The owner hands in bundle messages with the time, wakes up at
 `deadline`, and runs whatever `due` returns. An untimed commit is one that is due at once.
 
+An owner that knows how far its clock has been stepped says so to `handle`. `deadline` and `due`
+are in *steady* time, the clock's less its steps, so a step moves no commit that was accepted.
+
 No bundle ever runs in part. One whose add was rejected is *spoiled*, and its commit fails. One
 that a mistake destroyed is *lost*, and later adds cannot quietly start it afresh.
 
@@ -51,7 +54,7 @@ class Bundle:
     closed: bool = False
     spoiled: bool = False
     commit: BundleControl | None = None
-    time: int = 0  # when it is due, once committed
+    time: int = 0  # when it is due, once committed; in steady time
 
     def outcome(self, failure: ErrorCode | None = None) -> Message:
         """The answer to its commit."""
@@ -94,7 +97,9 @@ class Scheduler:
         limits = TimeLimits(_ACCURACY, self._max_future, self._max_past, now)
         return BundleFeaturesReply(_CAPABILITIES, limits, xid=request.xid)
 
-    def handle(self, message: BundleControl | BundleAdd, now: int) -> Message | None:
+    def handle(
+        self, message: BundleControl | BundleAdd, now: int, stepped: int = 0
+    ) -> Message | None:
         """Return the answer that is owed at once. An accepted add or commit has none."""
         try:
             if isinstance(message, BundleAdd):
@@ -108,7 +113,7 @@ class Scheduler:
                 case BundleStep.DISCARD:
                     self._discard(message.bundle)
                 case BundleStep.COMMIT:
-                    self._commit(message, now)
+                    self._commit(message, now, stepped)
                     return None
                 case _:
                     raise _Refusal(errors.BUNDLE_BAD_TYPE)
@@ -184,13 +189,13 @@ class Scheduler:
     def _close(self, message: BundleControl) -> None:
         self._unclosed(message).closed = True
 
-    def _commit(self, message: BundleControl, now: int) -> None:
+    def _commit(self, message: BundleControl, now: int, stepped: int) -> None:
         bundle = self._agreeing(message)
         if problem := self._problem(bundle, message, now):
             self._drop(bundle)
             raise _Refusal(problem)
         bundle.commit = message
-        bundle.time = now if message.time is None else message.time
+        bundle.time = (now if message.time is None else message.time) - stepped
         bisect.insort(self._pending, bundle, key=lambda each: each.time)
 
     def _problem(self, bundle: Bundle, commit: BundleControl, now: int) -> ErrorCode | None:

@@ -10,36 +10,51 @@ import logging
 import time
 from collections.abc import Callable
 
+from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.proxy.alarm import Alarm
+from chronicle_ryu.proxy.clock import Clock
 from chronicle_ryu.proxy.connection import Address, Connection, keep_dialling, parse_address
 from chronicle_ryu.proxy.relay import NUDGE_SECONDS, Relay
+from chronicle_ryu.proxy.tls import Credentials
 
 _log = logging.getLogger(__name__)
 
 
-async def run_proxy(switch: str, controller: str, clock: Callable[[], int] = time.time_ns) -> None:
+async def run_proxy(
+    switch: str,
+    controller: str,
+    clock: Callable[[], int] = time.time_ns,
+    credentials: Credentials | None = None,
+) -> None:
     """Stand between one switch and its controller until cancelled."""
     switch_address = parse_address(switch, "switch")
-    controller_address = parse_address(controller, "controller")
+    controller_address = parse_address(controller, "controller", may_be_secure=True)
+    secure = controller.startswith("ssl:")
+    if secure and not credentials:
+        raise InputError(f"{controller} needs --private-key, --certificate and --ca-cert.")
+    if credentials and not secure:
+        raise InputError(
+            f"{controller} would not be encrypted. Write ssl:HOST:PORT, or give no key."
+        )
     await keep_dialling(
         switch_address,
         "switch",
-        lambda connection: _Proxy(connection, clock).run(controller_address),
+        lambda connection: _Proxy(connection, Clock(clock)).run(controller_address, credentials),
     )
 
 
 class _Proxy:
     """All that lasts as long as one connection to the switch."""
 
-    def __init__(self, switch: Connection, clock: Callable[[], int]) -> None:
+    def __init__(self, switch: Connection, clock: Clock) -> None:
         self._switch = switch
         self._clock = clock
         self._relay = Relay(switch.send)
-        self._alarm = Alarm(clock, self._advance)
+        self._alarm = Alarm(clock.steady, self._advance)
         self._switch_spoke = asyncio.Event()
 
-    async def run(self, controller: Address) -> None:
-        jobs = self._read_switch(), self._keep_controller(controller), self._nudge()
+    async def run(self, controller: Address, credentials: Credentials | None) -> None:
+        jobs = self._read_switch(), self._keep_controller(controller, credentials), self._nudge()
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             await asyncio.gather(*tasks)
@@ -54,13 +69,13 @@ class _Proxy:
     async def _read_switch(self) -> None:
         while True:
             data = await self._switch.receive()
-            self._relay.from_switch(data, self._clock())
+            self._relay.from_switch(data, self._clock.steady())
             self._alarm.set(self._relay.deadline)
             self._switch_spoke.set()
 
-    async def _keep_controller(self, address: Address) -> None:
+    async def _keep_controller(self, address: Address, credentials: Credentials | None) -> None:
         await self._until(lambda: self._relay.ready)
-        await keep_dialling(address, "controller", self._read_controller)
+        await keep_dialling(address, "controller", self._read_controller, credentials)
 
     async def _read_controller(self, controller: Connection) -> None:
         self._relay.connect(controller.send)
@@ -69,7 +84,7 @@ class _Proxy:
                 data = await controller.receive()
                 await self._switch.drain()
                 await self._until(lambda: not self._relay.busy)
-                self._relay.from_controller(data, self._clock())
+                self._relay.from_controller(data, *self._clock.read())
                 self._alarm.set(self._relay.deadline)
         finally:
             self._relay.disconnect()
@@ -85,5 +100,5 @@ class _Proxy:
             await self._switch_spoke.wait()
 
     def _advance(self) -> None:
-        self._relay.advance(self._clock())
+        self._relay.advance(self._clock.steady())
         self._alarm.set(self._relay.deadline)

@@ -1,5 +1,6 @@
 """`ryu-manager` as a process, on Ryu and on os-ken, running a small application."""
 
+import contextlib
 import os
 import signal
 import socket
@@ -9,6 +10,7 @@ import sys
 
 import pytest
 
+from tests.support.certificates import make_certificates, switch_context
 from tests.support.needs import needs_program
 
 pytestmark = pytest.mark.live
@@ -16,7 +18,9 @@ pytestmark = pytest.mark.live
 APP = """
 import os
 from chronicle_ryu.model import errors
-from chronicle_ryu.openflow import framework
+from chronicle_ryu.openflow import framework, tls_server
+
+tls_server._HANDSHAKE_SECONDS = int(os.environ.get("HANDSHAKE_SECONDS", 600))
 
 class Small(framework.App):
     def start(self):
@@ -37,6 +41,7 @@ WITHOUT_RYU = (
     "import sys; sys.modules['ryu'] = None; from chronicle_ryu.cli.manager import main; main()"
 )
 HELLO = 0
+OPENFLOW_HELLO = b"\x06\0\0\x08\0\0\0\0"
 
 
 @pytest.fixture(params=["Ryu", "os-ken"])
@@ -117,6 +122,8 @@ def test_a_second_controller_does_not_share_the_first_ones_port(manager, port):
         ([], {"port": 70000}, "give a port from 1 to 65535"),
         ([], {"app": "no_such_app"}, "No module named 'no_such_app'"),
         (["--ctl-cert=absent", "--ctl-privkey=absent"], {}, "cannot set up TLS: No such file"),
+        (["--ctl-cert=absent"], {}, "give --ctl-privkey too"),
+        (["--ca-certs=absent"], {}, "give --ctl-privkey and --ctl-cert too"),
     ],
 )
 def test_bad_usage_gets_one_line(manager, flags, changes, cause):
@@ -126,24 +133,87 @@ def test_bad_usage_gets_one_line(manager, flags, changes, cause):
     assert cause in line
 
 
+@pytest.fixture
+def secure_manager(manager, port, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    make_certificates(tmp_path)
+
+    def start(*flags, key="controller.key", ca=("--ca-certs=switch-ca.pem",), **environment):
+        files = f"--ctl-privkey={key}", "--ctl-cert=controller.pem", *ca
+        return manager(f"--ofp-ssl-listen-port={port}", *files, *flags, **environment)
+
+    return start
+
+
+def dial(port, context=None):
+    plain = socket.create_connection(("127.0.0.1", port), timeout=30)
+    return context.wrap_socket(plain, server_hostname="controller") if context else plain
+
+
+def read_to_the_end(peer):
+    with contextlib.suppress(ssl.SSLError, ConnectionError):
+        while peer.recv(4096):
+            pass
+
+
 @needs_program("openssl")
-def test_tls_serves_more_than_one_switch(manager, port, tmp_path):
-    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout key -out cert"
-    subprocess.run(["openssl", *request.split()], cwd=tmp_path, check=True, capture_output=True)
-    process = manager(
-        f"--ofp-ssl-listen-port={port}", "--ctl-cert=cert", "--ctl-privkey=key", "--ca-certs=cert"
-    )
+def test_tls_serves_every_switch_and_each_bad_peer_gets_one_line(secure_manager, port):
+    process = secure_manager()
+    assert process.stderr.readline().endswith(", TLS)\n")
+    refused = {
+        "it sent no certificate": switch_context(None),
+        "not signed by the CA that we trust": switch_context("controller.pem", "controller.key"),
+        "certificate has expired": switch_context("expired.pem"),
+    }
+    with dial(port):  # This one stalls throughout.
+        for context in [*refused.values()] * 2:
+            with pytest.raises(ssl.SSLError, match="ALERT"), dial(port, context) as peer:
+                peer.recv(8)
+        with dial(port) as peer:
+            peer.sendall(OPENFLOW_HELLO)
+            read_to_the_end(peer)
+        with dial(port, switch_context()) as first, dial(port, switch_context()) as second:
+            assert [first.recv(8)[1], second.recv(8)[1]] == [HELLO, HELLO]
+            os.write(first.fileno(), b"\x17\x03\x03\x00\x20" + bytes(32))  # a damaged record
+            read_to_the_end(first)
+        with dial(port, switch_context()) as third:
+            assert third.recv(8)[1] == HELLO
+        process.terminate()
+        status, _, errors = outcome(process)
+    reasons = [*refused, "it does not speak TLS", "Lost the TLS session"]
+    assert (status, len(errors.splitlines())) == (0, len(reasons)), errors
+    assert all(reason in errors for reason in reasons), errors
+
+
+@needs_program("openssl")
+def test_a_stalled_handshake_is_ended(secure_manager, port):
+    process = secure_manager(ca=(), HANDSHAKE_SECONDS="1")
     assert process.stderr.readline().startswith("Listening")
+    assert process.stderr.readline().startswith("Any peer can connect")
+    with dial(port) as peer:
+        assert peer.recv(8) == b""
+    process.terminate()
+    line = "No TLS session with 127.0.0.1: it did not finish the handshake in 1 s.\n"
+    assert outcome(process) == (0, "stopped\n", line)
 
-    def first_message(context):
-        with (
-            socket.create_connection(("127.0.0.1", port), timeout=30) as connection,
-            context.wrap_socket(connection, server_hostname="localhost") as switch,
-        ):
-            return switch.recv(8)
 
-    context = ssl.create_default_context(cafile=tmp_path / "cert")
-    with pytest.raises((ssl.SSLError, ConnectionError)):
-        first_message(context)  # It has no certificate yet.
-    context.load_cert_chain(tmp_path / "cert", tmp_path / "key")
-    assert [first_message(context)[1] for _ in range(2)] == [HELLO, HELLO]
+@needs_program("openssl")
+def test_a_session_that_the_controller_ends_leaves_no_traceback(secure_manager, port, tmp_path):
+    impatient = "[DEFAULT]\nmaximum_unreplied_echo_requests=1\necho_request_interval=0.1\n"
+    (tmp_path / "impatient.conf").write_text(impatient)
+    process = secure_manager("--config-file=impatient.conf")
+    assert process.stderr.readline().startswith("Listening")
+    with dial(port, switch_context()) as switch:
+        read_to_the_end(switch)
+    with dial(port, switch_context()) as switch:
+        assert switch.recv(8)[1] == HELLO
+    process.terminate()
+    assert outcome(process) == (0, "stopped\n", "")
+
+
+@needs_program("openssl")
+@pytest.mark.parametrize(("key", "cause"), [("s1.key", "not belong"), ("locked.key", "passphrase")])
+def test_an_unusable_key_gets_one_line(secure_manager, key, cause):
+    status, _, errors = outcome(secure_manager(key=key))
+    [line] = errors.splitlines()
+    assert (status, cause in line, f"--ctl-privkey {key}" in line) == (2, True, True)

@@ -61,7 +61,7 @@ def test_the_switch_is_kept_alive_with_no_controller(peers):
 def test_losing_the_switch_hangs_up_on_the_controller_until_it_is_back(peers, caplog):
     switch, controller = peers
     join(*peers)
-    controller.send(m.BundleAdd(1, GROUP_MOD, xid=5), commit(NOW + SECOND))
+    controller.send(m.BundleAdd(1, GROUP_MOD, xid=5), commit(NOW + 500 * SECOND))
     while not isinstance(switch.read(), m.BarrierRequest):
         pass
     switch.hang_up()
