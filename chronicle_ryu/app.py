@@ -7,9 +7,7 @@ configuration is the file named by CHRONICLE_CONFIG, if any.
 import os
 from typing import Any, ClassVar
 
-from chronicle_ryu.config import load_configuration
 from chronicle_ryu.controller.runtime import Runtime
-from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.openflow import connections, framework
 from chronicle_ryu.openflow.connections import Received
 from chronicle_ryu.openflow.dialect import DIALECTS
@@ -21,8 +19,7 @@ class Chronicle(framework.App):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        path = os.environ.get("CHRONICLE_CONFIG")
-        self._runtime = Runtime(load_configuration(path) if path else Scenario(), framework.NAME)
+        self._runtime = Runtime(os.environ.get("CHRONICLE_CONFIG") or None, framework.NAME)
         # Through the event queue, so that messages keep their place among changes of state.
         connections.tap(lambda event: self.send_event(self.name, event))
 
@@ -43,4 +40,4 @@ class Chronicle(framework.App):
 
     @set_ev_cls(Received)
     def _message_received(self, event: Received) -> None:
-        self._runtime.received(event.datapath, event.data, event.timestamp)
+        self._runtime.received(event.datapath, event.data, event.read_at)

@@ -7,7 +7,18 @@ import click
 
 from chronicle_ryu.model.errors import ChronicleError, InputError
 
-_COMMANDS = ("plan", "verify", "apply", "status", "demo", "lab", "proxy", "benchmark")
+_COMMANDS = (
+    "plan",
+    "verify",
+    "apply",
+    "cancel",
+    "rollback",
+    "status",
+    "demo",
+    "lab",
+    "proxy",
+    "benchmark",
+)
 
 
 class _Commands(click.Group):

@@ -23,6 +23,11 @@ allow_overload_option = click.option(
 )
 
 
+def reroute_argument(*, required: bool = True) -> Any:
+    metavar = "ID" if required else "[ID]"
+    return click.argument("number", metavar=metavar, type=click.IntRange(1), required=required)
+
+
 class Duration(click.ParamType):  # type: ignore[type-arg]
     name = "duration"
 

@@ -22,6 +22,8 @@ def command(as_json: bool, api: str) -> None:
     waiting = status["waiting_for"]
     state = f"is waiting for {format_list(waiting)}" if waiting else "is ready"
     click.echo(f"The controller at {api} ({status['framework']}) {state}.\n")
+    for warning in status["warnings"]:
+        click.secho(f"Warning: {warning}.\n", fg="yellow")
     if not status["switches"]:
         click.echo("No switch is configured or connected.")
         return

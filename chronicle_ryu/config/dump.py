@@ -21,6 +21,8 @@ _UNITS = {
     "size": ("B", "KB", "MB", "GB"),
 }
 
+_NO_GOALS = Goals()
+
 Section = dict[str, object]
 
 
@@ -38,7 +40,7 @@ def dump_scenario(scenario: Scenario) -> str:
         drain=_places(goals.drain),
         avoid_down_links=goals.avoid_down_links or None,
         max_utilisation=_utilisation(goals.max_utilisation),
-        flows=[_flow(flow, goals) for flow in scenario.flows],
+        flows=[flow_section(flow, goals) for flow in scenario.flows],
     )
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     return yaml.dump(
@@ -97,7 +99,7 @@ def _link(link: Link) -> Section:
     }
 
 
-def _flow(flow: Flow, goals: Goals) -> Section:
+def flow_section(flow: Flow, goals: Goals = _NO_GOALS) -> Section:
     own = goals.by_flow.get(flow.name, FlowGoal())
     stated = flow.moves or flow.name in goals.pinned
     return _section(

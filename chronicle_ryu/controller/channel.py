@@ -1,11 +1,12 @@
 """One connection to one switch: what is to be sent, and which answers are awaited."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.controller.tasks import Tasks, Until
 from chronicle_ryu.controller.timing import ChannelTiming
-from chronicle_ryu.model.units import MILLISECOND, format_duration
+from chronicle_ryu.model.units import MILLISECOND, SECOND, format_duration
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.kinds import FlowMods, Kind
@@ -19,6 +20,8 @@ from chronicle_ryu.openflow.messages import (
     RulesReply,
     TimeLimits,
 )
+
+log = logging.getLogger(__name__)
 
 _TIME_PER_MESSAGE = MILLISECOND  # a long batch is given longer to be answered
 
@@ -77,6 +80,7 @@ class Channel:
         self._tasks = tasks
         self._timeout = timeout
         self._xid = xid
+        self._next_complaint = tasks.now
         self._awaited: dict[int, Request] = {}
 
     def send(self, message: Message) -> int:
@@ -118,6 +122,12 @@ class Channel:
             request.answered_at = at
             self.forget(request)
         return True
+
+    def complain(self, what: str) -> None:
+        """Log a switch's misbehaviour, but not so often that it can fill the disk."""
+        if self._tasks.now >= self._next_complaint:
+            self._next_complaint = self._tasks.now + SECOND
+            log.warning("%s %s", self.name, what)
 
     def forget(self, request: Request) -> None:
         for xid in request.xids:

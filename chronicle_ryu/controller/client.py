@@ -7,7 +7,7 @@ from http.client import HTTPConnection, HTTPException
 from typing import Any
 from urllib.parse import urlencode
 
-from chronicle_ryu.controller.address import split_address
+from chronicle_ryu.controller.address import api_token, split_address
 from chronicle_ryu.model.errors import ChronicleError, InputError
 
 Document = dict[str, Any]
@@ -20,6 +20,9 @@ class Client:
     def __init__(self, address: str) -> None:
         self._address = address
         self._host, self._port = split_address(address)
+        self._headers = {"Content-Type": "application/yaml"}
+        if token := api_token():
+            self._headers["Authorization"] = f"Bearer {token}"
 
     def status(self) -> Document:
         return self._call("GET", "/v1/status")
@@ -33,6 +36,15 @@ class Client:
     def submit(self, data: bytes, name: str, scheme: str = "timed", **options: object) -> Document:
         query = urlencode({"name": name, "scheme": scheme} | options, errors="replace")
         return self._call("POST", f"/v1/reroutes?{query}", data)
+
+    def history(self, limit: int = 200) -> Document:
+        return self._call("GET", f"/v1/reroutes?limit={limit}")
+
+    def cancel(self, number: int) -> Document:
+        return self._call("POST", f"/v1/reroutes/{number}/cancel")
+
+    def rollback(self, number: int, **options: object) -> Document:
+        return self._call("POST", f"/v1/reroutes/{number}/rollback?{urlencode(options)}")
 
     def reroute(self, number: int) -> Document:
         return self._call("GET", f"/v1/reroutes/{number}")
@@ -56,7 +68,7 @@ class Client:
     def _call(self, method: str, path: str, body: bytes | None = None) -> Document:
         connection = HTTPConnection(self._host, self._port, timeout=_TIMEOUT)
         try:
-            connection.request(method, path, body, {"Content-Type": "application/yaml"})
+            connection.request(method, path, body, self._headers)
             response = connection.getresponse()
             document = json.loads(response.read())
         except OSError as error:

@@ -2,23 +2,24 @@
 
 import logging
 import random
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from chronicle_ryu.controller import session
+from chronicle_ryu.controller import requests, session
+from chronicle_ryu.controller.adoption import adopt
+from chronicle_ryu.controller.agenda import Agenda
 from chronicle_ryu.controller.arp import Arp
 from chronicle_ryu.controller.channel import Channel
 from chronicle_ryu.controller.discovery import Discovery
 from chronicle_ryu.controller.fabric import Fabric
-from chronicle_ryu.controller.lifecycle import Lifecycle
-from chronicle_ryu.controller.recovery import Recovery
+from chronicle_ryu.controller.floods import Floods
+from chronicle_ryu.controller.journal import Journal
+from chronicle_ryu.controller.operator import Operator
 from chronicle_ryu.controller.reroute import Options, Reroute
 from chronicle_ryu.controller.routing import Routing
-from chronicle_ryu.controller.tables import correct_tables
-from chronicle_ryu.controller.tasks import Job, Tasks, Until
+from chronicle_ryu.controller.tasks import Job, Tasks
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_dpid
+from chronicle_ryu.model.units import SECOND, format_dpid
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.messages import Error, Message, Output, PacketIn, PacketOut, PortStatus
@@ -40,57 +41,77 @@ class HangUp:
 Action = Send | HangUp | Job[Any]
 
 
+_RIVAL_REMEMBERED = 30 * SECOND
+
+
 class Controller:
-    def __init__(self, configuration: Scenario, now: int, chance: random.Random) -> None:
+    def __init__(
+        self,
+        configuration: Scenario,
+        journal: Journal,
+        chance: random.Random,
+        now: int,
+        unix_offset: int,
+    ) -> None:
         """`chance` also makes the key that signs probes, so outside tests it is SystemRandom."""
         declared, settings = configuration.network, configuration.settings
+        self.agenda = Agenda(journal)
+        unsettled = {
+            flow.name: flow
+            for reroute in self.agenda.unsettled
+            for flow in reroute.flows
+            if flow.name in reroute.unsettled
+        }
+        adoption = adopt(configuration, journal.flows(), unsettled)
         channels: dict[str, Channel] = {}
-        key = chance.randbytes(32)
         self.fabric = Fabric(
             declared,
             settings,
             Tasks(now),
             chance,
             channels,
-            Discovery(declared, channels, settings.probe_interval, key, chance),
-            Routing(declared, configuration.flows),
+            Discovery(declared, channels, settings.probe_interval, chance.randbytes(32), chance),
+            Routing(declared, adoption.flows),
+            journal,
+            unix_offset=unix_offset,
         )
-        self.reroutes: dict[int, Reroute] = {}
-        self.unix_offset = 0  # Unix time less our own; only for the times that people read
+        if adoption.moves:
+            self.submit(requests.moving(adoption.moves), "configuration", Options(), now)
+        journal.replace_flows(adoption.stored)
+        self.floods = Floods(self.fabric.tasks)
+        self._rivals: dict[str, int] = {}  # when a second switch last claimed each one's dpid
         self._names = {switch.dpid: name for name, switch in declared.switches.items()}
-        self._connections: dict[int, Channel] = {}
-        self._replaced: list[Channel] = []
-        self._queue: deque[Reroute] = deque()
+        self._connections: dict[Channel, None] = {}
+        self._holders: dict[int, Channel] = {}  # of each dpid
         self._arp = Arp(declared.hosts.values())
-        self._recovery = Recovery(self.fabric)
-        self.fabric.tasks.start(self._operate())
+        self.fabric.tasks.start(Operator(self.fabric, self.agenda).run())
+
+    @property
+    def contested(self) -> list[str]:
+        """The switches whose dpid another has claimed lately."""
+        now = self.fabric.now
+        return [name for name, at in self._rivals.items() if now - at < _RIVAL_REMEMBERED]
 
     def connect(self, dpid: int, dialect: Dialect, now: int) -> Channel:
         fabric = self.fabric
         fabric.tasks.now = now
-        if (earlier := self._connections.get(dpid)) is not None:
-            self.disconnect(earlier)
-            self._replaced.append(earlier)
         name = self._names.get(dpid, format_dpid(dpid))
         xid = fabric.chance.getrandbits(31)
         channel = Channel(name, dpid, dialect, fabric.tasks, fabric.settings.reply_timeout, xid)
-        self._connections[dpid] = channel
-        fabric.tasks.start(session.attend(fabric, channel))
+        self._connections[channel] = None
+        fabric.tasks.start(self._admit(channel))
         return channel
 
     def disconnect(self, channel: Channel) -> None:
-        channel.open = False
-        if self._connections.get(channel.dpid) is channel:
-            del self._connections[channel.dpid]
-            if self.fabric.channels.pop(channel.name, None):
-                log.warning("switch %s has disconnected", channel.name)
+        self._connections.pop(channel, None)
+        self._close(channel)
 
     def receive(self, channel: Channel, message: Message, at: int) -> None:
         """Take a message, with the time at which it was read from the connection."""
         if not channel.open:
             return
         if isinstance(message, PacketIn):
-            if channel.ready:
+            if channel.ready and self.floods.admit(channel, message, at):
                 self._packet_in(channel, message, at)
         elif isinstance(message, PortStatus):
             channel.ports[message.port.number] = message.port
@@ -99,22 +120,17 @@ class Controller:
             if channel.ready:
                 self.fabric.discovery.port_changed(channel, message.port.number, at)
         elif not channel.answer(message, at) and isinstance(message, Error):
-            log.warning("%s reports an error: %s", channel.name, errors.describe(message.code))
+            channel.complain(f"reports an error: {errors.describe(message.code)}")
 
     def submit(self, text: bytes, name: str, options: Options, now: int) -> Reroute:
-        number = len(self.reroutes) + 1
-        reroute = Reroute(number, name, text, options, submitted_at=self.unix_time(now))
-        self.reroutes[number] = reroute
-        self._queue.append(reroute)
-        return reroute
+        return self.agenda.submit(text, name, options, now + self.fabric.unix_offset)
 
     def advance(self, now: int) -> list[Action]:
         """Do whatever has become possible or due."""
         self.fabric.tasks.run(now)
         self.fabric.discovery.send_probes(now)
-        actions: list[Action] = [HangUp(channel) for channel in self._replaced]
-        self._replaced.clear()
-        for channel in list(self._connections.values()):
+        actions: list[Action] = []
+        for channel in list(self._connections):
             if not channel.open:
                 self.disconnect(channel)
                 actions.append(HangUp(channel))
@@ -129,8 +145,26 @@ class Controller:
         times = (self.fabric.tasks.next_deadline, self.fabric.discovery.next_probe)
         return min((time for time in times if time is not None), default=None)
 
-    def unix_time(self, time: int) -> int:
-        return time + self.unix_offset
+    async def _admit(self, channel: Channel) -> None:
+        """A dpid stays with the switch that has it, for as long as that one answers."""
+        while channel.open and (holder := self._holders.get(channel.dpid)):
+            if not await session.answers(self.fabric, holder):
+                self._close(holder)
+                continue
+            if channel.name not in self.contested:
+                log.warning("refused a second switch with the dpid of %s", channel.name)
+            self._rivals[channel.name] = self.fabric.now
+            channel.open = False
+        if channel.open:
+            self._holders[channel.dpid] = channel
+            await session.attend(self.fabric, channel)
+
+    def _close(self, channel: Channel) -> None:
+        channel.open = False
+        if self._holders.get(channel.dpid) is channel:
+            del self._holders[channel.dpid]
+            if self.fabric.channels.pop(channel.name, None):
+                log.warning("switch %s has disconnected", channel.name)
 
     def _packet_in(self, channel: Channel, packet: PacketIn, at: int) -> None:
         answer = self._arp.handle(channel.name, packet.port, packet.frame)
@@ -138,44 +172,3 @@ class Controller:
             self.fabric.discovery.receive(channel, packet.port, packet.frame, at)
         elif (outlet := self.fabric.channels.get(answer[0].switch)) is not None:
             outlet.send(PacketOut((Output(answer[0].port),), answer[1]))
-
-    async def _operate(self) -> None:
-        """The one task that changes flows' rules, so that changes never overlap."""
-        fabric = self.fabric
-        seen = None
-
-        def changes() -> tuple[int, int, bool]:
-            return fabric.arrivals, fabric.discovery.changes, fabric.now >= fabric.settles_at
-
-        while True:
-            retries = {name: at for name, at in fabric.unchecked.items() if name in fabric.channels}
-            if seen != changes():
-                seen = changes()
-                await self._take_stock()
-            elif due := [name for name, at in retries.items() if at <= fabric.now]:
-                for problem in await correct_tables(fabric, due):
-                    log.warning("%s", problem)
-            elif self._can_begin():
-                await Lifecycle(fabric, self._recovery, self._queue.popleft(), self.unix_time).run()
-            else:
-                times = [
-                    time for time in (*retries.values(), fabric.settles_at) if time > fabric.now
-                ]
-                await Until(
-                    lambda seen=seen: self._can_begin() or seen != changes(),  # type: ignore[misc]
-                    min(times, default=None),
-                )
-
-    def _can_begin(self) -> bool:
-        fabric = self.fabric
-        return bool(self._queue) and (fabric.now >= fabric.settles_at or not fabric.routing.waiting)
-
-    async def _take_stock(self) -> None:
-        """After a switch or a link has come or gone."""
-        fabric, routing = self.fabric, self.fabric.routing
-        ready = set(fabric.channels) if fabric.now >= fabric.settles_at else set()
-        placed = routing.resolve(fabric.found_network(), ready)
-        fabric.unchecked.update(dict.fromkeys(placed, fabric.now))
-        if routing.moving:
-            for note in await self._recovery.settle(routing.moving.values(), onward=True):
-                log.warning("%s", note)

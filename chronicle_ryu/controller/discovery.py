@@ -73,7 +73,9 @@ class Discovery:
         chance: random.Random,
     ) -> None:
         self.links: dict[End, FoundLink] = {}
-        self.changes = 0  # counts links coming and going, for those who wait on them
+        self.changes = (
+            0  # counts links coming, being measured and going, for those who wait on them
+        )
         self.patience = max(_INTERVALS_TO_FAIL * interval, SECOND)  # with a silent link
         self._channels = channels
         self._interval = interval
@@ -87,6 +89,13 @@ class Discovery:
     @property
     def next_probe(self) -> int | None:
         return self._schedule[0][0] if self._schedule else None
+
+    @property
+    def is_learning(self) -> bool:
+        """Whether more links, or a first delay for one, may be known in a moment."""
+        return any(sender.burst for sender in self._senders.values()) or any(
+            link.up and len(link.transits) < SAMPLES_NEEDED for link in self.links.values()
+        )
 
     def switch_ready(self, channel: Channel, now: int) -> None:
         self._names[channel.dpid] = channel.name
@@ -149,6 +158,7 @@ class Discovery:
             if target not in self.links or not self.links[target].up:
                 self._burst(target, at)
         link.heard_at = at
+        self.changes += len(link.transits) == SAMPLES_NEEDED - 1
         link.transits.add(at - probe.sent_at)
         link.channels = channels_share(origin.timing, channel.timing)
 

@@ -1,30 +1,37 @@
 """Carrying out one plan, up to its last flip.
 
     add the new rules -> fill a bundle for each switch and time -> read the clocks
-                      -> choose the start -> commit each bundle for its time -> collect the replies
+        -> choose the start -> commit each bundle for its time -> last call -> collect the replies
 
 The start is chosen only when every switch holds its bundles, so a slow switch delays the reroute
-and never a single flip. A refusal discards whatever has not yet run.
+and never a single flip. A refusal discards whatever has not yet run. The last call comes shortly
+before the start: unless every switch has shown by then that it has its commits, all are taken back.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from chronicle_ryu.controller import rules
-from chronicle_ryu.controller.channel import Channel, Fault, confirm, finish
+from chronicle_ryu.controller.channel import Channel, Fault, confirm
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.flipping import Bundle, Flipper, Progress
 from chronicle_ryu.controller.reroute import Commit
 from chronicle_ryu.controller.session import read_clocks
-from chronicle_ryu.controller.tables import write_rules
+from chronicle_ryu.controller.tables import require_vacancy, write_rules
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.plan import Op, Update
-from chronicle_ryu.model.units import MICROSECOND, format_list
+from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, format_list
 from chronicle_ryu.openflow.messages import Rule
 
 _CLOCK_READINGS = 3
 _TIME_PER_COMMIT = 100 * MICROSECOND  # to send it; added to the lead time
+_LEADS = (1, 4, 16)  # times the lead time, for each attempt
+_TIME_TO_CALL_OFF = 250 * MILLISECOND  # or half the lead, if that is less
+
+
+class _Slow(Fault):
+    """A switch had not acknowledged its commits at the last call."""
 
 
 class Execution:
@@ -32,7 +39,11 @@ class Execution:
         """Raises Fault, before anything is sent, if the switches cannot run the plan."""
         self._fabric = fabric
         self.start: int | None = None
+        self.last_call: int | None = None
         self.disturbed = False  # whether traffic may have noticed anything
+        self._new_links = {hop for flow in flows if flow.moves for hop in flow.new.links}
+        self._seen_changes = -1
+        self._dead_link: Fault | None = None
         hosts = fabric.declared.hosts
         new_rules = {flow.name: rules.path_rules(flow, flow.new, hosts) for flow in flows}
         self._adds: dict[Channel, list[Rule]] = defaultdict(list)
@@ -41,6 +52,7 @@ class Execution:
         # goes before the flips; for one that is added, it comes after them.
         self._removals: dict[Channel, list[Rule]] = defaultdict(list)
         self._admissions: dict[Channel, list[Rule]] = defaultdict(list)
+        self._reach = 0
         self._before = self._after = 0  # how long before and after the start
         by_name = {flow.name: flow for flow in flows}
         for update in updates:
@@ -59,19 +71,13 @@ class Execution:
             elif update.op is Op.MODIFY:
                 flips[update.at, update.switch].append(update.flow)
 
-        self._bundles: list[Bundle] = []
-        by_switch: dict[str, list[Bundle]] = defaultdict(list)
-        for (at, switch), names in sorted(flips.items()):
-            changes = [rules.flip(new_rules[name][switch]) for name in names]
-            self._bundles.append(Bundle(Commit(switch, at, names), changes))
-            by_switch[switch].append(self._bundles[-1])
-        self._progress = Progress()
-        self._flippers = [
-            Flipper(fabric, fabric.channel(switch), bundles, self._progress)
-            for switch, bundles in by_switch.items()
+        self._bundles = [
+            Bundle(Commit(switch, at, names), [rules.flip(new_rules[n][switch]) for n in names])
+            for (at, switch), names in sorted(flips.items())
         ]
+        self._prepare()
         self.untimed = sorted(
-            name for name in by_switch if not fabric.channel(name).kind.keeps_time
+            f.channel.name for f in self._flippers if not f.channel.kind.keeps_time
         )
         if self.untimed and fabric.settings.require_scheduling:
             raise Fault(
@@ -88,51 +94,109 @@ class Execution:
         """The commits that have run, or that we could not keep from running."""
         return [bundle.commit for bundle in self._bundles if bundle.sent]
 
-    async def stage(self) -> Fault | None:
-        """Everything before the commits. Returns the fault that stopped it, if any."""
-        fabric, channels = self._fabric, [flipper.channel for flipper in self._flippers]
+    @property
+    def delivered(self) -> list[Commit]:
+        """Those of them that are likely to have reached their switch."""
+        mute = {flipper.channel.name for flipper in self._flippers if not flipper.acknowledged}
+        return [c for c in self.flipped if c.observed is not None or c.switch not in mute]
+
+    async def run(
+        self, cancelled: Callable[[], bool] = bool, scheduled: Callable[[], None] = lambda: None
+    ) -> Fault | None:
+        """Returns the fault that stopped it, if any. `scheduled` is called before any commit."""
+
+        def objection() -> Fault | None:
+            return Fault("it was cancelled") if cancelled() else self._link_fault()
+
         try:
+            await require_vacancy(self._adds)
+            await require_vacancy(self._admissions)
             await write_rules(self._adds, rules.add, "a new rule")
-            await confirm([request for flipper in self._flippers for request in flipper.fill()])
-            for _ in range(_CLOCK_READINGS):
-                await read_clocks(channels)
-            self.disturbed = bool(self._removals)
-            await write_rules(self._removals, rules.delete, "the removal of a flow")
+            for factor in _LEADS:
+                await self._stage(objection)
+                self._choose_start(factor * self._fabric.settings.lead_time)
+                scheduled()
+                try:
+                    await self._flip(objection)
+                    break
+                except _Slow:
+                    await self._discard()
+                    if self.flipped or factor == _LEADS[-1]:
+                        raise
+                    self._prepare()
+            if self._admissions:
+                await self._fabric.tasks.sleep_until(self._progress.start + self._after)
+                self.disturbed = True
+                await write_rules(self._admissions, rules.add, "a new flow")
         except Fault as fault:
             await self._discard()
             return fault
-        margins = (
-            fabric.update_latency(channel.name) + 2 * channel.timing.round_trips.least
-            for channel in channels
-        )
-        lead = fabric.settings.lead_time + len(self._bundles) * _TIME_PER_COMMIT
-        self.start = self._progress.start = (
-            fabric.now + lead + max(margins, default=0) + self._before
-        )
-        fabric.commits_until = self.start + max((c.at for c in self.commits), default=0)
         return None
 
-    async def flip(self) -> Fault | None:
-        """Commit the bundles and see them run. Returns the fault that stopped it, if any."""
-        tasks, flippers = self._fabric.tasks, self._flippers
+    def _prepare(self) -> None:
+        by_switch: dict[str, list[Bundle]] = defaultdict(list)
+        for bundle in self._bundles:
+            by_switch[bundle.commit.switch].append(bundle)
+        self._progress = Progress()
+        self._flippers = [
+            Flipper(self._fabric, self._fabric.channel(switch), bundles, self._progress)
+            for switch, bundles in by_switch.items()
+        ]
+
+    async def _stage(self, objection: Callable[[], Fault | None]) -> None:
+        await confirm([request for flipper in self._flippers for request in flipper.fill()])
+        for _ in range(_CLOCK_READINGS):
+            await read_clocks([flipper.channel for flipper in self._flippers])
+        if fault := objection():
+            raise fault
+        self.disturbed = bool(self._removals)
+        await write_rules(self._removals, rules.delete, "the removal of a flow")
+
+    def _choose_start(self, lead: int) -> None:
+        fabric, channels = self._fabric, [flipper.channel for flipper in self._flippers]
+        round_trip = max((channel.timing.round_trips.least for channel in channels), default=0)
+        latency = max((fabric.update_latency(channel.name) for channel in channels), default=0)
+        lead += len(self._bundles) * _TIME_PER_COMMIT
+        self._reach = round_trip + latency  # a discard must leave this long before the start
+        self.start = self._progress.start = (
+            fabric.now + lead + round_trip + self._reach + self._before
+        )
+        self.last_call = self.start - self._reach - min(lead // 2, _TIME_TO_CALL_OFF)
+        fabric.expect_commits(self.start + max((c.at for c in self.commits), default=0))
+
+    async def _flip(self, objection: Callable[[], Fault | None]) -> None:
+        """Commit the bundles and see them run."""
+        fabric, flippers, progress = self._fabric, self._flippers, self._progress
         for flipper in flippers:
-            tasks.start(flipper.run())
+            fabric.tasks.start(flipper.run())
+        if flippers:
+            await Until(lambda: progress.abort or objection(), self.last_call)
+        if not progress.abort and fabric.now < progress.start - self._reach:
+            slow = [flipper.channel.name for flipper in flippers if not flipper.acknowledged]
+            progress.abort = objection() or (
+                _Slow(f"{format_list(slow)} did not acknowledge a commit in time") if slow else None
+            )
         await Until(lambda: all(flipper.finished for flipper in flippers))
-        self.start = self._progress.start
-        fault = self._progress.abort or next((f.fault for f in flippers if f.fault), None)
-        if fault:
-            await self._discard()
-            return fault
-        if self._admissions:
-            await tasks.sleep_until(self._progress.start + self._after)
-            self.disturbed = True
-            try:
-                await write_rules(self._admissions, rules.add, "a new flow")
-            except Fault as refusal:
-                return refusal
-        return None
+        self.start = progress.start
+        if fault := progress.abort or next((f.fault for f in flippers if f.fault), None):
+            raise fault
+
+    def _link_fault(self) -> Fault | None:
+        discovery = self._fabric.discovery
+        if self._seen_changes != discovery.changes:
+            self._seen_changes = discovery.changes
+            dead = [k.id for k in discovery.links.values() if not k.up and k.id in self._new_links]
+            self._dead_link = Fault(f"the link {dead[0]} has failed") if dead else None
+        return self._dead_link
 
     async def _discard(self) -> None:
-        await finish([request for flipper in self._flippers for request in flipper.discard()])
+        tasks = self._fabric.tasks
+        done: list[Flipper] = []
+
+        async def discard(flipper: Flipper) -> None:
+            await flipper.discard()
+            done.append(flipper)
+
         for flipper in self._flippers:
-            flipper.conclude()
+            tasks.start(discard(flipper))
+        await Until(lambda: len(done) == len(self._flippers))

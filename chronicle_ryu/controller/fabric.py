@@ -1,19 +1,23 @@
 """The live network as the controller's tasks see it."""
 
+import contextlib
 import random
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.controller.channel import Channel, Fault
 from chronicle_ryu.controller.discovery import Discovery
+from chronicle_ryu.controller.journal import Journal, JournalError
 from chronicle_ryu.controller.routing import Routing
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.controller.topology import live_network, missing_link
-from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.timing import Pace, Timing
-from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 
+_PATIENCE_WITH_SWITCHES = 30 * SECOND  # they dial again after up to 8 s
 _OWN_TIMER_ERROR = 5 * MILLISECOND  # what a busy event loop adds to a flip that it fires itself
 _TURNAROUND = 20 * MILLISECOND  # from one commit's reply to the next commit, in that same loop
 
@@ -27,10 +31,12 @@ class Fabric:
     channels: dict[str, Channel]  # of the switches that are ready for use
     discovery: Discovery
     routing: Routing
+    journal: Journal
     unchecked: dict[str, int] = field(default_factory=dict)  # tables to check, and from when
     trouble: dict[str, str] = field(default_factory=dict)  # why a switch's table is not right
     arrivals: int = 0  # counts switches becoming ready, for those who wait on one
     last_arrival: int = 0
+    unix_offset: int = 0  # Unix time less our own; only for the times that people read and write
     commits_until: int = 0  # no switch holds a commit of ours for later than this
 
     @property
@@ -42,6 +48,30 @@ class Fabric:
         """When a link between two connected switches that has not been found counts as down."""
         return self.last_arrival + self.discovery.patience
 
+    @property
+    def gives_up_at(self) -> int:
+        """When the same goes for the links of a switch that has not connected at all."""
+        return self.settles_at + _PATIENCE_WITH_SWITCHES
+
+    def is_overdue(self, switches: Iterable[str]) -> bool:
+        """Whether every link among these switches should have been found by now."""
+        if not self.arrivals or self.now < self.settles_at:
+            return False
+        return self.now >= self.gives_up_at or all(name in self.channels for name in switches)
+
+    def expect_commits(self, until: int) -> None:
+        """Before they are sent, so that a controller that follows this one waits for them."""
+        self.commits_until = until
+        with contextlib.suppress(JournalError):  # saving the reroute reports it
+            self.journal.set_horizon(until - self.now)
+
+    def broken_flows(self) -> dict[str, list[LinkId]]:
+        """The flows that take a link that is down, with those links."""
+        users = self.routing.users
+        down = {hop for hop, link in self.network().links.items() if not link.up and users[hop]}
+        flows = self.routing.flows.values() if down else ()
+        return {f.name: hops for f in flows if (hops := [h for h in f.old.links if h in down])}
+
     def found_network(self) -> Network:
         return live_network(self.declared, self.discovery.links.values(), self.settings)
 
@@ -50,13 +80,8 @@ class Fabric:
         found, routing = self.found_network(), self.routing
         hops = [hop for hop, users in routing.users.items() if users]
         hops += (hop for flow in routing.moving.values() for hop in flow.old.links + flow.new.links)
-        settled = self.now >= self.settles_at
         missing = {
-            hop: missing_link(
-                hop,
-                self.declared,
-                down=settled and self.channels.keys() >= {hop.source, hop.target},
-            )
+            hop: missing_link(hop, self.declared, down=self.is_overdue(hop[:2]))
             for hop in hops
             if hop not in found.links
         }

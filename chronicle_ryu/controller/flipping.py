@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from chronicle_ryu.controller.channel import Channel, Fault, Request
+from chronicle_ryu.controller.channel import Channel, Fault, Request, finish
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.reroute import Commit
 from chronicle_ryu.controller.tasks import Until
@@ -58,8 +58,13 @@ class Flipper:
         self._empty = deque(bundles)
         self._filled: deque[Bundle] = deque()
         self._pending: list[Bundle] = []
-        self._discards: dict[Bundle, Request] = {}
+        self._receipt: Request | None = None
         self._next_nudge = 0
+
+    @property
+    def acknowledged(self) -> bool:
+        """Whether the switch has read the commits that it was sent at the start."""
+        return self._receipt is not None and self._receipt.succeeded
 
     def fill(self, elapsed: int = 0) -> list[Request]:
         """Fill every bundle that can be filled at this time of the plan."""
@@ -76,6 +81,8 @@ class Flipper:
         channel, progress = self.channel, self._progress
         try:
             while not progress.abort and (wake_at := self._step()) is not None:
+                # An accepted commit has no answer until it runs, but the echo behind it has.
+                self._receipt = self._receipt or channel.request("a commit", EchoRequest())
                 seen = channel.answers
                 await Until(
                     lambda seen=seen: channel.answers != seen or not channel.open or progress.abort,  # type: ignore[misc]
@@ -84,31 +91,34 @@ class Flipper:
         except Fault as fault:
             self.fault = fault
             # A switch that drops off holding all its commits will run them, so the others must too.
-            if channel.open or self._empty or self._filled:
+            if channel.open or self._empty or self._filled or not self.acknowledged:
                 progress.abort = progress.abort or fault
         self.finished = True
 
-    def discard(self) -> list[Request]:
-        """Take back whatever has not run, the soonest first."""
-        # The switch may have come back on a new connection, its commits still pending.
-        channel = self._fabric.channels.get(self.channel.name)
-        if channel is not None and self._kind.bundles:
-            self._discards = {
-                bundle: channel.request("a discard", self._kind.discard(bundle.id))
-                for bundle in (*self._pending, *self._filled)
-                if bundle.id is not None
-            }
-        return list(self._discards.values())
-
-    def conclude(self) -> None:
-        """Once the discards are answered, record which commits ran and which never will."""
+    async def discard(self) -> None:
+        """Take back whatever has not run, and record which commits ran and which never will."""
+        name, channels = self.channel.name, self._fabric.channels
+        if self._pending and self._kind.keeps_time:
+            # The switch may come back on a new connection, its commits still pending.
+            await Until(
+                lambda: name in channels and channels[name].open, self._due(self._pending[-1])
+            )
+        self._collect()
+        discards = {
+            bundle: channels[name].request("a discard", self._kind.discard(bundle.id))
+            for bundle in (*self._pending, *self._filled)
+            if bundle.id is not None and name in channels and self._kind.bundles
+        }
+        await finish(list(discards.values()))
         self._collect()
         for bundle in self._pending:
             assert bundle.sent is not None
             self.channel.forget(bundle.sent)
             refused = bundle.sent.error is not None and self._kind.bundles
-            if refused or (bundle in self._discards and self._discards[bundle].succeeded):
+            if refused or (bundle in discards and discards[bundle].succeeded):
                 bundle.sent = None
+        self._pending.clear()
+        self._filled.clear()
 
     def _step(self) -> int | None:
         """Do what is due. Returns when to look again, or None once every bundle has run."""
@@ -160,7 +170,7 @@ class Flipper:
             if progress.postponements > _MOST_POSTPONEMENTS:
                 raise Fault("the controller is too busy to send the commits on time")
             progress.start += lateness + fabric.settings.lead_time
-            fabric.commits_until += lateness + fabric.settings.lead_time
+            fabric.expect_commits(fabric.commits_until + lateness + fabric.settings.lead_time)
 
     def _commit(self, bundle: Bundle) -> Request:
         timing, due = self.channel.timing, self._due(bundle)

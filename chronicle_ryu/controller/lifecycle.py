@@ -2,49 +2,109 @@
 
     queued -> planning -> staging -> scheduled -> draining -> checking -> done
                  |           |           |
-                 |           +-----------+------> recovering -> done, or failed
-                 +-> invalid, or refused
+                 |           +-----------+------> recovering -> done, cancelled or failed
+                 +-> invalid, refused or cancelled
 
 Up to `staging`, traffic is untouched. From `scheduled` on, the switches' tables are the truth:
-both `checking` and `recovering` read them, and the outcome is what they show.
+both `checking` and `recovering` read them, and the outcome is what they show. Each state is in the
+journal before its work begins, so a controller that restarts picks up at `recovering`.
 """
 
-import logging
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from chronicle_ryu.controller import jobs
+from chronicle_ryu.controller.agenda import Agenda
 from chronicle_ryu.controller.channel import Fault
 from chronicle_ryu.controller.execution import Execution
 from chronicle_ryu.controller.fabric import Fabric
-from chronicle_ryu.controller.recovery import Recovery
+from chronicle_ryu.controller.recovery import Recovery, drain_time
 from chronicle_ryu.controller.reroute import Reroute, State
+from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.controller.topology import portable
 from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.units import format_list
-
-log = logging.getLogger(__name__)
 
 
 class Lifecycle:
     def __init__(
-        self, fabric: Fabric, recovery: Recovery, reroute: Reroute, unix_time: Callable[[int], int]
+        self, fabric: Fabric, agenda: Agenda, recovery: Recovery, reroute: Reroute
     ) -> None:
         self._fabric = fabric
         self._recovery = recovery
         self._reroute = reroute
-        self._unix_time = unix_time
+        self._enter = partial(agenda.enter, reroute)
 
     async def run(self) -> None:
+        reroute = self._reroute
         try:
             execution = await self._plan()
         except InputError as error:
-            self._reroute.problems = error.problems
+            reroute.problems = error.problems
             self._enter(State.INVALID, str(error))
         except (Fault, ChronicleError) as refusal:
             self._enter(State.REFUSED, str(refusal))
         else:
-            await self._execute(execution)
+            if reroute.cancelled or not reroute.flows:
+                self._enter(State.CANCELLED if reroute.cancelled else State.DONE)
+            else:
+                await self._execute(execution)
+
+    def interrupted(self) -> None:
+        """The controller has restarted, and the switches have yet to connect."""
+        reroute = self._reroute
+        self._fabric.routing.moving.update((flow.name, flow) for flow in self._unsettled())
+        self._recovery.doubt(self._unsettled(), flipped=reroute.onward)
+        if not reroute.state.finished:
+            stopped = f"the controller stopped while the reroute was {reroute.state.value}"
+            reroute.fault = reroute.fault or stopped
+            self._enter(State.RECOVERING, reroute.fault)
+
+    async def resume(self) -> None:
+        """Once the commits from before the restart have had their time."""
+        fabric = self._fabric
+        await fabric.tasks.sleep_until(fabric.commits_until + drain_time(fabric, self._unsettled()))
+        await self.settle()
+
+    async def settle(self) -> None:
+        """Read where the unsettled flows are, bring them to one end, and say so."""
+        fabric, reroute, flows = self._fabric, self._reroute, self._unsettled()
+        routing, recovery = fabric.routing, self._recovery
+        notes = await recovery.settle(flows, onward=reroute.onward)
+        doubtful = [flow for flow in flows if flow.name in routing.moving]
+        if doubtful and not reroute.state.finished:
+            # Most switches are back in a moment, and then the first report can be the last.
+            patience = fabric.now + 2 * fabric.settings.reply_timeout
+            if await Until(lambda: recovery.awaited <= fabric.channels.keys(), patience):
+                notes += await recovery.settle(doubtful, onward=reroute.onward)
+        reroute.unsettled &= routing.moving.keys()
+        reroute.outcome |= {
+            flow.name: routing.path(flow.name) for flow in flows if flow.name not in routing.moving
+        }
+        broken = fabric.broken_flows()
+        notes += (
+            f"{flow.name} loses its packets at {format_list(broken[flow.name])}, which is down"
+            for flow in flows
+            if flow.name in broken
+        )
+        if reroute.unsettled:
+            notes.append(
+                f"{format_list(sorted(reroute.unsettled))} kept both old and new rules, until "
+                f"{format_list(sorted(recovery.awaited))} could be read"
+            )
+        reroute.notes += (note for note in notes if note not in reroute.notes)
+
+        network = fabric.network()
+        placed: dict[str, Flow | None] = dict.fromkeys(flow.name for flow in flows)
+        for name in placed.keys() & routing.flows.keys():
+            path = portable(routing.path(name), network)
+            placed[name] = replace(routing.flows[name], old=path, new=path)
+        self._enter(*self._verdict(), placed)
+
+    def _unsettled(self) -> list[Flow]:
+        return [flow for flow in self._reroute.flows if flow.name in self._reroute.unsettled]
 
     async def _plan(self) -> Execution:
         fabric, reroute = self._fabric, self._reroute
@@ -54,13 +114,12 @@ class Lifecycle:
                 f"the switches of {format_list(fabric.routing.waiting)} have not all connected, "
                 "so the network's load is not known yet"
             )
-        present = fabric.scenario()
         planned = await fabric.tasks.offload(
-            partial(jobs.plan_file, reroute.text, reroute.name, reroute.options, present)
+            partial(jobs.plan_file, reroute.text, reroute.name, reroute.options, fabric.scenario())
         )
-        reroute.flows, reroute.plan = planned.flows, planned.plan
-        hops = {hop: None for flow in planned.flows for hop in (*flow.old.links, *flow.new.links)}
-        reroute.links = tuple(present.network.links[hop] for hop in hops)
+        reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
+        reroute.plan, reroute.planning = planned.plan, planned.document
+        reroute.saved -= {"flows", "planning"}
         if not planned.plan.safe and planned.plan.status is not Status.UNSAFE:
             raise Fault(planned.plan.reason)
         if doubtful := [flow.name for flow in planned.flows if flow.name in fabric.routing.moving]:
@@ -68,45 +127,38 @@ class Lifecycle:
         return Execution(fabric, planned.flows, planned.plan.updates)
 
     async def _execute(self, execution: Execution) -> None:
-        routing, reroute = self._fabric.routing, self._reroute
+        fabric, reroute = self._fabric, self._reroute
         reroute.commits, reroute.untimed = execution.commits, execution.untimed
-        routing.moving.update((flow.name, flow) for flow in reroute.flows)
-        self._enter(State.STAGING)
-        fault = await execution.stage()
-        if execution.start is not None:
-            reroute.start = self._unix_time(execution.start)
-            self._enter(State.SCHEDULED)
-            fault = await execution.flip()
-            reroute.start = self._unix_time(execution.start)  # a stall may have postponed it
+        reroute.unsettled = {flow.name for flow in reroute.flows}
+        if error := self._enter(State.STAGING):
+            reroute.unsettled.clear()
+            self._enter(State.REFUSED, str(error))
+            return
+        fabric.routing.moving.update((flow.name, flow) for flow in reroute.flows)
 
-        if fault:
-            self._enter(State.RECOVERING, str(fault))
-        else:
-            self._enter(State.DRAINING)
+        def note_start() -> None:
+            reroute.start = execution.start and execution.start + fabric.unix_offset
+
+        def scheduled() -> None:
+            note_start()
+            reroute.last_call, reroute.onward = execution.last_call, not reroute.cancelled
+            self._enter(State.SCHEDULED)
+
+        fault = await execution.run(lambda: reroute.cancelled, scheduled)
+        note_start()  # a stall may have postponed it
+        reroute.fault = str(fault) if fault else None
+        reroute.onward = not fault or (bool(execution.delivered) and not reroute.cancelled)
+        self._enter(State.RECOVERING if fault else State.DRAINING, reroute.fault)
         await self._recovery.drain(execution, reroute.flows)
         if not fault:
             self._enter(State.CHECKING)
-        onward = not fault or bool(execution.flipped)
-        reroute.notes += await self._recovery.settle(reroute.flows, onward=onward)
+        await self.settle()
 
-        reroute.outcome = {flow.name: routing.path(flow.name) for flow in reroute.flows}
-        astray = [
-            flow.name
-            for flow in reroute.flows
-            if reroute.outcome[flow.name] != flow.new or flow.name in routing.moving
-        ]
-        if astray:
-            self._enter(State.FAILED, str(fault or f"{format_list(astray)} did not move"))
-        else:
-            self._enter(State.DONE, f"finished after a fault: {fault}" if fault else None)
-
-    def _enter(self, state: State, reason: str | None = None) -> None:
-        self._reroute.state, self._reroute.reason = state, reason
-        level = logging.WARNING if reason else logging.INFO
-        log.log(
-            level,
-            "reroute %d: %s%s",
-            self._reroute.id,
-            state.value,
-            f": {reason}" if reason else "",
-        )
+    def _verdict(self) -> tuple[State, str | None]:
+        reroute = self._reroute
+        outcome, fault = reroute.outcome, reroute.fault
+        if reroute.cancelled and all(outcome.get(flow.name) == flow.old for flow in reroute.flows):
+            return State.CANCELLED, None
+        if astray := [flow.name for flow in reroute.flows if outcome.get(flow.name) != flow.new]:
+            return State.FAILED, fault or f"{format_list(astray)} could not stay on the new path"
+        return State.DONE, fault and f"finished after a fault: {fault}"

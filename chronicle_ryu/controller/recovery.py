@@ -20,7 +20,12 @@ from chronicle_ryu.controller.execution import Execution
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.reroute import Options
 from chronicle_ryu.controller.rules import Table
-from chronicle_ryu.controller.tables import correct_tables, read_tables, write_rules
+from chronicle_ryu.controller.tables import (
+    correct_tables,
+    read_tables,
+    require_vacancy,
+    write_rules,
+)
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.network import LinkId, Network
@@ -59,6 +64,20 @@ class Recovery:
         self._unconfirmed: set[tuple[str, str]] = set()  # likewise: flips sent, not answered
         self._notes: list[str] = []
 
+    @property
+    def awaited(self) -> set[str]:
+        """The switches that must be read before some flow can settle."""
+        return {switch for _, switch in self._unconfirmed}
+
+    def doubt(self, flows: Iterable[Flow], *, flipped: bool) -> None:
+        """For flows that an earlier controller was moving: any of their flips may have run."""
+        for flow in flows:
+            old, new = self._rules(flow, flow.old), self._rules(flow, flow.new)
+            for switch in old.keys() & new.keys():
+                if old[switch] != new[switch]:
+                    self._unconfirmed.add((flow.name, switch))
+                    self._presumed[flow.name, switch] = (new if flipped else old)[switch]
+
     async def settle(self, flows: Iterable[Flow], *, onward: bool) -> list[str]:
         """Returns what the operator should know about how it went."""
         fabric, moving = self._fabric, list(flows)
@@ -81,7 +100,10 @@ class Recovery:
             except (Fault, ChronicleError) as fault:
                 self._notes.append(f"going {'onward' if forwards else 'back'} failed: {fault}")
 
-        self._unconfirmed = {at for at in self._unconfirmed if at[1] not in self._tables}
+        names = {flow.name for flow in moving}
+        self._unconfirmed -= {
+            at for at in self._unconfirmed if at[0] in names and at[1] in self._tables
+        }
         in_doubt = {name for name, _ in self._unconfirmed}
         for flow in moving:
             path = paths[flow.name]
@@ -89,11 +111,6 @@ class Recovery:
             if flow.name not in in_doubt:
                 del fabric.routing.moving[flow.name]
         self._presumed = {at: rule for at, rule in self._presumed.items() if at[0] in in_doubt}
-        if doubtful := [flow.name for flow in moving if flow.name in fabric.routing.moving]:
-            self._notes.append(
-                f"{format_list(doubtful)} kept both old and new rules, until "
-                f"{format_list(sorted(switches - self._tables.keys()))} can be read"
-            )
         return self._notes + await correct_tables(fabric, switches, self._tables)
 
     def _rules(self, flow: Flow, path: Path) -> dict[str, Rule]:
@@ -184,7 +201,7 @@ class Recovery:
             u for u in planned.plan.updates if u.op is not Op.ADD or u.switch in self._tables
         ]
         execution = Execution(fabric, planned.flows, updates)
-        fault = await execution.stage() or await execution.flip()
+        fault = await execution.run()
         await self.drain(execution, planned.flows)
         if fault:
             raise fault
@@ -192,11 +209,12 @@ class Recovery:
     async def drain(self, execution: Execution, flows: Sequence[Flow]) -> None:
         """Remember what the execution flipped, and wait for its effects to pass."""
         new_rules = {flow.name: self._rules(flow, flow.new) for flow in flows}
-        for commit in execution.flipped:
+        for commit in execution.delivered:
             for name in commit.flows:
                 self._presumed[name, commit.switch] = new_rules[name][commit.switch]
-                if commit.observed is None:
-                    self._unconfirmed.add((name, commit.switch))
+        for commit in execution.flipped:
+            if commit.observed is None:
+                self._unconfirmed.update((name, commit.switch) for name in commit.flows)
         fabric = self._fabric
         if execution.flipped or execution.disturbed:
             flips = ((execution.start or 0) + commit.at for commit in execution.flipped)
@@ -213,4 +231,5 @@ class Recovery:
                 for switch, rule in self._rules(flow, path).items():
                     if (switch == path.switches[0]) is first and switch in self._tables:
                         writes.setdefault(self._fabric.channel(switch), []).append(rule)
+            await require_vacancy(writes)
             await write_rules(writes, rules.add, "a rule")

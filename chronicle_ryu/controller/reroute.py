@@ -1,12 +1,15 @@
 """The record of one reroute: what was asked, what was planned, and what happened."""
 
+import json
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Any
 
 from chronicle_ryu.model.errors import Problem
 from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.network import Link
 from chronicle_ryu.model.plan import Plan
+
+Document = dict[str, Any]
 
 
 class Scheme(Enum):
@@ -18,6 +21,7 @@ class Scheme(Enum):
 class Options:
     scheme: Scheme = Scheme.TIMED
     allow_overload: bool = False  # with no safe plan, run the one with the least overload
+    repair: bool = False  # move the broken flows that can be moved, and leave the others
 
 
 class State(Enum):
@@ -31,11 +35,12 @@ class State(Enum):
     DONE = "done"
     INVALID = "invalid"  # the file has mistakes; nothing was sent
     REFUSED = "refused"  # no safe plan, or the switches cannot run it; nothing was sent
+    CANCELLED = "cancelled"  # every flow is where it was
     FAILED = "failed"  # a fault kept some flow from its new path
 
     @property
     def finished(self) -> bool:
-        return self in (State.DONE, State.INVALID, State.REFUSED, State.FAILED)
+        return self in (State.DONE, State.INVALID, State.REFUSED, State.CANCELLED, State.FAILED)
 
 
 @dataclass
@@ -48,7 +53,7 @@ class Commit:
     observed: int | None = None  # when it took effect, judging by the switch's reply
 
 
-@dataclass
+@dataclass(eq=False)
 class Reroute:
     id: int
     name: str
@@ -56,13 +61,76 @@ class Reroute:
     options: Options
     state: State = State.QUEUED
     reason: str | None = None
-    problems: tuple[Problem, ...] = ()
-    notes: list[str] = field(default_factory=list)
-    flows: tuple[Flow, ...] = ()  # those that are to move
-    links: tuple[Link, ...] = ()  # on their paths, with the delays that the plan used
-    plan: Plan | None = None
-    commits: list[Commit] = field(default_factory=list)
-    untimed: list[str] = field(default_factory=list)  # switches whose flips the controller fires
     submitted_at: int | None = None  # Unix time, in nanoseconds
     start: int | None = None  # the Unix time of the plan's time 0
-    outcome: dict[str, Path] = field(default_factory=dict)  # where each flow ended up
+    problems: tuple[Problem, ...] = ()
+    notes: list[str] = field(default_factory=list)
+
+    flows: tuple[Flow, ...] = ()  # those that are to change
+    earlier_demands: dict[str, int] = field(default_factory=dict)  # where the file restates one
+    plan: Plan | None = None  # not kept across a restart
+    planning: str | None = None  # as JSON: the plan, and the links with the delays that it used
+    commits: list[Commit] = field(default_factory=list)
+    untimed: list[str] = field(default_factory=list)  # switches whose flips the controller fires
+
+    cancelled: bool = False
+    last_call: int | None = None  # from this time on, it is too late to cancel
+    fault: str | None = None  # the first thing that went wrong
+    onward: bool = False  # after a fault, the new paths are preferred to the old
+    unsettled: set[str] = field(default_factory=set)  # flows that may be anywhere in between
+    outcome: dict[str, Path] = field(default_factory=dict)  # where each of the others ended up
+    saved: set[str] = field(default_factory=set)  # the parts that the journal has
+
+    @property
+    def open(self) -> bool:
+        """Whether there is more to do. A finished reroute may still wait to read a switch."""
+        return not self.state.finished or bool(self.unsettled)
+
+    @property
+    def changed(self) -> list[Flow]:
+        """The flows that it has left other than it found them."""
+        return [
+            flow
+            for flow in self.flows
+            if flow.name in self.outcome
+            and (self.outcome[flow.name] != flow.old or flow.name in self.earlier_demands)
+        ]
+
+    def summary(self) -> Document:
+        return {
+            "id": self.id,
+            "name": self.name,
+            "scheme": self.options.scheme.value,
+            "state": self.state.value,
+            "finished": self.state.finished,
+            "reason": self.reason,
+            "submitted_ns": self.submitted_at,
+            "start_ns": self.start,
+            "changed": len(self.changed),
+        }
+
+    def to_json(self) -> Document:
+        return self.summary() | {
+            "problems": [
+                {"file": problem.file, "line": problem.line, "message": problem.message}
+                for problem in self.problems
+            ],
+            "timed_by_controller": self.untimed,
+            "notes": self.notes,
+            "flows": [
+                {
+                    "name": flow.name,
+                    "old": flow.old.switches,
+                    "new": flow.new.switches,
+                    "outcome": self.outcome[flow.name].switches
+                    if flow.name in self.outcome
+                    else None,
+                }
+                for flow in self.flows
+            ],
+            "commits": [
+                {"switch": c.switch, "flows": c.flows, "at_ns": c.at, "observed_ns": c.observed}
+                for c in self.commits
+            ],
+            **(json.loads(self.planning) if self.planning else {"links": [], "plan": None}),
+        }

@@ -1,7 +1,7 @@
 """Where each flow is meant to be, and so what each switch's table is meant to hold."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Set
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from chronicle_ryu.controller import rules
@@ -25,6 +25,7 @@ class Routing:
 
     def place(self, flow: Flow, path: Path) -> None:
         """Record that the flow belongs on this path, or with NO_PATH, that it is gone."""
+        self.waiting.pop(flow.name, None)
         if (before := self.flows.pop(flow.name, None)) is not None:
             self.users.subtract(before.old.links)
             for switch in before.old.switches:
@@ -38,11 +39,10 @@ class Routing:
         for switch, rule in rules.path_rules(flow, path, self._hosts).items():
             self._tables[switch][rules.slot(rule)] = rule
 
-    def resolve(self, found: Network, ready: Set[str]) -> set[str]:
+    def resolve(self, found: Network, is_overdue: Callable[[Iterable[str]], bool]) -> set[str]:
         """Put flows on the links that have been found; returns the switches affected.
 
-        A flow that lacks a link waits, its rules left as they are, until its switches are all
-        `ready`: connected for long enough that the link must be down.
+        A flow that lacks a link waits, its rules left as they are, until the link is overdue.
         """
         unfound = {hop for hop, users in self.users.items() if users and hop.port is None}
         placed = self.flows.values() if unfound else ()
@@ -52,9 +52,8 @@ class Routing:
             path = resolve(flow.old, found)
             if flow.name in self.waiting:
                 whole = all(hop in found.links for hop in path.links)
-                if not whole and not ready >= set(path.switches):
+                if not whole and not is_overdue(path.switches):
                     continue
-                del self.waiting[flow.name]
             elif path == flow.old:
                 continue
             self.place(flow, path)

@@ -1,7 +1,7 @@
 """The rules that Chronicle puts on switches.
 
-Each carries a mark in its cookie, and every change and every read is limited to that mark, so
-that other applications' rules are left alone.
+Each carries a mark in its cookie, and every flip and delete is limited to that mark. An add would
+replace any rule of the same priority and match, so `tables` looks for one first.
 """
 
 import zlib
@@ -24,7 +24,9 @@ from chronicle_ryu.openflow.messages import (
 MARK = 0xC470 << 48
 MARK_MASK = 0xFFFF << 48
 FLOW_PRIORITY = 40_470
+SERVICE_ETHERTYPES = (probes.ETHERTYPE, arp.ETHERTYPE)
 _SERVICE_PRIORITY = 65_470  # above the flows, so that no flow's match can forward a probe
+_MUTE_COOKIE = MARK | 2 << 32
 
 Slot = tuple[int, int, Match]  # a switch holds one rule for each table, priority and match
 Table = dict[Slot, Rule]
@@ -44,6 +46,24 @@ def read_requests(dialect: Dialect) -> list[RulesRequest]:
     # 4,096 at most, and the low bits of their cookies spread them evenly.
     parts = 1 if dialect is Dialect.OF15 else 16
     return [RulesRequest(MARK | part, MARK_MASK | parts - 1) for part in range(parts)]
+
+
+def is_ours(rule: Rule) -> bool:
+    return rule.cookie & MARK_MASK == MARK
+
+
+def is_mute(rule: Rule) -> bool:
+    return rule.cookie == _MUTE_COOKIE
+
+
+def mute_rule(port: int, ethertype: int) -> Rule:
+    return Rule(
+        make_match(in_port=port, eth_type=ethertype), (), _SERVICE_PRIORITY + 1, _MUTE_COOKIE
+    )
+
+
+def unmute_all() -> FlowMod:
+    return FlowMod(Command.DELETE, Rule(cookie=_MUTE_COOKIE), (1 << 64) - 1)
 
 
 def cookie(flow: Flow) -> int:
@@ -92,4 +112,7 @@ def delete(rule: Rule) -> FlowMod:
 def corrections(found: Table, wanted: Table, spared: set[Slot]) -> Iterator[FlowMod]:
     """What turns one table into the other. Deletes go first, to make room in a full table."""
     yield from (delete(rule) for at, rule in found.items() if at not in wanted and at not in spared)
-    yield from (add(rule) for at, rule in wanted.items() if found.get(at) != rule)
+    for at, rule in wanted.items():
+        # A rule that is there may still work, which is more than one whose port is unknown does.
+        if at not in found or (found[at] != rule and rule.actions):
+            yield add(rule)

@@ -4,9 +4,10 @@ import logging
 from collections.abc import Sequence
 
 from chronicle_ryu.controller import rules
-from chronicle_ryu.controller.channel import Channel, Fault, confirm
+from chronicle_ryu.controller.channel import Channel, Fault, Request, confirm, finish
 from chronicle_ryu.controller.detection import detect_kind, scheduling_limits
 from chronicle_ryu.controller.fabric import Fabric
+from chronicle_ryu.controller.tables import ask_after, foreign_slots
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.timing import SAMPLES_NEEDED
 from chronicle_ryu.model.units import SECOND
@@ -56,8 +57,7 @@ async def read_clocks(channels: Sequence[Channel]) -> None:
 async def _introduce(fabric: Fabric, channel: Channel) -> None:
     await _first_contact(fabric, channel)
     channel.limits = await scheduling_limits(channel)
-    services = rules.service_rules(channel.name, fabric.declared.hosts.values())
-    await confirm([channel.write("the rules for probes and ARP", map(rules.add, services))])
+    await _install_services(fabric, channel)
     ports = channel.request("a list of its ports", PortsRequest())
     await confirm([ports])
     for reply in ports.replies:
@@ -79,15 +79,31 @@ async def _introduce(fabric: Fabric, channel: Channel) -> None:
     log.info("switch %s is connected; its kind is %s", channel.name, channel.kind.name)
 
 
+async def _install_services(fabric: Fabric, channel: Channel) -> None:
+    """One that has no place is left out: a switch with a full table may still carry flows."""
+    services = rules.service_rules(channel.name, fabric.declared.hosts.values())
+    look = ask_after(channel, services)
+    await confirm([look])
+    adds = (rules.add(rule) for rule in services if rules.slot(rule) not in foreign_slots(look))
+    await finish([channel.write("the rules for probes and ARP", [rules.unmute_all(), *adds])])
+
+
+async def answers(fabric: Fabric, channel: Channel) -> bool:
+    """Whether there is still a switch at the other end."""
+    return (await _echo(fabric, channel)).succeeded
+
+
+async def _echo(fabric: Fabric, channel: Channel) -> Request:
+    echo = channel.request("an echo", EchoRequest())
+    await Until(lambda: echo.done, fabric.now + _SAMPLE_INTERVAL)
+    channel.forget(echo)
+    return echo
+
+
 async def _first_contact(fabric: Fabric, channel: Channel) -> None:
     """ofsoftswitch13's ofprotocol loses what it is sent just after it starts."""
     deadline = fabric.now + fabric.settings.reply_timeout
-    while True:
-        echo = channel.request("an echo", EchoRequest())
-        await Until(lambda echo=echo: echo.done, fabric.now + _SAMPLE_INTERVAL)  # type: ignore[misc]
-        channel.forget(echo)
-        if echo.succeeded:
-            return
+    while not (echo := await _echo(fabric, channel)).succeeded:
         if echo.done or fabric.now >= deadline:
             raise Fault(echo.failure)
 

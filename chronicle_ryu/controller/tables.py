@@ -1,18 +1,17 @@
 """Reading the switches' tables, and making them hold what the routing says."""
 
-import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from chronicle_ryu.controller import rules
-from chronicle_ryu.controller.channel import Channel, Request, confirm, finish
+from chronicle_ryu.controller.channel import Channel, Fault, Request, confirm, finish
 from chronicle_ryu.controller.fabric import Fabric
-from chronicle_ryu.controller.rules import Table
+from chronicle_ryu.controller.rules import Slot, Table
 from chronicle_ryu.model.units import SECOND
-from chronicle_ryu.openflow.messages import FlowMod, Rule, RulesReply
-
-log = logging.getLogger(__name__)
+from chronicle_ryu.openflow.codec import Dialect
+from chronicle_ryu.openflow.messages import Command, FlowMod, Rule, RulesReply, RulesRequest
 
 _RETRY_AFTER = 2 * SECOND
+_FEW = 8  # rules to ask after one by one, rather than list a whole table
 
 
 async def read_tables(fabric: Fabric, switches: Iterable[str]) -> dict[str, Table]:
@@ -23,13 +22,43 @@ async def read_tables(fabric: Fabric, switches: Iterable[str]) -> dict[str, Tabl
         if (channel := fabric.channels.get(switch))
     ]
     await finish(requests)
-    return {request.channel.name: _table(request) for request in requests if request.succeeded}
+    return {
+        request.channel.name: {
+            rules.slot(rule): rule
+            for rule in _listed(request)
+            if rules.is_ours(rule) and not rules.is_mute(rule)
+        }
+        for request in requests
+        if request.succeeded
+    }
 
 
 async def write_rules(
     batches: Mapping[Channel, Iterable[Rule]], change: Callable[[Rule], FlowMod], what: str
 ) -> None:
     await confirm([channel.write(what, map(change, batch)) for channel, batch in batches.items()])
+
+
+async def require_vacancy(batches: Mapping[Channel, Sequence[Rule]]) -> None:
+    """Raises Fault if adding these rules would replace one of another application's."""
+    requests = [ask_after(channel, batch) for channel, batch in batches.items()]
+    await confirm(requests)
+    for request in requests:
+        if (taken := foreign_slots(request)) and taken & {
+            *map(rules.slot, batches[request.channel])
+        }:
+            raise Fault(_occupied(request.channel.name))
+
+
+def ask_after(channel: Channel, wanted: Sequence[Rule]) -> Request:
+    """A request whose answer has every rule, whoever's, that is in the place of one of these."""
+    whole = len(wanted) > _FEW and channel.dialect is Dialect.OF15  # see `read_requests`
+    matches = [()] if whole else [rule.match for rule in wanted]
+    return channel.request("a list of its rules", *(RulesRequest(match=each) for each in matches))
+
+
+def foreign_slots(request: Request) -> set[Slot]:
+    return {rules.slot(rule) for rule in _listed(request) if not rules.is_ours(rule)}
 
 
 async def correct_tables(
@@ -48,20 +77,21 @@ async def correct_tables(
     spared = fabric.routing.spared()
     wanted = {switch: fabric.routing.table(switch, spared[switch]) for switch in names}
 
-    writes = {
-        switch: fabric.channels[switch].write("a change to its rules", changes)
+    changes = {
+        fabric.channels[switch]: needed
         for switch in names
         if switch in found and switch in fabric.channels
-        if (changes := list(rules.corrections(found[switch], wanted[switch], spared[switch])))
+        if (needed := list(rules.corrections(found[switch], wanted[switch], spared[switch])))
     }
-    await finish(list(writes.values()))
-    found = {switch: table for switch, table in found.items() if switch not in writes}
-    found |= await read_tables(fabric, writes)
+    failures = await _correct(changes)
+    changed = {channel.name for channel in changes}
+    found = {switch: table for switch, table in found.items() if switch not in changed}
+    found |= await read_tables(fabric, changed)
 
     problems = []
     for switch in names:
-        if switch in writes and not writes[switch].succeeded:
-            problem = writes[switch].failure
+        if switch in failures:
+            problem = failures[switch]
         elif switch not in found:
             problem = f"the table of {switch} cannot be read; it is corrected once it can"
         elif any(rules.corrections(found[switch], wanted[switch], spared[switch])):
@@ -75,11 +105,37 @@ async def correct_tables(
     return problems
 
 
-def _table(request: Request) -> Table:
-    return {
-        rules.slot(counted.rule): counted.rule
-        for reply in request.replies
-        if isinstance(reply, RulesReply)
-        for counted in reply.rules
-        if counted.rule.cookie & rules.MARK_MASK == rules.MARK
+async def _correct(changes: Mapping[Channel, Sequence[FlowMod]]) -> dict[str, str]:
+    """Make every change that spares other applications' rules; returns the failures by switch."""
+    looks = {
+        channel: ask_after(channel, adds)
+        for channel, needed in changes.items()
+        if (adds := [change.rule for change in needed if change.command is Command.ADD])
     }
+    await finish(list(looks.values()))
+    failures, writes = {}, []
+    for channel, needed in changes.items():
+        look = looks.get(channel)
+        if look and not look.succeeded:
+            failures[channel.name] = look.failure
+            continue
+        taken = foreign_slots(look) if look else set()
+        allowed = [change for change in needed if rules.slot(change.rule) not in taken]
+        if len(allowed) < len(needed):
+            failures[channel.name] = _occupied(channel.name)
+        writes.append(channel.write("a change to its rules", allowed))
+    await finish(writes)
+    return failures | {each.channel.name: each.failure for each in writes if not each.succeeded}
+
+
+def _occupied(switch: str) -> str:
+    return (
+        f"another application has a rule on {switch} with the priority and match of one of "
+        "Chronicle's. Give that rule another priority"
+    )
+
+
+def _listed(request: Request) -> Iterator[Rule]:
+    for reply in request.replies:
+        if isinstance(reply, RulesReply):
+            yield from (counted.rule for counted in reply.rules)

@@ -30,6 +30,15 @@ def resolve(path: Path, network: Network) -> Path:
     )
 
 
+def portable(path: Path, network: Network) -> Path:
+    """The path with only the ports that tell parallel links apart: it survives recabling."""
+    hops = (
+        hop if len(network.links_between(hop.source, hop.target)) > 1 else hop._replace(port=None)
+        for hop in path.links
+    )
+    return Path(path.switches, tuple(hops))
+
+
 def missing_link(hop: LinkId, declared: Network, *, down: bool) -> Link:
     """Stands in for a link that a flow is meant to take, but that no probe has crossed."""
     candidates = declared.links_between(*hop)

@@ -1,16 +1,14 @@
 """The controller's state as the JSON documents that the API returns."""
 
-from typing import Any
+from collections import defaultdict
 
 from chronicle_ryu.controller.core import Controller
 from chronicle_ryu.controller.fabric import Fabric
-from chronicle_ryu.controller.reroute import Reroute
+from chronicle_ryu.controller.reroute import Document
 from chronicle_ryu.controller.topology import declaration
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.network import Link
-from chronicle_ryu.model.units import format_dpid
-
-Document = dict[str, Any]
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.units import format_dpid, format_list
 
 
 def status(controller: Controller) -> Document:
@@ -21,6 +19,7 @@ def status(controller: Controller) -> Document:
     return {
         "ready": not waiting_for,
         "waiting_for": waiting_for,
+        "warnings": _warnings(controller),
         "switches": [_switch(controller, name, dpid) for name, dpid in dpids.items()],
     }
 
@@ -32,12 +31,13 @@ def topology(controller: Controller) -> Document:
     for _, found in sorted(fabric.discovery.links.items()):
         declared, link = declaration(fabric.declared, found), network.links[found.id]
         measured = link.delay is not None and (declared is None or declared.delay is None)
-        links.append(_link(link) | {"measured": measured})
+        links.append(link.to_json() | {"measured": measured})
     return {"links": links}
 
 
 def flows(controller: Controller) -> Document:
     fabric = controller.fabric
+    broken = fabric.broken_flows()
     return {
         "flows": [
             {
@@ -45,48 +45,10 @@ def flows(controller: Controller) -> Document:
                 "demand_bps": flow.demand,
                 "path": flow.old.switches,
                 "installed": _is_installed(fabric, flow),
+                "down_links": [hop.to_json() for hop in broken.get(flow.name, ())],
             }
             for _, flow in sorted((fabric.routing.flows | fabric.routing.waiting).items())
         ]
-    }
-
-
-def reroute(record: Reroute) -> Document:
-    return {
-        "id": record.id,
-        "name": record.name,
-        "scheme": record.options.scheme.value,
-        "state": record.state.value,
-        "finished": record.state.finished,
-        "reason": record.reason,
-        "problems": [
-            {"file": problem.file, "line": problem.line, "message": problem.message}
-            for problem in record.problems
-        ],
-        "timed_by_controller": record.untimed,
-        "notes": record.notes,
-        "submitted_ns": record.submitted_at,
-        "start_ns": record.start,
-        "flows": [
-            {
-                "name": flow.name,
-                "old": flow.old.switches,
-                "new": flow.new.switches,
-                "outcome": record.outcome[flow.name].switches if record.outcome else None,
-            }
-            for flow in record.flows
-        ],
-        "links": [_link(link) for link in record.links],
-        "plan": record.plan.to_json() if record.plan else None,
-        "commits": [
-            {
-                "switch": commit.switch,
-                "flows": commit.flows,
-                "at_ns": commit.at,
-                "observed_ns": commit.observed,
-            }
-            for commit in record.commits
-        ],
     }
 
 
@@ -99,23 +61,29 @@ def _switch(controller: Controller, name: str, dpid: int) -> Document:
         "connected": channel is not None,
         "kind": channel.kind.name if channel else None,
         "keeps_time": channel.kind.keeps_time if channel else None,
-        "clock_offset_ns": clock.value - controller.unix_offset if clock else None,
+        "clock_offset_ns": clock.value - controller.fabric.unix_offset if clock else None,
         "timing_error_ns": controller.fabric.timing_error(name) if channel else None,
     }
 
 
-def _link(link: Link) -> Document:
-    return {
-        "from": link.source,
-        "to": link.target,
-        "from_port": link.source_port,
-        "to_port": link.target_port,
-        "up": link.up,
-        "capacity_bps": link.capacity,
-        "delay_ns": link.delay,
-        "delay_error_ns": None if link.delay is None else link.delay_error,
-        "buffer_bytes": link.buffer,
-    }
+def _warnings(controller: Controller) -> list[str]:
+    victims: dict[LinkId, list[str]] = defaultdict(list)
+    for name, hops in controller.fabric.broken_flows().items():
+        for hop in hops:
+            victims[hop].append(name)
+    return [
+        *(f"link {hop} is down, and loses {format_list(names)}" for hop, names in victims.items()),
+        *(f"a second switch claims the dpid of {name}" for name in controller.contested),
+        *sorted(
+            f"port {port} of {channel.name} floods the controller, and is muted"
+            for channel, port, _ in controller.floods.muted
+        ),
+        *(
+            f"reroute {reroute.id} cannot settle {format_list(sorted(reroute.unsettled))} yet"
+            for reroute in controller.agenda.unsettled
+            if reroute.state.finished
+        ),
+    ]
 
 
 def _is_installed(fabric: Fabric, flow: Flow) -> bool:

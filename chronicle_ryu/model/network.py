@@ -38,6 +38,19 @@ class Link:
     def id(self) -> LinkId:
         return LinkId(self.source, self.target, self.source_port)
 
+    def to_json(self) -> dict[str, str | int | None]:
+        return {
+            "from": self.source,
+            "to": self.target,
+            "from_port": self.source_port,
+            "to_port": self.target_port,
+            "up": self.up,
+            "capacity_bps": self.capacity,
+            "delay_ns": self.delay,
+            "delay_error_ns": None if self.delay is None else self.delay_error,
+            "buffer_bytes": self.buffer,
+        }
+
 
 @dataclass(frozen=True, slots=True)
 class Switch:

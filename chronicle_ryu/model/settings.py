@@ -20,6 +20,12 @@ def _setting(default: object, kind: Kind, meaning: str, *, least: int = 0) -> An
 @dataclass(frozen=True, slots=True)
 class Settings:
     api: str = _setting(DEFAULT_API, "address", "Where the HTTP API listens, as HOST:PORT.")
+    journal: str | None = _setting(
+        None, "text", "The journal's file, relative to the configuration; else beside it."
+    )
+    repair: bool = _setting(
+        False, "flag", "Move flows off links that are down, without being asked."
+    )
     probe_interval: int = _setting(
         SECOND, "duration", "The time between probes on a measured link.", least=10 * MILLISECOND
     )

@@ -49,7 +49,7 @@ class Received:
 
     datapath: Any
     data: bytes
-    timestamp: float  # on the wall clock
+    read_at: int  # on the monotonic clock
 
 
 def tap(deliver: Callable[[Received], None]) -> None:
@@ -92,7 +92,7 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
             return None
         if self.state == MAIN_DISPATCHER:
             if kind in _TAPPED or kind == self._dialect.bundle_control:
-                deliver(Received(self, bytes(data), time.time()))
+                deliver(Received(self, bytes(data), time.monotonic_ns()))
         elif kind == Type.MULTIPART_REPLY and self.id is None:
             return None  # Unasked, and the framework would take it for the end of the handshake.
         return None if self._dialect is Dialect.OF13 and _is_ext340(data) else self._parsed(data)

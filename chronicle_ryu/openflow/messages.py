@@ -208,10 +208,12 @@ class FlowMod(Message):
 
 @dataclass(frozen=True, slots=True)
 class RulesRequest(Message):
-    """Ask for the rules, in every table, whose cookie agrees with `cookie` within the mask."""
+    """Ask for the rules, in every table, whose cookie agrees with `cookie` within the mask, and
+    whose match is `match` or narrower."""
 
     cookie: int = 0
     cookie_mask: int = 0
+    match: Match = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -34,7 +34,7 @@ def encode_request(message: Request, dialect: Dialect) -> bytes:
         return _HEAD.pack(_PORT_DESC, 0) + dialect.layouts.encode_ports_request()
     if isinstance(message, RulesRequest):
         body = _RULES_REQUEST.pack(ALL_TABLES, ANY, ANY, message.cookie, message.cookie_mask)
-        return _HEAD.pack(_FLOW_DESC, 0) + body + encode_match(())
+        return _HEAD.pack(_FLOW_DESC, 0) + body + encode_match(message.match)
     return _HEAD.pack(dialect.bundle_features, 0) + bundles.encode_features_request(message)
 
 
@@ -45,8 +45,8 @@ def decode_request(body: bytes, xid: int, dialect: Dialect) -> Request | None:
     if kind == _FLOW_DESC:
         table, port, group, cookie, cookie_mask, rest = read(_RULES_REQUEST, body)
         match, _ = read_match(rest)
-        if (table, port, group, match) == (ALL_TABLES, ANY, ANY, ()):
-            return RulesRequest(cookie, cookie_mask, xid=xid)
+        if (table, port, group) == (ALL_TABLES, ANY, ANY):
+            return RulesRequest(cookie, cookie_mask, match, xid=xid)
     if kind == dialect.bundle_features:
         return bundles.decode_features_request(body, xid)
     return None

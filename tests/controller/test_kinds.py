@@ -122,7 +122,7 @@ def test_what_each_kind_and_a_mixture_really_did_passes_the_verifier(name, kinds
     assert_went_to_plan(network, reroute)
     flipped = {switch for _, switch in planned(reroute)}
     untimed = sorted(name for name in flipped if network.switches[name].kind in UNTIMED)
-    assert views.reroute(reroute)["timed_by_controller"] == untimed
+    assert reroute.to_json()["timed_by_controller"] == untimed
 
 
 @pytest.mark.parametrize("gap", [100 * MICROSECOND, 50 * MILLISECOND])

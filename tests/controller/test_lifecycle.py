@@ -21,10 +21,6 @@ def network():
     return SimulatedNetwork(case("paper-example"))
 
 
-def ends(network, end):
-    return {flow.name: getattr(flow, end).switches for flow in network.scenario.flows}
-
-
 def flips(network, reroute):
     start = reroute.start - UNIX_TIME
     return {(f, s): at - start for at, f, s, op in network.history if op is Op.MODIFY}
@@ -43,16 +39,16 @@ def is_step(step):
 @pytest.mark.parametrize("name", ["paper-example", "crossing", "staggered-swap", "tangled-30"])
 def test_what_the_switches_really_did_passes_the_verifier(name):
     network = SimulatedNetwork(case(name)).start()
-    assert network.paths() == ends(network, "old")
+    assert network.paths() == network.ends("old")
     reroute = network.apply()
     assert (reroute.state, reroute.notes) == (State.DONE, [])
     assert network.verdict().faults == ()
-    assert (network.paths(), network.strays()) == (ends(network, "new"), [])
+    assert (network.paths(), network.strays()) == (network.ends("new"), [])
 
 
 def test_flipping_at_once_is_marked_unsafe_and_really_overloads_a_link(network):
     reroute = network.start().apply(scheme=Scheme.AT_ONCE)
-    assert views.reroute(reroute)["plan"]["status"] == "unsafe"
+    assert reroute.to_json()["plan"]["status"] == "unsafe"
     assert "v4 -> v5" in str(network.verdict().faults[0])
 
 
@@ -103,7 +99,7 @@ def test_a_refused_bundle_leaves_every_table_as_it_was(network, unwanted):
     assert reroute.state is State.FAILED
     assert reroute.reason.startswith("v2 refused")
     assert not [change for change in network.history if change[3] is Op.MODIFY]
-    assert (network.paths(), network.strays()) == (ends(network, "old"), [])
+    assert (network.paths(), network.strays()) == (network.ends("old"), [])
 
 
 def test_a_reroute_with_no_safe_plan_changes_nothing():
@@ -124,7 +120,7 @@ def test_a_switch_that_reboots_gets_its_rules_back(network):
     assert network.path("red") is None
     network.connect("v2")
     network.run_for(SECOND)
-    assert network.paths() == ends(network, "new")
+    assert network.paths() == network.ends("new")
 
 
 def test_a_swap_under_real_timing_needs_a_buffer_and_says_how_much():
@@ -186,7 +182,7 @@ def test_a_flow_whose_link_was_never_found_can_be_moved_off_it():
     network = start_with_a_dead_link()
     reroute = network.apply()
     assert (reroute.state, reroute.notes) == (State.DONE, [])
-    assert (network.paths(), network.strays()) == (ends(network, "new"), [])
+    assert (network.paths(), network.strays()) == (network.ends("new"), [])
 
 
 def test_a_flow_whose_link_is_found_late_is_installed_then():
@@ -195,7 +191,7 @@ def test_a_flow_whose_link_is_found_late_is_installed_then():
     assert not views.flows(network.controller)["flows"][0]["installed"]
     network.cut.clear()
     network.run_for(2 * SECOND)
-    assert network.paths() == ends(network, "old")
+    assert network.paths() == network.ends("old")
 
 
 def test_a_controller_that_stalls_before_its_first_flip_starts_later_instead_of_badly():

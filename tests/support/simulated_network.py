@@ -4,6 +4,7 @@ Nothing sleeps and no socket is opened. What a test learns about the network it 
 switches' own tables, never from the controller.
 """
 
+import functools
 import heapq
 import itertools
 import pickle
@@ -15,6 +16,7 @@ from pathlib import Path
 from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario
 from chronicle_ryu.controller import rules, views
 from chronicle_ryu.controller.core import Controller, HangUp, Send
+from chronicle_ryu.controller.journal import Journal
 from chronicle_ryu.controller.reroute import Options
 from chronicle_ryu.lab.builtin.datapath import Departure
 from chronicle_ryu.model.errors import ChronicleError
@@ -44,6 +46,14 @@ def reroute_file(scenario, end="new"):
     return "flows:\n" + "".join(lines)
 
 
+@functools.lru_cache(maxsize=256)
+def _outcome(work):
+    try:
+        return pickle.dumps(pickle.loads(work)())
+    except ChronicleError as error:
+        return pickle.dumps(error)
+
+
 class SimulatedSwitch:
     def __init__(self, name, dpid, ports, kind):
         self.name, self.dpid, self.ports, self.kind = name, dpid, ports, kind
@@ -52,8 +62,13 @@ class SimulatedSwitch:
         self.latency = 200 * MICROSECOND  # of its control channel, each way
         self.channel = None
         self.received = []
+        self.entries, self.recorded = [], {}  # its rules when the history was last written
         # Given each message from the controller; a list that it returns replaces the answer.
         self.intercept = lambda message: None
+
+    def holds_bundles(self):
+        scheduler = self.datapath.scheduler
+        return bool(scheduler.bundles if scheduler is self.datapath else scheduler._bundle_count)
 
     def flow_rules(self):
         held = (counted.rule for counted in self.datapath.table.rules())
@@ -119,6 +134,7 @@ class SimulatedNetwork:
             loaded = load_configuration(file.name)
         settings = {"timing_error": 0, "delay_error": 0} | settings  # as simulated time is exact
         self.configuration = replace(loaded, settings=replace(loaded.settings, **settings))
+        self.journal = Journal()
         self.controller = None
 
     def start(self):
@@ -131,8 +147,18 @@ class SimulatedNetwork:
 
     def start_controller(self):
         self._seed += 1
-        self.controller = Controller(self.configuration, self.now, random.Random(self._seed))
-        self.controller.unix_offset = UNIX_TIME
+        chance = random.Random(self._seed)
+        self.controller = Controller(self.configuration, self.journal, chance, self.now, UNIX_TIME)
+
+    def kill_controller(self):
+        """What it has sent still arrives. A new one starts at once, with no switch connected."""
+        for switch in self.switches.values():
+            self.after(switch.latency, lambda s=switch, c=switch.channel: self._drop(s, c))
+        self.start_controller()
+
+    def _drop(self, switch, channel):
+        if switch.channel is channel:
+            self.disconnect(switch.name)
 
     def port(self, source, target):
         ends = (end for end, other in self.cables.items() if (end[0], other[0]) == (source, target))
@@ -151,10 +177,15 @@ class SimulatedNetwork:
             switch.channel = None
             switch.datapath.scheduler.disconnect()
 
-    def reboot(self, name):
+    def tell(self, switch, message):
+        self._step(switch, lambda now: switch.datapath.handle(message, now))
+
+    def reboot(self, name, table=None):
         self.disconnect(name)
         switch = self.switches[name]
         switch.datapath = MODELS[switch.kind](switch.dpid, switch.ports)
+        switch.datapath.table = table or switch.datapath.table
+        self._record(switch)
 
     def inject(self, name, port, frame):
         switch = self.switches[name]
@@ -163,6 +194,25 @@ class SimulatedNetwork:
     def set_port(self, name, port, up):
         switch = self.switches[name]
         self._step(switch, lambda now: switch.datapath.set_port(port, up))
+
+    def ends(self, end):
+        return {flow.name: getattr(flow, end).switches for flow in self.scenario.flows}
+
+    def bundles(self):
+        """The switches that hold a bundle, committed or not."""
+        return [name for name, switch in self.switches.items() if switch.holds_bundles()]
+
+    def rest(self):
+        """Run until no reroute is open and every table has been checked."""
+
+        def at_rest():
+            fabric = self.controller.fabric
+            busy = self.controller.agenda.open or fabric.unchecked or fabric.trouble
+            return not (busy or fabric.routing.waiting) and len(fabric.channels) == len(
+                self.switches
+            )
+
+        self.run_until(at_rest)
 
     def submit(self, text=None, **options):
         text = text or reroute_file(self.scenario)
@@ -227,10 +277,7 @@ class SimulatedNetwork:
 
     def _carry_out(self, action):
         if not isinstance(action, Send | HangUp):
-            try:
-                action.outcome = pickle.loads(pickle.dumps(action.work))()
-            except ChronicleError as error:
-                action.outcome = pickle.loads(pickle.dumps(error))
+            action.outcome = pickle.loads(_outcome(pickle.dumps(action.work)))
             self.after(0, lambda: None)
             return
         switch = next((s for s in self.switches.values() if s.channel is action.channel), None)
@@ -246,13 +293,12 @@ class SimulatedNetwork:
             switch.received.append(message)
             answers = switch.intercept(message)
             if answers is None:
-                self._step(switch, lambda now, m=message: switch.datapath.handle(m, now))
+                self.tell(switch, message)
             else:
                 self._step(switch, lambda now, answers=answers: answers)
 
     def _step(self, switch, work):
         skew = UNIX_TIME + switch.clock_offset
-        before = switch.flow_rules()
         for effect in work(self.now + skew):
             if isinstance(effect, Departure):
                 self._transmit(switch.name, effect.port, effect.frame)
@@ -262,7 +308,7 @@ class SimulatedNetwork:
                     switch.latency,
                     lambda m=effect, c=channel, to=controller: to.receive(c, m, self.now),
                 )
-        self._record(switch.name, before, switch.flow_rules())
+        self._record(switch)
         deadline = switch.datapath.scheduler.deadline
         if deadline is not None and (alarm := (switch.name, deadline - skew)) not in self._alarms:
             self._alarms.add(alarm)
@@ -279,8 +325,11 @@ class SimulatedNetwork:
             target, target_port, delay = self.cables[name, port]
             self.after(delay, lambda: self.inject(target, target_port, frame))
 
-    def _record(self, name, before, after):
-        if before != after:
+    def _record(self, switch):
+        entries = [entry.rule for entry in switch.datapath.table._entries.values()]
+        if entries != switch.entries:
+            name, before, after = switch.name, switch.recorded, switch.flow_rules()
+            switch.entries, switch.recorded = entries, after
             for flow, match in self.matches.items():
                 old, new = before.get(match), after.get(match)
                 if old != new:

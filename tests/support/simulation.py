@@ -5,7 +5,6 @@ from fractions import Fraction
 
 from chronicle_ryu.model.plan import Op
 
-
 OUT = "out"  # the rule on a path's last switch
 
 

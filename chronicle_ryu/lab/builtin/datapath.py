@@ -99,7 +99,7 @@ class Datapath:
             case m.PortsRequest():
                 return [m.PortsReply(tuple(self._ports.values()), xid=xid)]
             case m.RulesRequest():
-                rules = self.table.rules(message.cookie, message.cookie_mask)
+                rules = self.table.rules(message.cookie, message.cookie_mask, message.match)
                 return [m.RulesReply(rules, xid=xid)]
             case m.Hello() | m.EchoReply() | m.Error():
                 return []

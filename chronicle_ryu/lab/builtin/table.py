@@ -50,11 +50,14 @@ class Table:
         self._entries: dict[_Key, _Entry] = {}
         self._shapes: dict[_Shape, dict[tuple[int, ...], dict[int, _Entry]]] = {}
 
-    def rules(self, cookie: int = 0, cookie_mask: int = 0) -> tuple[CountedRule, ...]:
+    def rules(
+        self, cookie: int = 0, cookie_mask: int = 0, match: Match = ()
+    ) -> tuple[CountedRule, ...]:
         return tuple(
             CountedRule(entry.rule, entry.packets, entry.octets)
             for entry in self._entries.values()
             if not (entry.rule.cookie ^ cookie) & cookie_mask
+            and (not match or _covers(match, entry.rule.match))
         )
 
     def lookup(self, fields: Mapping[str, int], octets: int) -> Rule | None:

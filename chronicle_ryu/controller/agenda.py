@@ -1,0 +1,111 @@
+"""The reroutes that are still open, in the order of their arrival. The journal has the others."""
+
+import logging
+from collections.abc import Mapping
+
+from chronicle_ryu.controller.journal import Journal, JournalError
+from chronicle_ryu.controller.reroute import Document, Options, Reroute, State
+from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.flow import Flow
+
+log = logging.getLogger(__name__)
+
+MOST_QUEUED = 100
+MOST_QUEUED_BYTES = 128_000_000
+
+
+class Busy(ChronicleError):
+    """The queue is full."""
+
+
+class TooLate(ChronicleError):
+    """The reroute is not in a state that allows this."""
+
+
+class Agenda:
+    def __init__(self, journal: Journal) -> None:
+        self.open = {reroute.id: reroute for reroute in journal.open_reroutes()}
+        self._journal = journal
+        self._last_id = journal.last_id()
+        self._unsaved: dict[int, Reroute] = {}
+        self._placed: dict[str, Flow | None] = {}  # likewise not yet in the journal
+        for reroute in self.open.values():
+            if reroute.state is State.PLANNING:
+                reroute.state = State.QUEUED
+
+    @property
+    def queue(self) -> list[Reroute]:
+        return [reroute for reroute in self.open.values() if reroute.state is State.QUEUED]
+
+    @property
+    def unsettled(self) -> list[Reroute]:
+        return [reroute for reroute in self.open.values() if reroute.unsettled]
+
+    def find(self, number: int) -> Reroute | None:
+        return self.open.get(number) or self._unsaved.get(number) or self._journal.reroute(number)
+
+    def summaries(self, most: int) -> list[Document]:
+        fresh = self.open | self._unsaved
+        return [
+            fresh[each["id"]].summary() if each["id"] in fresh else each
+            for each in self._journal.summaries(most)
+        ]
+
+    def submit(self, text: bytes, name: str, options: Options, unix_time: int) -> Reroute:
+        """Once this returns, the reroute survives a crash."""
+        queue = self.queue
+        size = len(text) + sum(len(reroute.text) for reroute in queue)
+        if len(queue) >= MOST_QUEUED or size > MOST_QUEUED_BYTES:
+            raise Busy(
+                f"The queue is full, with {len(queue)} reroutes. Wait for some, or cancel them."
+            )
+        reroute = Reroute(self._last_id + 1, name, text, options, submitted_at=unix_time)
+        self._journal.save(reroute)
+        self._last_id = reroute.id
+        self.open[reroute.id] = reroute
+        return reroute
+
+    def cancel(self, reroute: Reroute, now: int) -> None:
+        """A reroute that has begun notices this by itself, and undoes what it has staged."""
+        state = reroute.state
+        if state is State.QUEUED:
+            self.enter(reroute, State.CANCELLED)
+        elif state in (State.PLANNING, State.STAGING) or (
+            state is State.SCHEDULED and now < (reroute.last_call or now)
+        ):
+            reroute.cancelled, reroute.onward = True, False
+            self.save(reroute)
+        elif state is not State.CANCELLED and not reroute.cancelled:
+            undo = f" `chronicle rollback {reroute.id}` undoes it once it has finished."
+            raise TooLate(
+                f"It is too late to cancel reroute {reroute.id}: its state is {state.value}."
+                + undo * (state not in (State.INVALID, State.REFUSED))
+            )
+
+    def enter(
+        self,
+        reroute: Reroute,
+        state: State,
+        reason: str | None = None,
+        placed: Mapping[str, Flow | None] = {},
+    ) -> JournalError | None:
+        reroute.state, reroute.reason = state, reason
+        level = logging.WARNING if reason else logging.INFO
+        log.log(level, "reroute %d: %s", reroute.id, ": ".join(filter(None, (state.value, reason))))
+        if not reroute.open:
+            del self.open[reroute.id]
+        self._placed.update(placed)
+        return self.save(reroute)
+
+    def save(self, reroute: Reroute) -> JournalError | None:
+        """A reroute that is under way must go on without its journal, which catches up later."""
+        self._unsaved[reroute.id] = reroute
+        try:
+            for each in list(self._unsaved.values()):
+                self._journal.save(each, self._placed)
+                self._placed.clear()
+                del self._unsaved[each.id]
+        except JournalError as error:
+            log.error("%s", error)
+            return error
+        return None

@@ -1,0 +1,113 @@
+"""The one task that changes flows' rules, so that changes never overlap.
+
+In order of urgency, it takes stock when the network has changed, ends what an earlier controller
+began, corrects tables, and runs the next reroute.
+"""
+
+import contextlib
+import logging
+
+from chronicle_ryu.controller import requests
+from chronicle_ryu.controller.agenda import Agenda, Busy
+from chronicle_ryu.controller.fabric import Fabric
+from chronicle_ryu.controller.journal import JournalError
+from chronicle_ryu.controller.lifecycle import Lifecycle
+from chronicle_ryu.controller.recovery import Recovery
+from chronicle_ryu.controller.reroute import Options, Reroute
+from chronicle_ryu.controller.tables import correct_tables
+from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.units import format_list
+
+log = logging.getLogger(__name__)
+
+
+class Operator:
+    def __init__(self, fabric: Fabric, agenda: Agenda) -> None:
+        self._fabric = fabric
+        self._agenda = agenda
+        self._recovery = Recovery(fabric)
+        self._seen: object = None
+        self._broken: dict[str, list[LinkId]] = {}
+        self._interrupted = agenda.unsettled
+        self._restarted = bool(agenda.open)
+        for reroute in self._interrupted:
+            self._life(reroute).interrupted()
+        if self._interrupted:
+            fabric.commits_until = fabric.now + fabric.journal.horizon()
+
+    async def run(self) -> None:
+        fabric = self._fabric
+        while True:
+            retries = {name: at for name, at in fabric.unchecked.items() if name in fabric.channels}
+            if self._seen != self._changes():
+                self._seen = self._changes()
+                self._take_stock()
+            elif self._can_resume():
+                await self._life(self._interrupted[0]).resume()
+                del self._interrupted[0]
+                self._seen = None
+            elif due := {name for name, at in retries.items() if at <= fabric.now}:
+                await self._check(due)
+            elif reroute := self._next():
+                await self._life(reroute).run()
+                if not reroute.options.repair:
+                    self._seen = None
+            else:
+                times = (*retries.values(), fabric.settles_at, fabric.gives_up_at)
+                await Until(
+                    lambda: self._seen != self._changes() or self._next(),
+                    min((time for time in times if time > fabric.now), default=None),
+                )
+
+    def _life(self, reroute: Reroute) -> Lifecycle:
+        return Lifecycle(self._fabric, self._agenda, self._recovery, reroute)
+
+    def _changes(self) -> object:
+        fabric = self._fabric
+        overdue = fabric.now >= fabric.settles_at, fabric.now >= fabric.gives_up_at
+        return fabric.arrivals, fabric.discovery.changes, overdue
+
+    def _is_known(self) -> bool:
+        """Whether the network has had its time to come back after a restart."""
+        fabric = self._fabric
+        return not fabric.routing.waiting and fabric.is_overdue(fabric.declared.switches)
+
+    def _can_resume(self) -> bool:
+        return bool(self._interrupted) and self._is_known()
+
+    def _next(self) -> Reroute | None:
+        fabric, queue = self._fabric, self._agenda.queue
+        if not queue or self._interrupted or (self._restarted and not self._is_known()):
+            return None
+        if fabric.now < fabric.settles_at and (
+            fabric.routing.waiting or fabric.discovery.is_learning
+        ):
+            return None
+        return queue[0]
+
+    async def _check(self, switches: set[str]) -> None:
+        if switches & self._recovery.awaited and not self._interrupted:
+            for reroute in self._agenda.unsettled:
+                await self._life(reroute).settle()
+            self._seen = None
+        for problem in await correct_tables(self._fabric, switches):
+            log.warning("%s", problem)
+
+    def _take_stock(self) -> None:
+        fabric = self._fabric
+        placed = fabric.routing.resolve(fabric.found_network(), fabric.is_overdue)
+        fabric.unchecked.update(dict.fromkeys(placed, fabric.now))
+        self._restarted &= not self._is_known()
+
+        before, self._broken = self._broken, fabric.broken_flows()
+        if fresh := [name for name in self._broken if name not in before]:
+            links = dict.fromkeys(hop for name in fresh for hop in self._broken[name])
+            log.warning(
+                "packets of %s are being lost at %s", format_list(fresh), format_list(links)
+            )
+        queued = any(reroute.options.repair for reroute in self._agenda.queue)
+        if self._broken and fabric.settings.repair and not queued:
+            with contextlib.suppress(Busy, JournalError):  # the next change brings another try
+                now = fabric.now + fabric.unix_offset
+                self._agenda.submit(requests.REPAIR, "repair", Options(repair=True), now)
