@@ -9,3 +9,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--fault-runs", type=int, default=2000, help="reroutes for the random fault test to disturb"
+    )
