@@ -13,7 +13,7 @@ from chronicle_ryu.model.units import format_list
 
 
 @click.command("cancel")
-@reroute_argument(required=False)
+@reroute_argument
 @json_option
 @api_option
 def command(number: int | None, as_json: bool, api: str) -> None:

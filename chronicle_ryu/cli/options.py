@@ -21,11 +21,7 @@ allow_overload_option = click.option(
     is_flag=True,
     help="If no plan is safe, accept the one with the least overload. It may lose packets.",
 )
-
-
-def reroute_argument(*, required: bool = True) -> Any:
-    metavar = "ID" if required else "[ID]"
-    return click.argument("number", metavar=metavar, type=click.IntRange(1), required=required)
+reroute_argument = click.argument("number", metavar="[ID]", type=click.IntRange(1), required=False)
 
 
 class Duration(click.ParamType):  # type: ignore[type-arg]

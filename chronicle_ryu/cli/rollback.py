@@ -14,7 +14,7 @@ from chronicle_ryu.model.errors import ChronicleError
 
 
 @click.command("rollback")
-@reroute_argument(required=False)
+@reroute_argument
 @json_option
 @allow_overload_option
 @api_option
