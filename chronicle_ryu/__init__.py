@@ -12,6 +12,7 @@ Imports point down this list only:
     lab         a network on one machine: switches, delay lines, hosts, traffic
     controller  discovery, probes, clocks, the life of a reroute, the API
     proxy       scheduled bundles in front of a switch that has none
+    report      pictures of a reroute, as a page in a file or live
     openflow    the framework, messages, and their bytes
     planning    the verifier and the algorithms; no I/O
     config      YAML to model, with errors that name the line

@@ -1,0 +1,46 @@
+"""One HTML file with everything in it, and a policy that lets nothing else in."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from string import Template
+from typing import Any
+
+_ASSETS = Path(__file__).with_name("assets")
+# Joined in this order, they make one script.
+_VIEW = ("dom", "units", "steps", "layout", "camera", "map", "charts", "timeline", "flows", "view")
+
+
+def plan_page(picture: Mapping[str, Any], title: str) -> str:
+    return _page((*_VIEW, "plan"), "'none'", {"title": title, "picture": picture})
+
+
+@cache
+def live_page() -> str:
+    """It holds no data, and asks the API that serves it."""
+    return _page((*_VIEW, "api", "panels", "live"), "'self'", None)
+
+
+def _page(scripts: tuple[str, ...], connect: str, data: object) -> str:
+    script = "\n".join(_read(f"{name}.js") for name in scripts)
+    style = _read("page.css")
+    policy = (
+        f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
+        f"connect-src {connect}; img-src data:; base-uri 'none'; form-action 'none'; "
+        "require-trusted-types-for 'script'"
+    )
+    # With no "<" in it, no name can end the element that holds it.
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    template = Template(_read("page.html"))
+    return template.substitute(policy=policy, style=style, data=text, script=script)
+
+
+def _read(name: str) -> str:
+    return (_ASSETS / name).read_text(encoding="utf-8")
+
+
+def _digest(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"

@@ -1,0 +1,73 @@
+"""A picture's verdict, in sentences that claim no more than its loads show."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from chronicle_ryu.model.plan import Status
+from chronicle_ryu.model.units import format_rate
+
+_Document = Mapping[str, Any]
+
+_HEADLINES = {
+    Status.OPTIMAL: "Safe, and the shortest possible",
+    Status.FEASIBLE: "Safe",
+    Status.INFEASIBLE: "No safe plan exists",
+    Status.UNKNOWN: "No safe plan was found",
+    Status.UNSAFE: "Unsafe",
+}
+
+
+def verdict(picture: _Document, plan: _Document) -> dict[str, Any]:
+    status = Status(plan["status"])
+    safe = status in (Status.OPTIMAL, Status.FEASIBLE)
+    headline = _HEADLINES[status]
+    if not safe:
+        reason = plan.get("reason") or ""
+        why = reason[:1].upper() + reason[1:]
+    elif not plan["updates"]:
+        headline, why = "Nothing to do", "No flow changes its path."
+    else:
+        why = _why_safe(picture, plan) if picture["plan"] else ""
+    return {"safe": safe, "headline": headline, "why": why, "contrast": _contrast(picture)}
+
+
+def _why_safe(picture: _Document, plan: _Document) -> str:
+    scheme, links = picture["plan"], picture["links"]
+    if _worsened(picture, scheme):
+        limit = "a link exceeds its capacity only as briefly as its buffer can absorb"
+    elif any(p > link["capacity_bps"] for p, link in zip(scheme["peaks"], links, strict=True)):
+        limit = "no link becomes overloaded, or more so than it was"
+    else:
+        limit = "no link ever carries more than its capacity"
+    why = f"Counting the packets still in flight, {limit}, and no packet loops or finds no rule"
+    if plan.get("queues"):
+        why += "; if flips and delays are as far off as they may be, every queue fits its buffer"
+    return f"{why}."
+
+
+def _contrast(picture: _Document) -> str | None:
+    if (scheme := picture["at_once"]) is None:
+        return None
+    links, peaks, harms = picture["links"], scheme["peaks"], []
+    if over := _worsened(picture, scheme):
+        worst = max(over, key=lambda place: peaks[place] / links[place]["capacity_bps"])
+        link = links[worst]
+        which = f"{len(over):,} links, the worst being " * (len(over) > 1)
+        harms.append(
+            f"overload {which}{link['name']}, with {format_rate(peaks[worst])} on a capacity of "
+            f"{format_rate(link['capacity_bps'])}"
+        )
+    if count := len(scheme["strays"]):
+        harms.append(f"send packets of {count:,} flow{'s' * (count > 1)} round a loop")
+    if not harms:
+        return "Flipping everything at exactly the same moment would cause no overload."
+    return f"Flipping everything at once would {', and '.join(harms)}."
+
+
+def _worsened(picture: _Document, scheme: _Document) -> list[int]:
+    """The links that go above their capacity, and above where they began."""
+    return [
+        place
+        for place, link in enumerate(picture["links"])
+        if scheme["peaks"][place] > max(link["capacity_bps"], scheme["loads"][place][0])
+    ]
