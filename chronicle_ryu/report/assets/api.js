@@ -1,0 +1,36 @@
+// The controller's API. The token lives in this tab's memory, and travels only in a header.
+
+const PATIENCE_MS = 30000;
+
+class NeedsToken extends Error {}
+
+class Api {
+  token = null;
+
+  /** A document, or null if there is none. Paths are relative, so a proxy may add a prefix. */
+  async get(path) {
+    const headers = this.token === null ? {} : { Authorization: `Bearer ${this.token}` };
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const reply = await fetch(`v1/${path}`, { headers, signal, cache: "no-store", redirect: "error" });
+    if (reply.status === 401) throw new NeedsToken();
+    if (reply.status === 404) return null;
+    if (!reply.ok) throw new Error(`it answered with status ${reply.status}`);
+    return reply.json();
+  }
+}
+
+function tokenForm(rejected, onToken) {
+  const input = html("input", {
+    type: "password",
+    "aria-label": "Token",
+    autocomplete: "off",
+    required: "",
+    pattern: "[ -~]+", // what a header can carry
+  });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    onToken(input.value.trim());
+  };
+  const text = rejected ? "That is not the controller's token." : "The controller needs its token.";
+  return html("form", { class: "card alert", onsubmit }, text, input, html("button", {}, "Connect"));
+}
