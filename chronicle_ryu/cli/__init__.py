@@ -7,23 +7,44 @@ import click
 
 from chronicle_ryu.model.errors import ChronicleError, InputError
 
-_COMMANDS = (
-    "plan",
-    "verify",
-    "apply",
-    "cancel",
-    "rollback",
-    "status",
-    "demo",
-    "lab",
-    "proxy",
-    "benchmark",
-)
+# What --help says of each, so that it need not import them all.
+_GROUPS = {
+    "Without a network": {
+        "check": "List every mistake in a file.",
+        "plan": "Plan when each switch must flip each flow.",
+        "verify": "Judge a plan from anywhere.",
+        "schema": "Print the files' JSON Schema, for editors.",
+    },
+    "With the controller, `ryu-manager chronicle_ryu.app`": {
+        "status": "Show the switches, and any warnings.",
+        "topology": "Show the links and their delays, or write a configuration.",
+        "flows": "Show each flow's path and measured rate.",
+        "apply": "Move flows to new paths.",
+        "drain": "Move every flow off a switch or a link.",
+        "cancel": "Stop a reroute that has not flipped.",
+        "rollback": "Undo a finished reroute.",
+        "history": "List the reroutes so far.",
+        "show": "Show a reroute's planned and observed flips.",
+        "proxy": "Give scheduled bundles to a switch that has none.",
+    },
+    "On this machine alone": {
+        "demo": "Reroute the paper's example under traffic.",
+        "lab": "Keep a scenario's network up, to try reroutes on.",
+        "benchmark": "Measure Chronicle against its targets.",
+    },
+}
+_COMMANDS = [name for group in _GROUPS.values() for name in group]
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return _COMMANDS
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, _COMMANDS))
+        for title, group in _GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), text) for name, text in group.items()])
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:

@@ -1,28 +1,31 @@
 """`chronicle apply`: hand a reroute to the running controller, and follow it to its end."""
 
+from functools import partial
+from typing import Any
+
 import click
 
-from chronicle_ryu.cli.following import follow
-from chronicle_ryu.cli.options import allow_overload_option, api_option, json_option
+from chronicle_ryu.cli.following import reroute_options, run
 from chronicle_ryu.config.document import read_file
 from chronicle_ryu.controller.client import Client
+from chronicle_ryu.controller.reroute import Scheme
 
 
 @click.command("apply")
 @click.argument("file")
-@json_option
+@reroute_options
 @click.option(
     "--scheme",
-    type=click.Choice(["timed", "at-once"]),
+    type=click.Choice([scheme.value for scheme in Scheme]),
     default="timed",
     show_default=True,
-    help="at-once flips everything together, safe or not; it is for comparison.",
+    help="Only timed is verified to be safe. The others are for comparison.",
 )
-@allow_overload_option
-@api_option
-def command(file: str, as_json: bool, scheme: str, allow_overload: bool, api: str) -> None:
-    """Move the flows in FILE to their new paths, on the live network."""
+def command(file: str, scheme: str, api: str, **options: Any) -> None:
+    """Move the flows in FILE to their new paths, on the live network.
+
+    It shows the changes and the schedule, and follows the reroute to its end. Ctrl-C stops only
+    the following.
+    """
     client = Client(api)
-    follow(
-        client, client.submit(read_file(file), file, scheme, allow_overload=allow_overload), as_json
-    )
+    run(client, partial(client.submit, read_file(file), file, scheme), **options)

@@ -4,9 +4,9 @@ import sys
 
 import click
 
-from chronicle_ryu.cli.following import print_outcome
 from chronicle_ryu.cli.options import api_option, json_option, reroute_argument
 from chronicle_ryu.cli.printing import print_json
+from chronicle_ryu.cli.records import print_outcome
 from chronicle_ryu.controller.client import Client
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.units import format_list

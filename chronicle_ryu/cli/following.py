@@ -1,25 +1,74 @@
-"""Following a reroute to its end, for the commands that start one."""
+"""What the commands that start a reroute share: their options, and following it to its end."""
 
 import sys
-from typing import Any, NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
 
 import click
 
-from chronicle_ryu.cli.printing import console, counted, print_json, print_schedule
-from chronicle_ryu.controller.client import Client
+from chronicle_ryu.cli import options
+from chronicle_ryu.cli.printing import print_json
+from chronicle_ryu.cli.records import print_outcome, print_plan
+from chronicle_ryu.cli.times import format_moment
+from chronicle_ryu.controller.client import Client, Document
 from chronicle_ryu.model.errors import ChronicleError
-from chronicle_ryu.model.units import format_duration, format_list
 
-_EXIT_STATUS = {"done": 0, "invalid": 2}
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_EXIT_STATUS = {"done": 0, "planned": 0, "invalid": 2}
 
 
-def follow(client: Client, reroute: dict[str, Any], as_json: bool) -> NoReturn:
+def reroute_options(command: Command) -> Command:
+    """--api, and the arguments of `run`."""
+    for option in (
+        options.api_option,
+        options.json_option,
+        options.allow_overload_option,
+        options.no_wait_option,
+        options.at_option,
+        options.dry_run_option,
+    ):
+        command = option(command)
+    return command
+
+
+def run(
+    client: Client,
+    submit: Callable[..., Document],
+    *,
+    dry_run: bool,
+    at: int | None,
+    no_wait: bool,
+    allow_overload: bool,
+    as_json: bool,
+) -> NoReturn:
+    if at is not None and not dry_run:
+        # Better to learn of a mistake now than in the night. Others that wait may yet mend it.
+        alone = all(each["finished"] for each in client.history()["reroutes"])
+        trial = client.wait(submit(dry_run=True, allow_overload=allow_overload)["id"])
+        if trial["state"] != "planned" and alone:
+            _end(trial, as_json, shown=False)
+        if trial["state"] != "planned":
+            click.echo(f"Warning: as the network is now: {trial['reason']}", err=True)
+        elif not as_json:
+            click.echo("As the network is now:\n")
+            print_plan(trial)
+
+    reroute = submit(dry_run=dry_run, at_ns=at, allow_overload=allow_overload)
     number, shown = reroute["id"], as_json
+    if not as_json and (no_wait or (at is not None and not dry_run)):
+        when = "its turn" if at is None else format_moment(at)
+        click.echo(f"\nReroute {number} waits for {when}. `chronicle cancel {number}` stops it.")
+    if no_wait:
+        if as_json:
+            print_json(reroute)
+        sys.exit(0)
     try:
-        for reroute in client.follow(number):
-            if not shown and reroute["plan"] and reroute["state"] != "refused":
-                print_schedule(reroute["plan"])
+        for summary in client.follow(number):
+            if not shown and summary["planning_ns"] is not None and not summary["finished"]:
+                print_plan(client.reroute(number))
                 shown = True
+        reroute = client.reroute(number)
     except KeyboardInterrupt:
         raise ChronicleError(
             f"\nReroute {number} goes on. `chronicle cancel {number}` stops it before it flips."
@@ -28,39 +77,16 @@ def follow(client: Client, reroute: dict[str, Any], as_json: bool) -> NoReturn:
         raise ChronicleError(
             f"{error}\nReroute {number} is in the journal, and ends when the controller is back."
         ) from None
+    _end(reroute, as_json, shown=shown)
+
+
+def _end(reroute: Document, as_json: bool, *, shown: bool) -> NoReturn:
     if reroute["state"] == "invalid":
         click.echo(reroute["reason"], err=True)
     if as_json:
         print_json(reroute)
     elif reroute["state"] != "invalid":
+        if not shown:
+            print_plan(reroute)
         print_outcome(reroute)
     sys.exit(_EXIT_STATUS.get(reroute["state"], 1))
-
-
-def print_outcome(reroute: dict[str, Any]) -> None:
-    out = console()
-    done = reroute["state"] in ("done", "cancelled")
-    reason = f": {reroute['reason'].rstrip('.')}" if reroute["reason"] else ""
-    out.print(
-        f"\nReroute {reroute['id']} {reroute['state']}{reason}.",
-        style="bold green" if done else "bold red",
-        soft_wrap=True,
-    )
-    observed = [commit for commit in reroute["commits"] if commit["observed_ns"] is not None]
-    if observed:
-        worst = max(abs(commit["observed_ns"] - commit["at_ns"]) for commit in observed)
-        out.print(
-            f"{counted(len(observed), 'bundle')} ran, within {format_duration(worst)} of plan."
-        )
-    if untimed := reroute["timed_by_controller"]:
-        out.print(
-            f"{format_list(untimed)} cannot schedule flips, so the controller fired them itself, "
-            "and the plan allowed for a wider error.",
-            soft_wrap=True,
-        )
-    for flow in reroute["flows"]:
-        if flow["outcome"] not in (None, flow["new"]):
-            where = f"on {' > '.join(flow['outcome'])}" if flow["outcome"] else "not installed"
-            out.print(f"{flow['name']} is {where}.", soft_wrap=True)
-    for note in reroute["notes"]:
-        out.print(f"Note: {note}.", soft_wrap=True)

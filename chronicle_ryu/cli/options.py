@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from chronicle_ryu.cli.times import Moment
 from chronicle_ryu.model.settings import DEFAULT_API
 
 api_option = click.option(
@@ -20,6 +21,18 @@ allow_overload_option = click.option(
     "--allow-overload",
     is_flag=True,
     help="If no plan is safe, accept the one with the least overload. It may lose packets.",
+)
+dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Plan on the live network, show the plan, and send nothing."
+)
+at_option = click.option(
+    "--at",
+    type=Moment(),
+    help="Make the first flip at this time: 02:30, 2027-01-31T02:30, or +2h. The controller keeps "
+    "the reroute, and plans it then.",
+)
+no_wait_option = click.option(
+    "--no-wait", is_flag=True, help="Return once the controller has the reroute."
 )
 reroute_argument = click.argument("number", metavar="[ID]", type=click.IntRange(1), required=False)
 

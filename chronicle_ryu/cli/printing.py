@@ -37,6 +37,16 @@ def print_table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         click.secho("  ".join(cells).rstrip(), bold=line is heading or None)
 
 
+def print_warning(warning: str) -> None:
+    click.secho(f"Warning: {warning.rstrip('.')}.", fg="yellow")
+
+
+def maybe_duration(nanoseconds: int | None, *, signed: bool = False) -> str:
+    if nanoseconds is None:
+        return "-"
+    return "+" * (signed and nanoseconds > 0) + format_duration(nanoseconds)
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -46,7 +56,7 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
     out = console()
     status, updates = Status(plan_json["status"]), plan_json["updates"]
     for warning in plan_json.get("warnings", ()):
-        out.print(f"Warning: {warning.rstrip('.')}.", style="yellow", soft_wrap=True)
+        print_warning(warning)
     if status in (Status.UNKNOWN, Status.INFEASIBLE):
         verb = "was found" if status is Status.UNKNOWN else "exists"
         out.print(f"No safe plan {verb}: {plan_json['reason']}", soft_wrap=True)
@@ -83,7 +93,7 @@ def print_lines(lines: Iterable[str]) -> None:
     """As many as a person would read."""
     every = list(lines)
     for line in every[:_MOST_ROWS]:
-        console().print(line, soft_wrap=True)
+        click.echo(line)
     if len(every) > _MOST_ROWS:
         click.echo(f"These are the first {_MOST_ROWS} of {len(every):,}. --json lists them all.")
 

@@ -7,6 +7,7 @@ import signal
 
 import click
 
+from chronicle_ryu.cli.printing import print_json
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.proxy.server import run_proxy
 from chronicle_ryu.proxy.tls import Credentials, load_credentials
@@ -35,6 +36,9 @@ from chronicle_ryu.proxy.tls import Credentials, load_credentials
     metavar="NAME",
     help="For ssl: a host name or IP address that the controller's certificate must bear.",
 )
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print the two addresses as JSON at the start."
+)
 def command(
     switch: str,
     controller: str,
@@ -42,6 +46,7 @@ def command(
     certificate: str | None,
     ca_cert: str | None,
     controller_name: str | None,
+    as_json: bool,
 ) -> None:
     """Give scheduled bundles to a switch that has none.
 
@@ -55,6 +60,8 @@ def command(
         files = {"--private-key": private_key, "--certificate": certificate, "--ca-cert": ca_cert}
         missing = " and ".join(option for option, path in files.items() if not path)
         raise InputError(f"cannot set up TLS: give {missing} too.")
+    if as_json:
+        print_json({"switch": switch, "controller": controller})
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     asyncio.run(_run_until_signalled(switch, controller, credentials))
 

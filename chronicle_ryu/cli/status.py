@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from chronicle_ryu.cli.options import api_option, json_option
-from chronicle_ryu.cli.printing import print_json, print_table
+from chronicle_ryu.cli.printing import maybe_duration, print_json, print_table, print_warning
 from chronicle_ryu.controller.client import Client
 from chronicle_ryu.model.units import format_duration, format_list
 
@@ -23,7 +23,8 @@ def command(as_json: bool, api: str) -> None:
     state = f"is waiting for {format_list(waiting)}" if waiting else "is ready"
     click.echo(f"The controller at {api} ({status['framework']}) {state}.\n")
     for warning in status["warnings"]:
-        click.secho(f"Warning: {warning}.\n", fg="yellow")
+        print_warning(warning)
+        click.echo()
     if not status["switches"]:
         click.echo("No switch is configured or connected.")
         return
@@ -36,12 +37,11 @@ def command(as_json: bool, api: str) -> None:
 def _row(switch: dict[str, Any]) -> tuple[str, ...]:
     if not switch["connected"]:
         return switch["name"], switch["dpid"], "not connected", "", "", ""
-    offset = switch["clock_offset_ns"]
     return (
         switch["name"],
         switch["dpid"],
         switch["kind"],
         "the switch" if switch["keeps_time"] else "the controller",
-        "-" if offset is None else "+" * (offset > 0) + format_duration(offset),
+        maybe_duration(switch["clock_offset_ns"], signed=True),
         format_duration(switch["timing_error_ns"]),
     )

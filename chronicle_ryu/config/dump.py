@@ -58,7 +58,7 @@ def _section(**entries: object) -> Section:
     return {word: value for word, value in entries.items() if value is not None}
 
 
-def _exactly(value: int | None, kind: str) -> str | None:
+def exactly(value: int | None, kind: str) -> str | None:
     """In the largest unit that loses nothing."""
     if value is None:
         return None
@@ -72,12 +72,12 @@ def _settings(settings: Settings) -> Section:
     for field in fields(settings):
         value, kind = getattr(settings, field.name), field.metadata["kind"]
         if value != field.default:
-            section[field.name] = _exactly(value, kind) if kind in _UNITS else value
+            section[field.name] = exactly(value, kind) if kind in _UNITS else value
     return section
 
 
 def _switch(switch: Switch) -> Section:
-    latency = _exactly(switch.update_latency or None, "duration")
+    latency = exactly(switch.update_latency or None, "duration")
     return _section(dpid=format_dpid(switch.dpid), update_latency=latency)
 
 
@@ -90,10 +90,10 @@ def _link(link: Link) -> Section:
         "from": str(End(link.source, link.source_port)),
         "to": str(End(link.target, link.target_port)),
         **_section(
-            capacity=_exactly(link.capacity, "rate"),
-            delay=_exactly(link.delay, "duration"),
-            delay_error=_exactly(link.delay_error or None, "duration"),
-            buffer=_exactly(link.buffer, "size"),
+            capacity=exactly(link.capacity, "rate"),
+            delay=exactly(link.delay, "duration"),
+            delay_error=exactly(link.delay_error or None, "duration"),
+            buffer=exactly(link.buffer, "size"),
             up=None if link.up else False,
         ),
     }
@@ -106,7 +106,7 @@ def flow_section(flow: Flow, goals: Goals = _NO_GOALS) -> Section:
         name=flow.name,
         match={field.name: format_field(field) for field in flow.match or ()} or None,
         to=flow.destination,
-        demand=_exactly(flow.demand, "rate"),
+        demand=exactly(flow.demand, "rate"),
         old=flow.old.hops() or None,
         new=flow.new.hops() if flow.new and stated else None,
         remove=None if flow.new else True,

@@ -1,7 +1,7 @@
 """The reroutes that are still open, in the order of their arrival. The journal has the others."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from chronicle_ryu.controller.journal import Journal, JournalError
 from chronicle_ryu.controller.reroute import Document, Options, Reroute, State
@@ -25,6 +25,8 @@ class TooLate(ChronicleError):
 class Agenda:
     def __init__(self, journal: Journal) -> None:
         self.open = {reroute.id: reroute for reroute in journal.open_reroutes()}
+        self.paused = False  # no further reroute begins
+        self.on_finish: Callable[[Reroute], None] = lambda reroute: None
         self._journal = journal
         self._last_id = journal.last_id()
         self._unsaved: dict[int, Reroute] = {}
@@ -40,6 +42,16 @@ class Agenda:
     @property
     def unsettled(self) -> list[Reroute]:
         return [reroute for reroute in self.open.values() if reroute.unsettled]
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether no reroute is under way, and the journal knows all there is to know."""
+        states = (reroute.state for reroute in self.open.values())
+        return not self._unsaved and all(s is State.QUEUED or s.finished for s in states)
+
+    def summary(self, number: int) -> Document | None:
+        fresh = self.open.get(number) or self._unsaved.get(number)
+        return fresh.summary() if fresh else self._journal.summary(number)
 
     def find(self, number: int) -> Reroute | None:
         return self.open.get(number) or self._unsaved.get(number) or self._journal.reroute(number)
@@ -79,7 +91,7 @@ class Agenda:
             undo = f" `chronicle rollback {reroute.id}` undoes it once it has finished."
             raise TooLate(
                 f"It is too late to cancel reroute {reroute.id}: its state is {state.value}."
-                + undo * (state not in (State.INVALID, State.REFUSED))
+                + undo * (state not in (State.PLANNED, State.INVALID, State.REFUSED))
             )
 
     def enter(
@@ -89,7 +101,10 @@ class Agenda:
         reason: str | None = None,
         placed: Mapping[str, Flow | None] = {},
     ) -> JournalError | None:
+        finishes = state.finished and not reroute.state.finished
         reroute.state, reroute.reason = state, reason
+        if finishes:
+            self.on_finish(reroute)
         level = logging.WARNING if reason else logging.INFO
         log.log(level, "reroute %d: %s", reroute.id, ": ".join(filter(None, (state.value, reason))))
         if not reroute.open:

@@ -14,6 +14,7 @@ Document = dict[str, Any]
 
 _TIMEOUT = 30.0
 _POLL_INTERVAL = 0.05
+_DISTANT = 2_000_000_000
 
 
 class Client:
@@ -34,8 +35,9 @@ class Client:
         return self._call("GET", "/v1/flows")
 
     def submit(self, data: bytes, name: str, scheme: str = "timed", **options: object) -> Document:
-        query = urlencode({"name": name, "scheme": scheme} | options, errors="replace")
-        return self._call("POST", f"/v1/reroutes?{query}", data)
+        return self._call(
+            "POST", f"/v1/reroutes?{_query(name=name, scheme=scheme, **options)}", data
+        )
 
     def history(self, limit: int = 200) -> Document:
         return self._call("GET", f"/v1/reroutes?limit={limit}")
@@ -44,26 +46,31 @@ class Client:
         return self._call("POST", f"/v1/reroutes/{number}/cancel")
 
     def rollback(self, number: int, **options: object) -> Document:
-        return self._call("POST", f"/v1/reroutes/{number}/rollback?{urlencode(options)}")
+        return self._call("POST", f"/v1/reroutes/{number}/rollback?{_query(**options)}")
 
     def reroute(self, number: int) -> Document:
         return self._call("GET", f"/v1/reroutes/{number}")
 
+    def picture(self, number: int) -> Document:
+        return self._call("GET", f"/v1/reroutes/{number}/picture")
+
     def follow(self, number: int) -> Iterator[Document]:
-        """The reroute, each time it is seen in a new state, up to its end."""
+        """The reroute in brief, each time it is seen in a new state, up to its end."""
         state = None
         while True:
-            reroute = self.reroute(number)
+            reroute = self._call("GET", f"/v1/reroutes/{number}/summary")
             if reroute["state"] != state:
                 state = reroute["state"]
                 yield reroute
             if reroute["finished"]:
                 return
-            time.sleep(_POLL_INTERVAL)
+            distant = (reroute["at_ns"] or 0) > time.time_ns() + _DISTANT
+            time.sleep(1 if distant else _POLL_INTERVAL)
 
     def wait(self, number: int) -> Document:
-        *_, last = self.follow(number)
-        return last
+        for _ in self.follow(number):
+            pass
+        return self.reroute(number)
 
     def _call(self, method: str, path: str, body: bytes | None = None) -> Document:
         connection = HTTPConnection(self._host, self._port, timeout=_TIMEOUT)
@@ -86,3 +93,8 @@ class Client:
             kind = InputError if response.status in (400, 404, 413) else ChronicleError
             raise kind(str(document.get("error", response.reason)))
         return document
+
+
+def _query(**parameters: object) -> str:
+    given = {name: value for name, value in parameters.items() if value is not None}
+    return urlencode(given, errors="replace")

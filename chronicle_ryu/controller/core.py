@@ -79,6 +79,7 @@ class Controller:
             self.submit(requests.moving(adoption.moves), "configuration", Options(), now)
         journal.replace_flows(adoption.stored)
         self.floods = Floods(self.fabric.tasks)
+        self.reload_error: str | None = None  # why a newer configuration is not in force
         self._rivals: dict[str, int] = {}  # when a second switch last claimed each one's dpid
         self._names = {switch.dpid: name for name, switch in declared.switches.items()}
         self._connections: dict[Channel, None] = {}
@@ -123,6 +124,7 @@ class Controller:
             channel.complain(f"reports an error: {errors.describe(message.code)}")
 
     def submit(self, text: bytes, name: str, options: Options, now: int) -> Reroute:
+        name = "".join(filter(str.isprintable, name))  # it goes to logs and terminals
         return self.agenda.submit(text, name, options, now + self.fabric.unix_offset)
 
     def advance(self, now: int) -> list[Action]:

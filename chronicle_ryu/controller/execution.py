@@ -35,10 +35,13 @@ class _Slow(Fault):
 
 
 class Execution:
-    def __init__(self, fabric: Fabric, flows: Sequence[Flow], updates: Iterable[Update]) -> None:
+    def __init__(
+        self, fabric: Fabric, flows: Sequence[Flow], updates: Iterable[Update], not_before: int = 0
+    ) -> None:
         """Raises Fault, before anything is sent, if the switches cannot run the plan."""
         self._fabric = fabric
         self.start: int | None = None
+        self._not_before = not_before
         self.last_call: int | None = None
         self.disturbed = False  # whether traffic may have noticed anything
         self._new_links = {hop for flow in flows if flow.moves for hop in flow.new.links}
@@ -147,6 +150,8 @@ class Execution:
         await confirm([request for flipper in self._flippers for request in flipper.fill()])
         for _ in range(_CLOCK_READINGS):
             await read_clocks([flipper.channel for flipper in self._flippers])
+        if self._removals or not self._flippers:
+            await Until(objection, self._not_before)
         if fault := objection():
             raise fault
         self.disturbed = bool(self._removals)
@@ -158,9 +163,8 @@ class Execution:
         latency = max((fabric.update_latency(channel.name) for channel in channels), default=0)
         lead += len(self._bundles) * _TIME_PER_COMMIT
         self._reach = round_trip + latency  # a discard must leave this long before the start
-        self.start = self._progress.start = (
-            fabric.now + lead + round_trip + self._reach + self._before
-        )
+        soonest = fabric.now + lead + round_trip + self._reach + self._before
+        self.start = self._progress.start = max(soonest, self._not_before)
         self.last_call = self.start - self._reach - min(lead // 2, _TIME_TO_CALL_OFF)
         fabric.expect_commits(self.start + max((c.at for c in self.commits), default=0))
 

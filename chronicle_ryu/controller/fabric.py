@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from chronicle_ryu.controller.channel import Channel, Fault
 from chronicle_ryu.controller.discovery import Discovery
 from chronicle_ryu.controller.journal import Journal, JournalError
+from chronicle_ryu.controller.meters import Meters
 from chronicle_ryu.controller.routing import Routing
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.controller.topology import live_network, missing_link
@@ -32,6 +33,7 @@ class Fabric:
     discovery: Discovery
     routing: Routing
     journal: Journal
+    meters: Meters = field(default_factory=Meters)
     unchecked: dict[str, int] = field(default_factory=dict)  # tables to check, and from when
     trouble: dict[str, str] = field(default_factory=dict)  # why a switch's table is not right
     arrivals: int = 0  # counts switches becoming ready, for those who wait on one
@@ -98,6 +100,11 @@ class Fabric:
         return Scenario(
             self.network(), tuple(self.routing.flows.values()), self.settings, timing=timing
         )
+
+    def rates(self) -> dict[str, int]:
+        """Of the flows that have been measured."""
+        rates = ((name, self.meters.rate(flow)) for name, flow in self.routing.flows.items())
+        return {name: rate for name, rate in rates if rate is not None}
 
     def timing_error(self, switch: str) -> int:
         if self.settings.timing_error is not None:

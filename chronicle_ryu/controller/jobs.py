@@ -1,51 +1,89 @@
-"""The reading and planning that the controller hands to another process."""
+"""The reading, planning and drawing that the controller hands to another process."""
 
 import json
 import time
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.config import read_reroute
 from chronicle_ryu.controller.reroute import Options, Scheme
-from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.flow import MEASURED, Flow
+from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.model.units import SECOND, format_list
+from chronicle_ryu.planning.blocks import carrying
 from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
+
+Rates = Mapping[str, int]
 
 
 @dataclass(frozen=True)
 class Planned:
-    flows: tuple[Flow, ...]  # those that change
+    flows: tuple[Flow, ...]  # those that change, with their demands as declared
     plan: Plan
     earlier_demands: dict[str, int] = field(default_factory=dict)
     document: str = ""  # Reroute.planning
 
 
-def plan_file(text: bytes, name: str, options: Options, present: Scenario) -> Planned:
+def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates: Rates) -> Planned:
     asked = read_reroute(text, name, present.network, present.flows)
     scenario = replace(asked, settings=present.settings, timing=present.timing)
-    if options.repair:
-        scenario = repairable(scenario, time.monotonic() + present.settings.time_limit / SECOND / 2)
-    planned = plan_scenario(scenario, options)
+    planned = plan_scenario(scenario, options, rates)
     demands = {flow.name: flow.demand for flow in present.flows}
     restated = [f for f in asked.flows if demands.get(f.name, f.demand) != f.demand]
     changed = {flow.name: flow for flow in (*restated, *planned.flows)}
-    hops = {hop: None for flow in changed.values() for hop in (*flow.old.links, *flow.new.links)}
-    links = [present.network.links[hop].to_json() for hop in hops]
+
+    steady, used = Counter[LinkId](), {}
+    for flow in _measured(scenario, rates).flows:
+        if flow.name in changed:
+            used[flow.name] = flow.demand
+        else:
+            steady.update(dict.fromkeys(carrying(flow.old, asked.network), flow.demand))
+    links = [k.to_json() | {"steady_bps": steady[k.id]} for k in asked.network.links.values()]
     return Planned(
         tuple(changed.values()),
         planned.plan,
         {flow.name: demands[flow.name] for flow in restated},
-        json.dumps({"links": links, "plan": planned.plan.to_json()}),
+        json.dumps({"links": links, "demands_bps": used, "plan": planned.plan.to_json()}),
     )
 
 
-def plan_scenario(scenario: Scenario, options: Options) -> Planned:
-    time_limit = scenario.settings.time_limit / SECOND
+def plan_scenario(declared: Scenario, options: Options, rates: Rates) -> Planned:
+    scenario, time_limit = _measured(declared, rates), declared.settings.time_limit / SECOND
+    if options.repair:
+        scenario = repairable(scenario, time.monotonic() + time_limit / 2)
     if options.scheme is Scheme.AT_ONCE:
         made = at_once(scenario, time_limit)
     else:
         made = plan(scenario, time_limit=time_limit, allow_overload=options.allow_overload)
-    flows = scenario.with_paths(made.chosen).flows
+    flows = declared.with_paths(made.chosen).flows
     return Planned(tuple(flow for flow in flows if flow.moves), made)
+
+
+def draw(flows: tuple[Flow, ...], planning: str) -> str:
+    """A reroute's picture, as JSON."""
+    from chronicle_ryu.report import picture
+
+    document = json.loads(planning)
+    steady = {Link.from_json(each): each["steady_bps"] for each in document["links"]}
+    used = [replace(flow, demand=document["demands_bps"][flow.name]) for flow in flows]
+    loads = {link.id: load for link, load in steady.items()}
+    return json.dumps(picture(Network.of(steady), used, loads, document["plan"]))
+
+
+def _measured(scenario: Scenario, rates: Rates) -> Scenario:
+    names = [flow.name for flow in scenario.flows if flow.demand == MEASURED]
+    if unknown := [name for name in names if name not in rates]:
+        raise ChronicleError(
+            f"the rate of {format_list(unknown)} has not been measured yet. Try again in a few "
+            "seconds, or state a demand"
+        )
+    flows = (
+        replace(flow, demand=max(rates[flow.name], 1)) if flow.demand == MEASURED else flow
+        for flow in scenario.flows
+    )
+    return replace(scenario, flows=tuple(flows)) if names else scenario

@@ -39,6 +39,7 @@ _MIGRATIONS = (
         content BLOB NOT NULL,
         PRIMARY KEY (reroute, part)
     );
+    CREATE TABLE dropped (path BLOB PRIMARY KEY, version TEXT NOT NULL, reroute INTEGER NOT NULL);
     CREATE TABLE facts (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
     """,
 )
@@ -117,8 +118,7 @@ class Journal:
         reroute.saved.update(parts)
 
     def reroute(self, number: int) -> Reroute | None:
-        if not 0 < number <= _LARGEST_ID:
-            return None
+        number = min(number, _LARGEST_ID)
         for summary, progress in self._read(
             "SELECT summary, progress FROM reroutes WHERE id = ?", number
         ):
@@ -135,8 +135,21 @@ class Journal:
         rows = self._read("SELECT summary FROM reroutes ORDER BY id DESC LIMIT ?", most)
         return [json.loads(summary) for (summary,) in rows]
 
+    def summary(self, number: int) -> Document | None:
+        rows = self._read("SELECT summary FROM reroutes WHERE id = ?", min(number, _LARGEST_ID))
+        return json.loads(rows[0][0]) if rows else None
+
     def last_id(self) -> int:
         return self._read("SELECT max(id) FROM reroutes")[0][0] or 0
+
+    def dropped(self) -> dict[Path, tuple[str, int]]:
+        """Each file of the watched folder: the version that was last applied, and its reroute."""
+        rows = self._read("SELECT * FROM dropped")
+        return {Path(os.fsdecode(path)): (version, number) for path, version, number in rows}
+
+    def set_dropped(self, path: Path, version: str, number: int) -> None:
+        with self._writing() as db:
+            db.execute("REPLACE INTO dropped VALUES (?, ?, ?)", (bytes(path), version, number))
 
     def horizon(self) -> int:
         """How far ahead the last commits were sent. A span, as no clock outlasts a restart."""

@@ -25,7 +25,10 @@ from chronicle_ryu.controller.topology import portable
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.plan import Status
-from chronicle_ryu.model.units import format_list
+from chronicle_ryu.model.units import SECOND, format_list, format_rate
+
+_WINDOW = 600 * SECOND  # how late a reroute that was given a time may still begin
+_TIME_TO_STAGE = 2 * SECOND
 
 
 class Lifecycle:
@@ -47,8 +50,12 @@ class Lifecycle:
         except (Fault, ChronicleError) as refusal:
             self._enter(State.REFUSED, str(refusal))
         else:
-            if reroute.cancelled or not reroute.flows:
-                self._enter(State.CANCELLED if reroute.cancelled else State.DONE)
+            if reroute.cancelled:
+                self._enter(State.CANCELLED)
+            elif reroute.options.dry_run:
+                self._enter(State.PLANNED)
+            elif not reroute.flows:
+                self._enter(State.DONE)
             else:
                 await self._execute(execution)
 
@@ -114,9 +121,13 @@ class Lifecycle:
                 f"the switches of {format_list(fabric.routing.waiting)} have not all connected, "
                 "so the network's load is not known yet"
             )
+        if (late := fabric.now - self._not_before()) > _WINDOW:
+            raise Fault(f"its time passed {late // (60 * SECOND):,} minutes ago")
+        asked, begun = (reroute.text, reroute.name, reroute.options), fabric.now
         planned = await fabric.tasks.offload(
-            partial(jobs.plan_file, reroute.text, reroute.name, reroute.options, fabric.scenario())
+            partial(jobs.plan_file, *asked, fabric.scenario(), fabric.rates())
         )
+        reroute.planning_time = fabric.now - begun
         reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
         reroute.plan, reroute.planning = planned.plan, planned.document
         reroute.saved -= {"flows", "planning"}
@@ -124,7 +135,19 @@ class Lifecycle:
             raise Fault(planned.plan.reason)
         if doubtful := [flow.name for flow in planned.flows if flow.name in fabric.routing.moving]:
             raise Fault(f"{format_list(doubtful)} cannot move until an earlier reroute has settled")
-        return Execution(fabric, planned.flows, planned.plan.updates)
+        reroute.notes += (
+            f"{name} sends {format_rate(fabric.meters.rate(flow) or 0)}, but the plan counts on "
+            f"its declared {format_rate(flow.demand)}"
+            for name, flow in fabric.routing.flows.items()
+            if fabric.meters.is_over_demand(flow) and name not in planned.earlier_demands
+        )
+        if reroute.options.at is not None and not reroute.options.dry_run:
+            await Until(lambda: reroute.cancelled, self._not_before() - _TIME_TO_STAGE)
+        return Execution(fabric, planned.flows, planned.plan.updates, self._not_before())
+
+    def _not_before(self) -> int:
+        at = self._reroute.options.at
+        return self._fabric.now if at is None else at - self._fabric.unix_offset
 
     async def _execute(self, execution: Execution) -> None:
         fabric, reroute = self._fabric, self._reroute

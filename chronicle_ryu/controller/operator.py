@@ -17,9 +17,11 @@ from chronicle_ryu.controller.reroute import Options, Reroute
 from chronicle_ryu.controller.tables import correct_tables
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.model.units import format_list
+from chronicle_ryu.model.units import SECOND, format_list
 
 log = logging.getLogger(__name__)
+
+_HEAD_START = 4 * SECOND
 
 
 class Operator:
@@ -30,7 +32,7 @@ class Operator:
         self._seen: object = None
         self._broken: dict[str, list[LinkId]] = {}
         self._interrupted = agenda.unsettled
-        self._restarted = bool(agenda.open)
+        self._restarted = any(self._begins_at(r) <= fabric.now for r in agenda.open.values())
         for reroute in self._interrupted:
             self._life(reroute).interrupted()
         if self._interrupted:
@@ -54,10 +56,11 @@ class Operator:
                 if not reroute.options.repair:
                     self._seen = None
             else:
-                times = (*retries.values(), fabric.settles_at, fabric.gives_up_at)
+                # It looks up every second in any case, since the wall clock may have stepped.
+                times = (*retries.values(), fabric.settles_at, fabric.now + SECOND)
                 await Until(
                     lambda: self._seen != self._changes() or self._next(),
-                    min((time for time in times if time > fabric.now), default=None),
+                    min(time for time in times if time > fabric.now),
                 )
 
     def _life(self, reroute: Reroute) -> Lifecycle:
@@ -78,13 +81,23 @@ class Operator:
 
     def _next(self) -> Reroute | None:
         fabric, queue = self._fabric, self._agenda.queue
-        if not queue or self._interrupted or (self._restarted and not self._is_known()):
+        queue = [reroute for reroute in queue if self._begins_at(reroute) <= fabric.now]
+        if not queue or self._agenda.paused or self._interrupted:
+            return None
+        if self._restarted and not self._is_known():
             return None
         if fabric.now < fabric.settles_at and (
             fabric.routing.waiting or fabric.discovery.is_learning
         ):
             return None
         return queue[0]
+
+    def _begins_at(self, reroute: Reroute) -> int:
+        """One that was given a time is planned just soon enough to flip at that time."""
+        fabric, at = self._fabric, reroute.options.at
+        if at is None or reroute.options.dry_run:
+            return fabric.now
+        return at - fabric.unix_offset - fabric.settings.time_limit - _HEAD_START
 
     async def _check(self, switches: set[str]) -> None:
         if switches & self._recovery.awaited and not self._interrupted:

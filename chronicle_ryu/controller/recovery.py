@@ -193,7 +193,9 @@ class Recovery:
         scenario = replace(
             fabric.scenario(), flows=tuple(f for f in now.values() if f.old or f.new)
         )
-        planned = await fabric.tasks.offload(partial(jobs.plan_scenario, scenario, Options()))
+        planned = await fabric.tasks.offload(
+            partial(jobs.plan_scenario, scenario, Options(), fabric.rates())
+        )
         if not planned.plan.safe:
             raise Fault(f"there is no safe plan from here: {planned.plan.reason}")
         # An unreadable switch is on a goal only if it holds the right rule already.

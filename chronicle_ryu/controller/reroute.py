@@ -22,6 +22,8 @@ class Options:
     scheme: Scheme = Scheme.TIMED
     allow_overload: bool = False  # with no safe plan, run the one with the least overload
     repair: bool = False  # move the broken flows that can be moved, and leave the others
+    dry_run: bool = False
+    at: int | None = None  # the Unix time before which traffic is not to be touched
 
 
 class State(Enum):
@@ -33,6 +35,7 @@ class State(Enum):
     CHECKING = "checking"  # deleting the old rules and reading the tables back
     RECOVERING = "recovering"  # after a fault: bringing each flow onto one whole path
     DONE = "done"
+    PLANNED = "planned"  # a dry run that would have gone ahead; nothing was sent
     INVALID = "invalid"  # the file has mistakes; nothing was sent
     REFUSED = "refused"  # no safe plan, or the switches cannot run it; nothing was sent
     CANCELLED = "cancelled"  # every flow is where it was
@@ -40,7 +43,7 @@ class State(Enum):
 
     @property
     def finished(self) -> bool:
-        return self in (State.DONE, State.INVALID, State.REFUSED, State.CANCELLED, State.FAILED)
+        return list(State).index(self) >= list(State).index(State.DONE)
 
 
 @dataclass
@@ -63,13 +66,14 @@ class Reroute:
     reason: str | None = None
     submitted_at: int | None = None  # Unix time, in nanoseconds
     start: int | None = None  # the Unix time of the plan's time 0
+    planning_time: int | None = None
     problems: tuple[Problem, ...] = ()
     notes: list[str] = field(default_factory=list)
 
     flows: tuple[Flow, ...] = ()  # those that are to change
     earlier_demands: dict[str, int] = field(default_factory=dict)  # where the file restates one
     plan: Plan | None = None  # not kept across a restart
-    planning: str | None = None  # as JSON: the plan, and the links with the delays that it used
+    planning: str | None = None  # as JSON: the plan, and the links and demands that it used
     commits: list[Commit] = field(default_factory=list)
     untimed: list[str] = field(default_factory=list)  # switches whose flips the controller fires
 
@@ -96,6 +100,10 @@ class Reroute:
             and (self.outcome[flow.name] != flow.old or flow.name in self.earlier_demands)
         ]
 
+    @property
+    def flip_errors(self) -> list[int]:
+        return [abs(c.observed - c.at) for c in self.commits if c.observed is not None]
+
     def summary(self) -> Document:
         return {
             "id": self.id,
@@ -105,11 +113,20 @@ class Reroute:
             "finished": self.state.finished,
             "reason": self.reason,
             "submitted_ns": self.submitted_at,
+            "at_ns": self.options.at,
             "start_ns": self.start,
+            "planning_ns": self.planning_time,
+            "makespan_ns": max((commit.at for commit in self.commits), default=None),
+            "flip_error_ns": max(self.flip_errors, default=None),
             "changed": len(self.changed),
         }
 
-    def to_json(self) -> Document:
+    def dumps(self) -> str:
+        """The whole record, as JSON. The plan is most of it, and is JSON already."""
+        planning = self.planning or '{"links": [], "demands_bps": {}, "plan": null}'
+        return f"{json.dumps(self._progress())[:-1]}, {planning[1:]}"
+
+    def _progress(self) -> Document:
         return self.summary() | {
             "problems": [
                 {"file": problem.file, "line": problem.line, "message": problem.message}
@@ -132,5 +149,4 @@ class Reroute:
                 {"switch": c.switch, "flows": c.flows, "at_ns": c.at, "observed_ns": c.observed}
                 for c in self.commits
             ],
-            **(json.loads(self.planning) if self.planning else {"links": [], "plan": None}),
         }

@@ -17,24 +17,33 @@ class Routing:
         self.waiting = {flow.name: flow for flow in configured}  # for their links to be found
         self.moving: dict[str, Flow] = {}  # somewhere between `old` and `new`
         self.users = Counter[LinkId]()  # how many of `flows` take each link
+        self._starts = Counter[str]()
         self._hosts = declared.hosts
         self._tables: dict[str, Table] = defaultdict(dict)
 
     def path(self, name: str) -> Path:
         return self.flows[name].old if name in self.flows else NO_PATH
 
+    def starts_at(self, switch: str) -> bool:
+        """Whether some flow does."""
+        return self._starts[switch] > 0
+
     def place(self, flow: Flow, path: Path) -> None:
         """Record that the flow belongs on this path, or with NO_PATH, that it is gone."""
         self.waiting.pop(flow.name, None)
         if (before := self.flows.pop(flow.name, None)) is not None:
             self.users.subtract(before.old.links)
+            self._starts[before.old.switches[0]] -= 1
             for switch in before.old.switches:
                 # Another flow of the same reroute may have taken this one's place.
                 held = self._tables[switch].get(rules.flow_slot(before))
-                if held and held.cookie == rules.cookie(before):
+                if held and held.cookie == rules.cookie(
+                    before, first=switch == before.old.switches[0]
+                ):
                     del self._tables[switch][rules.slot(held)]
         if path:
             self.users.update(path.links)
+            self._starts[path.switches[0]] += 1
             self.flows[flow.name] = replace(flow, old=path, new=path)
         for switch, rule in rules.path_rules(flow, path, self._hosts).items():
             self._tables[switch][rules.slot(rule)] = rule

@@ -27,6 +27,7 @@ FLOW_PRIORITY = 40_470
 SERVICE_ETHERTYPES = (probes.ETHERTYPE, arp.ETHERTYPE)
 _SERVICE_PRIORITY = 65_470  # above the flows, so that no flow's match can forward a probe
 _MUTE_COOKIE = MARK | 2 << 32
+_FIRST = 4 << 32  # in the cookie of the rule that lets a flow in, and so counts what it sends
 
 Slot = tuple[int, int, Match]  # a switch holds one rule for each table, priority and match
 Table = dict[Slot, Rule]
@@ -40,12 +41,12 @@ def flow_slot(flow: Flow) -> Slot:
     return 0, FLOW_PRIORITY, flow.match or ()
 
 
-def read_requests(dialect: Dialect) -> list[RulesRequest]:
-    """Requests that together return all our rules."""
+def read_requests(dialect: Dialect, *, first_only: bool = False) -> list[RulesRequest]:
+    """Requests that together return all our rules, or those on their flow's first switch."""
     # ofsoftswitch13 corrupts its connection with a reply over 64 KiB, or about 600 rules. It holds
     # 4,096 at most, and the low bits of their cookies spread them evenly.
-    parts = 1 if dialect is Dialect.OF15 else 16
-    return [RulesRequest(MARK | part, MARK_MASK | parts - 1) for part in range(parts)]
+    parts, first = 1 if dialect is Dialect.OF15 else 16, _FIRST * first_only
+    return [RulesRequest(MARK | first | n, MARK_MASK | first | parts - 1) for n in range(parts)]
 
 
 def is_ours(rule: Rule) -> bool:
@@ -66,8 +67,8 @@ def unmute_all() -> FlowMod:
     return FlowMod(Command.DELETE, Rule(cookie=_MUTE_COOKIE), (1 << 64) - 1)
 
 
-def cookie(flow: Flow) -> int:
-    return MARK | 1 << 32 | zlib.crc32(flow.name.encode())
+def cookie(flow: Flow, *, first: bool = False) -> int:
+    return MARK | 1 << 32 | _FIRST * first | zlib.crc32(flow.name.encode())
 
 
 def service_rules(switch: str, hosts: Iterable[Host]) -> list[Rule]:
@@ -88,11 +89,10 @@ def path_rules(flow: Flow, path: Path, hosts: Mapping[str, Host]) -> dict[str, R
     assert flow.match is not None and flow.destination is not None
     ports = [link.port for link in path.links]
     ports.append(hosts[flow.destination].port)
+    cookies = [cookie(flow, first=True), *[cookie(flow)] * len(path.links)]
     return {
-        switch: Rule(
-            flow.match, () if port is None else (Output(port),), FLOW_PRIORITY, cookie(flow)
-        )
-        for switch, port in zip(path.switches, ports, strict=True)
+        switch: Rule(flow.match, () if port is None else (Output(port),), FLOW_PRIORITY, mark)
+        for switch, port, mark in zip(path.switches, ports, cookies, strict=True)
     }
 
 

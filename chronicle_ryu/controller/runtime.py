@@ -1,38 +1,44 @@
-"""The controller's I/O, on eventlet: its clock, its connections, its planner and its API."""
+"""The controller's I/O, on eventlet: its clock, its connections, its workers and its files.
+
+A reload is a restart without the gap: between two reroutes, a new `Controller` is made from the
+journal and the new configuration, and takes over the open connections.
+"""
 
 import contextlib
 import logging
 import os
 import random
-import sys
+import signal
 import time
-from ipaddress import ip_address
-from typing import Any, Protocol
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
 
 import eventlet
-from eventlet import wsgi
-from eventlet.green import socket, subprocess
 from eventlet.queue import Empty, LightQueue
 
 from chronicle_ryu.config import load_configuration
-from chronicle_ryu.controller import worker
-from chronicle_ryu.controller.access import Access
-from chronicle_ryu.controller.address import api_address, api_token, split_address
-from chronicle_ryu.controller.api import Api
+from chronicle_ryu.controller.address import api_address
 from chronicle_ryu.controller.channel import Channel
 from chronicle_ryu.controller.core import Controller, HangUp, Send
+from chronicle_ryu.controller.inbox import Inbox
 from chronicle_ryu.controller.journal import Journal, journal_path
+from chronicle_ryu.controller.metrics import Metrics
+from chronicle_ryu.controller.offload import Worker
+from chronicle_ryu.controller.server import Server
 from chronicle_ryu.controller.tasks import Job
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
 
+T = TypeVar("T")
+
 log = logging.getLogger(__name__)
 
 _MESSAGES_PER_WRITE = 500  # between writes, other green threads get their turn
-_MOST_CLIENTS = 16  # of the API at once; others wait
-_CLIENT_PATIENCE = 10  # seconds of silence
+_CHORE_INTERVAL = 0.25  # seconds
 
 
 class Datapath(Protocol):
@@ -46,136 +52,176 @@ class Datapath(Protocol):
 
 
 class Runtime:
+    controller: Controller
+
     def __init__(self, path: str | None, framework: str) -> None:
         """`path` names the configuration, if there is one."""
-        configuration = load_configuration(path) if path else Scenario()
+        self.framework = framework
+        self.metrics = Metrics(lambda: self.controller)
+        self._path = path
         self._channels: dict[Datapath, Channel] = {}
         self._outgoing: dict[Channel, LightQueue] = {}
-        self._wake = LightQueue()
-        self._address = api_address(configuration.settings.api)
-        access = Access(split_address(self._address)[0], api_token())
-        self._listener = _listen(self._address, anywhere=access.token is not None)
-        self._journal = Journal(journal_path(path, configuration.settings.journal))
-        self._controller = Controller(
-            configuration, self._journal, random.SystemRandom(), time.monotonic_ns(), _unix_offset()
-        )
-        self._api = Api(self._controller, framework, access, self._nudge)
-        self._planner = _start_planner()
+        self._alarm = LightQueue()
+        self._planner, self._assistant = Worker(), Worker()  # a picture must not delay a plan
         self._threads: list[Any] = []
+        self._hung_up = False
+
+        configuration = load_configuration(path) if path else Scenario()
+        self._first_settings = settings = configuration.settings
+        self._server = Server(api_address(settings.api))
+        self._journal = Journal(journal_path(path, settings.journal))
+        self._configure(configuration)
 
     def start(self) -> None:
-        serve = {"log_output": False, "log": logging.getLogger(f"{__name__}.http"), "debug": False}
-        serve |= {"max_size": _MOST_CLIENTS, "socket_timeout": _CLIENT_PATIENCE, "keepalive": False}
-        serve["log"].setLevel(logging.WARNING)  # type: ignore[attr-defined]
-        self._threads = [
-            eventlet.spawn(self._run),
-            eventlet.spawn(wsgi.server, self._listener, self._api, **serve),
-        ]
-        log.info("Chronicle's API is at http://%s", self._address)
-        log.info("Its journal is %s", self._journal.path)
+        log.info("Chronicle's journal is %s", self._journal.path)
+        signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_hung_up", True))
+        self._planner.start()
+        self._threads = [eventlet.spawn(_vital, each) for each in (self._run, self._do_chores)]
+        eventlet.spawn(self._server.serve, self)
 
     def stop(self) -> None:
-        self._planner.kill()
-        self._planner.wait()
-        for thread in self._threads[:1]:
+        for thread in self._threads:
             thread.kill()
+        self._planner.stop()
+        self._assistant.stop()
         self._journal.close()
 
     def connected(self, datapath: Datapath, dialect: Dialect) -> None:
-        channel = self._controller.connect(datapath.id, dialect, time.monotonic_ns())
-        self._channels[datapath] = channel
-        self._outgoing[channel] = LightQueue()
-        eventlet.spawn(self._write, datapath, channel, self._outgoing[channel])
-        self._nudge()
+        queue = LightQueue()
+        self._attach(datapath, dialect, queue)
+        eventlet.spawn(_write, datapath, dialect, queue)
 
     def disconnected(self, datapath: Datapath) -> None:
         if (channel := self._channels.pop(datapath, None)) is not None:
-            self._controller.disconnect(channel)
+            self.controller.disconnect(channel)
             self._outgoing.pop(channel).put(HangUp(channel))
-            self._nudge()
+            self.wake()
 
     def received(self, datapath: Datapath, data: bytes, at: int) -> None:
         """`at` is from before the framework's event queue."""
         if (channel := self._channels.get(datapath)) is None:
             return
         try:
-            self._controller.receive(channel, decode(data, channel.dialect), at)
+            self.controller.receive(channel, decode(data, channel.dialect), at)
         except MalformedMessage as error:
             channel.complain(f"sent a malformed message: {error}")
-        self._nudge()
+        self.wake()
 
-    def _nudge(self) -> int:
-        if self._wake.empty():
-            self._wake.put(None)
+    def wake(self) -> int:
+        if self._alarm.empty():
+            self._alarm.put(None)
         return time.monotonic_ns()
 
-    def _run(self) -> None:
-        try:
-            self._advance_for_ever()
-        except Exception:
-            # Its state is in doubt, but the journal's is not: a restart is the one way back.
-            log.exception("Chronicle has failed, and stops. Start it again to recover.")
-            os._exit(1)
+    def compute(self, work: Callable[[], T]) -> T:
+        outcome: T | ChronicleError = self._assistant.outcome(work)
+        if isinstance(outcome, ChronicleError):
+            raise outcome
+        return outcome
 
-    def _advance_for_ever(self) -> None:
-        controller = self._controller
+    def _attach(self, datapath: Datapath, dialect: Dialect, queue: LightQueue) -> None:
+        channel = self.controller.connect(datapath.id, dialect, self.wake())
+        self._channels[datapath], self._outgoing[channel] = channel, queue
+
+    def _configure(self, configuration: Scenario) -> None:
+        """Raises ChronicleError before anything has changed."""
+        folder = self._watched_folder(configuration.settings.watch)
+        self.controller = controller = Controller(
+            configuration, self._journal, random.SystemRandom(), self.wake(), _unix_offset()
+        )
+        controller.agenda.on_finish = self.metrics.count
+        self._inbox = folder and Inbox(
+            folder,
+            self._journal,
+            controller.agenda,
+            lambda text, name, options: controller.submit(text, name, options, self.wake()),
+        )
+        for datapath, channel in list(self._channels.items()):
+            if channel.open:
+                self._attach(datapath, channel.dialect, self._outgoing.pop(channel))
+            else:
+                self.disconnected(datapath)
+
+    def _watched_folder(self, setting: str | None) -> Path | None:
+        if self._path is None or setting is None:
+            return None
+        home = Path(self._path).absolute().parent
+        folder = home / os.path.expanduser(setting)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot watch {folder}: {error.strerror}.") from None
+        if folder.samefile(home):
+            raise InputError(f'{self._path}: "watch" needs a folder that this file is not in.')
+        return folder
+
+    def _reload(self, path: str) -> None:
+        agenda = self.controller.agenda
+        try:
+            configuration = self.compute(partial(load_configuration, path))
+            agenda.paused = True
+            while not agenda.at_rest:
+                eventlet.sleep(_CHORE_INTERVAL)
+            self._configure(configuration)
+        except ChronicleError as error:
+            self.controller.reload_error = f"the configuration was not reloaded: {error}"
+            log.warning("%s", self.controller.reload_error)
+            return
+        finally:
+            agenda.paused = False
+            self.wake()
+        log.info("reloaded %s", path)
+        first, now = self._first_settings, configuration.settings
+        if (first.api, first.journal) != (now.api, now.journal):
+            log.warning('a change of "api" or "journal" takes effect only on a restart')
+
+    def _do_chores(self) -> None:
         while True:
+            eventlet.sleep(_CHORE_INTERVAL)
+            if self._hung_up and self._path:
+                self._hung_up = False
+                self._reload(self._path)
+            if self._inbox:
+                self._inbox.poll(time.monotonic_ns())
+
+    def _run(self) -> None:
+        while True:
+            controller = self.controller
             controller.fabric.unix_offset = _unix_offset()
             for action in controller.advance(time.monotonic_ns()):
                 if isinstance(action, Job):
-                    eventlet.spawn(self._plan, action)
+                    eventlet.spawn(_vital, partial(self._plan, action))
                 elif action.channel in self._outgoing:
                     self._outgoing[action.channel].put(action)
             wake_at = controller.wake_at
-            wait = None if wake_at is None else max(wake_at - time.monotonic_ns(), 0) / SECOND
             eventlet.sleep(0)
+            wait = None if wake_at is None else max(wake_at - time.monotonic_ns(), 0) / SECOND
             with contextlib.suppress(Empty):
-                self._wake.get(timeout=wait)
-
-    def _write(self, datapath: Datapath, channel: Channel, queue: LightQueue) -> None:
-        """One thread for each switch, since a switch that does not read blocks its sender."""
-        while isinstance(action := queue.get(), Send):
-            for first in range(0, len(action.messages), _MESSAGES_PER_WRITE):
-                if first:
-                    eventlet.sleep(0)
-                part = action.messages[first : first + _MESSAGES_PER_WRITE]
-                datapath.send(b"".join(encode(message, channel.dialect) for message in part))
-        datapath.close()
+                self._alarm.get(timeout=wait)
 
     def _plan(self, job: Job[Any]) -> None:
-        if self._planner.poll() is not None:
-            self._planner = _start_planner()
-        try:
-            worker.write_object(self._planner.stdin, job.work)
-            job.outcome = worker.read_object(self._planner.stdout)
-        except (EOFError, OSError):
-            self._planner.kill()
-            self._planner.wait()
-            job.outcome = ChronicleError("the planner's process ended unexpectedly")
-        self._nudge()
+        job.outcome = self._planner.outcome(job.work)
+        self.wake()
+
+
+def _write(datapath: Datapath, dialect: Dialect, queue: LightQueue) -> None:
+    """One thread for each switch, since a switch that does not read blocks its sender."""
+    while isinstance(action := queue.get(), Send):
+        for first in range(0, len(action.messages), _MESSAGES_PER_WRITE):
+            if first:
+                eventlet.sleep(0)
+            part = action.messages[first : first + _MESSAGES_PER_WRITE]
+            datapath.send(b"".join(encode(message, dialect) for message in part))
+    datapath.close()
+
+
+def _vital(work: Callable[[], None]) -> None:
+    try:
+        work()
+    except Exception:
+        # Its state is in doubt, but the journal's is not: a restart is the one way back.
+        log.exception("Chronicle has failed, and stops. Start it again to recover.")
+        os._exit(1)
 
 
 def _unix_offset() -> int:
     return time.time_ns() - time.monotonic_ns()
-
-
-def _start_planner() -> Any:
-    command = [sys.executable, "-m", worker.__name__]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=1 << 16)
-
-
-def _listen(address: str, *, anywhere: bool) -> Any:
-    host, port = split_address(address)
-    try:
-        family, *_, endpoint = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        if not anywhere and not ip_address(endpoint[0]).is_loopback:
-            raise InputError(
-                f"{host} is not loopback, so the API may listen there only with a token. "
-                "Put one in CHRONICLE_TOKEN, for the controller and for its commands."
-            )
-        return eventlet.listen(endpoint, family, reuse_port=False)
-    except OSError as error:
-        raise ChronicleError(
-            f"The API cannot listen on {address}: {error.strerror}. "
-            "Is another controller running? CHRONICLE_API sets another address."
-        ) from None

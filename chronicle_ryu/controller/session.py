@@ -7,10 +7,10 @@ from chronicle_ryu.controller import rules
 from chronicle_ryu.controller.channel import Channel, Fault, Request, confirm, finish
 from chronicle_ryu.controller.detection import detect_kind, scheduling_limits
 from chronicle_ryu.controller.fabric import Fabric
-from chronicle_ryu.controller.tables import ask_after, foreign_slots
+from chronicle_ryu.controller.tables import ask_after, counted_rules, foreign_slots
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.timing import SAMPLES_NEEDED
-from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import (
     BundleFeaturesReply,
     BundleFeaturesRequest,
@@ -22,12 +22,14 @@ from chronicle_ryu.openflow.messages import (
 log = logging.getLogger(__name__)
 
 _SAMPLE_INTERVAL = SECOND
+_METER_TIME_PER_FLOW = MILLISECOND
 
 
 async def attend(fabric: Fabric, channel: Channel) -> None:
     """Runs for as long as the channel is open, and closes it if the switch stops answering."""
     try:
         await _introduce(fabric, channel)
+        fabric.tasks.start(_read_meters(fabric, channel))
         while not await Until(lambda: not channel.open, fabric.now + _SAMPLE_INTERVAL):
             await _time_round_trip(channel)
             await read_clocks([channel])
@@ -52,6 +54,20 @@ async def read_clocks(channels: Sequence[Channel]) -> None:
             request.channel.limits = reply.limits
             timing = request.channel.timing
             timing.add_clock_reading(request.sent_at, reply.limits.timestamp, request.answered_at)
+
+
+async def _read_meters(fabric: Fabric, channel: Channel) -> None:
+    """Less often the more flows there are, and never while a switch may be about to flip."""
+    routing = fabric.routing
+    while not await Until(
+        lambda: not channel.open,
+        fabric.now + max(_SAMPLE_INTERVAL, len(routing.flows) * _METER_TIME_PER_FLOW),
+    ):
+        if routing.starts_at(channel.name) and fabric.now > fabric.commits_until:
+            questions = rules.read_requests(channel.dialect, first_only=True)
+            await finish([reading := channel.request("its counters", *questions)])
+            if reading.succeeded:
+                fabric.meters.record(channel.name, counted_rules(reading), reading.sent_at)
 
 
 async def _introduce(fabric: Fabric, channel: Channel) -> None:

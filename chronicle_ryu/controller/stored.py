@@ -63,6 +63,7 @@ def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Re
         reason=summary["reason"],
         submitted_at=summary["submitted_ns"],
         start=summary["start_ns"],
+        planning_time=summary["planning_ns"],
         problems=tuple(Problem(*problem) for problem in progress["problems"]),
         notes=progress["notes"],
         flows=tuple(map(_flow, json.loads(parts.get("flows", b"[]")))),

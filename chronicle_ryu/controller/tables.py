@@ -8,7 +8,14 @@ from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.rules import Slot, Table
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.codec import Dialect
-from chronicle_ryu.openflow.messages import Command, FlowMod, Rule, RulesReply, RulesRequest
+from chronicle_ryu.openflow.messages import (
+    Command,
+    CountedRule,
+    FlowMod,
+    Rule,
+    RulesReply,
+    RulesRequest,
+)
 
 _RETRY_AFTER = 2 * SECOND
 _FEW = 8  # rules to ask after one by one, rather than list a whole table
@@ -135,7 +142,11 @@ def _occupied(switch: str) -> str:
     )
 
 
-def _listed(request: Request) -> Iterator[Rule]:
+def counted_rules(request: Request) -> Iterator[CountedRule]:
     for reply in request.replies:
         if isinstance(reply, RulesReply):
-            yield from (counted.rule for counted in reply.rules)
+            yield from reply.rules
+
+
+def _listed(request: Request) -> Iterator[Rule]:
+    return (counted.rule for counted in counted_rules(request))

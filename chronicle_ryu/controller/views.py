@@ -1,26 +1,32 @@
 """The controller's state as the JSON documents that the API returns."""
 
 from collections import defaultdict
+from dataclasses import asdict
+from functools import lru_cache
+from operator import itemgetter
 
+from chronicle_ryu.config.match import format_field
 from chronicle_ryu.controller.core import Controller
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.reroute import Document
 from chronicle_ryu.controller.topology import declaration
-from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.flow import MEASURED, Flow
+from chronicle_ryu.model.match import Match
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.units import format_dpid, format_list
+from chronicle_ryu.openflow.messages import MAX_PORT
+
+_field = lru_cache(maxsize=1 << 16)(format_field)
 
 
 def status(controller: Controller) -> Document:
     fabric = controller.fabric
-    dpids = {name: switch.dpid for name, switch in fabric.declared.switches.items()}
-    dpids |= {name: channel.dpid for name, channel in fabric.channels.items()}
-    waiting_for = _waiting_for(fabric)
+    missing = waiting_for(fabric)
     return {
-        "ready": not waiting_for,
-        "waiting_for": waiting_for,
+        "ready": not missing,
+        "waiting_for": missing,
         "warnings": _warnings(controller),
-        "switches": [_switch(controller, name, dpid) for name, dpid in dpids.items()],
+        "switches": [_switch(controller, name, dpid) for name, dpid in _dpids(fabric).items()],
     }
 
 
@@ -32,7 +38,14 @@ def topology(controller: Controller) -> Document:
         declared, link = declaration(fabric.declared, found), network.links[found.id]
         measured = link.delay is not None and (declared is None or declared.delay is None)
         links.append(link.to_json() | {"measured": measured})
-    return {"links": links}
+    return {
+        "switches": [
+            {"name": name, "dpid": format_dpid(dpid), "ports": _ports(fabric, name)}
+            for name, dpid in _dpids(fabric).items()
+        ],
+        "hosts": [asdict(host) for host in fabric.declared.hosts.values()],
+        "links": links,
+    }
 
 
 def flows(controller: Controller) -> Document:
@@ -42,14 +55,35 @@ def flows(controller: Controller) -> Document:
         "flows": [
             {
                 "name": flow.name,
-                "demand_bps": flow.demand,
+                "match": _match(flow.match),
+                "to": flow.destination,
+                "demand_bps": None if flow.demand == MEASURED else flow.demand,
+                "rate_bps": fabric.meters.rate(flow),
+                "over_demand": fabric.meters.is_over_demand(flow),
                 "path": flow.old.switches,
+                "ports": [hop.port for hop in flow.old.links],
                 "installed": _is_installed(fabric, flow),
                 "down_links": [hop.to_json() for hop in broken.get(flow.name, ())],
             }
             for _, flow in sorted((fabric.routing.flows | fabric.routing.waiting).items())
         ]
     }
+
+
+def _dpids(fabric: Fabric) -> dict[str, int]:
+    declared = {name: switch.dpid for name, switch in fabric.declared.switches.items()}
+    return declared | dict(
+        sorted(((n, c.dpid) for n, c in fabric.channels.items()), key=itemgetter(1))
+    )
+
+
+def _ports(fabric: Fabric, switch: str) -> list[int]:
+    ports = fabric.channels[switch].ports if switch in fabric.channels else ()
+    return sorted(number for number in ports if number <= MAX_PORT)
+
+
+def _match(match: Match | None) -> Document:
+    return {field.name: _field(field) for field in match or ()}
 
 
 def _switch(controller: Controller, name: str, dpid: int) -> Document:
@@ -71,7 +105,11 @@ def _warnings(controller: Controller) -> list[str]:
     for name, hops in controller.fabric.broken_flows().items():
         for hop in hops:
             victims[hop].append(name)
+    fabric = controller.fabric
+    greedy = [name for name, f in fabric.routing.flows.items() if fabric.meters.is_over_demand(f)]
     return [
+        *filter(None, [controller.reload_error]),
+        *([f"more is sent than was declared by {format_list(greedy)}"] if greedy else []),
         *(f"link {hop} is down, and loses {format_list(names)}" for hop, names in victims.items()),
         *(f"a second switch claims the dpid of {name}" for name in controller.contested),
         *sorted(
@@ -94,7 +132,7 @@ def _is_installed(fabric: Fabric, flow: Flow) -> bool:
     )
 
 
-def _waiting_for(fabric: Fabric) -> list[str]:
+def waiting_for(fabric: Fabric) -> list[str]:
     network = fabric.found_network()
     return [
         *(f"switch {name}" for name in fabric.declared.switches if name not in fabric.channels),

@@ -30,7 +30,8 @@ def read_object(stream: IO[bytes]) -> object:
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the controller's to handle
+    for number in (signal.SIGINT, signal.SIGHUP):  # they are the controller's to handle
+        signal.signal(number, signal.SIG_IGN)
     os.nice(5)  # probes and commits come first
     jobs, outcomes = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not land among the outcomes

@@ -35,6 +35,7 @@ class Path:
 NO_PATH = Path(
     (), ()
 )  # the old path of a flow that is added, the new one of a flow that is removed
+MEASURED = 0  # as a live flow's demand: whatever it is seen to send
 
 
 @dataclass(frozen=True, slots=True)

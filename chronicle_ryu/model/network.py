@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class LinkId(NamedTuple):
@@ -50,6 +50,20 @@ class Link:
             "delay_error_ns": None if self.delay is None else self.delay_error,
             "buffer_bytes": self.buffer,
         }
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> "Link":
+        return cls(
+            document["from"],
+            document["to"],
+            document["capacity_bps"],
+            document["delay_ns"],
+            delay_error=document["delay_error_ns"] or 0,
+            buffer=document["buffer_bytes"],
+            source_port=document["from_port"],
+            target_port=document["to_port"],
+            up=document["up"],
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,6 +23,9 @@ class Settings:
     journal: str | None = _setting(
         None, "text", "The journal's file, relative to the configuration; else beside it."
     )
+    watch: str | None = _setting(
+        None, "text", "A folder whose reroute files are applied, relative to the configuration."
+    )
     repair: bool = _setting(
         False, "flag", "Move flows off links that are down, without being asked."
     )

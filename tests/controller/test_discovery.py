@@ -5,7 +5,7 @@ from chronicle_ryu.controller.probes import Probe, write_probe
 from chronicle_ryu.controller.reroute import State
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import PacketOut
-from tests.support.simulated_network import HOST_PORT, SimulatedNetwork, case
+from tests.support.simulated_network import HOST_PORT, SimulatedNetwork, case, record
 
 SPARE_PORT = HOST_PORT + 1
 
@@ -45,7 +45,7 @@ def test_a_delay_is_unknown_until_it_is_measured_and_no_plan_rests_on_it(network
     assert links(network)["v1", "v2"]["delay_ns"] is None
     reroute = network.apply()
     assert reroute.state is State.DONE
-    assert all(link["delay_ns"] >= MILLISECOND for link in reroute.to_json()["links"])
+    assert all(link["delay_ns"] >= MILLISECOND for link in record(reroute)["links"])
 
 
 def test_a_changed_delay_is_followed_but_a_finished_plan_keeps_its_own(network):
@@ -54,7 +54,7 @@ def test_a_changed_delay_is_followed_but_a_finished_plan_keeps_its_own(network):
     network.cables[end] = (*network.cables[end][:2], 9 * MILLISECOND)
     network.run_for(20 * SECOND)
     assert links(network)["v3", "v4"]["delay_ns"] == 9 * MILLISECOND
-    used = {(link["from"], link["to"]): link["delay_ns"] for link in reroute.to_json()["links"]}
+    used = {(link["from"], link["to"]): link["delay_ns"] for link in record(reroute)["links"]}
     assert used["v3", "v4"] == 3 * MILLISECOND
 
 

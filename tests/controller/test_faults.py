@@ -12,7 +12,7 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import Dialect
 from tests.support import faults
-from tests.support.simulated_network import HOST_PORT, SimulatedNetwork, case, reroute_file
+from tests.support.simulated_network import HOST_PORT, SimulatedNetwork, case, record, reroute_file
 
 
 def warnings(network):
@@ -116,7 +116,7 @@ def test_with_repair_the_flows_that_have_another_way_move_and_the_others_are_nam
         cut(network, neighbour, "v3")
     network.run_for(SECOND)
     assert network.path("red") == ("v1", "v2", "v5")
-    repair = network.controller.agenda.find(2).to_json()
+    repair = record(network.controller.agenda.find(2))
     assert (repair["name"], repair["state"]) == ("repair", "done")
     assert "no working path was found for blue." in repair["plan"]["warnings"]
     network.run_for(60 * SECOND)

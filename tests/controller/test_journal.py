@@ -7,7 +7,7 @@ import pytest
 from chronicle_ryu.controller import views
 from chronicle_ryu.controller.journal import IN_MEMORY, VERSION, Journal, journal_path
 from chronicle_ryu.model.errors import ChronicleError, InputError
-from tests.support.simulated_network import SimulatedNetwork, case
+from tests.support.simulated_network import SimulatedNetwork, case, record
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def test_a_journal_of_each_released_version_opens_whole(file, version):
     network = SimulatedNetwork(case("paper-example"))
     network.journal = Journal(file)
     network.start().rest()
-    first = network.controller.agenda.find(1).to_json()
+    first = record(network.controller.agenda.find(1))
     assert (first["state"], first["plan"]["makespan_ns"]) == ("done", 3_000_000)
     assert [commit["observed_ns"] for commit in first["commits"]] == [0, 3_000_000]
     [red] = views.flows(network.controller)["flows"]

@@ -16,7 +16,7 @@ from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
 from tests.support.ext340 import MODELS
-from tests.support.simulated_network import UNIX_TIME, SimulatedNetwork, case
+from tests.support.simulated_network import UNIX_TIME, SimulatedNetwork, case, record
 
 KINDS = list(MODELS)
 EXT340 = ["ext340", "ext340-multi"]
@@ -122,7 +122,7 @@ def test_what_each_kind_and_a_mixture_really_did_passes_the_verifier(name, kinds
     assert_went_to_plan(network, reroute)
     flipped = {switch for _, switch in planned(reroute)}
     untimed = sorted(name for name in flipped if network.switches[name].kind in UNTIMED)
-    assert reroute.to_json()["timed_by_controller"] == untimed
+    assert record(reroute)["timed_by_controller"] == untimed
 
 
 @pytest.mark.parametrize("gap", [100 * MICROSECOND, 50 * MILLISECOND])

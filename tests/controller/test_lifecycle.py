@@ -13,7 +13,7 @@ from chronicle_ryu.openflow.messages import (
     Error,
     TimeLimits,
 )
-from tests.support.simulated_network import UNIX_TIME, SimulatedNetwork, case
+from tests.support.simulated_network import UNIX_TIME, SimulatedNetwork, case, record
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def test_what_the_switches_really_did_passes_the_verifier(name):
 
 def test_flipping_at_once_is_marked_unsafe_and_really_overloads_a_link(network):
     reroute = network.start().apply(scheme=Scheme.AT_ONCE)
-    assert reroute.to_json()["plan"]["status"] == "unsafe"
+    assert record(reroute)["plan"]["status"] == "unsafe"
     assert "v4 -> v5" in str(network.verdict().faults[0])
 
 

@@ -16,7 +16,7 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import messages as m
 from tests.support import faults
 from tests.support.ext340 import MODELS
-from tests.support.simulated_network import SimulatedNetwork, case, reroute_file
+from tests.support.simulated_network import SimulatedNetwork, case, record, reroute_file
 
 RUNS_IN_A_SERIES = 25
 CASES = ["paper-example", "crossing", "staggered-swap"]
@@ -34,7 +34,7 @@ def test_whatever_goes_wrong_every_flow_ends_on_one_whole_path_and_the_report_is
     for _ in range(RUNS_IN_A_SERIES):
         caplog.clear()
         series.run()
-        assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
+        assert not [line for line in caplog.records if line.levelno >= logging.ERROR]
 
 
 class Series:
@@ -73,7 +73,7 @@ class Series:
         if mend:
             mend()
         self._reconnect()
-        report = network.controller.agenda.find(number).to_json()
+        report = record(network.controller.agenda.find(number))
 
         self._check_tables()
         self._check_report(report, fault)
@@ -141,7 +141,10 @@ class Series:
         if report["state"] in ("refused", "invalid", "cancelled"):
             assert paths == network.ends("old")
         for flow in report["flows"]:
-            assert flow["outcome"] in (paths[flow["name"]], None if not report["commits"] else ())
+            assert flow["outcome"] in (
+                [*paths[flow["name"]]],
+                None if not report["commits"] else (),
+            )
         assert report["state"] in ("done", "cancelled") or report["reason"]
 
     def _is_cut(self, path):

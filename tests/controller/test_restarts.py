@@ -8,7 +8,7 @@ from chronicle_ryu.controller.reroute import State
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.match import make_match
 from chronicle_ryu.model.units import MILLISECOND, SECOND
-from tests.support.simulated_network import SimulatedNetwork, case, reroute_file
+from tests.support.simulated_network import SimulatedNetwork, case, record, reroute_file
 
 BLUE = "flows: [{name: blue, demand: 1Mbps, match: {udp_dst: 77}, new: [v4, v3]}]"
 
@@ -32,7 +32,7 @@ def flows(network):
 
 
 def test_a_restart_touches_no_rule_and_the_configuration_undoes_no_reroute(running):
-    before = running.apply().to_json()
+    before = record(running.apply())
     running.apply("flows: [{name: green, remove: true}]")
     running.apply(BLUE.replace("v4, v3", "v2, v4"))
     tables = {name: switch.flow_rules() for name, switch in running.switches.items()}
@@ -42,7 +42,7 @@ def test_a_restart_touches_no_rule_and_the_configuration_undoes_no_reroute(runni
     assert running.history == []
     assert {name: switch.flow_rules() for name, switch in running.switches.items()} == tables
     assert list(flows(running)) == ["blue", "red"]
-    assert running.controller.agenda.find(1).to_json() == before
+    assert record(running.controller.agenda.find(1)) == before
     assert running.submit().id == 4
 
 
@@ -82,7 +82,7 @@ def test_a_switch_that_is_away_keeps_its_flows_in_doubt_across_restarts(running)
     running.run_until(lambda: reroute.state is State.SCHEDULED)
     restart(running, away=["v2"])
     running.run_for(60 * SECOND)
-    report = running.controller.agenda.find(1).to_json()
+    report = record(running.controller.agenda.find(1))
     assert report["state"] == "failed"
     assert {flow["name"]: flow["outcome"] for flow in report["flows"]}["green"] is None
     assert "reroute 1 cannot settle green yet" in views.status(running.controller)["warnings"]

@@ -7,6 +7,7 @@ switches' own tables, never from the controller.
 import functools
 import heapq
 import itertools
+import json
 import pickle
 import random
 import tempfile
@@ -32,6 +33,10 @@ from tests.support.ext340 import MODELS
 CASES = Path(__file__).parents[1] / "cases"
 UNIX_TIME = 1_800_000_000 * SECOND  # when simulated time is 0
 HOST_PORT = 1
+
+
+def record(reroute):
+    return json.loads(reroute.dumps())
 
 
 def case(name):

@@ -1,0 +1,364 @@
+openapi: 3.1.0
+info:
+  title: Chronicle
+  version: "1"
+  description: >-
+    Move live traffic to new paths without losing a packet. Within version 1, keys and values of
+    enumerations may be added, but none is removed or changes its meaning. Keys that end in _ns are
+    nanoseconds, in _bps bits per second.
+servers:
+  - url: http://127.0.0.1:8733
+security: [{}, {token: []}]
+paths:
+  /:
+    get:
+      operationId: page
+      summary: The live page.
+      security: []
+      responses:
+        "200": {description: A page., content: {text/html: {schema: {type: string}}}}
+        default: &error {$ref: "#/components/responses/Error"}
+  /health:
+    get:
+      operationId: health
+      summary: Whether the controller is alive, and ready.
+      security: []
+      responses:
+        "200":
+          description: It is alive.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Health"}}}
+        default: *error
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Prometheus metrics.
+      responses:
+        "200": {description: The text format., content: {text/plain: {schema: {type: string}}}}
+        default: *error
+  /v1/openapi.json:
+    get:
+      operationId: description
+      summary: This description.
+      security: []
+      responses:
+        "200": {description: OpenAPI 3.1., content: {application/json: {schema: {type: object}}}}
+        default: *error
+  /v1/status:
+    get:
+      operationId: status
+      summary: The switches, what the controller waits for, and its warnings.
+      responses:
+        "200":
+          description: The status.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
+        default: *error
+  /v1/topology:
+    get:
+      operationId: topology
+      summary: The switches, the hosts, and the links with their delays.
+      responses:
+        "200":
+          description: The topology.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Topology"}}}
+        default: *error
+  /v1/flows:
+    get:
+      operationId: flows
+      summary: The flows, with their paths and measured rates.
+      responses:
+        "200":
+          description: The flows, by name.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Flows"}}}
+        default: *error
+  /v1/reroutes:
+    get:
+      operationId: history
+      summary: The newest reroutes, in brief.
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 10000, default: 200}}
+      responses:
+        "200":
+          description: The newest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/History"}}}
+        default: *error
+    post:
+      operationId: submit
+      summary: Queue a reroute. Mistakes in its file show later, as the state `invalid`.
+      parameters:
+        - name: name
+          in: query
+          description: What to call the file in messages and in the history.
+          schema: {type: string, default: reroute}
+        - &scheme
+          name: scheme
+          in: query
+          description: Only `timed` is verified to be safe. The others are for comparison.
+          schema: {$ref: "#/components/schemas/Scheme"}
+        - &overload
+          name: allow_overload
+          in: query
+          description: If no plan is safe, run the one with the least overload.
+          schema: {type: boolean, default: false}
+        - &dry
+          name: dry_run
+          in: query
+          description: Plan, and send nothing.
+          schema: {type: boolean, default: false}
+        - &at
+          name: at_ns
+          in: query
+          description: The Unix time of the first flip.
+          schema: {type: integer, minimum: 1}
+      requestBody:
+        description: A reroute file, in YAML or JSON.
+        content: {application/yaml: {schema: {type: string}}}
+      responses: &accepted
+        "202":
+          description: It is in the journal.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Reroute"}}}
+        default: *error
+  /v1/reroutes/{id}:
+    get:
+      operationId: reroute
+      summary: A reroute's whole record.
+      parameters: [&id {name: id, in: path, required: true, schema: {type: integer, minimum: 1}}]
+      responses:
+        "200":
+          description: The record.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Reroute"}}}
+        default: *error
+  /v1/reroutes/{id}/summary:
+    get:
+      operationId: summary
+      summary: A reroute in brief. Poll this one.
+      parameters: [*id]
+      responses:
+        "200":
+          description: The summary.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Summary"}}}
+        default: *error
+  /v1/reroutes/{id}/picture:
+    get:
+      operationId: picture
+      summary: What the live page draws. Its form may change with any release.
+      parameters: [*id]
+      responses:
+        "200": {description: The picture., content: {application/json: {schema: {type: object}}}}
+        default: *error
+  /v1/reroutes/{id}/cancel:
+    post:
+      operationId: cancel
+      summary: Stop a reroute before its first flip.
+      parameters: [*id]
+      responses: *accepted
+  /v1/reroutes/{id}/rollback:
+    post:
+      operationId: rollback
+      summary: Queue the reroute that undoes this one.
+      parameters: [*id, *scheme, *overload, *dry, *at]
+      responses: *accepted
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: Needed if CHRONICLE_TOKEN is set.}
+  responses:
+    Error:
+      description: >-
+        400 a bad parameter; 401 no token; 403 another origin or host; 404 no such thing; 409 too
+        late or too early; 413 too large; 429 the queue is full; 503 the journal or a worker failed.
+      content:
+        application/json:
+          schema: {type: object, required: [error], properties: {error: &text {type: string}}}
+  schemas:
+    Health:
+      type: object
+      required: [alive, ready]
+      properties: {alive: &flag {type: boolean}, ready: *flag}
+    Status:
+      type: object
+      required: [framework, ready, waiting_for, warnings, switches]
+      properties:
+        framework: *text
+        ready: *flag
+        waiting_for: &texts {type: array, items: *text}
+        warnings: *texts
+        switches:
+          type: array
+          items:
+            type: object
+            required: [name, dpid, connected, kind, keeps_time, clock_offset_ns, timing_error_ns]
+            properties:
+              name: *text
+              dpid: *text
+              connected: *flag
+              kind: {enum: [scheduled, ext340, ext340-multi, bundles, flow-mods, null]}
+              keeps_time: {type: [boolean, "null"]}
+              clock_offset_ns: &maybe {type: [integer, "null"]}
+              timing_error_ns: *maybe
+    Topology:
+      type: object
+      required: [switches, hosts, links]
+      properties:
+        switches:
+          type: array
+          items:
+            type: object
+            required: [name, dpid, ports]
+            properties: {name: *text, dpid: *text, ports: {type: array, items: &number {type: integer}}}
+        hosts:
+          type: array
+          items:
+            type: object
+            required: [name, switch, port, ip, mac]
+            properties:
+              name: *text
+              switch: *text
+              port: *number
+              ip: *text
+              mac: &maybe-text {type: [string, "null"]}
+        links:
+          type: array
+          items:
+            $ref: "#/components/schemas/Link"
+            required: [measured]
+            properties:
+              measured: {type: boolean, description: The delay is measured and not declared.}
+    Link:
+      type: object
+      description: One direction.
+      required: [from, to, from_port, to_port, up, capacity_bps, delay_ns, delay_error_ns, buffer_bytes]
+      properties:
+        from: *text
+        to: *text
+        from_port: *maybe
+        to_port: *maybe
+        up: *flag
+        capacity_bps: *number
+        delay_ns: *maybe
+        delay_error_ns: *maybe
+        buffer_bytes: *maybe
+    LinkName:
+      type: object
+      required: [from, to, port]
+      properties: {from: *text, to: *text, port: *maybe}
+    Flows:
+      type: object
+      required: [flows]
+      properties:
+        flows:
+          type: array
+          items:
+            type: object
+            required: [name, match, to, demand_bps, rate_bps, over_demand, path, ports, installed, down_links]
+            properties:
+              name: *text
+              match: {type: object, additionalProperties: *text}
+              to: {type: string, description: The host that receives it.}
+              demand_bps: {<<: *maybe, description: "Null for `demand: measured`."}
+              rate_bps: {<<: *maybe, description: Null until it has been measured.}
+              over_demand: *flag
+              path: *texts
+              ports: {type: array, items: *maybe, description: By which it leaves for each link.}
+              installed: *flag
+              down_links: &links {type: array, items: &link {$ref: "#/components/schemas/LinkName"}}
+    Scheme: {enum: [timed, at-once], default: timed}
+    History:
+      type: object
+      required: [reroutes]
+      properties: {reroutes: {type: array, items: {$ref: "#/components/schemas/Summary"}}}
+    Summary:
+      type: object
+      required: [id, name, scheme, state, finished, reason, submitted_ns, at_ns, start_ns,
+                 planning_ns, makespan_ns, flip_error_ns, changed]
+      properties:
+        id: *number
+        name: *text
+        scheme: {$ref: "#/components/schemas/Scheme"}
+        state:
+          enum: [queued, planning, staging, scheduled, draining, checking, recovering,
+                 done, planned, invalid, refused, cancelled, failed]
+        finished: *flag
+        reason: *maybe-text
+        submitted_ns: {type: integer, description: A Unix time.}
+        at_ns: {<<: *maybe, description: The Unix time that was asked for.}
+        start_ns: {<<: *maybe, description: The Unix time of the plan's time 0.}
+        planning_ns: *maybe
+        makespan_ns: *maybe
+        flip_error_ns: {<<: *maybe, description: The furthest that a commit ran from its time.}
+        changed: {type: integer, description: How many flows it has changed.}
+    Reroute:
+      $ref: "#/components/schemas/Summary"
+      required: [problems, timed_by_controller, notes, flows, commits, links, demands_bps, plan]
+      properties:
+        problems:
+          type: array
+          items:
+            type: object
+            required: [file, line, message]
+            properties: {file: *maybe-text, line: *maybe, message: *text}
+        timed_by_controller: *texts
+        notes: *texts
+        flows:
+          type: array
+          items:
+            type: object
+            required: [name, old, new, outcome]
+            properties:
+              name: *text
+              old: *texts
+              new: *texts
+              outcome: {type: [array, "null"], items: *text, description: Null until it is known.}
+        commits:
+          type: array
+          items:
+            type: object
+            required: [switch, flows, at_ns, observed_ns]
+            properties:
+              switch: *text
+              flows: *texts
+              at_ns: *number
+              observed_ns: {<<: *maybe, description: When it ran by the switch's reply.}
+        links:
+          type: array
+          description: As the plan saw them.
+          items:
+            $ref: "#/components/schemas/Link"
+            required: [steady_bps]
+            properties:
+              steady_bps: {type: integer, description: The load of the flows that do not change.}
+        demands_bps: {type: object, additionalProperties: *number}
+        plan: {oneOf: [{type: "null"}, {$ref: "#/components/schemas/Plan"}]}
+    Plan:
+      type: object
+      required: [format, status, makespan_ns, lower_bound_ns, updates]
+      properties:
+        format: {const: 1}
+        status: {enum: [optimal, feasible, infeasible, unknown, unsafe]}
+        makespan_ns: *maybe
+        lower_bound_ns: *maybe
+        reason: *text
+        warnings: *texts
+        paths: {type: object, additionalProperties: *texts}
+        updates:
+          type: array
+          items:
+            type: object
+            required: [flow, switch, op, at_ns]
+            properties: {flow: *text, switch: *text, op: {enum: [add, modify, delete]}, at_ns: *number}
+        queues:
+          type: array
+          items:
+            type: object
+            required: [link, queue_bytes, buffer_bytes]
+            properties: {link: *link, queue_bytes: *number, buffer_bytes: *number}
+        conflict:
+          type: object
+          required: [flows, links, extra_capacity]
+          properties:
+            flows: *texts
+            links: *links
+            extra_capacity:
+              type: array
+              items:
+                type: object
+                required: [link, extra_bps]
+                properties: {link: *link, extra_bps: *number}
