@@ -8,6 +8,7 @@ import click
 from chronicle_ryu.model.errors import ChronicleError, InputError
 
 _COMMANDS = (
+    "check",
     "plan",
     "verify",
     "apply",

@@ -1,11 +1,14 @@
 """Users' files as the model, or an InputError that lists every mistake with its line.
 
-document  bytes to a tree of text that remembers its lines
+limits    how much a file may hold
+encoding  bytes, however they were saved, to UTF-8
+document  that to a tree of text that remembers its lines
 values    one piece of text to one value: rates, durations, dpids, addresses
 reader    a section checked against its table of keys; mistakes are collected here
 network, flows, paths, match, goals, settings    one part of a file each
 chosen    the paths in a plan, held against a scenario's goals
 load      the kinds of file, put together from those parts
+kinds     which kind a file is, by its shape
 dump      the model back to YAML
 """
 

@@ -2,42 +2,32 @@
 
 YAML's own typing would turn the name `no` into False and a MAC address into a base-60 number, so
 every scalar stays as it was typed. The tree is built from the parser's events, without recursion,
-which lets the limits below stop a runaway file before it fills the stack or the memory.
+which lets the limits stop a runaway file before it fills the stack or the memory.
 """
 
-import codecs
 import gc
-import json
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NoReturn
 
 import yaml
 
+from chronicle_ryu.config import limits
+from chronicle_ryu.config.encoding import as_utf8
+from chronicle_ryu.config.limits import LONGEST_TEXT, MOST_DEPTH, MOST_FLOWS, MOST_VALUES
 from chronicle_ryu.model.errors import InputError, Problem
-from chronicle_ryu.model.units import format_size
-
-MOST_BYTES = 64_000_000
-MOST_DEPTH = 32
-MOST_VALUES = 10_000_000  # an alias counts for all that it repeats
 
 FilePath = str | os.PathLike[str]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8-sig"),
-)
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f]")
-# Western text has its accents among ASCII letters. A run of high bytes is some other code page,
-# and a well-formed pair of them is UTF-8 that is damaged elsewhere.
-_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
-_ESCAPED_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n|$)")
+_LONG_WORD = re.compile(r"(\S{100})\S{20,}(\S{10})")
+_LONGEST_MESSAGE = 1000
 
 
 @dataclass(slots=True)
@@ -66,7 +56,7 @@ Report = Callable[[int, str], None]
 def read_file(path: FilePath) -> bytes:
     try:
         with open(path, "rb") as file:
-            return file.read(MOST_BYTES + 1)
+            return file.read(limits.MOST_BYTES + 1)
     except FileNotFoundError:
         cause = "there is no such file. Check the path."
     except IsADirectoryError:
@@ -78,47 +68,31 @@ def read_file(path: FilePath) -> bytes:
 
 def parse(data: bytes, name: str, report: Report) -> Node:
     """Mistakes that leave the rest readable go to `report`; the others raise InputError."""
-    if len(data) > MOST_BYTES:
-        _refuse(name, None, f"the file is over the limit of {format_size(MOST_BYTES)}.")
-    text = _decode(data, name)
+    text = as_utf8(data, name)
     try:
-        return _compose(iter(_LOADER(text).get_event, None), name, report)
+        return _compose(_events(text), name, report)
     except yaml.MarkedYAMLError as error:
         _refuse(name, *_explain(error, text))
     except yaml.YAMLError as error:
         _refuse(name, None, f"this is not YAML: {str(error).splitlines()[0]}.")
+    except (ValueError, OverflowError):  # PyYAML's own, for an escape such as "\UFFFFFFFF"
+        _refuse(name, None, "an escape stands for no character. Check each \\ and %.")
+
+
+def _events(text: bytes) -> Iterator[Any]:
+    return iter(_LOADER(text).get_event, None)
+
+
+def displayable(message: str) -> str:
+    """Messages quote the file, whose text must neither drive the terminal nor flood it."""
+    if len(message) > _LONGEST_MESSAGE:
+        message = f"{message[: _LONGEST_MESSAGE // 2]}...{message[-_LONGEST_MESSAGE // 2 :]}"
+    message = _LONG_WORD.sub(r"\1...\2", message)
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in message)
 
 
 def _refuse(name: str, line: int | None, message: str) -> NoReturn:
-    raise InputError([Problem(message, name, line)])
-
-
-def _decode(data: bytes, name: str) -> str:
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if found := _CONTROL_CHARACTER.search(text):
-            _refuse(
-                name,
-                text.count("\n", 0, found.start()) + 1,
-                f"the character U+{ord(found[0]):04X} is not text. Save the file as plain UTF-8.",
-            )
-        if text.lstrip().startswith("{"):
-            # JSON escapes some characters as two halves, which YAML does not join.
-            text = _ESCAPED_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
-        return text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
-    _refuse(name, None, "the file's encoding is unknown or damaged. Save it as plain UTF-8.")
-
-
-def _encodings(data: bytes) -> tuple[str, ...]:
-    for marks, encoding in _MARKS:
-        if data.startswith(marks):
-            return (encoding,)
-    if b"\0" in data[:2]:  # an ASCII character in UTF-16
-        return ("utf-16-le" if data[0] else "utf-16-be",)
-    return ("utf-8",) if data.isascii() or _NOT_WESTERN.search(data) else ("utf-8", "cp1252")
+    raise InputError([Problem(displayable(message), name, line)])
 
 
 @contextmanager
@@ -144,11 +118,13 @@ def _compose(events: Iterator[Any], name: str, report: Report) -> Node:
         if kind is yaml.ScalarEvent:
             node = Text(line, event.value, event.value in _NULLS and not event.style)
             values += 1
+            if len(node.text) > LONGEST_TEXT:
+                _refuse(name, line, limits.TOO_LONG)
             if event.anchor:
                 anchors[event.anchor] = node, 1
         elif kind is yaml.SequenceStartEvent or kind is yaml.MappingStartEvent:
             if len(unfinished) == MOST_DEPTH:
-                _refuse(name, line, f"nesting is over the limit of {MOST_DEPTH} levels.")
+                _refuse(name, line, limits.TOO_DEEP)
             unfinished.append((event, values, children))
             children = []
             values += 1
@@ -170,8 +146,12 @@ def _compose(events: Iterator[Any], name: str, report: Report) -> Node:
         else:
             continue
         if values > MOST_VALUES:
-            _refuse(name, line, f"the file expands to over the limit of {MOST_VALUES:,} values.")
+            _refuse(name, line, limits.TOO_MANY_VALUES)
         children.append(node)
+        if len(children) > MOST_FLOWS and len(unfinished) == 2:
+            key = unfinished[1][2][-1:]
+            if key and isinstance(key[0], Text) and key[0].text == "flows":
+                _refuse(name, line, limits.TOO_MANY_FLOWS)
 
     documents = [child for child in children if not is_null(child)]
     if not documents:
@@ -197,24 +177,30 @@ def _pair_up(line: int, children: list[Node], report: Report) -> Pairs:
             report(key.line, f'"{word}" is already given on line {pairs[word][0]}. Keep one.')
         else:
             pairs[word] = key.line, value
-    for source in merged:
+    if not merged:
+        return Pairs(line, pairs)
+    inherited: dict[str, tuple[int, Node]] = {}
+    for source in reversed(merged):
         if isinstance(source, Pairs):
-            pairs = source.pairs | pairs
+            inherited |= source.pairs
         else:
             report(line, '"<<" merges keys and values only. Write it as "<<: *anchor".')
-    return Pairs(line, pairs)
+    inherited |= pairs
+    return Pairs(line, inherited)
 
 
-def _explain(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:
-    lines = text.splitlines()
-    line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+def _explain(error: yaml.MarkedYAMLError, text: bytes) -> tuple[int, str]:
+    last = max(text.count(b"\n"), text.count(b"\r")) + (not text.endswith((b"\n", b"\r")))
+    line = min(error.problem_mark.line + 1 if error.problem_mark else 1, last)
+    start = next(islice(_LINE.finditer(text), line - 1, None)).start()
+    written = text[start : start + 200]
     context = error.context or ""
     began = error.context_mark.line + 1 if error.context_mark else line
     if "simple key" in context:
         line, advice = began, "Put a colon and a space after the key."
-    elif re.match(r" *\t", lines[line - 1]):
+    elif re.match(rb" *\t", written):
         advice = "Indent with spaces, not tabs."
-    elif lines[line - 1].startswith("```"):
+    elif written.startswith(b"```"):
         advice = "Remove the Markdown fence."
     elif "flow" in context or "quoted" in context:
         advice = f"Check the commas, quotes and brackets from line {min(began, line)} on."

@@ -4,12 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from chronicle_ryu.config import values
+from chronicle_ryu.config import limits, values
 from chronicle_ryu.config.document import Node, Pairs, Text
 from chronicle_ryu.config.goals import GoalReader
 from chronicle_ryu.config.match import names_address, overlaps, read_match
 from chronicle_ryu.config.paths import PathReader
-from chronicle_ryu.config.reader import Fields, Key, Reader, Table, line_of, missing, no_such
+from chronicle_ryu.config.reader import (
+    MOST_PROBLEMS,
+    Fields,
+    Key,
+    Reader,
+    Table,
+    line_of,
+    missing,
+    no_such,
+)
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.match import Match
 from chronicle_ryu.model.network import Host, Network
@@ -64,8 +73,23 @@ class FlowReader:
                 flows[name] = added
             if name in flows and flows[name].moves:
                 self._check_usable(flows[name], entry, where)
+        if len(flows) > limits.MOST_FLOWS:
+            self._reader.report(None, f"with those installed, {limits.TOO_MANY_FLOWS}")
         self._check_overlaps(list(flows.values()))
         return tuple(flows.values())
+
+    def read_alone(self, node: Node | None) -> tuple[Flow, ...]:
+        """A reroute's flows as far as the file tells them, with nothing known to be installed."""
+        flows = []
+        for entry, fields, where in self._entries(node, REROUTED_FLOW):
+            match = read_match(self._reader, fields.get("match"), where)
+            old = self._paths.read(fields.get("old"), f"{where}: old") or NO_PATH
+            new = self._new_path(entry, fields, old, where)
+            if (name := fields.get("name")) and (new is not None or "new" not in fields):
+                flows.append(Flow(name, 0, old, old if new is None else new, match))
+                self._goals.read_flow(flows[-1], entry, fields, where)
+        self._check_overlaps(flows)
+        return tuple(flows)
 
     def _whole(self, entry: Node, fields: Fields, where: str, *, live: bool) -> Flow | None:
         match = read_match(self._reader, fields.get("match"), where)
@@ -97,7 +121,8 @@ class FlowReader:
     ) -> Flow | None:
         """A name that is not installed: a flow to add, one that is already removed, or a slip."""
         if fields.get("remove"):
-            cause = no_such("installed flow", name, installed, "It may be removed already.")
+            near = installed if len(self.warnings) < MOST_PROBLEMS else ()  # looking is slow
+            cause = no_such("installed flow", name, near, "It may be removed already.")
             self.warnings.append(f"nothing to remove: {cause}")
         elif "old" not in fields and fields.keys() >= {"match", "demand", "new"}:
             return self._whole(entry, fields, where, live=True)
@@ -108,7 +133,11 @@ class FlowReader:
         return None
 
     def _entries(self, node: Node | None, table: Table) -> Iterator[tuple[Node, Fields, str]]:
-        for number, entry in enumerate(self._reader.items(node, "flows"), 1):
+        entries = self._reader.items(node, "flows")
+        if node and len(entries) > limits.MOST_FLOWS:
+            self._reader.report(node.line, limits.TOO_MANY_FLOWS)
+            self._reader.finish()
+        for number, entry in enumerate(entries, 1):
             label = entry.pairs.get("name", (0, None))[1] if isinstance(entry, Pairs) else None
             where = f'flow "{label.text}"' if isinstance(label, Text) else f"flow {number}"
             fields = self._reader.section(entry, table, where)
@@ -199,7 +228,7 @@ class FlowReader:
             link = self._network.links.get(hop)
             if link and not link.up and hop in flow.new.links:
                 cause = f"the link {hop} is down. Choose another path."
-            elif link and link.up and link.delay is None:
+            elif link and link.up and link.delay is None and self._paths.every_link:
                 cause = f"the delay of {hop} is not measured yet. Try again soon, or declare it."
             else:
                 continue

@@ -40,10 +40,13 @@ class GoalReader:
 
     def read_flow(self, flow: Flow, entry: Node, fields: Fields, where: str) -> None:
         avoid, via = (self._places(fields.get(w), f"{where}: {w}") for w in ("avoid", "via"))
-        if "new" in fields or not flow.new:
+        if "new" in fields or fields.get("remove"):
             self._pinned.add(flow.name)
             if avoid or via:
-                word, other = "avoid" if avoid else "via", "new" if flow.new else "remove"
+                word, other = (
+                    "avoid" if avoid else "via",
+                    "remove" if fields.get("remove") else "new",
+                )
                 self._reader.report(
                     line_of(entry, word),
                     f'{where}: "{word}" lets Chronicle choose the path, so it cannot go with '
@@ -57,7 +60,7 @@ class GoalReader:
                 )
         elif avoid or via:
             self._by_flow[flow.name] = FlowGoal(avoid, via)
-            ends = flow.old.switches[0], flow.old.switches[-1]
+            ends = flow.old.switches[:1] + flow.old.switches[-1:]
             for place in avoid:
                 if place in ends or place in via:
                     why = "starts or ends there" if place in ends else 'also has it in "via"'

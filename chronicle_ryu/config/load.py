@@ -7,7 +7,15 @@ from functools import partial
 
 from chronicle_ryu.config import values
 from chronicle_ryu.config.chosen import read_chosen
-from chronicle_ryu.config.document import FilePath, Pairs, parse, read_file, without_collection
+from chronicle_ryu.config.document import (
+    FilePath,
+    Node,
+    Pairs,
+    parse,
+    read_file,
+    without_collection,
+)
+from chronicle_ryu.config.encoding import as_utf8
 from chronicle_ryu.config.flows import FlowReader
 from chronicle_ryu.config.goals import GOALS, GoalReader
 from chronicle_ryu.config.network import NetworkReader
@@ -35,29 +43,56 @@ SCENARIO = CONFIGURATION | {
 PLAN = {"updates": Key(None, "[...]", required=True), "paths": Key(None)}
 
 
+@without_collection()
 def load_scenario(path: FilePath) -> Scenario:
     """A scenario to plan offline."""
-    return _load(path, live=False)
+    return as_scenario(*opened(read_file(path), os.fspath(path)), live=False)
 
 
+@without_collection()
 def load_configuration(path: FilePath) -> Scenario:
     """The controller's configuration: the flows that have an old path, and no goals. A hop with
     no declared link stays as it was written."""
-    scenario = _load(path, live=True).with_paths({})
-    return replace(scenario, flows=tuple(flow for flow in scenario.flows if flow.old))
+    return as_configuration(*opened(read_file(path), os.fspath(path)))
 
 
 @without_collection()
 def read_reroute(data: bytes, name: str, network: Network, installed: Sequence[Flow]) -> Scenario:
     """Every installed flow, and each added one, with the reroute's new paths and goals."""
+    return as_reroute(*opened(data, name), network, installed)
+
+
+def opened(data: bytes, name: str) -> tuple[Reader, Node]:
     reader = Reader(name)
-    fields = _open(reader, data, CONFIGURATION, FORMAT)
+    return reader, parse(data, name, reader.report)
+
+
+def as_configuration(reader: Reader, root: Node) -> Scenario:
+    scenario = as_scenario(reader, root, live=True).with_paths({})
+    return replace(scenario, flows=tuple(flow for flow in scenario.flows if flow.old))
+
+
+def as_reroute(
+    reader: Reader,
+    root: Node,
+    network: Network,
+    installed: Sequence[Flow] | None,
+    *,
+    discovered: bool = True,
+) -> Scenario:
+    """Until a network is `discovered`, it may lack links and delays. `installed` is None if
+    nothing is known of the network at all."""
+    fields = _top(reader, root, CONFIGURATION, FORMAT)
     network = _amended(network, NetworkReader(reader, live=False).read(fields.get("network")))
     read_settings(reader, fields.get("controller"))
-    paths = PathReader(reader, network, every_link=True)
+    declared = not discovered and installed is not None
+    paths = PathReader(reader, network, every_link=discovered, every_switch=declared)
     goals = GoalReader(reader, network, paths, fields)
     changes = FlowReader(reader, network, paths, goals)
-    flows = changes.read_changes(fields.get("flows"), installed)
+    if installed is None:
+        flows = changes.read_alone(fields.get("flows"))
+    else:
+        flows = changes.read_changes(fields.get("flows"), installed)
     if not fields.keys() & {"flows", *GOALS}:
         reader.finish()  # another mistake may be why they are missing
         reader.report(1, f"top level: {missing('flows', CONFIGURATION)} Or state a goal.")
@@ -81,11 +116,11 @@ def load_plan(path: FilePath, scenario: Scenario) -> tuple[Scenario, tuple[Updat
 
     Other programs write plans too, so keys of their own may stay.
     """
-    data = read_file(path)
+    data = as_utf8(read_file(path), os.fspath(path))
     if not scenario.goals and (updates := plain_updates(data)) is not None:
         return scenario, updates
-    reader = Reader(os.fspath(path))
-    fields = _open(reader, data, PLAN, PLAN_FORMAT, others=True)
+    reader, root = opened(data, os.fspath(path))
+    fields = _top(reader, root, PLAN, PLAN_FORMAT, others=True)
     updates = read_updates(reader, fields.get("updates"))
     if scenario.goals:
         scenario = read_chosen(reader, fields.get("paths"), scenario)
@@ -93,10 +128,8 @@ def load_plan(path: FilePath, scenario: Scenario) -> tuple[Scenario, tuple[Updat
     return scenario, updates
 
 
-@without_collection()
-def _load(path: FilePath, *, live: bool) -> Scenario:
-    reader = Reader(os.fspath(path))
-    fields = _open(reader, read_file(path), CONFIGURATION if live else SCENARIO, FORMAT)
+def as_scenario(reader: Reader, root: Node, *, live: bool) -> Scenario:
+    fields = _top(reader, root, CONFIGURATION if live else SCENARIO, FORMAT)
     declared = NetworkReader(reader, live=live)
     network = declared.read(fields.get("network"))
     every_link = not live and declared.whole and fields.get("network") is not None
@@ -110,10 +143,7 @@ def _load(path: FilePath, *, live: bool) -> Scenario:
     return Scenario(network, flows, settings, goals=goals.result())
 
 
-def _open(
-    reader: Reader, data: bytes, table: Table, newest: int, *, others: bool = False
-) -> Fields:
-    root = parse(data, reader.file, reader.report)
+def _top(reader: Reader, root: Node, table: Table, newest: int, *, others: bool = False) -> Fields:
     if isinstance(root, Pairs) and "format" in root.pairs:
         line, node = root.pairs["format"]
         version = reader.value(node, partial(values.integer, least=1), "format")

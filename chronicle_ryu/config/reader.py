@@ -4,15 +4,17 @@ A mistake is noted and reading goes on, so that one run shows them all. Whatever
 back as None, and the checks that depend on it are skipped: one mistake gives one message.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
 
-from chronicle_ryu.config.document import Items, Node, Pairs, Text, is_null
+from chronicle_ryu.config.document import Items, Node, Pairs, Text, displayable, is_null
+from chronicle_ryu.config.limits import LONGEST_VALUE
 from chronicle_ryu.config.values import BadValue
 from chronicle_ryu.model.errors import InputError, Problem
 from chronicle_ryu.model.units import format_list
 
 MOST_PROBLEMS = 200
+_MOST_CANDIDATES = 2000  # to look for a near miss among more would take seconds for each mistake
 
 T = TypeVar("T")
 
@@ -40,7 +42,7 @@ class Reader:
         self._problems: dict[Problem, None] = {}
 
     def report(self, line: int | None, message: str) -> None:
-        self._problems[Problem(message, self.file, line)] = None
+        self._problems[Problem(displayable(message), self.file, line)] = None
         if len(self._problems) == MOST_PROBLEMS:
             last = Problem(f"stopped after {MOST_PROBLEMS} problems. There may be more.", self.file)
             raise InputError([*self._in_order(), last])
@@ -55,6 +57,10 @@ class Reader:
     def value(self, node: Node, parse: Callable[[str], T], where: str) -> T | None:
         if not isinstance(node, Text):
             self._expected("a single value", node, where)
+            return None
+        if len(node.text) > LONGEST_VALUE:
+            cause = f"the value is over the limit of {LONGEST_VALUE:,} characters. Shorten it."
+            self.report(node.line, f"{where}: {cause}")
             return None
         try:
             return parse(node.text.strip())
@@ -133,7 +139,9 @@ def line_of(node: Node, word: str) -> int:
     return node.pairs[word][0] if isinstance(node, Pairs) and word in node.pairs else node.line
 
 
-def closest(word: str, known: Iterable[str]) -> str | None:
+def closest(word: str, known: Collection[str]) -> str | None:
+    if len(known) > _MOST_CANDIDATES or len(word) > LONGEST_VALUE:
+        return None
     from difflib import get_close_matches  # a correct file never needs it
 
     folded = {other.lower(): other for other in known}

@@ -18,7 +18,7 @@ _KINDS: Mapping[str, tuple[Callable[[str], Any], Callable[[Any], str]]] = {
     "flag": (values.flag, str),
     "rate": (values.rate, format_rate),
     "size": (values.size, format_size),
-    "text": (str, str),
+    "text": (values.printable, str),
 }
 
 

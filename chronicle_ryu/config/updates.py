@@ -4,7 +4,7 @@ import json
 from functools import partial
 from typing import Any
 
-from chronicle_ryu.config import values
+from chronicle_ryu.config import limits, values
 from chronicle_ryu.config.document import Node
 from chronicle_ryu.config.reader import Key, Reader
 from chronicle_ryu.model.plan import PLAN_FORMAT, Op, Update
@@ -40,6 +40,8 @@ def read_updates(reader: Reader, node: Node | None) -> tuple[Update, ...]:
 
 def plain_updates(data: bytes) -> tuple[Update, ...] | None:
     """The updates of a flawless JSON plan, read many times faster. For any other file, None."""
+    if limits.brackets_too_deep(data):
+        return None
     try:
         document = json.loads(data, object_pairs_hook=_without_repeats)
         if document.get("format", PLAN_FORMAT) == PLAN_FORMAT and type(document["updates"]) is list:

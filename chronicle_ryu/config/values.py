@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 from ipaddress import ip_address
 
+from chronicle_ryu.config.limits import LONGEST_VALUE
 from chronicle_ryu.model.goals import LOWEST
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, SECOND
 
@@ -146,7 +147,7 @@ def ip(text: str) -> str:
 
 def address(text: str) -> str:
     found = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})", text)
-    if found is None or int(found[1]) > 0xFFFF:
+    if found is None or not 0 < int(found[1]) <= 0xFFFF:
         raise BadValue(f'"{text}" is not an address. Write HOST:PORT, as in 127.0.0.1:8733.')
     return text
 
@@ -157,9 +158,15 @@ def flag(text: str) -> bool:
     return _FLAGS[text.lower()]
 
 
-def name(text: str) -> str:
+def printable(text: str) -> str:
+    if len(text) > LONGEST_VALUE:
+        raise BadValue(f'"{text}" is over the limit of {LONGEST_VALUE:,} characters. Shorten it.')
     # Some scripts, and emoji, are spelled with joiners.
     if not text or not (text.isprintable() or _JOINER.sub("", text).isprintable()):
-        raise BadValue(f"{text!r} is empty or has an invisible character. Type the name again.")
+        raise BadValue(f"{text!r} is empty or has an invisible character. Type it again.")
+    return text
+
+
+def name(text: str) -> str:
     # Systems differ in how they store an accent, and the two forms look the same.
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", printable(text))

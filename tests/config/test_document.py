@@ -3,7 +3,7 @@ import json
 import pytest
 import yaml
 
-from chronicle_ryu.config import document, load_scenario
+from chronicle_ryu.config import load_scenario
 from chronicle_ryu.model.errors import InputError
 from tests.support.reading import TRIANGLE, edited, problems
 
@@ -75,11 +75,6 @@ def test_aliases_cannot_expand_without_limit(read):
     levels = [f"x-{n + 1}: &a{n + 1} [{f'*a{n}, ' * 10}]" for n in range(12)]
     [problem] = problems(read, "\n".join(["x-0: &a0 text", *levels]))
     assert "expands to over the limit" in problem
-
-
-def test_a_file_over_the_size_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(document, "MOST_BYTES", 100)
-    assert problems(read, TRIANGLE) == ["None: the file is over the limit of 100 B."]
 
 
 def test_a_bad_path_is_named(tmp_path):

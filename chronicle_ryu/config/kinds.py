@@ -1,0 +1,40 @@
+"""Which kind of file a tree is.
+
+The shape decides, and not whichever kind the file would pass as: a configuration with a mistake
+must not slip through as a sound scenario.
+"""
+
+from chronicle_ryu.config.document import Items, Node, Pairs
+from chronicle_ryu.config.goals import GOALS
+from chronicle_ryu.config.reader import closest
+
+KINDS = ("scenario", "configuration", "reroute")
+
+
+def kind_of(root: Node) -> str:
+    """One of KINDS, or "plan"."""
+    top = _section(root)
+    if "updates" in top and "flows" not in top:
+        return "plan"
+    network = _section(top.get(closest("network", top) or ""))
+    flow_keys, link_keys = _keys(top.get("flows")), _keys(network.get("links"))
+    changes = bool(flow_keys or top.keys() & GOALS)
+    if not network:
+        return "configuration" if "controller" in top and not changes else "reroute"
+    if changes and "demand" not in flow_keys and link_keys & {"up", "delay_error"}:
+        return "reroute"
+    if "switches" not in network and "hosts" not in network:
+        return "scenario"
+    if not flow_keys or "controller" in top or "delay" not in link_keys:
+        return "configuration"
+    return "configuration" if "match" in flow_keys and "hosts" in network else "scenario"
+
+
+def _section(node: Node | None) -> dict[str, Node]:
+    return {word: pair[1] for word, pair in node.pairs.items()} if isinstance(node, Pairs) else {}
+
+
+def _keys(node: Node | None) -> set[str]:
+    """Every key that some entry of a list has."""
+    entries = node.items if isinstance(node, Items) else []
+    return {word for entry in entries if isinstance(entry, Pairs) for word in entry.pairs}
