@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from chronicle_ryu.cli.benchmark_soak import soak
 from chronicle_ryu.cli.printing import console, counted, print_json
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.units import MILLISECOND
@@ -39,6 +40,9 @@ class _List(click.ParamType):  # type: ignore[type-arg]
 @click.group("benchmark")
 def command() -> None:
     """Measure Chronicle against its targets."""
+
+
+command.add_command(soak)
 
 
 @command.command(context_settings={"show_default": True})
@@ -149,6 +153,28 @@ def switches(only: list[str] | None, flips: int, as_json: bool) -> None:
         print_json({"machine": _machine(), "switches": rows})
     else:
         _print_flip_errors(rows)
+
+
+@command.command()
+@click.option("--json", "as_json", is_flag=True, help="Print every check as JSON.")
+def limits(as_json: bool) -> None:
+    """Time the refusal of files past each limit, and the reading of very large ones.
+
+    The exit status is 1 if a target is missed.
+    """
+    from chronicle_ryu.evaluation import file_limits
+
+    checks = []
+    with _workspace(None) as folder:
+        for check in file_limits.checks(folder):
+            click.echo(f"{check.case}: {check.measured}", err=True)
+            checks.append(check)
+    met = all(check.met for check in checks)
+    if as_json:
+        print_json({"met": met, "machine": _machine(), "checks": [c.to_json() for c in checks]})
+    else:
+        _print_checks([("limits", check) for check in checks])
+    sys.exit(0 if met else 1)
 
 
 @contextmanager

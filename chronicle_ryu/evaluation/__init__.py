@@ -7,5 +7,6 @@ delays, `flows` routes demands over them, and `capacities` decides how tight the
 `benchmark` holds the planner to its targets, on those scenarios and on a folder of `cases`. Each
 of its `runs` is a whole process, measured by the `stopwatch`.
 
-`flip_error` measures how punctually each kind of switch flips.
+`flip_error` measures how punctually each kind of switch flips, and `soak` what many reroutes leave
+behind.
 """

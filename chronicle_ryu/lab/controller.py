@@ -3,12 +3,13 @@
 import contextlib
 import re
 import socket
+from pathlib import Path
 
 from chronicle_ryu.config import dump_scenario
 from chronicle_ryu.controller.address import split_address
 from chronicle_ryu.controller.client import Client
 from chronicle_ryu.lab.sandbox import Process, Sandbox, program
-from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.scenario import Scenario
 
 LOOPBACK = "127.0.0.1"
@@ -71,6 +72,20 @@ class Controller:
         if self._process is not None:
             self._sandbox.stop(self._process)
             self._process = None
+
+    @property
+    def pid(self) -> int:
+        assert self._process is not None
+        return self._process.pid
+
+    @property
+    def planner_pid(self) -> int:
+        """The process that plans, which is the controller's only child."""
+        for stat in Path("/proc").glob("[0-9]*/stat"):
+            with contextlib.suppress(OSError):
+                if int(stat.read_bytes().rpartition(b")")[2].split()[1]) == self.pid:
+                    return int(stat.parent.name)
+        raise ChronicleError("The lab's controller has no planner running.")
 
     def listening(self) -> bool:
         try:

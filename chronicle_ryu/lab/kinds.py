@@ -9,7 +9,7 @@ from chronicle_ryu.lab.clocks import offset_proxy
 from chronicle_ryu.lab.fabric import Fabric
 from chronicle_ryu.lab.ofsoftswitch import start_ofsoftswitch, why_no_ofsoftswitch
 from chronicle_ryu.lab.ovs import OpenVSwitch, why_no_ovs
-from chronicle_ryu.lab.sandbox import program
+from chronicle_ryu.lab.sandbox import Process, program
 from chronicle_ryu.lab.site import Site
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.network import Switch
@@ -60,11 +60,18 @@ class Builtin(Kind):
         self.site.fabric.call(Fabric.stop_switch, name, self.site.layout.ports(name))
 
 
-class _Bridge(Kind):
+class Bridge(Kind):
     """A bridge of the lab's Open vSwitch."""
 
     obstacle = staticmethod(why_no_ovs)
     protocols = "OpenFlow13,OpenFlow15"
+
+    def ofctl(self, command: str, *arguments: str) -> str:
+        """Ask the bridge itself, past any proxy and the controller."""
+        return self._ovs.tool("ovs-ofctl", "-O", "OpenFlow13", command, self._bridge, *arguments)
+
+    def rules(self) -> list[str]:
+        return self.ofctl("dump-flows", "--no-stats").splitlines()
 
     def _add_bridge(self) -> Path:
         self._ovs = self.site.shared(OpenVSwitch)
@@ -76,25 +83,34 @@ class _Bridge(Kind):
         self._ovs.remove_bridge(self._bridge)
 
 
-class ProxiedBridge(_Bridge):
+class ProxiedBridge(Bridge):
     """Behind a `chronicle proxy` of its own."""
 
     title = "Open vSwitch"
+    proxy: Process
 
     def start(self) -> None:
+        self._socket = self._add_bridge()
+        self.start_proxy()
+
+    def start_proxy(self) -> None:
         host, port = self.site.controller
-        switch, controller = f"unix:{self._add_bridge()}", f"tcp:{host}:{port}"
+        switch, controller = f"unix:{self._socket}", f"tcp:{host}:{port}"
         argv = [program("chronicle"), "proxy", "--switch", switch, "--controller", controller]
         if offset := self.site.clock_offsets[self.switch.name]:
             argv = offset_proxy(switch, controller, offset)
-        self._proxy = self.site.sandbox.start(f"proxy-{self.switch.dpid:x}", argv)
+        self.proxy = self.site.sandbox.start(f"proxy-{self.switch.dpid:x}", argv)
+
+    def stop_proxy(self) -> None:
+        """Kill it. The bridge keeps its rules, and goes on forwarding."""
+        self.site.sandbox.stop(self.proxy)
 
     def stop(self) -> None:
-        self.site.sandbox.stop(self._proxy)
+        self.stop_proxy()
         super().stop()
 
 
-class PlainBridge(_Bridge):
+class PlainBridge(Bridge):
     title = "Open vSwitch without the proxy"
 
     def start(self) -> None:

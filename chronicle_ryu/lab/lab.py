@@ -19,9 +19,10 @@ from chronicle_ryu.lab.clocks import spread
 from chronicle_ryu.lab.controller import LOOPBACK, Controller
 from chronicle_ryu.lab.fabric import Fabric, LinkCount
 from chronicle_ryu.lab.flips import SeenFlip
-from chronicle_ryu.lab.kinds import KINDS, Kind, assign
+from chronicle_ryu.lab.kinds import KINDS, Kind, ProxiedBridge, assign
 from chronicle_ryu.lab.layout import Wire, lay_out
 from chronicle_ryu.lab.namespace import Namespace
+from chronicle_ryu.lab.ovs import OpenVSwitch
 from chronicle_ryu.lab.packets import FRAME_SIZE, Stream, stream_for
 from chronicle_ryu.lab.sandbox import Process, Sandbox
 from chronicle_ryu.lab.site import Site
@@ -93,6 +94,15 @@ class Lab:
     def namespaces(self) -> dict[str, str]:
         """The path of each host's network namespace. With only built-in switches there is none."""
         return {name: namespace.path for name, namespace in self._site.hosts.items()}
+
+    @property
+    def bridges(self) -> dict[str, ProxiedBridge]:
+        """The running switches of the kind "ovs"."""
+        return {name: s for name, s in self._running.items() if isinstance(s, ProxiedBridge)}
+
+    @property
+    def ovs(self) -> OpenVSwitch:
+        return self._site.shared(OpenVSwitch)
 
     def wait_until_ready(self, timeout: float = 60) -> None:
         self.sandbox.wait_until(self.controller.listening, "the controller to start", timeout)

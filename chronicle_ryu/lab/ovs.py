@@ -9,14 +9,17 @@ It shares nothing with an Open vSwitch that the machine may be running.
 
 import contextlib
 import os
+import re
+import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from chronicle_ryu.lab.namespace import Namespace, why_no_namespaces
 from chronicle_ryu.lab.sandbox import Sandbox, program
 from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.proxy.relay import NUDGE_SECONDS
 
-_PROGRAMS = ("ovs-vswitchd", "ovs-vsctl", "ovsdb-server", "ovsdb-tool")
+_PROGRAMS = ("ovs-vswitchd", "ovs-vsctl", "ovs-ofctl", "ovs-appctl", "ovsdb-server", "ovsdb-tool")
 _DIRECTORIES = ("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR", "OVS_SYSCONFDIR")
 
 
@@ -42,7 +45,9 @@ class OpenVSwitch:
         self._start("ovsdb-server", database, f"--remote=punix:{socket}")
         sandbox.wait_until(socket.exists, "Open vSwitch's database")
         self.tool("ovs-vsctl", "--retry", "--no-wait", "init")
-        self._start("ovs-vswitchd", f"unix:{socket}", *(() if kernel else ("--disable-system",)))
+        self._control = str(sandbox.directory / "vswitchd.ctl")
+        flags = f"--unixctl={self._control}", *(() if kernel else ("--disable-system",))
+        self._start("ovs-vswitchd", f"unix:{socket}", *flags)
 
     def add_bridge(
         self,
@@ -79,6 +84,20 @@ class OpenVSwitch:
 
     def remove_bridge(self, name: str) -> None:
         self.tool("ovs-vsctl", "del-br", name)
+
+    def held_bundles(self) -> int:
+        """How many bundles the proxies keep open. Counting takes a few seconds.
+
+        No command lists them. But Open vSwitch forgets a bundle that is not added to, so one that
+        is held shows in its log of messages.
+        """
+        start = len(self._sandbox.log("ovs-vswitchd"))
+        self.tool("ovs-appctl", "-t", self._control, "vlog/disable-rate-limit", "vconn")
+        self.tool("ovs-appctl", "-t", self._control, "vlog/set", "vconn:console:dbg")
+        time.sleep(NUDGE_SECONDS + 0.5)
+        self.tool("ovs-appctl", "-t", self._control, "vlog/set", "vconn:console:warn")
+        adds = r"(\S+): received: OFPT_BUNDLE_ADD_MESSAGE.*\s+bundle_id=(\w+)"
+        return len(set(re.findall(adds, self._sandbox.log("ovs-vswitchd")[start:])))
 
     def tool(self, name: str, *arguments: str) -> str:
         """Run ovs-vsctl, ovs-ofctl or the like against this instance, and return its output."""
