@@ -10,7 +10,7 @@ from chronicle_ryu.model.units import MILLISECOND
 from tests.support.lab import EACH_KIND, needs_ofsoftswitch, needs_ovs
 from tests.support.needs import needs_program
 
-UNIT = 200 * MILLISECOND
+UNIT = 300 * MILLISECOND
 
 
 def chronicle_demo(*arguments):
