@@ -45,6 +45,18 @@ class Datapath(Protocol):
     def close(self) -> None: ...
 
 
+class _Http(wsgi.HttpProtocol):  # type: ignore[misc]
+    def get_environ(self) -> Any:
+        # eventlet undoes chunking but does not say so, and werkzeug would then read no body.
+        environ = super().get_environ()
+        if environ["wsgi.input"].chunked_input:
+            environ["wsgi.input_terminated"] = True
+        return environ
+
+    def log_message(self, *_: object) -> None:
+        """It would print each malformed request line, with any token that is in it."""
+
+
 class Runtime:
     def __init__(self, path: str | None, framework: str) -> None:
         """`path` names the configuration, if there is one."""
@@ -69,7 +81,7 @@ class Runtime:
         serve["log"].setLevel(logging.WARNING)  # type: ignore[attr-defined]
         self._threads = [
             eventlet.spawn(self._run),
-            eventlet.spawn(wsgi.server, self._listener, self._api, **serve),
+            eventlet.spawn(wsgi.server, self._listener, self._api, protocol=_Http, **serve),
         ]
         log.info("Chronicle's API is at http://%s", self._address)
         log.info("Its journal is %s", self._journal.path)

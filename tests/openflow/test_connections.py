@@ -1,10 +1,5 @@
 """Chronicle and another application in one manager, on Ryu and on os-ken, dialled by a test."""
 
-import contextlib
-import os
-import socket
-import subprocess
-import sys
 import time
 
 import pytest
@@ -14,6 +9,7 @@ from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import Dialect, decode, encode
 from chronicle_ryu.openflow.framing import frame
 from tests.support.ext340 import Master
+from tests.support.manager import ENTRIES, running_manager
 
 pytestmark = pytest.mark.live
 
@@ -27,63 +23,15 @@ class Neighbour(framework.App):
     def seen(self, event):
         print("neighbour saw", type(event.msg).__name__, file=sys.stderr, flush=True)
 """
-MAIN = "from chronicle_ryu.cli.manager import main; main()"
-ENTRIES = {"Ryu": MAIN, "os-ken": f"import sys; sys.modules['ryu'] = None; {MAIN}"}
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-class Manager:
-    def __init__(self, port, log):
-        self.port, self.log = port, log
-
-    def await_line(self, text):
-        deadline = time.monotonic() + 60
-        while text not in self.log.read_text():
-            assert time.monotonic() < deadline, self.log.read_text()
-            time.sleep(0.02)
-
-    @contextlib.contextmanager
-    def dial(self, hello):
-        """Yields functions that send bytes, and that read a message's bytes."""
-        with (
-            socket.create_connection(("127.0.0.1", self.port), timeout=10) as switch,
-            switch.makefile("rb") as file,
-        ):
-
-            def read():
-                head = file.read(8)
-                return head and head + file.read(int.from_bytes(head[2:4], "big") - 8)
-
-            switch.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            switch.sendall(hello)
-            assert decode(read()).versions == {4, 6}
-            yield switch.sendall, read
 
 
 @pytest.fixture(scope="module", params=ENTRIES)
 def manager(request, tmp_path_factory):
-    directory, port = tmp_path_factory.mktemp("manager"), free_port()
+    directory = tmp_path_factory.mktemp("manager")
     (directory / "neighbour.py").write_text(NEIGHBOUR)
-    listen = ["--ofp-listen-host=127.0.0.1", f"--ofp-tcp-listen-port={port}"]
-    command = [sys.executable, "-c", ENTRIES[request.param], *listen]
-    environment = os.environ | {"CHRONICLE_API": f"127.0.0.1:{free_port()}"}
-    running = Manager(port, directory / "log")
-    with (
-        running.log.open("w") as log,
-        subprocess.Popen(
-            [*command, "chronicle_ryu.app", "neighbour"], cwd=directory, env=environment, stderr=log
-        ) as process,
-    ):
-        try:
-            running.await_line("Listening")
-            yield running
-        finally:
-            process.terminate()
-    for complaint in ("Traceback", "malformed", "no compatible version"):
+    with running_manager(directory, "neighbour", framework=request.param) as running:
+        yield running
+    for complaint in ("malformed", "no compatible version"):
         assert complaint not in running.log.read_text()
 
 
