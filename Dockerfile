@@ -25,7 +25,8 @@ COPY chronicle_ryu chronicle_ryu
 COPY configs configs
 RUN pip install --no-deps --force-reinstall . \
     && rm -r build chronicle_ryu ./*.egg-info \
-    && chmod -R a+rX configs
+    && chmod -R a+rX configs \
+    && install -d -o nobody /var/lib/chronicle
 
 USER nobody
 CMD ["chronicle", "--help"]

@@ -80,7 +80,8 @@ services:
     command: [ryu-manager, --ofp-tcp-listen-port, "6653", chronicle_ryu.app]
     environment:
       <<: *environment
-      CHRONICLE_JOURNAL: /tmp/journal.sqlite
+      CHRONICLE_JOURNAL: /var/lib/chronicle/journal
+    volumes: ["journal:/var/lib/chronicle"]
     networks: {lab: {ipv4_address: 10.87.33.2}}
     ports: ["127.0.0.1:${OPENFLOW_PORT:-6653}:6653"]
     # Healthy once every switch has connected, every link is measured and the flows are installed.
@@ -150,3 +151,4 @@ networks:
 
 volumes:
   hosts:
+  journal:

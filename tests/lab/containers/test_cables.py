@@ -9,9 +9,9 @@ LAYOUT = load_layout(CONFIGS / "paper-network.yaml")
 
 
 def test_links_have_the_delays_of_the_paper_in_both_directions():
-    slow = {(w.source.node, w.target.node) for w in LAYOUT.wires if w.delay == 600 * MILLISECOND}
+    slow = {(w.source.node, w.target.node) for w in LAYOUT.wires if w.delay == 900 * MILLISECOND}
     assert slow == {("v3", "v4"), ("v4", "v3")}
-    assert sum(wire.delay == 200 * MILLISECOND for wire in LAYOUT.wires) == 12
+    assert sum(wire.delay == 300 * MILLISECOND for wire in LAYOUT.wires) == 12
 
 
 def test_each_tunnel_has_two_ends_that_name_each_other():
