@@ -19,6 +19,18 @@ _MOST_CLIENTS = 16  # at once; others wait
 _CLIENT_PATIENCE = 10  # seconds of silence
 
 
+class _Http(wsgi.HttpProtocol):  # type: ignore[misc]
+    def get_environ(self) -> Any:
+        # eventlet undoes chunking but does not say so, and werkzeug would then read no body.
+        environ = super().get_environ()
+        if environ["wsgi.input"].chunked_input:
+            environ["wsgi.input_terminated"] = True
+        return environ
+
+    def log_message(self, *_: object) -> None:
+        """It would print each malformed request line, with any token that is in it."""
+
+
 class Server:
     def __init__(self, address: str) -> None:
         self._address = address
@@ -33,6 +45,7 @@ class Server:
         wsgi.server(
             self._listener,
             Api(host, self._access),
+            protocol=_Http,
             log=quiet,
             log_output=False,
             debug=False,
