@@ -8,7 +8,7 @@ import yaml
 from chronicle_ryu.config.load import FORMAT
 from chronicle_ryu.config.match import format_field
 from chronicle_ryu.config.network import End
-from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, Place, Span
 from chronicle_ryu.model.network import Host, Link, Switch
 from chronicle_ryu.model.scenario import Scenario
@@ -106,7 +106,7 @@ def flow_section(flow: Flow, goals: Goals = _NO_GOALS) -> Section:
         name=flow.name,
         match={field.name: format_field(field) for field in flow.match or ()} or None,
         to=flow.destination,
-        demand=exactly(flow.demand, "rate"),
+        demand="measured" if flow.demand == MEASURED else exactly(flow.demand, "rate"),
         old=flow.old.hops() or None,
         new=flow.new.hops() if flow.new and stated else None,
         remove=None if flow.new else True,

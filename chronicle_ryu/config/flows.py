@@ -19,16 +19,21 @@ from chronicle_ryu.config.reader import (
     missing,
     no_such,
 )
-from chronicle_ryu.model.flow import NO_PATH, Flow, Path
+from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
 from chronicle_ryu.model.match import Match
 from chronicle_ryu.model.network import Host, Network
 from chronicle_ryu.model.units import format_list
+
+
+def _demand(text: str) -> int:
+    return MEASURED if text.strip().lower() == "measured" else values.rate(text)
+
 
 FLOW = {
     "name": Key(values.name, "red", required=True, mistaken=("id",)),
     "match": Key(None, "{ipv4_dst: 10.0.0.5}"),
     "to": Key(values.name, mistaken=("destination", "dst", "host")),
-    "demand": Key(values.rate, "600Mbps", required=True, mistaken=("rate", "bandwidth")),
+    "demand": Key(_demand, "600Mbps", required=True, mistaken=("rate", "bandwidth")),
     "old": Key(None, "[v1, v2, v5]", mistaken=("path", "old_path", "current")),
     "new": Key(None, "[v1, v3, v5]", mistaken=("new_path",)),
     "remove": Key(values.flag, mistaken=("delete",)),
@@ -109,6 +114,12 @@ class FlowReader:
         except values.BadValue as error:
             if live or "to" in fields:
                 self._reader.report(line_of(entry, "to"), f"{where}: {error}")
+        if fields.get("demand") == MEASURED and not (live and old):
+            self._reader.report(
+                line_of(entry, "demand"),
+                f"{where}: only a flow that is installed on a live network can be measured. "
+                "Write a rate such as 600Mbps.",
+            )
         if not (name := fields.get("name")):
             return None
         flow = Flow(name, fields.get("demand") or 0, old, old if new is None else new, match, host)
@@ -217,7 +228,7 @@ class FlowReader:
                 f'{where}: "old" is not the installed path, which is {flow.old}. '
                 'Check whether someone has moved the flow, then correct "old" or leave it out.',
             )
-        demand = fields.get("demand") or flow.demand
+        demand = flow.demand if fields.get("demand") is None else fields["demand"]
         flow = replace(flow, demand=demand, new=flow.old if new is None else new)
         if new is not None or "new" not in fields:
             self._goals.read_flow(flow, entry, fields, where)

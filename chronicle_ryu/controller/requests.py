@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from chronicle_ryu.config.dump import flow_section
 from chronicle_ryu.controller.agenda import TooLate
 from chronicle_ryu.controller.reroute import Document, Reroute
-from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.flow import MEASURED, Flow
 
 REPAIR = b"avoid_down_links: true\n"
 
@@ -22,11 +22,13 @@ def undoing(reroute: Reroute) -> bytes:
             f"Reroute {reroute.id} has not come to rest. Wait for it, or try "
             f"`chronicle cancel {reroute.id}`."
         )
-    entries = []
+    entries, used = [], json.loads(reroute.dumps())["demands_bps"]
     for flow in reroute.changed:
         left = reroute.outcome[flow.name]
         demand = reroute.earlier_demands.get(flow.name, flow.demand)
         entry = flow_section(Flow(flow.name, demand, left, flow.old, flow.match, flow.destination))
+        if not left and demand == MEASURED:  # a flow that is gone cannot be measured
+            entry["demand"] = f"{used[flow.name]}bps"
         if left and demand == flow.demand:
             del entry["demand"]  # it may have been restated since
         entries.append(entry)
