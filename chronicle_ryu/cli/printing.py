@@ -85,7 +85,7 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
     if paths := plan_json.get("paths"):
         print_lines(f"{name} takes {' > '.join(hops)}." for name, hops in paths.items())
         out.print()
-    _print_updates(out, updates)
+    _print_updates(updates)
     print_queues(plan_json.get("queues", ()))
 
 
@@ -108,9 +108,7 @@ def print_queues(queues: Sequence[dict[str, Any]]) -> None:
     )
 
 
-def _print_updates(out: "Console", updates: list[dict[str, Any]]) -> None:
-    from rich.table import Table
-
+def _print_updates(updates: list[dict[str, Any]]) -> None:
     groups: dict[tuple[int, str, str], list[str]] = defaultdict(list)
     for update in sorted(updates, key=lambda update: update["at_ns"]):
         groups[update["at_ns"], update["op"], update["switch"]].append(update["flow"])
@@ -125,16 +123,17 @@ def _print_updates(out: "Console", updates: list[dict[str, Any]]) -> None:
         rows = [(at, Op.MODIFY.value, *names) for at, names in moments.items()]
         shown = f"{min(len(rows), _MOST_ROWS)} of {counted(len(rows), 'moment')}"
         note = f"\nFlips only, at {shown}. --json lists every update."
-    table = Table("time", "update", "switches", "flows", box=None, pad_edge=False)
-    table.columns[0].justify = "right"
     most = 3 if note else 8
-    for at, op, switches, flows in rows[:_MOST_ROWS]:
-        table.add_row(
-            format_duration(at),
+    width = max(len(format_duration(at)) for at, *_ in rows[:_MOST_ROWS])
+    cells = (
+        (
+            format_duration(at).rjust(width),
             "flip" if op == Op.MODIFY.value else op,
             format_list(switches, most),
             format_list(dict.fromkeys(flows), most),
         )
-    out.print(table)
+        for at, op, switches, flows in rows[:_MOST_ROWS]
+    )
+    print_table(("time".rjust(width), "update", "switches", "flows"), cells)
     if note:
-        out.print(note)
+        click.echo(note)

@@ -114,5 +114,5 @@ def _text(value: object) -> str:
         return "{" + ", ".join(entries) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(_text, value)) + "]"
-    plain = re.fullmatch(r"(?!null$)\w([\w./:-]*\w)?", str(value), re.ASCII | re.IGNORECASE)
+    plain = re.fullmatch(r"(?!null$|\d+:)\w([\w./:-]*\w)?", str(value), re.ASCII | re.IGNORECASE)
     return str(value) if plain else json.dumps(value, ensure_ascii=False)
