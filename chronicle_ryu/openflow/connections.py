@@ -1,23 +1,25 @@
 """Mends the framework's connections to switches, and taps the messages that arrive on them.
 
-The framework keeps its sockets, its handshake and its events. Three things are added:
+The framework keeps its sockets, its handshake and its events. Four things are added:
 
 - Its hello names only its highest version, so a switch that has 1.4 but not 1.5 would choose 1.4.
   The hello sent here lists every version, and the highest that both sides have is used.
 - It asks once for a switch's features and ports, and ofsoftswitch13 loses early requests.
   They are repeated until answered.
 - Its 1.3 parser fails on EXT-340's messages. They go to the tap alone; every other message goes
-  on to the parser, and so to the manager's other applications.
+  on to the parser, if any of the manager's applications listens for its type.
+- It trusts its peer. Here, a message that cannot be parsed is ignored, and a peer is hung up on if
+  its stream cannot be followed or its handshake does not end.
 """
 
-import functools
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from chronicle_ryu.openflow import errors
+from chronicle_ryu.openflow import errors, parsing
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
 from chronicle_ryu.openflow.dialect import DIALECTS
 from chronicle_ryu.openflow.framework import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER
@@ -33,6 +35,11 @@ _hub = load("lib.hub")
 _parse, _serve = _parser.msg, _controller.Datapath.serve
 
 _RETRY_SECONDS = 1.0
+_HANDSHAKE_SECONDS = 10
+_MESSAGES_PER_TURN = 64  # the framework would read 2,048 before other switches had theirs
+_LINES_PER_MINUTE = 20
+_LINES_REMEMBERED = 1024
+_VERSIONS_NAMED = 8
 _TAPPED = {
     Type.ERROR,
     Type.ECHO_REPLY,
@@ -56,14 +63,21 @@ def tap(deliver: Callable[[Received], None]) -> None:
     """Take effect for every connection that the framework accepts from now on."""
 
     def parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: Any) -> Any:
-        if not isinstance(datapath, _Connection):  # an application parses bytes of its own
-            return _parse(datapath, version, kind, length, xid, data)
+        if not isinstance(datapath, _Connection) or datapath.reader is not _hub.getcurrent():
+            return _parse(datapath, version, kind, length, xid, data)  # an application's own bytes
+        if datapath.is_parsing:  # a message inside another
+            return parsing.parse(datapath, data)
         return datapath.receive(data, deliver)
 
     def serve(datapath: Any) -> None:
         # The class cannot be replaced in its module, since its __init__ looks itself up by name.
         datapath.__class__ = _Connection
-        _serve(datapath)
+        datapath.reader = _hub.getcurrent()
+        deadline = _hub.spawn_after(_HANDSHAKE_SECONDS, datapath.end_handshake)
+        try:
+            _serve(datapath)
+        finally:
+            deadline.cancel()
 
     _controller.Datapath.serve = serve
     _parser.msg = parse
@@ -72,6 +86,9 @@ def tap(deliver: Callable[[Received], None]) -> None:
 class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
     _dialect: Dialect | None = None  # once the hellos agree
     _refused = False
+    _count = 0
+    reader: object  # the green thread that reads it
+    is_parsing = False
 
     def send_msg(self, msg: Any, close_socket: bool = False) -> Any:
         if msg.cls_msg_type != Type.HELLO:
@@ -81,7 +98,10 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
 
     def receive(self, data: bytearray, deliver: Callable[[Received], None]) -> Any:
         """Return the framework's form of a message, or None to keep the message from it."""
-        version, kind, _, _ = HEADER.unpack_from(data)
+        version, kind, length, _ = HEADER.unpack_from(data)
+        self._count += 1
+        if self._count % _MESSAGES_PER_TURN == 0:
+            _hub.sleep(0)
         if self._refused or self.state == DEAD_DISPATCHER:
             return None
         if self._dialect is None:
@@ -90,12 +110,23 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
             agreed = _names([self._dialect.version])
             self._refuse(f"it sent a message of version {version:#04x} after agreeing on {agreed}")
             return None
+        if length < HEADER.size:
+            self._refuse("it sent a message that claims to be shorter than its header")
+            return None
         if self.state == MAIN_DISPATCHER:
             if kind in _TAPPED or kind == self._dialect.bundle_control:
                 deliver(Received(self, bytes(data), time.monotonic_ns()))
         elif kind == Type.MULTIPART_REPLY and self.id is None:
             return None  # Unasked, and the framework would take it for the end of the handshake.
-        return None if self._dialect is Dialect.OF13 and _is_ext340(data) else self._parsed(data)
+        if self._dialect is Dialect.OF13 and _is_ext340(data):
+            return None
+        return self._parsed(data) if parsing.is_wanted(self, data) else None
+
+    def end_handshake(self) -> None:
+        if self.state not in (MAIN_DISPATCHER, DEAD_DISPATCHER):
+            if not self._refused:
+                self._warn(f"it did not finish its handshake within {_HANDSHAKE_SECONDS} s")
+            self.close()
 
     def _negotiate(self, data: bytearray) -> Any:
         try:
@@ -115,10 +146,7 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
         self._dialect = DIALECTS[max(common)]
         _hub.spawn(self._repeat_requests)
         # The framework supposes that the switch saw no list, and would refuse what it then chose.
-        supposed = max(version for version in hello.versions if version <= max(ours))
-        if supposed not in common or data[0] > max(DIALECTS):
-            data = bytearray(encode(Hello(common, xid=hello.xid)))
-        return self._parsed(data)
+        return self._parsed(bytearray(encode(Hello(common, xid=hello.xid))))
 
     def _repeat_requests(self) -> None:
         _hub.sleep(_RETRY_SECONDS)
@@ -131,15 +159,24 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
 
     def _refuse(self, reason: str) -> None:
         self._refused = True
-        _warn_once(f"Refused a switch at {self.address[0]}: {reason}.")
+        self._warn(reason)
         if self.state == MAIN_DISPATCHER:
             self.close()
         else:
             error = Error(errors.INCOMPATIBLE, reason.encode())
             self.send(encode(error, self._dialect or Dialect.OF13), close_socket=True)
 
+    def _warn(self, reason: str) -> None:
+        _warn_once(f"Refused a switch at {self.address[0]}: {reason}.")
+
     def _parsed(self, data: bytearray) -> Any:
-        return _parse(self, *HEADER.unpack_from(data), data)
+        self.is_parsing = True
+        message = parsing.parse(self, data)
+        self.is_parsing = False
+        if message is None:
+            _warn_once(f"A switch at {self.address[0]} sends malformed messages. They are ignored.")
+            _hub.sleep(0)  # finding that out may have taken a while
+        return message
 
 
 def _is_ext340(data: bytearray) -> bool:
@@ -150,11 +187,19 @@ def _is_ext340(data: bytearray) -> bool:
 
 
 def _names(versions: Iterable[int]) -> str:
-    names = " or ".join(f"1.{version - 1}" for version in sorted(versions) if version)
+    lowest = sorted(versions)[:_VERSIONS_NAMED]
+    names = " or ".join(f"1.{version - 1}" for version in lowest if version)
     return f"OpenFlow {names}" if names else "no version of OpenFlow"
 
 
-@functools.lru_cache(maxsize=1024)
+_said: deque[str] = deque(maxlen=_LINES_REMEMBERED)
+_said_at: deque[float] = deque(maxlen=_LINES_PER_MINUTE)
+
+
 def _warn_once(text: str) -> None:
-    """A refused switch dials again every few seconds, for ever."""
-    log.warning("%s", text)
+    """A refused switch dials again every few seconds, for ever, and a broken one in new ways."""
+    now = time.monotonic()
+    if text not in _said and (len(_said_at) < _LINES_PER_MINUTE or now - _said_at[0] > 60):
+        _said.append(text)
+        _said_at.append(now)
+        log.warning("%s", text)
