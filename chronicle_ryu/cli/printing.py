@@ -61,6 +61,9 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
         verb = "was found" if status is Status.UNKNOWN else "exists"
         out.print(f"No safe plan {verb}: {plan_json['reason']}", soft_wrap=True)
         return
+    if not updates and status is Status.UNSAFE:
+        out.print(f"UNSAFE: {plan_json['reason']}", style="bold red", soft_wrap=True)
+        return
     if not updates:
         out.print("No flow changes its path, so there is nothing to do.")
         return

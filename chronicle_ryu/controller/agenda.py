@@ -23,11 +23,12 @@ class TooLate(ChronicleError):
 
 
 class Agenda:
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Journal, unix_time: Callable[[], int]) -> None:
         self.open = {reroute.id: reroute for reroute in journal.open_reroutes()}
         self.paused = False  # no further reroute begins
         self.on_finish: Callable[[Reroute], None] = lambda reroute: None
         self._journal = journal
+        self._unix_time = unix_time
         self._last_id = journal.last_id()
         self._unsaved: dict[int, Reroute] = {}
         self._placed: dict[str, Flow | None] = {}  # likewise not yet in the journal
@@ -103,6 +104,7 @@ class Agenda:
     ) -> JournalError | None:
         finishes = state.finished and not reroute.state.finished
         reroute.state, reroute.reason = state, reason
+        reroute.timeline[state.value] = self._unix_time()
         if finishes:
             self.on_finish(reroute)
         level = logging.WARNING if reason else logging.INFO

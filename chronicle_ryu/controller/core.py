@@ -55,7 +55,7 @@ class Controller:
     ) -> None:
         """`chance` also makes the key that signs probes, so outside tests it is SystemRandom."""
         declared, settings = configuration.network, configuration.settings
-        self.agenda = Agenda(journal)
+        self.agenda = Agenda(journal, lambda: self.fabric.now + self.fabric.unix_offset)
         unsettled = {
             flow.name: flow
             for reroute in self.agenda.unsettled
@@ -64,7 +64,7 @@ class Controller:
         }
         adoption = adopt(configuration, journal.flows(), unsettled)
         channels: dict[str, Channel] = {}
-        self.fabric = Fabric(
+        self.fabric: Fabric = Fabric(
             declared,
             settings,
             Tasks(now),

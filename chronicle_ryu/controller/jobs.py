@@ -11,9 +11,10 @@ from chronicle_ryu.controller.reroute import Options, Scheme
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.network import Link, LinkId, Network
-from chronicle_ryu.model.plan import Plan
+from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND, format_list
+from chronicle_ryu.planning.baselines import Ordering, ordering
 from chronicle_ryu.planning.blocks import carrying
 from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
@@ -27,6 +28,7 @@ class Planned:
     plan: Plan
     earlier_demands: dict[str, int] = field(default_factory=dict)
     document: str = ""  # Reroute.planning
+    ordering: Ordering | None = None  # for an untimed scheme
 
 
 def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates: Rates) -> Planned:
@@ -44,11 +46,11 @@ def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates
         else:
             steady.update(dict.fromkeys(carrying(flow.old, asked.network), flow.demand))
     links = [k.to_json() | {"steady_bps": steady[k.id]} for k in asked.network.links.values()]
-    return Planned(
-        tuple(changed.values()),
-        planned.plan,
-        {flow.name: demands[flow.name] for flow in restated},
-        json.dumps({"links": links, "demands_bps": used, "plan": planned.plan.to_json()}),
+    return replace(
+        planned,
+        flows=tuple(changed.values()),
+        earlier_demands={flow.name: demands[flow.name] for flow in restated},
+        document=json.dumps({"links": links, "demands_bps": used, "plan": planned.plan.to_json()}),
     )
 
 
@@ -56,12 +58,19 @@ def plan_scenario(declared: Scenario, options: Options, rates: Rates) -> Planned
     scenario, time_limit = _measured(declared, rates), declared.settings.time_limit / SECOND
     if options.repair:
         scenario = repairable(scenario, time.monotonic() + time_limit / 2)
-    if options.scheme is Scheme.AT_ONCE:
-        made = at_once(scenario, time_limit)
-    else:
+    if options.scheme is Scheme.TIMED:
         made = plan(scenario, time_limit=time_limit, allow_overload=options.allow_overload)
-    flows = declared.with_paths(made.chosen).flows
-    return Planned(tuple(flow for flow in flows if flow.moves), made)
+    else:
+        made = at_once(scenario, time_limit)
+    flows = tuple(flow for flow in declared.with_paths(made.chosen).flows if flow.moves)
+    if options.scheme.is_timed or not made.updates:
+        return Planned(flows, made)
+    reason = f"{options.scheme.value} orders its flips as it goes, and is not verified."
+    return Planned(
+        flows,
+        Plan(Status.UNSAFE, reason=reason, warnings=made.warnings, chosen=made.chosen),
+        ordering=ordering(options.scheme.value, scenario.with_paths(made.chosen)),
+    )
 
 
 def draw(flows: tuple[Flow, ...], planning: str) -> str:

@@ -19,7 +19,8 @@ from chronicle_ryu.controller.channel import Fault
 from chronicle_ryu.controller.execution import Execution
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.recovery import Recovery, drain_time
-from chronicle_ryu.controller.reroute import Reroute, State
+from chronicle_ryu.controller.reroute import Reroute, Scheme, State
+from chronicle_ryu.controller.stepping import Stepping
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.topology import portable
 from chronicle_ryu.model.errors import ChronicleError, InputError
@@ -113,7 +114,7 @@ class Lifecycle:
     def _unsettled(self) -> list[Flow]:
         return [flow for flow in self._reroute.flows if flow.name in self._reroute.unsettled]
 
-    async def _plan(self) -> Execution:
+    async def _plan(self) -> Execution | Stepping:
         fabric, reroute = self._fabric, self._reroute
         self._enter(State.PLANNING)
         if fabric.routing.waiting:
@@ -143,13 +144,18 @@ class Lifecycle:
         )
         if reroute.options.at is not None and not reroute.options.dry_run:
             await Until(lambda: reroute.cancelled, self._not_before() - _TIME_TO_STAGE)
+        if planned.ordering is not None:
+            tagged = reroute.options.scheme is Scheme.TPP
+            return Stepping(
+                fabric, planned.flows, planned.ordering, self._not_before(), tagged=tagged
+            )
         return Execution(fabric, planned.flows, planned.plan.updates, self._not_before())
 
     def _not_before(self) -> int:
         at = self._reroute.options.at
         return self._fabric.now if at is None else at - self._fabric.unix_offset
 
-    async def _execute(self, execution: Execution) -> None:
+    async def _execute(self, execution: Execution | Stepping) -> None:
         fabric, reroute = self._fabric, self._reroute
         reroute.commits, reroute.untimed = execution.commits, execution.untimed
         reroute.unsettled = {flow.name for flow in reroute.flows}

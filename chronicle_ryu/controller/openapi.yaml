@@ -260,7 +260,7 @@ components:
               ports: {type: array, items: *maybe, description: By which it leaves for each link.}
               installed: *flag
               down_links: &links {type: array, items: &link {$ref: "#/components/schemas/LinkName"}}
-    Scheme: {enum: [timed, at-once], default: timed}
+    Scheme: {enum: [timed, at-once, tpp, nop, dionysus], default: timed}
     History:
       type: object
       required: [reroutes]
@@ -287,7 +287,8 @@ components:
         changed: {type: integer, description: How many flows it has changed.}
     Reroute:
       $ref: "#/components/schemas/Summary"
-      required: [problems, timed_by_controller, notes, flows, commits, links, demands_bps, plan]
+      required: [problems, timed_by_controller, notes, timeline_ns, flows, commits, links,
+                 demands_bps, plan]
       properties:
         problems:
           type: array
@@ -297,6 +298,10 @@ components:
             properties: {file: *maybe-text, line: *maybe, message: *text}
         timed_by_controller: *texts
         notes: *texts
+        timeline_ns:
+          type: object
+          description: The Unix time at which it last entered each state.
+          additionalProperties: *number
         flows:
           type: array
           items:

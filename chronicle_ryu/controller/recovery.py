@@ -13,12 +13,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
+from typing import Protocol
 
 from chronicle_ryu.controller import jobs, rules
 from chronicle_ryu.controller.channel import Channel, Fault
 from chronicle_ryu.controller.execution import Execution
 from chronicle_ryu.controller.fabric import Fabric
-from chronicle_ryu.controller.reroute import Options
+from chronicle_ryu.controller.reroute import Commit, Options
 from chronicle_ryu.controller.rules import Table
 from chronicle_ryu.controller.tables import (
     correct_tables,
@@ -32,6 +33,19 @@ from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.openflow.messages import Rule
+
+
+class Effects(Protocol):
+    """What an execution has done to traffic."""
+
+    @property
+    def start(self) -> int | None: ...
+    @property
+    def flipped(self) -> list[Commit]: ...
+    @property
+    def delivered(self) -> list[Commit]: ...
+    @property
+    def disturbed(self) -> bool: ...
 
 
 def drain_time(fabric: Fabric, flows: Iterable[Flow]) -> int:
@@ -208,7 +222,7 @@ class Recovery:
         if fault:
             raise fault
 
-    async def drain(self, execution: Execution, flows: Sequence[Flow]) -> None:
+    async def drain(self, execution: Effects, flows: Sequence[Flow]) -> None:
         """Remember what the execution flipped, and wait for its effects to pass."""
         new_rules = {flow.name: self._rules(flow, flow.new) for flow in flows}
         for commit in execution.delivered:

@@ -15,6 +15,14 @@ Document = dict[str, Any]
 class Scheme(Enum):
     TIMED = "timed"
     AT_ONCE = "at-once"  # every flip at the same moment, unverified: for comparison only
+    # The untimed schemes of `planning.baselines`, likewise.
+    TPP = "tpp"
+    NOP = "nop"
+    DIONYSUS = "dionysus"
+
+    @property
+    def is_timed(self) -> bool:
+        return self in (Scheme.TIMED, Scheme.AT_ONCE)
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,7 @@ class Reroute:
     submitted_at: int | None = None  # Unix time, in nanoseconds
     start: int | None = None  # the Unix time of the plan's time 0
     planning_time: int | None = None
+    timeline: dict[str, int] = field(default_factory=dict)  # when it last entered each state
     problems: tuple[Problem, ...] = ()
     notes: list[str] = field(default_factory=list)
 
@@ -134,6 +143,7 @@ class Reroute:
             ],
             "timed_by_controller": self.untimed,
             "notes": self.notes,
+            "timeline_ns": self.timeline,
             "flows": [
                 {
                     "name": flow.name,

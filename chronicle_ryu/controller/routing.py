@@ -80,4 +80,7 @@ class Routing:
         for flow in (*self.waiting.values(), *self.moving.values()):
             for switch in {*flow.old.switches, *flow.new.switches}:
                 slots[switch].add(rules.flow_slot(flow))
+        for flow in self.moving.values():
+            for switch in flow.new.switches:
+                slots[switch].add(rules.tagged_slot(flow))
         return slots

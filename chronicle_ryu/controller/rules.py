@@ -6,10 +6,11 @@ replace any rule of the same priority and match, so `tables` looks for one first
 
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 from chronicle_ryu.controller import arp, probes
 from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.match import Match, make_match
+from chronicle_ryu.model.match import VLAN_PRESENT, Match, make_match
 from chronicle_ryu.model.network import Host
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.messages import (
@@ -17,8 +18,11 @@ from chronicle_ryu.openflow.messages import (
     Command,
     FlowMod,
     Output,
+    PopVlan,
+    PushVlan,
     Rule,
     RulesRequest,
+    SetVlan,
 )
 
 MARK = 0xC470 << 48
@@ -27,6 +31,7 @@ FLOW_PRIORITY = 40_470
 SERVICE_ETHERTYPES = (probes.ETHERTYPE, arp.ETHERTYPE)
 _SERVICE_PRIORITY = 65_470  # above the flows, so that no flow's match can forward a probe
 _MUTE_COOKIE = MARK | 2 << 32
+_VERSION_TAG = VLAN_PRESENT | 4070
 _FIRST = 4 << 32  # in the cookie of the rule that lets a flow in, and so counts what it sends
 
 Slot = tuple[int, int, Match]  # a switch holds one rule for each table, priority and match
@@ -93,6 +98,22 @@ def path_rules(flow: Flow, path: Path, hosts: Mapping[str, Host]) -> dict[str, R
     return {
         switch: Rule(flow.match, () if port is None else (Output(port),), FLOW_PRIORITY, mark)
         for switch, port, mark in zip(path.switches, ports, cookies, strict=True)
+    }
+
+
+def tagged_slot(flow: Flow) -> Slot:
+    return 0, FLOW_PRIORITY + 1, make_match(*flow.match or (), vlan_vid=_VERSION_TAG)
+
+
+def tagged_rules(flow: Flow, hosts: Mapping[str, Host]) -> dict[str, Rule]:
+    """For a two-phase update: the new path's first switch tags, and its last takes the tag off."""
+    first, last = flow.new.switches[0], flow.new.switches[-1]
+    _, priority, match = tagged_slot(flow)
+    return {
+        switch: replace(rule, actions=(PushVlan(), SetVlan(_VERSION_TAG), *rule.actions))
+        if switch == first
+        else Rule(match, (PopVlan(),) * (switch == last) + rule.actions, priority, rule.cookie)
+        for switch, rule in path_rules(flow, flow.new, hosts).items()
     }
 
 

@@ -14,12 +14,18 @@ from chronicle_ryu.openflow.messages import (
     OtherAction,
     OtherInstruction,
     Output,
+    PopVlan,
+    PushVlan,
+    SetVlan,
 )
 from chronicle_ryu.openflow.wire import TLV, MalformedMessage, read, split
 
 _OUTPUT_TYPE = 0
 _OUTPUT = Struct("!HHIH6x")  # type, length, port, how much of the frame the controller gets
 _WHOLE_FRAME = 0xFFFF  # OFPCML_NO_BUFFER
+_PUSH_VLAN = bytes.fromhex("0011 0008 8100 0000")
+_POP_VLAN = bytes.fromhex("0012 0008 0000 0000")
+_SET_VLAN = bytes.fromhex("0019 0010 8000 0c02")  # a set-field, up to the value of vlan_vid
 _APPLY_TYPE = 4
 _APPLY = Struct("!HH4x")
 
@@ -30,7 +36,7 @@ def encode_actions(actions: Sequence[Action]) -> bytes:
 
 def decode_actions(data: bytes) -> tuple[Action, ...]:
     return tuple(
-        _decode_output(element) if kind == _OUTPUT_TYPE else OtherAction(element)
+        _decode_output(element) if kind == _OUTPUT_TYPE else _decode_other(element)
         for kind, element in _elements(data, errors.ACTION_BAD_LEN)
     )
 
@@ -57,10 +63,19 @@ def decode_instructions(data: bytes) -> tuple[Action, ...]:
 
 
 def _encode_action(action: Action) -> bytes:
+    if isinstance(action, Output):
+        max_len = _WHOLE_FRAME if action.port == CONTROLLER_PORT else 0
+        return _OUTPUT.pack(_OUTPUT_TYPE, _OUTPUT.size, action.port, max_len)
     if isinstance(action, OtherAction):
         return action.data
-    max_len = _WHOLE_FRAME if action.port == CONTROLLER_PORT else 0
-    return _OUTPUT.pack(_OUTPUT_TYPE, _OUTPUT.size, action.port, max_len)
+    if isinstance(action, SetVlan):
+        return _SET_VLAN + action.vid.to_bytes(2, "big") + bytes(6)
+    return _PUSH_VLAN if isinstance(action, PushVlan) else _POP_VLAN
+
+
+def _decode_other(data: bytes) -> Action:
+    known = PushVlan(), PopVlan(), SetVlan(int.from_bytes(data[8:10], "big"))
+    return next((each for each in known if _encode_action(each) == data), OtherAction(data))
 
 
 def _decode_output(data: bytes) -> Output:

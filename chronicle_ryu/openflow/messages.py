@@ -22,6 +22,21 @@ class Output:
 
 
 @dataclass(frozen=True, slots=True)
+class PushVlan:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class SetVlan:
+    vid: int  # as in a match, with VLAN_PRESENT
+
+
+@dataclass(frozen=True, slots=True)
+class PopVlan:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
 class OtherAction:
     """An action or instruction that Chronicle does not use, in a rule that it read."""
 
@@ -33,7 +48,7 @@ class OtherInstruction(OtherAction):
     """An `OtherAction` that stands beside a rule's list of actions on the wire, not inside it."""
 
 
-Action = Output | OtherAction
+Action = Output | PushVlan | SetVlan | PopVlan | OtherAction
 
 
 @dataclass(frozen=True, slots=True)

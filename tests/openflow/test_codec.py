@@ -42,6 +42,10 @@ FROM_CONTROLLER = {
     m.RulesRequest(1, 3): "OFPST_FLOW request",
     m.PacketOut((m.Output(m.CONTROLLER_PORT),), FRAME): "actions=CONTROLLER:65535",
     m.FlowMod(m.Command.DELETE_STRICT, m.Rule(MATCH)): "nw_dst=10.0.0.0/24 actions=drop",
+    m.PacketOut((m.PushVlan(), m.SetVlan(0x1007), m.PopVlan()), FRAME): (
+        "push_vlan:0x8100,set_field:4103->vlan_vid,pop_vlan"
+    ),
+    m.RulesRequest(match=MATCH): "udp,nw_dst=10.0.0.0/24",
     m.BundleControl(7, m.BundleStep.OPEN): "bundle_id=0x7 type=OPEN_REQUEST",
     m.BundleAdd(7, ADD): "ADD priority=1,udp,nw_dst=10.0.0.0/24 actions=output:1",
     m.BundleControl(7, m.BundleStep.CLOSE): "CLOSE_REQUEST",

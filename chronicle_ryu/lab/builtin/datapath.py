@@ -7,7 +7,7 @@ meets the new rules, however late the caller's timer is.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from chronicle_ryu.lab.builtin.frames import read_fields
+from chronicle_ryu.lab.builtin.frames import read_fields, retag
 from chronicle_ryu.lab.builtin.table import Table, match_problem
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
@@ -139,7 +139,9 @@ class Datapath:
                 return errors.UNSUP_INST
             if isinstance(action, m.OtherAction):
                 return errors.ACTION_BAD_TYPE
-            if action.port not in self._ports and action.port not in (m.IN_PORT, m.CONTROLLER_PORT):
+            if isinstance(action, m.Output) and not (
+                action.port in self._ports or action.port in (m.IN_PORT, m.CONTROLLER_PORT)
+            ):
                 return errors.BAD_OUT_PORT
         return errors.ACTION_TOO_MANY if len(actions) > _MAX_ACTIONS else None
 
@@ -153,8 +155,10 @@ class Datapath:
     def _output(self, actions: Sequence[m.Action], in_port: int, frame: bytes) -> list[Effect]:
         effects: list[Effect] = []
         for action in actions:
-            # A frame goes back the way it came only if the action says IN_PORT.
-            if not isinstance(action, m.Output) or action.port == in_port:
+            if not isinstance(action, m.Output):
+                frame = retag(frame, action)
+                continue
+            if action.port == in_port:  # a frame goes back only if the action says IN_PORT
                 continue
             port = in_port if action.port == m.IN_PORT else action.port
             if port == m.CONTROLLER_PORT:

@@ -1,8 +1,9 @@
-"""The values of a frame's match fields. A field that the frame lacks, or cuts short, is absent."""
+"""A frame's match fields, and its VLAN tag. A field that it lacks, or cuts short, is absent."""
 
 from struct import Struct
 
 from chronicle_ryu.model.match import VLAN_PRESENT
+from chronicle_ryu.openflow.messages import Action, PushVlan, SetVlan
 
 IPV4, IPV6 = 0x0800, 0x86DD
 TRANSPORTS = {6: "tcp", 17: "udp", 132: "sctp"}
@@ -39,6 +40,19 @@ def read_fields(port: int, frame: bytes) -> Fields:
     elif kind == IPV6 and len(frame) >= at + _IPV6.size:
         _read_ipv6(fields, frame, at)
     return fields
+
+
+def retag(frame: bytes, action: Action) -> bytes:
+    """The frame after an action on its outer VLAN tag."""
+    addresses, tag = frame[:12], frame[12:16]
+    if isinstance(action, PushVlan):
+        return addresses + _TWO_SHORTS.pack(_VLAN_TYPES[0], 0) + frame[12:]
+    if len(tag) < _TWO_SHORTS.size or _TWO_SHORTS.unpack(tag)[0] not in _VLAN_TYPES:
+        return frame
+    if not isinstance(action, SetVlan):
+        return addresses + frame[16:]
+    kind, control = _TWO_SHORTS.unpack(tag)
+    return addresses + _TWO_SHORTS.pack(kind, control & 0xF000 | action.vid & 0xFFF) + frame[16:]
 
 
 def _read_ipv4(fields: Fields, frame: bytes, at: int) -> None:
