@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from chronicle_ryu.cli.benchmark_controller import controller
 from chronicle_ryu.cli.benchmark_soak import soak
 from chronicle_ryu.cli.printing import console, counted, print_json
 from chronicle_ryu.model.errors import InputError
@@ -42,6 +43,7 @@ def command() -> None:
     """Measure Chronicle against its targets."""
 
 
+command.add_command(controller)
 command.add_command(soak)
 
 

@@ -1,0 +1,139 @@
+"""The live controller on a large network.
+
+The real controller runs against built-in switches on real TCP connections, with the paper's
+simulated network and no traffic. All the switches share one process, so their work is in the
+figures too. Another process asks the API for its status throughout.
+"""
+
+import contextlib
+import multiprocessing
+import re
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from chronicle_ryu.controller.client import Client
+from chronicle_ryu.evaluation import scenarios
+from chronicle_ryu.lab.lab import Lab
+from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import MILLISECOND, SECOND
+
+_SEED = 11
+_BUFFER = 50 * MILLISECOND  # of each link's capacity
+_POLL = 0.05
+_PATIENCE = 600
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Times are in seconds."""
+
+    switches: int
+    links: int
+    flows: int
+    discovery: float  # from the last switch's dialling until every link has a delay
+    installation: float  # from then on, until every flow is installed
+    planning: float
+    staging: float  # from the plan until the commits are sent
+    first_flip: float  # from the plan; by then every switch has acknowledged its commits
+    cleaning: float  # from the drain until the tables have been read back
+    commits: int
+    worst_flip: float
+    disconnections: int
+    slowest_reply: float
+    controller_bytes: int  # at its peak
+    planner_bytes: int
+
+
+class _TimedLab(Lab):
+    def wait_until_ready(self, timeout: float = _PATIENCE) -> None:
+        dialled = time.monotonic()
+        self.stack = contextlib.ExitStack()
+        self.replies = self.stack.enter_context(_asking(self.controller.api))
+        while True:
+            links = self.client.topology()["links"]
+            if sum(link["delay_ns"] is not None for link in links) == len(self.layout.wires):
+                break
+            if time.monotonic() > dialled + timeout:
+                raise ChronicleError(f"The links were not all measured within {timeout:g} s.")
+            time.sleep(2 * _POLL)
+        self.discovery = time.monotonic() - dialled
+        super().wait_until_ready(timeout)
+        self.installation = time.monotonic() - dialled - self.discovery
+
+
+def measure(switches: int, flows: int, time_limit: float) -> Scale:
+    lab = _TimedLab(_scenario(switches, flows, time_limit), "builtin")
+    with lab, lab.stack:
+        reroute = lab.reroute()
+        if (reroute["state"], reroute["reason"]) != ("done", None):
+            raise ChronicleError(f"The reroute ended as {reroute['state']}: {reroute['reason']}")
+        lab.stack.close()
+        at = reroute["timeline_ns"]
+        planned = at["planning"] + reroute["planning_ns"]
+        return Scale(
+            switches=switches,
+            links=len(lab.layout.wires),
+            flows=reroute["changed"],
+            discovery=lab.discovery,
+            installation=lab.installation,
+            planning=reroute["planning_ns"] / SECOND,
+            staging=(at["scheduled"] - planned) / SECOND,
+            first_flip=(reroute["start_ns"] - planned) / SECOND,
+            cleaning=(at["done"] - at["checking"]) / SECOND,
+            commits=len(reroute["commits"]),
+            worst_flip=reroute["flip_error_ns"] / SECOND,
+            disconnections=lab.controller.log().count("has disconnected"),
+            slowest_reply=max(lab.replies),
+            controller_bytes=_peak_memory(lab.controller.pid),
+            planner_bytes=_peak_memory(lab.controller.planner_pid),
+        )
+
+
+def _scenario(switches: int, flows: int, time_limit: float) -> Scenario:
+    scenario = scenarios.scale_free(flows, _SEED, switches=switches)
+    links = (
+        replace(link, buffer=link.capacity * _BUFFER // (8 * SECOND))
+        for link in scenario.network.links.values()
+    )
+    settings = replace(scenario.settings, time_limit=int(time_limit * SECOND))
+    return replace(scenario, network=Network.of(links), settings=settings)
+
+
+@contextlib.contextmanager
+def _asking(api: str) -> Iterator[list[float]]:
+    """After the block, the list holds how long each of the API's replies took."""
+    ours, theirs = multiprocessing.Pipe()
+    process = multiprocessing.get_context("fork").Process(
+        target=_ask, args=(api, theirs), daemon=True
+    )
+    process.start()
+    theirs.close()
+    replies: list[float] = []
+    try:
+        yield replies
+        ours.send(None)
+        replies += ours.recv()
+    finally:
+        process.kill()
+        process.join()
+
+
+def _ask(api: str, parent: Connection) -> None:
+    client, replies = Client(api), []
+    while not parent.poll(_POLL):
+        asked = time.monotonic()
+        with contextlib.suppress(ChronicleError):  # no reply counts as a slow one
+            client.status()
+        replies.append(time.monotonic() - asked)
+    parent.send(replies)
+
+
+def _peak_memory(pid: int) -> int:
+    found = re.search(r"VmHWM:\s+(\d+) kB", Path(f"/proc/{pid}/status").read_text())
+    assert found is not None
+    return int(found[1]) * 1024
