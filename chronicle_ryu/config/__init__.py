@@ -2,7 +2,7 @@
 
 limits    how much a file may hold
 encoding  bytes, however they were saved, to UTF-8
-document  that to a tree of text that remembers its lines
+document  UTF-8 to a tree of text that remembers its lines
 values    one piece of text to one value: rates, durations, dpids, addresses
 reader    a section checked against its table of keys; mistakes are collected here
 network, flows, paths, match, goals, settings    one part of a file each

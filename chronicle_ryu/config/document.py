@@ -202,6 +202,8 @@ def _explain(error: yaml.MarkedYAMLError, text: bytes) -> tuple[int, str]:
         advice = "Indent with spaces, not tabs."
     elif written.startswith(b"```"):
         advice = "Remove the Markdown fence."
+    elif re.search(rb"(?m)^ *(//|/\*)", text[max(start - 500, 0) : start + 200]):
+        advice = 'Start a comment with "#".'
     elif "flow" in context or "quoted" in context:
         advice = f"Check the commas, quotes and brackets from line {min(began, line)} on."
     else:

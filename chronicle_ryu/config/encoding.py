@@ -23,6 +23,7 @@ _PLAIN = b"\t\n\r" + bytes(range(0x20, 0x7F))
 # Western text has its accents among ASCII letters. A run of high bytes is some other code page,
 # and a well-formed pair of them is UTF-8 that is damaged elsewhere.
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
+_COMMENT = re.compile(rb"""(?m)^((?:[^#"'\n]|"[^"\n]*")*?)(?<!\S)#[^\r\n]*""")
 _JSON = re.compile(rb"\s*\{")
 _ESCAPED_PAIR = re.compile(rb"\\(?<!\\\\)u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 
@@ -50,8 +51,16 @@ def _decode(data: bytes, name: str) -> bytes:
             return _transcode(data, encoding, name)
         except UnicodeError:
             continue
+    line = None
+    if "cp1252" in _encodings(data) and len(data) <= _PIECE:
+        # The code page does not matter if only comments use it.
+        bare = _COMMENT.sub(rb"\1", data)
+        try:
+            return _transcode(bare, "utf-8", name)
+        except UnicodeDecodeError as error:
+            line = bare.count(b"\n", 0, error.start) + 1
     cause = "the file's encoding is unknown or damaged. Save it as plain UTF-8."
-    raise InputError([Problem(cause, name)])
+    raise InputError([Problem(cause, name, line)])
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:

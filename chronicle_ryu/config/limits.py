@@ -43,7 +43,7 @@ def excess(data: bytes) -> str | None:
     """The limit that this UTF-8 text is plainly over, if any."""
     if len(data) <= _SMALL:
         return None
-    if _has_endless_word(data):
+    if _has_endless_text(data):
         return TOO_LONG
     # Comments are slow to take out, so that is done only to confirm a finding.
     if _names(data) > MOST_FLOWS and sum(map(_names, _uncommented(data))) > MOST_FLOWS:
@@ -72,11 +72,14 @@ def _uncommented(data: bytes) -> Iterator[bytes]:
     return (_COMMENTS.sub(b"", piece) for piece in _pieces(data))
 
 
-def _has_endless_word(data: bytes) -> bool:
+def _has_endless_text(data: bytes) -> bool:
+    """One line that goes on and on, or many lines that hold no key, entry or comment."""
     width = 4 * LONGEST_TEXT + 4  # a character takes up to four bytes
+    stretches = (data[start : start + width] for start in range(0, len(data) - width, width))
     return any(
-        all(data.find(mark, start, start + width) < 0 for mark in b",\n\r")
-        for start in range(0, len(data) - width, width)
+        not any(mark in stretch for mark in marks) and not stretch.isspace()
+        for stretch in stretches
+        for marks in (b",\n\r", b",:-#[]")
     )
 
 

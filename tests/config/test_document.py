@@ -3,7 +3,7 @@ import json
 import pytest
 import yaml
 
-from chronicle_ryu.config import load_scenario
+from chronicle_ryu.config import document, load_scenario
 from chronicle_ryu.model.errors import InputError
 from tests.support.reading import TRIANGLE, edited, problems
 
@@ -37,6 +37,13 @@ def test_names_stay_as_typed(read, name):
     assert (flow.name, flow.old.switches) == (name, (name, "b"))
 
 
+@pytest.mark.parametrize("encoding", ["cp1251", "gbk", "cp932", "cp949"])
+def test_comments_may_be_in_any_code_page(read, encoding):
+    word = "\u043f\u0443\u0442\u044c"
+    text = f"# {word}\n" + edited("name: red", f'name: "red"  # {word}')
+    assert read(text.encode(encoding)) == read(TRIANGLE)
+
+
 def test_no_break_spaces_count_as_spaces(read):
     assert read(TRIANGLE.replace(" ", "\N{NO-BREAK SPACE}")) == read(TRIANGLE)
 
@@ -60,7 +67,9 @@ def test_own_keys_beat_merged_ones_and_earlier_merges_beat_later_ones(read):
         (b"PK\x03\x04", "1: the character U+0003 is not text"),
         (b"\xff\xfea", "encoding is unknown or damaged"),
         ("a: \u043f\u0443\u0442\u044c".encode("cp1251"), "encoding is unknown or damaged"),
-        ("a: caf\u00e9 #".encode() + b"\xe9", "encoding is unknown or damaged"),
+        ("a: caf\u00e9\nb: ".encode() + b"\xe9", "2: the file's encoding is unknown"),
+        (b'a: "b #\xef\xf3\xf2\xfc"', "1: the file's encoding is unknown"),
+        ('// a note\n{\n"flows": []}', 'Start a comment with "#"'),
         ("```yaml\nflows: []\n```", "Remove the Markdown fence"),
         ("- a\n", "1: top level: found a list"),
     ],
@@ -82,3 +91,19 @@ def test_a_bad_path_is_named(tmp_path):
         load_scenario(tmp_path / "absent.yaml")
     with pytest.raises(InputError, match="is a directory"):
         load_scenario(tmp_path)
+
+
+@pytest.mark.parametrize("before", ["red", "600Mbps", "demand", "h1", "udp_dst", "10.0.0.1", "a:3"])
+def test_a_terminal_escape_is_quoted_harmlessly(read, before):
+    found = problems(read, edited(before, r'"\e]0;x\a\u202e\r"'))
+    assert any(r"\x1b]0;x\x07\u202e" in problem for problem in found)
+    assert all(problem.isprintable() for problem in found)
+
+
+def test_files_read_the_same_without_libyaml(read, monkeypatch):
+    tabbed = json.dumps(yaml.load(ACCENTED, yaml.BaseLoader), indent="\t")
+    expected = read(ACCENTED)
+    monkeypatch.setattr(document, "_LOADER", yaml.SafeLoader)
+    assert read(ACCENTED.encode("utf-16")) == read(tabbed) == expected
+    assert "Indent with spaces" in problems(read, "flows:\n\t- a\n")[0]
+    assert "stands for no character" in problems(read, r'a: "\UFFFFFFFF"')[0]
