@@ -21,8 +21,11 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
 _PLAIN = b"\t\n\r" + bytes(range(0x20, 0x7F))
 # Western text has its accents among ASCII letters. A run of high bytes is some other code page,
-# and a well-formed pair of them is UTF-8 that is damaged elsewhere.
-_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
+# and a well-formed pair of them is UTF-8 that is damaged elsewhere. Japanese kana start with
+# 0x82 or 0x83, which Western text has no use for.
+_NOT_WESTERN = re.compile(
+    rb"[\xa1-\xff]{3}|[\x80-\xff]{4}|[\x82\x83]|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xbf]{2}"
+)
 _COMMENT = re.compile(rb"""(?m)^((?:[^#"'\n]|"[^"\n]*")*?)(?<!\S)#[^\r\n]*""")
 _JSON = re.compile(rb"\s*\{")
 _ESCAPED_PAIR = re.compile(rb"\\(?<!\\\\)u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")

@@ -69,6 +69,7 @@ def test_own_keys_beat_merged_ones_and_earlier_merges_beat_later_ones(read):
         ("a: \u043f\u0443\u0442\u044c".encode("cp1251"), "encoding is unknown or damaged"),
         ("a: caf\u00e9\nb: ".encode() + b"\xe9", "2: the file's encoding is unknown"),
         (b'a: "b #\xef\xf3\xf2\xfc"', "1: the file's encoding is unknown"),
+        ("a: \u30b2\u30ba".encode("cp932"), "1: the file's encoding is unknown"),
         ('// a note\n{\n"flows": []}', 'Start a comment with "#"'),
         ("```yaml\nflows: []\n```", "Remove the Markdown fence"),
         ("- a\n", "1: top level: found a list"),
