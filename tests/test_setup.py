@@ -103,6 +103,14 @@ def test_only_missing_packages_are_installed_and_it_says_so_first(checkout):
     assert refused.stderr.startswith("setup: going on without wanted")
 
 
+def test_the_packages_of_the_tests_are_installed_for_them_and_not_for_the_demo(checkout):
+    (checkout / "scripts/debian-packages.txt").write_text("dash sh\n[tests]\nbrowser no-browser\n")
+    (checkout / "pytest.py").touch()
+    assert "apt-get" not in run(checkout, "demo").stderr
+    assert "setup: installing the Debian packages browser\n" in run(checkout, "test").stderr
+    assert run(checkout, "setup", "--test").returncode == 2
+
+
 def test_an_interpreter_that_does_not_run_is_named(checkout):
     result = run(checkout, PYTHON="no-such-python")
     assert result.returncode == 1

@@ -39,7 +39,7 @@ def _why_safe(picture: _Document, plan: _Document) -> str:
         limit = "no link becomes overloaded, or more so than it was"
     else:
         limit = "no link ever carries more than its capacity"
-    why = f"Counting the packets still in flight, {limit}, and no packet loops or finds no rule"
+    why = f"Counting the packets still in flight, {limit}, and no packet loops or lacks a rule"
     if plan.get("queues"):
         why += "; if flips and delays are as far off as they may be, every queue fits its buffer"
     return f"{why}."

@@ -3,6 +3,7 @@
 const PATIENCE_MS = 30000;
 
 class NeedsToken extends Error {}
+class Declined extends Error {}
 
 class Api {
   token = null;
@@ -14,7 +15,7 @@ class Api {
     const reply = await fetch(`v1/${path}`, { headers, signal, cache: "no-store", redirect: "error" });
     if (reply.status === 401) throw new NeedsToken();
     if (reply.status === 404) return null;
-    if (!reply.ok) throw new Error(`it answered with status ${reply.status}`);
+    if (!reply.ok) throw new Declined(`it answered with status ${reply.status}`);
     return reply.json();
   }
 }

@@ -127,7 +127,10 @@ class LivePage {
     // A reroute can be planned again before it starts.
     const plan = JSON.stringify(reroute.plan);
     if (reroute.plan && plan !== shown.plan) {
-      const picture = await this.api.get(`reroutes/${id}/picture`);
+      const picture = await this.api.get(`reroutes/${id}/picture`).catch((error) => {
+        if (!(error instanceof Declined)) throw error;
+        reroute.notes.push(`The controller could not draw this reroute: ${error.message}.`);
+      });
       if (picture) {
         Object.assign(shown, { plan, view: new RerouteView(picture) });
         put(this.content, shown.record, shown.view.element);

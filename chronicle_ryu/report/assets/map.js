@@ -65,7 +65,7 @@ class NetworkMap {
     this.canvas.classList.toggle("dense", !this.roomy);
     const at = (name) => this.camera.project(this.places.get(name));
     for (const node of this.nodes) placeNode(node, at(node.name), this.roomy);
-    for (const lane of this.lanes) placeLane(lane, at(lane.link.from), at(lane.link.to), this.width);
+    for (const lane of this.lanes) placeLane(lane, at(lane.link.from), at(lane.link.to), this);
     this.show(this.scene);
   }
 
@@ -146,7 +146,7 @@ function shareCorridors(lanes) {
 }
 
 /** A lane is drawn along the x axis, then turned into place. */
-function placeLane(lane, from, to, width) {
+function placeLane(lane, from, to, { width, roomy }) {
   const angle = Math.atan2(to.y - from.y, to.x - from.x);
   const [cos, sin, gap] = [Math.cos(angle), Math.sin(angle), width * 1.25];
   const point = (along, side) => [from.x + along * cos - side * sin, from.y + along * sin + side * cos];
@@ -158,7 +158,8 @@ function placeLane(lane, from, to, width) {
   const chevron = (share) => `M${length * share - tip} ${-tip}l${tip} ${tip}l${-tip} ${tip}`;
   lane.arrow.setAttribute("d", width > 5 ? [0.25, 0.7].map(chevron).join("") : "");
   const side = (lane.slot + lane.outside) * gap + width * 1.1 + 8 + 20 * Math.abs(sin);
-  const [x, y] = point(length * lane.along, side);
+  // In a crowd, a label beside its lane would seem to be another's.
+  const [x, y] = roomy ? point(length * lane.along, side) : point(length / 2, lane.slot * 12);
   lane.label.setAttribute("transform", `translate(${x} ${y})`);
 }
 

@@ -82,8 +82,8 @@ class NetworkView {
   draw() {
     const flow = this.list.selected;
     if (flow) {
-      const next = new Map(flow.path.map((name, i) => [name, flow.path[i + 1]]));
-      flow.new.links = [...this.links.keys()].filter((i) => next.get(this.links[i].from) === this.links[i].to);
+      const link = (port, hop) => this.links.findIndex((l) => l.from === flow.path[hop] && l.from_port === port);
+      flow.new.links = flow.ports.map(link).filter((index) => index >= 0);
     }
     const label = (i) => (this.links[i].delay_ns === null ? "not measured" : duration(this.links[i].delay_ns));
     this.map.show({ flow, label, absent: this.absent });
@@ -96,9 +96,11 @@ class NetworkView {
       tag(flow.down_links.length, "link down"),
       tag(!flow.installed, "not installed"),
     ];
-    const sending = flow.rate_bps == null ? "demand" : `${rate(flow.rate_bps)} of`;
+    const sending = flow.rate_bps === null ? "not measured yet" : `sends ${rate(flow.rate_bps)}`;
+    const demand = flow.demand_bps === null ? "" : `, declares ${rate(flow.demand_bps)}`;
     return [
-      html("span", { class: "line" }, html("b", {}, flow.name, tags), html("small", {}, `${sending} ${rate(flow.demand_bps)}`)),
+      html("b", {}, flow.name, tags),
+      html("small", { class: "path" }, sending + demand),
       html("small", { class: "path" }, pathText(flow.new)),
     ];
   }
