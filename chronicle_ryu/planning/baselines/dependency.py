@@ -74,12 +74,15 @@ class DependencyScheduler(Ordering):
                 return False
         return True
 
-    def _overload(self, flip: Flip) -> tuple[int, int]:
-        total, free = 0, self._free
-        for link, rate in self._needs[flip].items():
-            if rate > free[link]:
-                total += rate - free[link]
-        return total, self._rank[flip]
+    def _overload(self, flip: Flip) -> tuple[int, int, int]:
+        """The least is the best. What stays after the drain weighs before what passes."""
+        claims, free = self._claims[flip.flow], self._free
+        demand = claims.route.flow.demand
+        block = next(block for block in claims.route.blocks if block.switch == flip.switch)
+        added = sum(min(demand, max(0, demand - free[link])) for link, _ in block.new.hops)
+        relieved = sum(min(demand, max(0, -free[link])) for link, _ in block.old.hops)
+        passing = sum(max(0, rate - free[link]) for link, rate in self._needs[flip].items())
+        return added - relieved, passing, self._rank[flip]
 
     def _send(self, flip: Flip, now: int) -> Flip:
         del self._needs[flip]
