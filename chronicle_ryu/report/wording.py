@@ -9,8 +9,8 @@ from chronicle_ryu.model.units import format_rate
 _Document = Mapping[str, Any]
 
 _HEADLINES = {
-    Status.OPTIMAL: "Safe, and the shortest possible",
-    Status.FEASIBLE: "Safe",
+    Status.OPTIMAL: "Safe plan, and the shortest possible",
+    Status.FEASIBLE: "Safe plan",
     Status.INFEASIBLE: "No safe plan exists",
     Status.UNKNOWN: "No safe plan was found",
     Status.UNSAFE: "Unsafe",

@@ -184,3 +184,18 @@ def test_one_of_2500_flows_on_100_switches_can_be_found_and_followed(page, tmp_p
     expect(page.locator(".switch:not(.faded) text")).to_have_text(["s0", "s6", "s7", "s99"])
     expect(page.locator(".flip")).to_have_attribute("title", "s99 flips f2499 at 0 s")
     assert page.locator("*").count() < 10_000
+
+
+@needs_chromium
+def test_a_click_charts_a_link_and_a_drag_only_pans(page, show):
+    show(PAPER)
+    lane, charted = page.locator(".lane", has_text="v1 -> v3"), page.locator(".charts .row")
+    before = lane.bounding_box()
+    lane.hover()
+    page.mouse.down()
+    page.mouse.move(before["x"] + before["width"] / 2 + 50, before["y"] + before["height"] / 2)
+    page.mouse.up()
+    assert lane.bounding_box()["x"] == pytest.approx(before["x"] + 50, abs=2)
+    expect(charted.filter(has_text="v1 -> v3")).to_have_count(0)
+    lane.click()
+    expect(charted.first).to_contain_text("v1 -> v3")

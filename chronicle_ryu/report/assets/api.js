@@ -12,7 +12,12 @@ class Api {
   async get(path) {
     const headers = this.token === null ? {} : { Authorization: `Bearer ${this.token}` };
     const signal = AbortSignal.timeout(PATIENCE_MS);
-    const reply = await fetch(`v1/${path}`, { headers, signal, cache: "no-store", redirect: "error" });
+    const reply = await fetch(`v1/${path}`, {
+      headers,
+      signal,
+      cache: "no-store",
+      redirect: "error",
+    });
     if (reply.status === 401) throw new NeedsToken();
     if (reply.status === 404) return null;
     if (!reply.ok) throw new Declined(`it answered with status ${reply.status}`);
@@ -33,5 +38,11 @@ function tokenForm(rejected, onToken) {
     onToken(input.value.trim());
   };
   const text = rejected ? "That is not the controller's token." : "The controller needs its token.";
-  return html("form", { class: "card alert", onsubmit }, text, input, html("button", {}, "Connect"));
+  return html(
+    "form",
+    { class: "card alert", onsubmit },
+    text,
+    input,
+    html("button", {}, "Connect"),
+  );
 }

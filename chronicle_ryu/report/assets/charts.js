@@ -28,10 +28,15 @@ class LinkCharts {
   }
 
   select(link) {
-    const shown = link === null || this.ranked.includes(link) ? this.ranked : [link, ...this.ranked];
+    const shown =
+      link === null || this.ranked.includes(link) ? this.ranked : [link, ...this.ranked];
     this.cursors = [];
-    putKeepingFocus(this.list, shown.map((index) => this.row(index, index === link)));
-    if (link !== null) this.list.querySelector("[aria-pressed=true]").scrollIntoView({ block: "nearest" });
+    putKeepingFocus(
+      this.list,
+      shown.map((index) => this.row(index, index === link)),
+    );
+    if (link !== null)
+      this.list.querySelector("[aria-pressed=true]").scrollIntoView({ block: "nearest" });
   }
 
   row(index, selected) {
@@ -40,9 +45,23 @@ class LinkCharts {
     const top = 1.12 * largest(peaks, link.capacity_bps);
     return html(
       "button",
-      { class: "row", "data-key": link.name, "aria-pressed": selected, onclick: () => this.onLink(index) },
-      html("span", { class: "line" }, html("b", {}, link.name), html("small", {}, rate(link.capacity_bps))),
-      html("span", { class: "pair" }, this.schemes.map((name) => this.chart(name, index, top))),
+      {
+        class: "row",
+        "data-key": link.name,
+        "aria-pressed": selected,
+        onclick: () => this.onLink(index),
+      },
+      html(
+        "span",
+        { class: "line" },
+        html("b", {}, link.name),
+        html("small", {}, rate(link.capacity_bps)),
+      ),
+      html(
+        "span",
+        { class: "pair" },
+        this.schemes.map((name) => this.chart(name, index, top)),
+      ),
     );
   }
 
@@ -52,7 +71,8 @@ class LinkCharts {
     const y = (load) => (100 - (100 * load) / top).toFixed(1);
     const area = (floor, level) => {
       let d = `M0 ${y(floor)}V${y(level(steps[0]))}`;
-      for (let i = 1; i < steps.length; i += 2) d += `H${this.x(steps[i])}V${y(level(steps[i + 1]))}`;
+      for (let i = 1; i < steps.length; i += 2)
+        d += `H${this.x(steps[i])}V${y(level(steps[i + 1]))}`;
       return `${d}H100V${y(floor)}z`;
     };
     const [cursor, now] = [svg("path", { class: "cursor" }), html("span", { class: "now" })];
@@ -65,7 +85,8 @@ class LinkCharts {
         "svg",
         { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": true },
         svg("path", { class: "within", d: area(0, (load) => Math.min(load, capacity)) }),
-        over && svg("path", { class: "excess", d: area(capacity, (load) => Math.max(load, capacity)) }),
+        over &&
+          svg("path", { class: "excess", d: area(capacity, (load) => Math.max(load, capacity)) }),
         svg("path", { class: "capacity", d: `M0 ${y(capacity)}H100` }),
         cursor,
       ),
@@ -73,7 +94,11 @@ class LinkCharts {
         "small",
         { class: "line" },
         now,
-        html("span", { class: over ? "over" : null }, `${over ? "▲ " : ""}peak ${percent(peak, capacity)}`),
+        html(
+          "span",
+          { class: over ? "over" : null },
+          `${over ? "▲ " : ""}peak ${percent(peak, capacity)}`,
+        ),
       ),
     );
   }

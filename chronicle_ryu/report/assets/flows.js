@@ -16,7 +16,10 @@ class FlowList {
     this.list = html("div", { class: "rows" });
     this.note = html("p", { class: "note", role: "status" });
     this.element = card("flows", title, this.search, this.list, this.note);
-    this.element.addEventListener("keydown", (event) => event.key === "Escape" && this.select(null));
+    this.element.addEventListener(
+      "keydown",
+      (event) => event.key === "Escape" && this.select(null),
+    );
   }
 
   show(flows) {
@@ -35,7 +38,9 @@ class FlowList {
     const wanted = this.search.value.trim().toLowerCase();
     const is = (name) => name.toLowerCase() === wanted;
     const fits = (flow) =>
-      flow.name.toLowerCase().includes(wanted) || flow.old.switches.some(is) || flow.new.switches.some(is);
+      flow.name.toLowerCase().includes(wanted) ||
+      flow.old.switches.some(is) ||
+      flow.new.switches.some(is);
     return this.flows.filter(fits).sort((a, b) => is(b.name) - is(a.name));
   }
 
@@ -48,8 +53,11 @@ class FlowList {
       return html("button", attributes, this.describe(flow));
     };
     putKeepingFocus(this.list, matches.slice(0, MOST_LISTED).map(row));
-    let note = this.selected ? "Choose it again, or press Escape, to see all." : "Choose one to follow it.";
-    if (matches.length > MOST_LISTED) note = `The first ${MOST_LISTED} of ${counted(matches.length, "flow")}.`;
+    let note = this.selected
+      ? "Choose it again, or press Escape, to see all."
+      : "Choose one to follow it.";
+    if (matches.length > MOST_LISTED)
+      note = `The first ${MOST_LISTED} of ${counted(matches.length, "flow")}.`;
     if (!matches.length) note = this.flows.length ? "No flow matches." : "There are none.";
     if (this.note.textContent !== note) this.note.textContent = note;
   }

@@ -36,7 +36,11 @@ function hopCounts(names, links) {
     }
     return row;
   });
-  const apart = largest(rows.map((row) => largest(row.filter(Number.isFinite))), 0) + 1;
+  const apart =
+    largest(
+      rows.map((row) => largest(row.filter(Number.isFinite))),
+      0,
+    ) + 1;
   return rows.map((row) => row.map((distance) => Math.min(distance, apart)));
 }
 
@@ -53,7 +57,10 @@ function principalAxes(distances) {
     let axis = distances.map((_, i) => Math.sin(seed * (i + 1) ** 2));
     for (let round = 0; round < 30; round++) {
       const centred = found.reduce(without, axis);
-      axis = found.reduce(without, squares.map((row) => dot(row, centred)));
+      axis = found.reduce(
+        without,
+        squares.map((row) => dot(row, centred)),
+      );
       const length = Math.sqrt(dot(axis, axis)) || 1;
       axis = axis.map((value) => value / length);
     }

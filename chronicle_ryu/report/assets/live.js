@@ -45,13 +45,18 @@ class LivePage {
     this.shown = {};
     if (error instanceof NeedsToken) {
       this.api.token = await new Promise((resolve) => {
-        put(this.alert, tokenForm(this.api.token !== null, resolve)).querySelector("input").focus();
+        put(this.alert, tokenForm(this.api.token !== null, resolve))
+          .querySelector("input")
+          .focus();
       });
       this.hurry = true;
     } else {
-      const since = this.heard ? ` This is how things stood at ${this.heard.toLocaleTimeString()}.` : "";
+      const since = this.heard
+        ? ` This is how things stood at ${this.heard.toLocaleTimeString()}.`
+        : "";
       const text = `The controller is unreachable (${error.message}).${since} Trying again.`;
-      if (this.alert.textContent !== text) put(this.alert, html("p", { class: "card alert" }, text));
+      if (this.alert.textContent !== text)
+        put(this.alert, html("p", { class: "card alert" }, text));
     }
   }
 
@@ -85,16 +90,26 @@ class LivePage {
     const state = `${ready ? "Ready" : "Not ready"}, with ${connected} of ${counted(switches.length, "switch", "switches")}`;
     if (this.state.textContent !== state) this.state.textContent = state;
     const all = [...warnings, ...waiting_for.map((what) => `waiting for ${what}`)];
-    this.redraw(this.warnings, all, () => all.length > 0 && html("div", { class: "card notice" }, warningList(all)));
+    this.redraw(
+      this.warnings,
+      all,
+      () => all.length > 0 && html("div", { class: "card notice" }, warningList(all)),
+    );
     this.redraw(this.switches, switches, () => switchRows(switches));
   }
 
   showHistory() {
-    const now = { class: "row", "data-key": "now", "aria-pressed": this.chosen === null, onclick: () => this.choose(null) };
+    const now = {
+      class: "row",
+      "data-key": "now",
+      "aria-pressed": this.chosen === null,
+      onclick: () => this.choose(null),
+    };
     this.redraw(this.history, [this.reroutes, this.chosen], () => [
       html("button", now, html("b", {}, "The network now")),
       this.reroutes.map((r) => historyRow(r, r.id === this.chosen, () => this.choose(r.id))),
-      !this.reroutes.length && html("p", { class: "note" }, "None yet. Start one with chronicle apply FILE."),
+      !this.reroutes.length &&
+        html("p", { class: "note" }, "None yet. Start one with chronicle apply FILE."),
     ]);
   }
 
@@ -108,7 +123,10 @@ class LivePage {
     const version = JSON.stringify([status.waiting_for, status.warnings, this.reroutes]);
     const { id, version: before, at } = this.shown;
     if (id === null && version === before && performance.now() - at < NETWORK_MS) return;
-    const [topology, { flows }] = await Promise.all([this.api.get("topology"), this.api.get("flows")]);
+    const [topology, { flows }] = await Promise.all([
+      this.api.get("topology"),
+      this.api.get("flows"),
+    ]);
     this.network.update(status, topology, flows);
     if (id !== null) put(this.content, this.network.element);
     this.shown = { id: null, version, at: performance.now() };
@@ -117,7 +135,10 @@ class LivePage {
   async showReroute(summary) {
     const [id, version] = [summary.id, JSON.stringify(summary)];
     if (this.shown.id !== id) {
-      this.shown = { id, record: html("section", { class: "card record" }, `Fetching reroute ${id}…`) };
+      this.shown = {
+        id,
+        record: html("section", { class: "card record" }, `Fetching reroute ${id}…`),
+      };
       put(this.content, this.shown.record);
     }
     const shown = this.shown;

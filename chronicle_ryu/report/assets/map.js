@@ -11,12 +11,20 @@ class NetworkMap {
     this.lanes = links.map((link, index) => makeLane(link, () => onLink(index)));
     shareCorridors(this.lanes);
     this.nodes = switches.map(makeNode);
-    this.back = svg("g", { class: "back" }, this.lanes.map((lane) => lane.element));
+    this.back = svg(
+      "g",
+      { class: "back" },
+      this.lanes.map((lane) => lane.element),
+    );
     this.front = svg("g");
     this.paths = svg("g");
     this.canvas = svg(
       "svg",
-      { tabindex: 0, role: "group", "aria-label": "Topology. Arrow keys pan; + and - zoom; 0 fits." },
+      {
+        tabindex: 0,
+        role: "group",
+        "aria-label": "Topology. Arrow keys pan; + and - zoom; 0 fits.",
+      },
       this.back,
       this.front,
       this.paths,
@@ -85,7 +93,10 @@ class NetworkMap {
     const shapes = traffic(lane, layers, time, this.width);
     const drawn = shapes.map((d, i) => layers[i].colour + d).join();
     if (drawn !== lane.drawn) {
-      put(lane.traffic, shapes.map((d, i) => d && svg("path", { d, class: layers[i].colour })));
+      put(
+        lane.traffic,
+        shapes.map((d, i) => d && svg("path", { d, class: layers[i].colour })),
+      );
       lane.drawn = drawn;
     }
     let text = loads ? `${over ? "▲ " : ""}${percent(load, link.capacity_bps)}` : label?.(index);
@@ -149,7 +160,10 @@ function shareCorridors(lanes) {
 function placeLane(lane, from, to, { width, roomy }) {
   const angle = Math.atan2(to.y - from.y, to.x - from.x);
   const [cos, sin, gap] = [Math.cos(angle), Math.sin(angle), width * 1.25];
-  const point = (along, side) => [from.x + along * cos - side * sin, from.y + along * sin + side * cos];
+  const point = (along, side) => [
+    from.x + along * cos - side * sin,
+    from.y + along * sin + side * cos,
+  ];
   const length = (lane.length = Math.hypot(to.x - from.x, to.y - from.y));
   lane.transform = `translate(${point(0, lane.slot * gap)}) rotate(${(angle * 180) / Math.PI})`;
   lane.element.setAttribute("transform", lane.transform);

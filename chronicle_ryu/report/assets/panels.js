@@ -19,14 +19,21 @@ function historyRow(reroute, chosen, onclick) {
   return html(
     "button",
     { class: "row", "data-key": reroute.id, "aria-pressed": chosen, onclick },
-    html("span", { class: "line" }, html("b", {}, `${reroute.id}. ${reroute.name}`), stateTag(reroute)),
+    html(
+      "span",
+      { class: "line" },
+      html("b", {}, `${reroute.id}. ${reroute.name}`),
+      stateTag(reroute),
+    ),
     html("small", {}, dateOf(reroute.submitted_ns)),
   );
 }
 
 /** What became of a reroute. `said` is what its picture says already. */
 function recordOf(reroute, said = "") {
-  const problems = reroute.problems.map((p) => [p.file, p.line, ` ${p.message}`].filter(Boolean).join(":"));
+  const problems = reroute.problems.map((p) =>
+    [p.file, p.line, ` ${p.message}`].filter(Boolean).join(":"),
+  );
   const repeats = said !== "" && reroute.reason?.toLowerCase().includes(said.toLowerCase());
   const when = reroute.start_ns && `time 0 is ${dateOf(reroute.start_ns)}`;
   return [
@@ -46,7 +53,11 @@ class NetworkView {
   constructor() {
     this.summary = html("section", { class: "card verdict" });
     this.stage = html("section", { class: "card stage" });
-    this.list = new FlowList("Flows", (flow) => this.describe(flow), () => this.draw());
+    this.list = new FlowList(
+      "Flows",
+      (flow) => this.describe(flow),
+      () => this.draw(),
+    );
     const side = html("div", { class: "side" }, this.list.element);
     this.element = html("div", { class: "view" }, this.summary, this.stage, side);
   }
@@ -63,18 +74,26 @@ class NetworkView {
       [this.shape, this.map] = [shape, new NetworkMap(switches, this.links, () => {})];
       put(this.stage, this.map.element);
     }
-    const trouble = (flow) => Boolean(flow.over_demand || flow.down_links.length || !flow.installed);
+    const trouble = (flow) =>
+      Boolean(flow.over_demand || flow.down_links.length || !flow.installed);
     const none = { switches: [], links: [] };
     const listed = flows.map((flow) => ({ ...flow, old: none, new: { switches: flow.path } }));
     this.list.show(listed.sort((a, b) => trouble(b) - trouble(a)));
-    const sizes = [counted(switches.length, "switch", "switches"), counted(this.links.length, "directed link")];
+    const sizes = [
+      counted(switches.length, "switch", "switches"),
+      counted(this.links.length, "directed link"),
+    ];
     put(
       this.summary,
       html(
         "div",
         {},
         html("h2", {}, "The network now"),
-        html("p", { class: "contrast" }, `${sizes.join(", ")} and ${counted(flows.length, "flow")}.`),
+        html(
+          "p",
+          { class: "contrast" },
+          `${sizes.join(", ")} and ${counted(flows.length, "flow")}.`,
+        ),
       ),
     );
   }
@@ -82,10 +101,12 @@ class NetworkView {
   draw() {
     const flow = this.list.selected;
     if (flow) {
-      const link = (port, hop) => this.links.findIndex((l) => l.from === flow.path[hop] && l.from_port === port);
+      const link = (port, hop) =>
+        this.links.findIndex((l) => l.from === flow.path[hop] && l.from_port === port);
       flow.new.links = flow.ports.map(link).filter((index) => index >= 0);
     }
-    const label = (i) => (this.links[i].delay_ns === null ? "not measured" : duration(this.links[i].delay_ns));
+    const label = (i) =>
+      this.links[i].delay_ns === null ? "not measured" : duration(this.links[i].delay_ns);
     this.map.show({ flow, label, absent: this.absent });
   }
 

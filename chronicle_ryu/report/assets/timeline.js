@@ -27,7 +27,12 @@ class Timeline {
     this.element = html(
       "div",
       { class: "timeline" },
-      html("div", { class: "track" }, html("div", { class: "clock" }, this.button, this.clock), this.slider),
+      html(
+        "div",
+        { class: "track" },
+        html("div", { class: "clock" }, this.button, this.clock),
+        this.slider,
+      ),
       this.rows,
       this.track("", ticks, "axis"),
       this.caption,
@@ -51,22 +56,32 @@ class Timeline {
   /** Each flip has `at_ns`, `switch`, the `names` of its flows, a `colour`, and maybe `observed_ns`. */
   showFlips(flips) {
     const switches = [...new Set(flips.map((flip) => flip.switch))];
-    const row = (name) => this.track(name, flips.filter((f) => f.switch === name).map((f) => this.mark(f)));
+    const row = (name) =>
+      this.track(
+        name,
+        flips.filter((f) => f.switch === name).map((f) => this.mark(f)),
+      );
     const few = switches.length <= MOST_ROWS && flips.length <= BARS;
     put(this.rows, few ? switches.map(row) : this.bars(flips, switches.length));
-    const errors = flips.filter((f) => f.observed_ns != null).map((f) => Math.abs(f.observed_ns - f.at_ns));
+    const errors = flips
+      .filter((f) => f.observed_ns != null)
+      .map((f) => Math.abs(f.observed_ns - f.at_ns));
     const observed = `${few ? "◆ planned, │ observed. " : ""}Every observed flip was within`;
     put(this.caption, errors.length > 0 && `${observed} ${duration(largest(errors))} of its time.`);
   }
 
   mark(flip) {
     const seen = flip.observed_ns != null;
-    const flows = flip.names.length > 4 ? counted(flip.names.length, "flow") : flip.names.join(", ");
+    const flows =
+      flip.names.length > 4 ? counted(flip.names.length, "flow") : flip.names.join(", ");
     const when = duration(flip.at_ns) + (seen ? `, observed at ${duration(flip.observed_ns)}` : "");
     const title = `${flip.switch} flips ${flows} at ${when}`;
     const onclick = () => this.jump(flip.at_ns);
     return [
-      this.at(flip.at_ns, html("button", { class: `flip ${flip.colour}`, title, "aria-label": title, onclick })),
+      this.at(
+        flip.at_ns,
+        html("button", { class: `flip ${flip.colour}`, title, "aria-label": title, onclick }),
+      ),
       seen && this.at(flip.observed_ns, html("span", { class: "observed" })),
     ];
   }

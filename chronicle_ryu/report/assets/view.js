@@ -18,13 +18,29 @@ class RerouteView {
       this.timeline = new Timeline(this.period, () => this.showMoment());
       this.charts = new LinkCharts(picture, this.period, (link) => this.selectLink(link));
     }
-    this.list = new FlowList("Flows", (flow) => this.describe(flow), (flow) => {
-      this.flow = flow;
-      this.refresh();
-    });
+    this.list = new FlowList(
+      "Flows",
+      (flow) => this.describe(flow),
+      (flow) => {
+        this.flow = flow;
+        this.refresh();
+      },
+    );
     const bar = html("div", { class: "bar" }, this.switcher, this.legend);
-    const stage = html("section", { class: "card stage" }, bar, this.map.element, this.timeline?.element);
-    const side = html("div", { class: "side" }, this.conflictCard(), this.list.element, this.charts?.element);
+    const stage = html(
+      "section",
+      { class: "card stage" },
+      bar,
+      this.map.element,
+      this.timeline?.element,
+    );
+    const side = html(
+      "div",
+      { class: "side" },
+      this.conflictCard(),
+      this.list.element,
+      this.charts?.element,
+    );
     this.element = html("div", { class: "view" }, verdictOf(picture), stage, side);
     const first = (flow) => this.conflicting.has(flow.name);
     this.list.show([...this.flows].sort((a, b) => first(b) - first(a)));
@@ -61,22 +77,32 @@ class RerouteView {
         this.scheme = name;
         this.refresh();
       };
-      return html("button", { "data-key": name, "aria-pressed": name === this.scheme, onclick }, SCHEME_NAMES[name]);
+      return html(
+        "button",
+        { "data-key": name, "aria-pressed": name === this.scheme, onclick },
+        SCHEME_NAMES[name],
+      );
     };
     putKeepingFocus(this.switcher, this.charts?.schemes.map(choice));
     this.loads = scheme?.loads ?? this.picture.links.map((link) => [link.steady_bps]);
     this.bands = this.layers(scheme);
     this.flips = (scheme?.flips ?? []).flatMap((flip) => {
-      const flows = flip.flows.map((i) => this.flows[i]).filter((f) => !this.flow || f === this.flow);
+      const flows = flip.flows
+        .map((i) => this.flows[i])
+        .filter((f) => !this.flow || f === this.flow);
       if (!flows.length) return [];
       const colour = flows.length === 1 ? flows[0].colour : "several";
-      const observed_ns = this.scheme === "plan" ? this.observed.get(`${flip.at_ns} ${flip.switch}`) : null;
+      const observed_ns =
+        this.scheme === "plan" ? this.observed.get(`${flip.at_ns} ${flip.switch}`) : null;
       return { ...flip, names: flows.map((flow) => flow.name), colour, observed_ns };
     });
     this.timeline?.showFlips(this.flips);
     put(
       this.legend,
-      (this.flow || this.flows.length <= MOST_TRAILS) && [legendKey("old", "old path"), legendKey("new", "new path")],
+      (this.flow || this.flows.length <= MOST_TRAILS) && [
+        legendKey("old", "old path"),
+        legendKey("new", "new path"),
+      ],
       legendKey("fill", "traffic, as a share of capacity"),
       legendKey("over", "▲ overloaded"),
       this.timeline && legendKey("lit", "flipping"),
@@ -89,7 +115,9 @@ class RerouteView {
     const layer = (colour, steps, scale = 1) => ({ colour, steps, scale });
     const few = scheme && this.flows.length <= COLOURS.length;
     if (!few && !(scheme && this.flow)) return this.loads.map((steps) => [layer("total", steps)]);
-    const bands = this.picture.links.map((link) => (few ? [layer("steady", [link.steady_bps])] : []));
+    const bands = this.picture.links.map((link) =>
+      few ? [layer("steady", [link.steady_bps])] : [],
+    );
     for (const flow of few ? this.flows : [this.flow]) {
       const colour = this.flow && flow !== this.flow ? "steady" : flow.colour;
       for (const [link, steps] of scheme.streams[flow.index]) {
@@ -119,9 +147,13 @@ class RerouteView {
   }
 
   describe(flow) {
-    const stays = String(flow.old.links) === String(flow.new.links) && pathText(flow.old) === pathText(flow.new);
-    const path = (kind, word) => html("small", { class: "path" }, html("i", {}, word), pathText(flow[kind]));
-    const tag = this.conflicting.has(flow.name) && html("span", { class: "tag bad" }, "in conflict");
+    const stays =
+      String(flow.old.links) === String(flow.new.links) &&
+      pathText(flow.old) === pathText(flow.new);
+    const path = (kind, word) =>
+      html("small", { class: "path" }, html("i", {}, word), pathText(flow[kind]));
+    const tag =
+      this.conflicting.has(flow.name) && html("span", { class: "tag bad" }, "in conflict");
     const name = html("b", {}, html("span", { class: `swatch ${flow.colour}` }), flow.name, tag);
     return [
       html("span", { class: "line" }, name, html("small", {}, rate(flow.demand_bps))),
