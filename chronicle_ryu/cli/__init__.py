@@ -31,6 +31,7 @@ _GROUPS = {
         "demo": "Reroute the paper's example under traffic.",
         "lab": "Keep a scenario's network up, to try reroutes on.",
         "benchmark": "Measure Chronicle against its targets.",
+        "evaluate": "Rerun the paper's comparison with untimed updates.",
     },
 }
 _COMMANDS = [name for group in _GROUPS.values() for name in group]

@@ -9,4 +9,6 @@ of its `runs` is a whole process, measured by the `stopwatch`.
 
 `flip_error` measures how punctually each kind of switch flips, and `soak` what many reroutes leave
 behind.
+
+`simulation` reruns the paper's comparison with the untimed schemes.
 """

@@ -1,7 +1,7 @@
 """Flows whose old and new paths are the shortest under two sets of random link weights."""
 
 import random
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -12,7 +12,22 @@ _HEAVIEST = 1000
 _UNREACHED = 2**30 - 1  # twice this still fits 32 bits
 
 
-def random_flows(topology: Topology, count: int, rng: random.Random) -> list[Flow]:
+def _data_mining(rng: random.Random) -> int:
+    [fifth] = rng.choices(range(5), (81.25, 2.15, 7.95, 4.15, 4.5))
+    return 100 + 140 * fifth + rng.randint(0, 140)
+
+
+# The paper's Table III gives the shares of five classes of volume, and does not say how a volume
+# becomes a rate. Here each class is a fifth of the range of rates, which are in Mbps.
+VOLUMES: dict[str, Callable[[random.Random], int]] = {
+    "uniform": lambda rng: rng.randint(100, 800),
+    "data-mining": _data_mining,
+}
+
+
+def random_flows(
+    topology: Topology, count: int, rng: random.Random, volumes: str = "uniform"
+) -> list[Flow]:
     """Flows of 100 to 800 Mbps between random switches, all of which move."""
     switches = switches_of(topology)
     for _ in range(100):
@@ -24,7 +39,7 @@ def random_flows(topology: Topology, count: int, rng: random.Random) -> list[Flo
     flows: list[Flow] = []
     while len(flows) < count:
         ends = rng.sample(switches, 2)
-        rate = rng.randint(100, 800) * MBPS
+        rate = VOLUMES[volumes](rng) * MBPS
         flow = Flow(f"f{len(flows) + 1}", rate, old.path(*ends), new.path(*ends))
         if flow.moves:
             flows.append(flow)

@@ -34,12 +34,13 @@ def scale_free(
     *,
     switches: int = 100,
     irregular: bool = False,
+    volumes: str = "uniform",
     headroom: float | None = None,
 ) -> Scenario:
     """The paper's simulated network. Without `headroom`, a safe plan exists."""
     rng = random.Random(seed)
     topology = topologies.scale_free(switches, rng, irregular=irregular)
-    return _sized(topology, random_flows(topology, flows, rng), rng, headroom)
+    return _sized(topology, random_flows(topology, flows, rng, volumes), rng, headroom)
 
 
 def backbone(name: str, seed: int, *, headroom: float | None = None) -> Scenario:

@@ -10,6 +10,7 @@ rescue        flips flows off dead links first
 updates       from a schedule of flips to a plan's adds, flips and deletes
 refusals      why there is no plan, and what would help
 extended      the time-extended network: each link's load under a draft schedule
+baselines     the untimed schemes, for comparison: TPP, NOP and a dependency scheduler
 verifier      judges a plan from anywhere, and names its `faults`
 risk          what errors in time can do: queues (`envelope`), loops and black holes (`reach`)
 tracing       follows one flow's packets through timed updates

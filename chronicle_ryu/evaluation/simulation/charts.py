@@ -1,0 +1,164 @@
+"""The kinds of chart, each drawn from rows of trials. A scheme looks the same in all of them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from chronicle_ryu.evaluation.simulation.measures import STEP
+from chronicle_ryu.evaluation.simulation.studies import GUARDED
+from chronicle_ryu.evaluation.simulation.summary import gap
+from chronicle_ryu.evaluation.simulation.trial import Row
+from chronicle_ryu.model.units import MILLISECOND
+
+
+class Look(NamedTuple):
+    label: str
+    colour: str  # of Okabe and Ito's palette, which the colour-blind can tell apart
+    marker: str
+    line: str
+
+
+# Markers shrink down the list, so that schemes which agree all stay in sight.
+LOOKS = {
+    "tpp": Look("TPP", "#D55E00", "s", "--"),
+    "nop": Look("NOP", "#E69F00", "D", "--"),
+    "dionysus": Look("Dionysus-like (ours)", "#CC79A7", "^", "--"),
+    "paper": Look("paper's algorithm", "#56B4E9", "s", "-"),
+    "exact": Look("exact", "#555555", "v", "-"),
+    "auto": Look("auto", "#0072B2", "o", "-"),
+    GUARDED: Look("auto, told the error", "#009E73", "P", "-"),
+}
+_SIZES = dict(zip(LOOKS, (8, 6.5, 6.5, 8, 7, 5, 5), strict=True))
+_PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
+
+
+class Measure(NamedTuple):
+    key: str
+    label: str
+    unit: float = 1
+    linear_below: float | None = None  # above this, the scale is logarithmic
+
+
+def sweep(axes: Axes, rows: Sequence[Row], measure: Measure, label: str, by: str = "x") -> None:
+    """The mean over the seeds, in a band from the least to the most.
+
+    Points are evenly spaced. One is hollow if some seed gave the scheme nothing to run.
+    """
+    places = sorted({row[by] for row in rows})
+    for scheme, own in _by_scheme(rows):
+        values = defaultdict(list)
+        for row in own:
+            if measure.key in row:
+                values[places.index(row[by])].append(row[measure.key] / measure.unit)
+        tried = Counter(places.index(row[by]) for row in own)
+        xs, look = sorted(values), LOOKS[scheme]
+        means = [fmean(values[x]) for x in xs]
+        style: dict[str, Any] = {"marker": look.marker, "ms": _SIZES[scheme], "clip_on": False}
+        if not xs:
+            continue
+        if isinstance(places[0], str):  # names have no order, so no line joins them
+            shift = (list(LOOKS).index(scheme) - 3) * 0.1
+            ranges = [min(values[x]) for x in xs], [max(values[x]) for x in xs]
+            spots = [x + shift for x in xs]
+            axes.vlines(spots, *ranges, color=look.colour, lw=1)
+            axes.plot(spots, means, color=look.colour, ls="", label=look.label, **style)
+        else:
+            spots = [float(x) for x in xs]
+            low, high = [min(values[x]) for x in xs], [max(values[x]) for x in xs]
+            axes.fill_between(spots, low, high, color=look.colour, alpha=0.12, lw=0)
+            axes.plot(spots, means, color=look.colour, ls=look.line, label=look.label, **style)
+        for x, spot, mean in zip(xs, spots, means, strict=True):
+            if len(values[x]) < tried[x]:
+                axes.plot(spot, mean, color=look.colour, mfc="white", **style)
+    names = (f"{p / MILLISECOND:g}" if by == "error_ns" else _name(p) for p in places)
+    axes.set_xticks(range(len(places)), names)
+    if measure.linear_below:
+        axes.set_yscale("symlog", linthresh=measure.linear_below, linscale=0.6)
+    axes.yaxis.set_major_formatter(_PLAIN)
+    axes.set(xlabel=label, ylabel=measure.label)
+    axes.set_ylim(bottom=0)
+
+
+def over_time(axes: Axes, rows: Sequence[Row]) -> None:
+    for scheme, own in _by_scheme(row for row in rows if "utilisation" in row):
+        means = [fmean(step) for step in zip(*(row["utilisation"] for row in own), strict=True)]
+        _curve(axes, scheme, [step * STEP / MILLISECOND for step in range(len(means))], means)
+    axes.set(xlabel="ms from the first flip", ylabel="utilisation of the fullest link")
+
+
+def distribution(axes: Axes, rows: Sequence[Row]) -> None:
+    for scheme, own in _by_scheme(row for row in rows if "link_peaks" in row):
+        links: Counter[int] = Counter()
+        for row in own:
+            links.update(dict(row["link_peaks"]))
+        percents = sorted(links)
+        shares = [n / links.total() for n in accumulate(links[p] for p in percents)]
+        _curve(axes, scheme, [p / 100 for p in percents], shares)
+    axes.axvline(1, color="black", ls=":", lw=1)
+    axes.set(xlabel="a link's peak utilisation", ylabel="share of links at or below", xlim=(0.5, 2))
+
+
+def gaps(axes: Axes, rows: Sequence[Row]) -> None:
+    """A dot for each plan: full if the optimum is proven, hollow if only a bound is known."""
+    sizes = sorted({row["flows"] for row in rows})
+    for scheme, shift in ("paper", -0.17), ("auto", 0.17):
+        look = LOOKS[scheme]
+        for proven in True, False:
+            own = (r for r in rows if r["scheme"] == scheme and r["bound_is_optimum"] is proven)
+            found = [(r, share) for r in own if (share := gap(r)) is not None]
+            axes.plot(
+                [sizes.index(r["flows"]) + shift + 0.02 * (r["seed"] % 10 - 5) for r, _ in found],
+                [100 * share for _, share in found],
+                look.marker,
+                ms=4,
+                color=look.colour,
+                mfc=look.colour if proven else "none",
+                label=f"{look.label}, to {'the optimum' if proven else 'a bound'}",
+                clip_on=False,
+            )
+    axes.axhline(20, color="black", ls=":", lw=1, label="the paper's mean")
+    axes.set_yscale("symlog", linthresh=10, linscale=0.6)
+    axes.yaxis.set_major_formatter(_PLAIN)
+    axes.set_xticks(range(len(sizes)), map(_name, sizes))
+    axes.set(xlabel="flows", ylabel="gap in makespan (%)")
+    axes.set_ylim(bottom=0)
+
+
+def existence(axes: Axes, rows: Sequence[Row], label: str) -> None:
+    known = {(row["x"], row["seed"]): row["plan_exists"] for row in rows}
+    counts = Counter((x, exists) for (x, _), exists in known.items())
+    places = sorted({x for x, _ in known})
+    below = [0] * len(places)
+    for exists, name, colour in (
+        (True, "a safe plan was found", "#333333"),
+        (None, "undecided", "#999999"),
+        (False, "none exists", "#DDDDDD"),
+    ):
+        heights = [counts[x, exists] for x in places]
+        axes.bar(range(len(places)), heights, bottom=below, color=colour, label=name)
+        below = [a + b for a, b in zip(below, heights, strict=True)]
+    axes.set_xticks(range(len(places)), map(_name, places))
+    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set(xlabel=label, ylabel="instances")
+
+
+def _curve(axes: Axes, scheme: str, xs: Sequence[float], ys: Sequence[float]) -> None:
+    look = LOOKS[scheme]
+    width = 3.5 if scheme == "paper" else 1.5  # `auto` lies on top of it
+    axes.step(xs, ys, look.line, where="post", color=look.colour, lw=width, label=look.label)
+
+
+def _by_scheme(rows: Iterable[Row]) -> Iterator[tuple[str, list[Row]]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["scheme"]].append(row)
+    return ((scheme, groups[scheme]) for scheme in LOOKS if scheme in groups)
+
+
+def _name(place: float | str) -> str:
+    return place if isinstance(place, str) else f"{place:,g}"
