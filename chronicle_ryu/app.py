@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 
 from chronicle_ryu.controller.runtime import Runtime
 from chronicle_ryu.openflow import connections, framework
-from chronicle_ryu.openflow.connections import Received
 from chronicle_ryu.openflow.dialect import DIALECTS
 from chronicle_ryu.openflow.framework import DEAD_DISPATCHER, MAIN_DISPATCHER, ofp_event, set_ev_cls
 
@@ -20,8 +19,7 @@ class Chronicle(framework.App):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._runtime = Runtime(os.environ.get("CHRONICLE_CONFIG") or None, framework.NAME)
-        # Through the event queue, so that messages keep their place among changes of state.
-        connections.tap(lambda event: self.send_event(self.name, event))
+        connections.tap(lambda each: self._runtime.received(each.datapath, each.data, each.read_at))
 
     def start(self) -> Any:
         self._runtime.start()
@@ -37,7 +35,3 @@ class Chronicle(framework.App):
             self._runtime.connected(event.datapath, DIALECTS[event.datapath.ofproto.OFP_VERSION])
         else:
             self._runtime.disconnected(event.datapath)
-
-    @set_ev_cls(Received)
-    def _message_received(self, event: Received) -> None:
-        self._runtime.received(event.datapath, event.data, event.read_at)

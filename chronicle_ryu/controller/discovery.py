@@ -28,6 +28,7 @@ from chronicle_ryu.openflow.messages import MAX_PORT, Output, PacketOut
 log = logging.getLogger(__name__)
 
 _BURST_GAP = 50 * MILLISECOND
+_TICK = 5 * MILLISECOND  # probes leave only on these, so that one wake-up serves several
 _OLDEST_PROBE = 5 * SECOND  # and so the longest delay that can be measured
 _INTERVALS_TO_FAIL = 3
 
@@ -50,6 +51,10 @@ class FoundLink:
     @property
     def id(self) -> LinkId:
         return LinkId(self.source.switch, self.target.switch, self.source.port)
+
+    @property
+    def is_measured(self) -> bool:
+        return len(self.transits) >= SAMPLES_NEEDED
 
     @property
     def delay(self) -> Estimate | None:
@@ -94,7 +99,7 @@ class Discovery:
     def is_learning(self) -> bool:
         """Whether more links, or a first delay for one, may be known in a moment."""
         return any(sender.burst for sender in self._senders.values()) or any(
-            link.up and len(link.transits) < SAMPLES_NEEDED for link in self.links.values()
+            link.up and not link.is_measured for link in self.links.values()
         )
 
     def switch_ready(self, channel: Channel, now: int) -> None:
@@ -128,11 +133,15 @@ class Discovery:
                 del self._senders[end]
                 continue
             # Ports that claim to be down are probed too: some switches never take that back.
-            frame = write_probe(Probe(channel.dpid, end.port, now), self._key)
-            channel.send(PacketOut((Output(end.port),), frame))
+            link = self.links.get(end)
+            if (link and link.up) or sender.burst % 3 == 0:  # most of a burst is for measuring
+                frame = write_probe(Probe(channel.dpid, end.port, now), self._key)
+                channel.send(PacketOut((Output(end.port),), frame))
             sender.burst = max(sender.burst - 1, 0)
-            hurry = sender.burst or self._is_overdue(self.links.get(end), now)
-            self._plan(end, sender, now + min(self._interval, _BURST_GAP if hurry else 1 << 62))
+            hurry = sender.burst or self._is_overdue(link, now)
+            # At random, so that the probes of a large network do not all fall due together.
+            gap = _BURST_GAP if hurry else self._interval * self._chance.randint(80, 100) // 100
+            self._plan(end, sender, now + min(self._interval, gap))
 
     def receive(self, channel: Channel, port: int, frame: bytes, at: int) -> None:
         probe = read_probe(frame, self._key)
@@ -154,7 +163,7 @@ class Discovery:
             )
             self.changes += 1
             log.info("link %s is up", link.id)
-            self._burst(source, at)
+            self._burst(source, at, SAMPLES_NEEDED)
             if target not in self.links or not self.links[target].up:
                 self._burst(target, at)
         link.heard_at = at
@@ -177,14 +186,14 @@ class Discovery:
             self.changes += 1
             log.warning("link %s is down: %s", link.id, cause)
 
-    def _burst(self, end: End, now: int) -> None:
+    def _burst(self, end: End, now: int, size: int = SAMPLES_NEEDED + 1) -> None:
         if end.port > MAX_PORT or end in self._host_ports:
             return
         sender = self._senders.setdefault(end, _Sender(due=now, burst=0, newest_heard=now - 1))
-        sender.burst = SAMPLES_NEEDED + 1
+        sender.burst = size
         # Ports take turns at random, so that probes do not queue behind one another in here.
         self._plan(end, sender, now + self._chance.randrange(_BURST_GAP))
 
     def _plan(self, end: End, sender: _Sender, due: int) -> None:
-        sender.due = due
-        heapq.heappush(self._schedule, (due, end))
+        sender.due = due + -due % _TICK
+        heapq.heappush(self._schedule, (sender.due, end))

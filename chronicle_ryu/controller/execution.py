@@ -10,6 +10,7 @@ before the start: unless every switch has shown by then that it has its commits,
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from statistics import median_low
 
 from chronicle_ryu.controller import rules
 from chronicle_ryu.controller.channel import Channel, Fault, confirm
@@ -26,6 +27,7 @@ from chronicle_ryu.openflow.messages import Rule
 
 _CLOCK_READINGS = 3
 _TIME_PER_COMMIT = 100 * MICROSECOND  # to send it; added to the lead time
+_ROUNDS_FOR_COMMITS = 3
 _LEADS = (1, 4, 16)  # times the lead time, for each attempt
 _TIME_TO_CALL_OFF = 250 * MILLISECOND  # or half the lead, if that is less
 
@@ -55,7 +57,7 @@ class Execution:
         # goes before the flips; for one that is added, it comes after them.
         self._removals: dict[Channel, list[Rule]] = defaultdict(list)
         self._admissions: dict[Channel, list[Rule]] = defaultdict(list)
-        self._reach = 0
+        self._round = self._reach = 0
         self._before = self._after = 0  # how long before and after the start
         by_name = {flow.name: flow for flow in flows}
         for update in updates:
@@ -114,7 +116,7 @@ class Execution:
         try:
             await require_vacancy(self._adds)
             await require_vacancy(self._admissions)
-            await write_rules(self._adds, rules.add, "a new rule")
+            await write_rules(self._fabric.tasks, self._adds, rules.add, "a new rule")
             for factor in _LEADS:
                 await self._stage(objection)
                 self._choose_start(factor * self._fabric.settings.lead_time)
@@ -130,7 +132,7 @@ class Execution:
             if self._admissions:
                 await self._fabric.tasks.sleep_until(self._progress.start + self._after)
                 self.disturbed = True
-                await write_rules(self._admissions, rules.add, "a new flow")
+                await write_rules(self._fabric.tasks, self._admissions, rules.add, "a new flow")
         except Fault as fault:
             await self._discard()
             return fault
@@ -147,19 +149,26 @@ class Execution:
         ]
 
     async def _stage(self, objection: Callable[[], Fault | None]) -> None:
-        await confirm([request for flipper in self._flippers for request in flipper.fill()])
+        each = self._fabric.tasks.each(self._flippers, weight=lambda flipper: flipper.size)
+        await confirm([request async for flipper in each for request in flipper.fill()])
+        rounds = []
         for _ in range(_CLOCK_READINGS):
+            began = self._fabric.now
             await read_clocks([flipper.channel for flipper in self._flippers])
+            rounds.append(self._fabric.now - began)
+        self._round = median_low(rounds)
         if self._removals or not self._flippers:
             await Until(objection, self._not_before)
         if fault := objection():
             raise fault
         self.disturbed = bool(self._removals)
-        await write_rules(self._removals, rules.delete, "the removal of a flow")
+        await write_rules(self._fabric.tasks, self._removals, rules.delete, "the removal of a flow")
 
     def _choose_start(self, lead: int) -> None:
         fabric, channels = self._fabric, [flipper.channel for flipper in self._flippers]
+        # It takes longer to hear from every switch than from one, and each has several commits.
         round_trip = max((channel.timing.round_trips.least for channel in channels), default=0)
+        round_trip += max(self._round - round_trip, 0) * _ROUNDS_FOR_COMMITS
         latency = max((fabric.update_latency(channel.name) for channel in channels), default=0)
         lead += len(self._bundles) * _TIME_PER_COMMIT
         self._reach = round_trip + latency  # a discard must leave this long before the start
@@ -177,6 +186,8 @@ class Execution:
             await Until(lambda: progress.abort or objection(), self.last_call)
         if not progress.abort and fabric.now < progress.start - self._reach:
             slow = [flipper.channel.name for flipper in flippers if not flipper.acknowledged]
+            if 2 * len(slow) > len(flippers):
+                slow = []  # then a discard would be as late, and would leave half a plan
             progress.abort = objection() or (
                 _Slow(f"{format_list(slow)} did not acknowledge a commit in time") if slow else None
             )

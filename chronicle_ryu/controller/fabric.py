@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from chronicle_ryu.controller.channel import Channel, Fault
 from chronicle_ryu.controller.discovery import Discovery
 from chronicle_ryu.controller.journal import Journal, JournalError
-from chronicle_ryu.controller.meters import Meters
 from chronicle_ryu.controller.routing import Routing
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.controller.topology import live_network, missing_link
@@ -33,13 +32,13 @@ class Fabric:
     discovery: Discovery
     routing: Routing
     journal: Journal
-    meters: Meters = field(default_factory=Meters)
     unchecked: dict[str, int] = field(default_factory=dict)  # tables to check, and from when
     trouble: dict[str, str] = field(default_factory=dict)  # why a switch's table is not right
     arrivals: int = 0  # counts switches becoming ready, for those who wait on one
     last_arrival: int = 0
     unix_offset: int = 0  # Unix time less our own; only for the times that people read and write
     commits_until: int = 0  # no switch holds a commit of ours for later than this
+    _found: tuple[int, Network] | None = None
 
     @property
     def now(self) -> int:
@@ -69,17 +68,26 @@ class Fabric:
 
     def broken_flows(self) -> dict[str, list[LinkId]]:
         """The flows that take a link that is down, with those links."""
-        users = self.routing.users
-        down = {hop for hop, link in self.network().links.items() if not link.up and users[hop]}
+        found = self.found_network().links
+        down = {
+            hop
+            for hop, users in self.routing.users.items()
+            if users and (not found[hop].up if hop in found else self.is_overdue(hop[:2]))
+        }
         flows = self.routing.flows.values() if down else ()
         return {f.name: hops for f in flows if (hops := [h for h in f.old.links if h in down])}
 
-    def found_network(self) -> Network:
-        return live_network(self.declared, self.discovery.links.values(), self.settings)
+    def found_network(self, *, fresh: bool = False) -> Network:
+        """Unless `fresh`, its delays are as they were when a link last came or went."""
+        discovery = self.discovery
+        if fresh or self._found is None or self._found[0] != discovery.changes:
+            network = live_network(self.declared, discovery.links.values(), self.settings)
+            self._found = discovery.changes, network
+        return self._found[1]
 
-    def network(self) -> Network:
+    def network(self, *, fresh: bool = False) -> Network:
         """The links that were found, and the others that flows are meant to take."""
-        found, routing = self.found_network(), self.routing
+        found, routing = self.found_network(fresh=fresh), self.routing
         hops = [hop for hop, users in routing.users.items() if users]
         hops += (hop for flow in routing.moving.values() for hop in flow.old.links + flow.new.links)
         missing = {
@@ -98,13 +106,11 @@ class Fabric:
             paces={name: pace for name in channels if (pace := self._pace(name))},
         )
         return Scenario(
-            self.network(), tuple(self.routing.flows.values()), self.settings, timing=timing
+            self.network(fresh=True),
+            tuple(self.routing.flows.values()),
+            self.settings,
+            timing=timing,
         )
-
-    def rates(self) -> dict[str, int]:
-        """Of the flows that have been measured."""
-        rates = ((name, self.meters.rate(flow)) for name, flow in self.routing.flows.items())
-        return {name: rate for name, rate in rates if rate is not None}
 
     def timing_error(self, switch: str) -> int:
         if self.settings.timing_error is not None:

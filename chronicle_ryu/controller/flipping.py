@@ -46,6 +46,7 @@ class Flipper:
     ) -> None:
         self.channel = channel
         self.bundles = bundles
+        self.size = sum(len(bundle.flips) + 3 for bundle in bundles)  # in messages
         self.finished = False
         self.fault: Fault | None = None
         self._fabric = fabric

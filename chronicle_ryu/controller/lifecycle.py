@@ -87,6 +87,12 @@ class Lifecycle:
             patience = fabric.now + 2 * fabric.settings.reply_timeout
             if await Until(lambda: recovery.awaited <= fabric.channels.keys(), patience):
                 notes += await recovery.settle(doubtful, onward=reroute.onward)
+        network = fabric.network()
+        placed: dict[str, Flow | None] = dict.fromkeys(flow.name for flow in flows)
+        async for name in fabric.tasks.each(placed.keys() & routing.flows.keys()):
+            path = portable(routing.path(name), network)
+            placed[name] = replace(routing.flows[name], old=path, new=path)
+
         reroute.unsettled &= routing.moving.keys()
         reroute.outcome |= {
             flow.name: routing.path(flow.name) for flow in flows if flow.name not in routing.moving
@@ -103,44 +109,39 @@ class Lifecycle:
                 f"{format_list(sorted(recovery.awaited))} could be read"
             )
         reroute.notes += (note for note in notes if note not in reroute.notes)
-
-        network = fabric.network()
-        placed: dict[str, Flow | None] = dict.fromkeys(flow.name for flow in flows)
-        for name in placed.keys() & routing.flows.keys():
-            path = portable(routing.path(name), network)
-            placed[name] = replace(routing.flows[name], old=path, new=path)
         self._enter(*self._verdict(), placed)
 
     def _unsettled(self) -> list[Flow]:
         return [flow for flow in self._reroute.flows if flow.name in self._reroute.unsettled]
 
     async def _plan(self) -> Execution | Stepping:
-        fabric, reroute = self._fabric, self._reroute
+        fabric, routing, reroute = self._fabric, self._fabric.routing, self._reroute
         self._enter(State.PLANNING)
-        if fabric.routing.waiting:
+        if routing.waiting:
             raise Fault(
-                f"the switches of {format_list(fabric.routing.waiting)} have not all connected, "
+                f"the switches of {format_list(routing.waiting)} have not all connected, "
                 "so the network's load is not known yet"
             )
         if (late := fabric.now - self._not_before()) > _WINDOW:
             raise Fault(f"its time passed {late // (60 * SECOND):,} minutes ago")
         asked, begun = (reroute.text, reroute.name, reroute.options), fabric.now
         planned = await fabric.tasks.offload(
-            partial(jobs.plan_file, *asked, fabric.scenario(), fabric.rates())
+            partial(jobs.plan_file, *asked, fabric.scenario(), dict(routing.meters.rates))
         )
         reroute.planning_time = fabric.now - begun
+        await fabric.tasks.breathe()
         reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
         reroute.plan, reroute.planning = planned.plan, planned.document
         reroute.saved -= {"flows", "planning"}
         if not planned.plan.safe and planned.plan.status is not Status.UNSAFE:
             raise Fault(planned.plan.reason)
-        if doubtful := [flow.name for flow in planned.flows if flow.name in fabric.routing.moving]:
+        if doubtful := [flow.name for flow in planned.flows if flow.name in routing.moving]:
             raise Fault(f"{format_list(doubtful)} cannot move until an earlier reroute has settled")
         reroute.notes += (
-            f"{name} sends {format_rate(fabric.meters.rate(flow) or 0)}, but the plan counts on "
-            f"its declared {format_rate(flow.demand)}"
-            for name, flow in fabric.routing.flows.items()
-            if fabric.meters.is_over_demand(flow) and name not in planned.earlier_demands
+            f"{name} sends {format_rate(routing.meters.rates[name])}, but the plan counts on its "
+            f"declared {format_rate(routing.flows[name].demand)}"
+            for name in routing.over_demand()
+            if name not in planned.earlier_demands
         )
         if reroute.options.at is not None and not reroute.options.dry_run:
             await Until(lambda: reroute.cancelled, self._not_before() - _TIME_TO_STAGE)
@@ -157,6 +158,7 @@ class Lifecycle:
 
     async def _execute(self, execution: Execution | Stepping) -> None:
         fabric, reroute = self._fabric, self._reroute
+        await fabric.tasks.breathe()
         reroute.commits, reroute.untimed = execution.commits, execution.untimed
         reroute.unsettled = {flow.name for flow in reroute.flows}
         if error := self._enter(State.STAGING):

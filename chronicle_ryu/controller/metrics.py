@@ -79,7 +79,7 @@ class Metrics(Collector):
                 {
                     "name": name,
                     "demand_bps": flow.demand or None,
-                    "rate_bps": fabric.meters.rate(flow),
+                    "rate_bps": fabric.routing.meters.rates.get(name),
                 }
                 for name, flow in fabric.routing.flows.items()
             ],

@@ -17,11 +17,13 @@ from chronicle_ryu.controller.reroute import Options, Reroute
 from chronicle_ryu.controller.tables import correct_tables
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.model.units import SECOND, format_list
+from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list
 
 log = logging.getLogger(__name__)
 
 _HEAD_START = 4 * SECOND
+_MOST_DISCOVERY = 5 * SECOND
+_GLANCE = 50 * MILLISECOND
 
 
 class Operator:
@@ -43,8 +45,9 @@ class Operator:
         while True:
             retries = {name: at for name, at in fabric.unchecked.items() if name in fabric.channels}
             if self._seen != self._changes():
+                await self._let_discovery_finish()
                 self._seen = self._changes()
-                self._take_stock()
+                await self._take_stock()
             elif self._can_resume():
                 await self._life(self._interrupted[0]).resume()
                 del self._interrupted[0]
@@ -70,6 +73,13 @@ class Operator:
         fabric = self._fabric
         overdue = fabric.now >= fabric.settles_at, fabric.now >= fabric.gives_up_at
         return fabric.arrivals, fabric.discovery.changes, overdue
+
+    async def _let_discovery_finish(self) -> None:
+        """Flows are cheaper to install all together than link by link."""
+        fabric = self._fabric
+        patience = fabric.now + _MOST_DISCOVERY
+        while fabric.routing.waiting and fabric.discovery.is_learning and fabric.now < patience:
+            await fabric.tasks.sleep_until(fabric.now + _GLANCE)
 
     def _is_known(self) -> bool:
         """Whether the network has had its time to come back after a restart."""
@@ -107,10 +117,12 @@ class Operator:
         for problem in await correct_tables(self._fabric, switches):
             log.warning("%s", problem)
 
-    def _take_stock(self) -> None:
+    async def _take_stock(self) -> None:
         fabric = self._fabric
-        placed = fabric.routing.resolve(fabric.found_network(), fabric.is_overdue)
-        fabric.unchecked.update(dict.fromkeys(placed, fabric.now))
+        found = fabric.routing.resolve(fabric.found_network(), fabric.is_overdue)
+        async for flow, path in fabric.tasks.each(found):
+            fabric.routing.place(flow, path)
+            fabric.unchecked.update(dict.fromkeys(path.switches, fabric.now))
         self._restarted &= not self._is_known()
 
         before, self._broken = self._broken, fabric.broken_flows()

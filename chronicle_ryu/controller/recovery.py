@@ -50,7 +50,7 @@ class Effects(Protocol):
 
 def drain_time(fabric: Fabric, flows: Iterable[Flow]) -> int:
     """How long after the last flip these flows may still have packets on their way from before."""
-    links = fabric.network().links
+    links = fabric.network(fresh=True).links
 
     def delay(hop: LinkId) -> int:
         return (links[hop].delay or 0) + links[hop].delay_error if hop in links else 0
@@ -96,17 +96,20 @@ class Recovery:
         """Returns what the operator should know about how it went."""
         fabric, moving = self._fabric, list(flows)
         switches = {name for flow in moving for name in (*flow.old.switches, *flow.new.switches)}
+        each = fabric.tasks.each
         self._notes = []
         goals = None
         for forwards in (onward, not onward, onward, None):
             self._tables = await read_tables(fabric, switches)
-            paths = {flow.name: self._trace(flow) for flow in moving}
+            paths = {flow.name: self._trace(flow) async for flow in each(moving)}
             if forwards is None or paths == goals:
                 break
             if goals is not None and all(paths[flow.name] == flow.old for flow in moving):
                 break  # nothing has changed for traffic, and one more try has failed
             network = fabric.network()
-            goals = {f.name: self._goal(f, paths[f.name], forwards, network) for f in moving}
+            goals = {
+                f.name: self._goal(f, paths[f.name], forwards, network) async for f in each(moving)
+            }
             if paths == goals:
                 break
             try:
@@ -119,7 +122,7 @@ class Recovery:
             at for at in self._unconfirmed if at[0] in names and at[1] in self._tables
         }
         in_doubt = {name for name, _ in self._unconfirmed}
-        for flow in moving:
+        async for flow in each(moving):
             path = paths[flow.name]
             fabric.routing.place(flow, flow.old if path is None else path)
             if flow.name not in in_doubt:
@@ -130,9 +133,8 @@ class Recovery:
     def _rules(self, flow: Flow, path: Path) -> dict[str, Rule]:
         return rules.path_rules(flow, path, self._fabric.declared.hosts)
 
-    def _held(self, flow: Flow) -> dict[str, Rule | None]:
-        """The flow's rule on each switch of its two paths."""
-        unread = self._rules(flow, flow.new) | self._rules(flow, flow.old)
+    def _held(self, flow: Flow, unread: Mapping[str, Rule]) -> dict[str, Rule | None]:
+        """The flow's rule on each switch of its two paths, given those that it was staged with."""
         return {
             switch: self._tables[switch].get(rules.flow_slot(flow))
             if switch in self._tables
@@ -142,10 +144,10 @@ class Recovery:
 
     def _trace(self, flow: Flow) -> Path | None:
         """The path that the flow's packets take, or None if they loop or are dropped."""
-        held = self._held(flow)
+        old, new = self._rules(flow, flow.old), self._rules(flow, flow.new)
+        held = self._held(flow, new | old)
         hops: dict[str, LinkId | None] = {}
-        for path in (flow.old, flow.new):
-            along = self._rules(flow, path)
+        for path, along in ((flow.old, old), (flow.new, new)):
             for switch, hop in zip_longest(path.switches, path.links):
                 if held[switch] == along[switch]:
                     hops[switch] = hop
@@ -166,7 +168,7 @@ class Recovery:
         ends = (flow.new, flow.old) if forwards else (flow.old, flow.new)
         if path == ends[0] and self._doubts(path, network) == (False, False):
             return path
-        held = self._held(flow)
+        held = self._held(flow, self._rules(flow, flow.new) | self._rules(flow, flow.old))
         reachable = [
             end
             for end in ends
@@ -208,7 +210,7 @@ class Recovery:
             fabric.scenario(), flows=tuple(f for f in now.values() if f.old or f.new)
         )
         planned = await fabric.tasks.offload(
-            partial(jobs.plan_scenario, scenario, Options(), fabric.rates())
+            partial(jobs.plan_scenario, scenario, Options(), dict(fabric.routing.meters.rates))
         )
         if not planned.plan.safe:
             raise Fault(f"there is no safe plan from here: {planned.plan.reason}")
@@ -224,14 +226,14 @@ class Recovery:
 
     async def drain(self, execution: Effects, flows: Sequence[Flow]) -> None:
         """Remember what the execution flipped, and wait for its effects to pass."""
-        new_rules = {flow.name: self._rules(flow, flow.new) for flow in flows}
+        fabric = self._fabric
+        new_rules = {f.name: self._rules(f, f.new) async for f in fabric.tasks.each(flows)}
         for commit in execution.delivered:
             for name in commit.flows:
                 self._presumed[name, commit.switch] = new_rules[name][commit.switch]
         for commit in execution.flipped:
             if commit.observed is None:
                 self._unconfirmed.update((name, commit.switch) for name in commit.flows)
-        fabric = self._fabric
         if execution.flipped or execution.disturbed:
             flips = ((execution.start or 0) + commit.at for commit in execution.flipped)
             await fabric.tasks.sleep_until(max([fabric.now, *flips]) + drain_time(fabric, flows))
@@ -248,4 +250,4 @@ class Recovery:
                     if (switch == path.switches[0]) is first and switch in self._tables:
                         writes.setdefault(self._fabric.channel(switch), []).append(rule)
             await require_vacancy(writes)
-            await write_rules(writes, rules.add, "a rule")
+            await write_rules(self._fabric.tasks, writes, rules.add, "a rule")

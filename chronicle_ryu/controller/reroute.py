@@ -104,7 +104,7 @@ class Reroute:
         """The flows that it has left other than it found them."""
         return [
             flow
-            for flow in self.flows
+            for flow in (self.flows if self.outcome else ())
             if flow.name in self.outcome
             and (self.outcome[flow.name] != flow.old or flow.name in self.earlier_demands)
         ]

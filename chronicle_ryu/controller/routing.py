@@ -1,10 +1,11 @@
 """Where each flow is meant to be, and so what each switch's table is meant to hold."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from chronicle_ryu.controller import rules
+from chronicle_ryu.controller.meters import Meters
 from chronicle_ryu.controller.rules import Slot, Table
 from chronicle_ryu.controller.topology import resolve
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
@@ -17,23 +18,24 @@ class Routing:
         self.waiting = {flow.name: flow for flow in configured}  # for their links to be found
         self.moving: dict[str, Flow] = {}  # somewhere between `old` and `new`
         self.users = Counter[LinkId]()  # how many of `flows` take each link
-        self._starts = Counter[str]()
+        self.starting: dict[str, dict[Slot, str]] = defaultdict(dict)  # by their first switch
+        self.meters = Meters()
         self._hosts = declared.hosts
         self._tables: dict[str, Table] = defaultdict(dict)
 
     def path(self, name: str) -> Path:
         return self.flows[name].old if name in self.flows else NO_PATH
 
-    def starts_at(self, switch: str) -> bool:
-        """Whether some flow does."""
-        return self._starts[switch] > 0
+    def over_demand(self) -> list[str]:
+        """The flows that send more than they declared."""
+        return self.meters.over_demand(self.flows.values())
 
     def place(self, flow: Flow, path: Path) -> None:
         """Record that the flow belongs on this path, or with NO_PATH, that it is gone."""
         self.waiting.pop(flow.name, None)
         if (before := self.flows.pop(flow.name, None)) is not None:
             self.users.subtract(before.old.links)
-            self._starts[before.old.switches[0]] -= 1
+            self.starting[before.old.switches[0]].pop(rules.flow_slot(before), None)
             for switch in before.old.switches:
                 # Another flow of the same reroute may have taken this one's place.
                 held = self._tables[switch].get(rules.flow_slot(before))
@@ -43,20 +45,23 @@ class Routing:
                     del self._tables[switch][rules.slot(held)]
         if path:
             self.users.update(path.links)
-            self._starts[path.switches[0]] += 1
+            self.starting[path.switches[0]][rules.flow_slot(flow)] = flow.name
             self.flows[flow.name] = replace(flow, old=path, new=path)
+        else:
+            self.meters.forget(flow.name)
         for switch, rule in rules.path_rules(flow, path, self._hosts).items():
             self._tables[switch][rules.slot(rule)] = rule
 
-    def resolve(self, found: Network, is_overdue: Callable[[Iterable[str]], bool]) -> set[str]:
-        """Put flows on the links that have been found; returns the switches affected.
+    def resolve(
+        self, found: Network, is_overdue: Callable[[Iterable[str]], bool]
+    ) -> Iterator[tuple[Flow, Path]]:
+        """The flows that can now be placed, or placed better, on the links that have been found.
 
         A flow that lacks a link waits, its rules left as they are, until the link is overdue.
         """
         unfound = {hop for hop, users in self.users.items() if users and hop.port is None}
         placed = self.flows.values() if unfound else ()
         partial = [f for f in placed if f.name not in self.moving and unfound & set(f.old.links)]
-        affected: set[str] = set()
         for flow in (*self.waiting.values(), *partial):
             path = resolve(flow.old, found)
             if flow.name in self.waiting:
@@ -65,9 +70,7 @@ class Routing:
                     continue
             elif path == flow.old:
                 continue
-            self.place(flow, path)
-            affected.update(path.switches)
-        return affected
+            yield flow, path
 
     def table(self, switch: str, spared: set[Slot]) -> Table:
         services = rules.service_rules(switch, self._hosts.values())

@@ -5,18 +5,20 @@ journal and the new configuration, and takes over the open connections.
 """
 
 import contextlib
+import gc
 import logging
 import os
 import random
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import eventlet
 from eventlet.queue import Empty, LightQueue
+from eventlet.semaphore import Semaphore
 
 from chronicle_ryu.config import load_configuration
 from chronicle_ryu.controller.address import api_address
@@ -37,7 +39,10 @@ T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
-_MESSAGES_PER_WRITE = 500  # between writes, other green threads get their turn
+_MESSAGES_PER_WRITE = 500
+_MANY_MESSAGES = 40
+_LARGE_MESSAGE = 2000  # bytes
+_HEAVY_WORK = Semaphore()
 _CHORE_INTERVAL = 0.25  # seconds
 
 
@@ -76,6 +81,10 @@ class Runtime:
         log.info("Chronicle's journal is %s", self._journal.path)
         signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_hung_up", True))
         self._planner.start()
+        # Rules hold no cycles, and a full collection among a million of them stalls every probe.
+        gc.collect()
+        gc.freeze()
+        gc.set_threshold(20_000, 10, 100)
         self._threads = [eventlet.spawn(_vital, each) for each in (self._run, self._do_chores)]
         eventlet.spawn(self._server.serve, self)
 
@@ -98,11 +107,13 @@ class Runtime:
             self.wake()
 
     def received(self, datapath: Datapath, data: bytes, at: int) -> None:
-        """`at` is from before the framework's event queue."""
+        """`at` is when it was read from the socket."""
         if (channel := self._channels.get(datapath)) is None:
             return
         try:
-            self.controller.receive(channel, decode(data, channel.dialect), at)
+            with _turn_for(heavy=len(data) > _LARGE_MESSAGE):
+                message = decode(data, channel.dialect)
+            self.controller.receive(channel, message, at)
         except MalformedMessage as error:
             channel.complain(f"sent a malformed message: {error}")
         self.wake()
@@ -207,11 +218,20 @@ def _write(datapath: Datapath, dialect: Dialect, queue: LightQueue) -> None:
     """One thread for each switch, since a switch that does not read blocks its sender."""
     while isinstance(action := queue.get(), Send):
         for first in range(0, len(action.messages), _MESSAGES_PER_WRITE):
-            if first:
-                eventlet.sleep(0)
             part = action.messages[first : first + _MESSAGES_PER_WRITE]
-            datapath.send(b"".join(encode(message, dialect) for message in part))
+            with _turn_for(heavy=len(part) > _MANY_MESSAGES):
+                data = b"".join(encode(message, dialect) for message in part)
+            datapath.send(data)
     datapath.close()
+
+
+@contextlib.contextmanager
+def _turn_for(*, heavy: bool) -> Iterator[None]:
+    """Heavy work takes turns, or a hundred switches' worth would come before the next probe."""
+    with _HEAVY_WORK if heavy else contextlib.nullcontext():
+        if heavy:
+            eventlet.sleep(0)
+        yield
 
 
 def _vital(work: Callable[[], None]) -> None:

@@ -30,7 +30,7 @@ async def attend(fabric: Fabric, channel: Channel) -> None:
     try:
         await _introduce(fabric, channel)
         fabric.tasks.start(_read_meters(fabric, channel))
-        while not await Until(lambda: not channel.open, fabric.now + _SAMPLE_INTERVAL):
+        while await _rest(fabric, channel, _SAMPLE_INTERVAL):
             await _time_round_trip(channel)
             await read_clocks([channel])
     except Fault as fault:
@@ -56,18 +56,24 @@ async def read_clocks(channels: Sequence[Channel]) -> None:
             timing.add_clock_reading(request.sent_at, reply.limits.timestamp, request.answered_at)
 
 
+async def _rest(fabric: Fabric, channel: Channel, about: int) -> bool:
+    """Returns whether the channel is still open. Chance keeps the switches out of step."""
+    await fabric.tasks.sleep_until(fabric.now + fabric.chance.randint(about // 2, about * 3 // 2))
+    return channel.open
+
+
 async def _read_meters(fabric: Fabric, channel: Channel) -> None:
     """Less often the more flows there are, and never while a switch may be about to flip."""
     routing = fabric.routing
-    while not await Until(
-        lambda: not channel.open,
-        fabric.now + max(_SAMPLE_INTERVAL, len(routing.flows) * _METER_TIME_PER_FLOW),
+    while await _rest(
+        fabric, channel, max(_SAMPLE_INTERVAL, len(routing.flows) * _METER_TIME_PER_FLOW)
     ):
-        if routing.starts_at(channel.name) and fabric.now > fabric.commits_until:
+        if (names := routing.starting[channel.name]) and fabric.now > fabric.commits_until:
             questions = rules.read_requests(channel.dialect, first_only=True)
             await finish([reading := channel.request("its counters", *questions)])
-            if reading.succeeded:
-                fabric.meters.record(channel.name, counted_rules(reading), reading.sent_at)
+            for counted in counted_rules(reading):
+                if name := names.get(rules.slot(counted.rule)):
+                    routing.meters.record(name, counted.octets, reading.sent_at)
 
 
 async def _introduce(fabric: Fabric, channel: Channel) -> None:

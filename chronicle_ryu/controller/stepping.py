@@ -65,11 +65,11 @@ class Stepping:
     ) -> Fault | None:
         try:
             await require_vacancy(self._adds)
-            await write_rules(self._adds, rules.add, "a new rule")
+            await write_rules(self._fabric.tasks, self._adds, rules.add, "a new rule")
             if await Until(cancelled, self._not_before):
                 raise Fault("it was cancelled")
             scheduled()
-            await self._fabric.tasks.sleep_until(self._fabric.now + 1)  # past the journal's write
+            await self._fabric.tasks.breathe()  # past the journal's write
             self.start = self._fabric.now
             await self._flip(self.start)
             if self._new is not self._plain:
@@ -109,9 +109,11 @@ class Stepping:
             for switch in flow.new.switches[1:]
         )
         await require_vacancy(later)
-        await write_rules(later, rules.add, "an untagged rule")
+        await write_rules(self._fabric.tasks, later, rules.add, "an untagged rule")
         first = ((f.new.switches[0], self._plain[f.name][f.new.switches[0]]) for f in flows)
-        await write_rules(self._by_channel(first), rules.flip, "an untagged rule")
+        await write_rules(
+            self._fabric.tasks, self._by_channel(first), rules.flip, "an untagged rule"
+        )
 
     def _by_channel(self, placed: Iterable[tuple[str, Rule]]) -> dict[Channel, list[Rule]]:
         batches: dict[Channel, list[Rule]] = defaultdict(list)

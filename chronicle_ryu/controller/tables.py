@@ -1,11 +1,13 @@
 """Reading the switches' tables, and making them hold what the routing says."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 from chronicle_ryu.controller import rules
 from chronicle_ryu.controller.channel import Channel, Fault, Request, confirm, finish
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.rules import Slot, Table
+from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.messages import (
@@ -18,6 +20,7 @@ from chronicle_ryu.openflow.messages import (
 )
 
 _RETRY_AFTER = 2 * SECOND
+_SWITCH_WEIGHT = 20  # for Tasks.each
 _FEW = 8  # rules to ask after one by one, rather than list a whole table
 
 
@@ -35,15 +38,19 @@ async def read_tables(fabric: Fabric, switches: Iterable[str]) -> dict[str, Tabl
             for rule in _listed(request)
             if rules.is_ours(rule) and not rules.is_mute(rule)
         }
-        for request in requests
+        async for request in fabric.tasks.each(requests, weight=lambda each: _SWITCH_WEIGHT)
         if request.succeeded
     }
 
 
 async def write_rules(
-    batches: Mapping[Channel, Iterable[Rule]], change: Callable[[Rule], FlowMod], what: str
+    tasks: Tasks,
+    batches: Mapping[Channel, Sequence[Rule]],
+    change: Callable[[Rule], FlowMod],
+    what: str,
 ) -> None:
-    await confirm([channel.write(what, map(change, batch)) for channel, batch in batches.items()])
+    each = tasks.each(batches.items(), weight=lambda pair: len(pair[1]))
+    await confirm([channel.write(what, map(change, batch)) async for channel, batch in each])
 
 
 async def require_vacancy(batches: Mapping[Channel, Sequence[Rule]]) -> None:
@@ -82,21 +89,22 @@ async def correct_tables(
     if found is None:
         found = await read_tables(fabric, names)
     spared = fabric.routing.spared()
-    wanted = {switch: fabric.routing.table(switch, spared[switch]) for switch in names}
+    each = partial(fabric.tasks.each, names, lambda switch: _SWITCH_WEIGHT)
+    wanted = {switch: fabric.routing.table(switch, spared[switch]) async for switch in each()}
 
     changes = {
         fabric.channels[switch]: needed
-        for switch in names
+        async for switch in each()
         if switch in found and switch in fabric.channels
         if (needed := list(rules.corrections(found[switch], wanted[switch], spared[switch])))
     }
-    failures = await _correct(changes)
+    failures = await _correct(fabric.tasks, changes)
     changed = {channel.name for channel in changes}
     found = {switch: table for switch, table in found.items() if switch not in changed}
     found |= await read_tables(fabric, changed)
 
     problems = []
-    for switch in names:
+    async for switch in each():
         if switch in failures:
             problem = failures[switch]
         elif switch not in found:
@@ -112,7 +120,7 @@ async def correct_tables(
     return problems
 
 
-async def _correct(changes: Mapping[Channel, Sequence[FlowMod]]) -> dict[str, str]:
+async def _correct(tasks: Tasks, changes: Mapping[Channel, Sequence[FlowMod]]) -> dict[str, str]:
     """Make every change that spares other applications' rules; returns the failures by switch."""
     looks = {
         channel: ask_after(channel, adds)
@@ -121,7 +129,7 @@ async def _correct(changes: Mapping[Channel, Sequence[FlowMod]]) -> dict[str, st
     }
     await finish(list(looks.values()))
     failures, writes = {}, []
-    for channel, needed in changes.items():
+    async for channel, needed in tasks.each(changes.items(), lambda pair: len(pair[1])):
         look = looks.get(channel)
         if look and not look.succeeded:
             failures[channel.name] = look.failure

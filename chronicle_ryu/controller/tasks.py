@@ -4,11 +4,15 @@ A task is a coroutine that can wait for one thing only: a condition, up to a dea
 here sleeps or reads a clock. `Tasks.run` is given the time, and resumes whatever can go on.
 """
 
-from collections.abc import Callable, Coroutine, Generator
+import heapq
+import itertools
+from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
+
+_ITEMS_PER_BREATH = 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +28,10 @@ class Until:
         return bool(self.condition())
 
 
+def _never() -> bool:
+    return False
+
+
 @dataclass(eq=False)
 class Job(Generic[T]):
     """Work too heavy for the event loop. Whoever runs it sets `outcome`."""
@@ -36,6 +44,8 @@ class Tasks:
     def __init__(self, now: int) -> None:
         self.now = now
         self._waiting: dict[Coroutine[Until, None, Any], Until] = {}
+        self._sleeping: list[tuple[int, int, Coroutine[Until, None, Any]]] = []  # a heap
+        self._order = itertools.count()
         self._jobs: list[Job[Any]] = []
 
     def start(self, task: Coroutine[Any, Any, object]) -> None:
@@ -43,6 +53,8 @@ class Tasks:
 
     def run(self, now: int) -> None:
         self.now = now
+        while self._sleeping and self._sleeping[0][0] <= now:
+            self._resume(heapq.heappop(self._sleeping)[2])
         while ready := [task for task, wait in self._waiting.items() if self._is_over(wait)]:
             for task in ready:
                 # An earlier task of this round may have undone what this one waits for.
@@ -51,11 +63,29 @@ class Tasks:
 
     @property
     def next_deadline(self) -> int | None:
-        deadlines = (wait.deadline for wait in self._waiting.values())
+        deadlines = [wait.deadline for wait in self._waiting.values()]
+        deadlines += (time for time, _, _ in self._sleeping[:1])
         return min((deadline for deadline in deadlines if deadline is not None), default=None)
 
     async def sleep_until(self, time: int) -> None:
-        await Until(lambda: self.now >= time, time)
+        if time > self.now:
+            await Until(_never, time)
+
+    async def breathe(self) -> None:
+        """Let the controller answer its switches and its API, in the middle of a long job."""
+        await self.sleep_until(self.now + 1)
+
+    async def each(
+        self, items: Iterable[T], weight: Callable[[T], int] = lambda item: 1
+    ) -> AsyncIterator[T]:
+        """The items, with a breath after every few hundred, or fewer if they are heavy."""
+        done = 0
+        for item in items:
+            if done >= _ITEMS_PER_BREATH:
+                done = 0
+                await self.breathe()
+            yield item
+            done += weight(item)
 
     async def offload(self, work: Callable[[], T]) -> T:
         job = Job(work)
@@ -76,6 +106,10 @@ class Tasks:
     def _resume(self, task: Coroutine[Until, None, Any]) -> None:
         self._waiting.pop(task, None)
         try:
-            self._waiting[task] = task.send(None)
+            wait = task.send(None)
         except StopIteration:
             return
+        if wait.condition is _never and wait.deadline is not None:
+            heapq.heappush(self._sleeping, (wait.deadline, next(self._order), task))
+        else:
+            self._waiting[task] = wait

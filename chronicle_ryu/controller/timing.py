@@ -26,37 +26,29 @@ class Durations:
 
     def __init__(self) -> None:
         self._samples: deque[int] = deque(maxlen=_WINDOW)
+        self.least = 0
+        self.jitter = 0  # how much longer than the least it usually takes
 
     def __len__(self) -> int:
         return len(self._samples)
 
     def add(self, sample: int) -> None:
         self._samples.append(max(sample, 0))
-
-    @property
-    def least(self) -> int:
-        return min(self._samples)
-
-    @property
-    def jitter(self) -> int:
-        """How much longer than the least it usually takes."""
-        return median_low(self._samples) - self.least
+        self.least = min(self._samples)
+        self.jitter = median_low(self._samples) - self.least
 
 
 class ChannelTiming:
     def __init__(self) -> None:
         self.round_trips = Durations()
+        # The switch's clock less ours; None for a switch that does not tell the time.
+        self.clock: Estimate | None = None
         self._offsets: deque[Estimate] = deque(maxlen=_WINDOW)
         self._misses: deque[tuple[int, int]] = deque(maxlen=_WINDOW)  # when, and by how much
 
     @property
     def one_way(self) -> int:
         return self.round_trips.least // 2
-
-    @property
-    def clock(self) -> Estimate | None:
-        """The switch's clock less ours; None for a switch that does not tell the time."""
-        return min(reversed(self._offsets), key=lambda offset: offset.error, default=None)
 
     def add_flip(self, at: int, lateness: int) -> None:
         self._misses.append((at, abs(lateness)))
@@ -74,6 +66,7 @@ class ChannelTiming:
         if best and abs(best.value - sample.value) > best.error + sample.error + _DRIFT:
             self._offsets.clear()  # both cannot be true, so the switch's clock was stepped
         self._offsets.append(sample)
+        self.clock = min(reversed(self._offsets), key=lambda offset: offset.error)
 
 
 def channels_share(one: ChannelTiming, other: ChannelTiming) -> Estimate:

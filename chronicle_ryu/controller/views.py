@@ -32,7 +32,7 @@ def status(controller: Controller) -> Document:
 
 def topology(controller: Controller) -> Document:
     fabric = controller.fabric
-    network = fabric.found_network()
+    network = fabric.found_network(fresh=True)
     links = []
     for _, found in sorted(fabric.discovery.links.items()):
         declared, link = declaration(fabric.declared, found), network.links[found.id]
@@ -50,7 +50,7 @@ def topology(controller: Controller) -> Document:
 
 def flows(controller: Controller) -> Document:
     fabric = controller.fabric
-    broken = fabric.broken_flows()
+    broken, greedy = fabric.broken_flows(), set(fabric.routing.over_demand())
     return {
         "flows": [
             {
@@ -58,8 +58,8 @@ def flows(controller: Controller) -> Document:
                 "match": _match(flow.match),
                 "to": flow.destination,
                 "demand_bps": None if flow.demand == MEASURED else flow.demand,
-                "rate_bps": fabric.meters.rate(flow),
-                "over_demand": fabric.meters.is_over_demand(flow),
+                "rate_bps": fabric.routing.meters.rates.get(flow.name),
+                "over_demand": flow.name in greedy,
                 "path": flow.old.switches,
                 "ports": [hop.port for hop in flow.old.links],
                 "installed": _is_installed(fabric, flow),
@@ -106,7 +106,7 @@ def _warnings(controller: Controller) -> list[str]:
         for hop in hops:
             victims[hop].append(name)
     fabric = controller.fabric
-    greedy = [name for name, f in fabric.routing.flows.items() if fabric.meters.is_over_demand(f)]
+    greedy = fabric.routing.over_demand()
     return [
         *filter(None, [controller.reload_error]),
         *([f"more is sent than was declared by {format_list(greedy)}"] if greedy else []),
@@ -133,14 +133,18 @@ def _is_installed(fabric: Fabric, flow: Flow) -> bool:
 
 
 def waiting_for(fabric: Fabric) -> list[str]:
-    network = fabric.found_network()
+    links = fabric.discovery.links.values()
+    found = {
+        (k.source.switch, k.target.switch, port) for k in links for port in (k.source.port, None)
+    }
+    unmeasured = (k for k in links if k.up and not k.is_measured)
     return [
         *(f"switch {name}" for name in fabric.declared.switches if name not in fabric.channels),
-        *(f"link {hop}" for hop in fabric.declared.links if not network.links_between(*hop)),
+        *(f"link {hop}" for hop in fabric.declared.links if hop not in found),
         *(
             f"the delay of {link.id}"
-            for link in network.links.values()
-            if link.up and not link.delay
+            for link in unmeasured
+            if not ((declared := declaration(fabric.declared, link)) and declared.delay)
         ),
         *(f"the links of flow {name}" for name in fabric.routing.waiting),
         *(

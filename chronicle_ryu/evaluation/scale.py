@@ -24,7 +24,8 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 _SEED = 11
 _BUFFER = 50 * MILLISECOND  # of each link's capacity
-_POLL = 0.05
+_REST = 15  # seconds, for the start's busy probes to leave the estimates of error
+_POLL = 0.1
 _PATIENCE = 600
 
 
@@ -55,13 +56,16 @@ class _TimedLab(Lab):
         self.stack = contextlib.ExitStack()
         self.replies = self.stack.enter_context(_asking(self.controller.api))
         while True:
-            links = self.client.topology()["links"]
-            if sum(link["delay_ns"] is not None for link in links) == len(self.layout.wires):
+            missing = self.client.status()["waiting_for"]
+            if not any(each.startswith(("switch ", "link ", "the delay ")) for each in missing):
                 break
             if time.monotonic() > dialled + timeout:
                 raise ChronicleError(f"The links were not all measured within {timeout:g} s.")
-            time.sleep(2 * _POLL)
+            time.sleep(_POLL)
         self.discovery = time.monotonic() - dialled
+        links = self.client.topology()["links"]
+        if sum(link["measured"] for link in links) != len(self.layout.wires):
+            raise ChronicleError("The controller waits for no link, but has not measured them all.")
         super().wait_until_ready(timeout)
         self.installation = time.monotonic() - dialled - self.discovery
 
@@ -69,6 +73,7 @@ class _TimedLab(Lab):
 def measure(switches: int, flows: int, time_limit: float) -> Scale:
     lab = _TimedLab(_scenario(switches, flows, time_limit), "builtin")
     with lab, lab.stack:
+        time.sleep(_REST)
         reroute = lab.reroute()
         if (reroute["state"], reroute["reason"]) != ("done", None):
             raise ChronicleError(f"The reroute ended as {reroute['state']}: {reroute['reason']}")
@@ -97,7 +102,7 @@ def measure(switches: int, flows: int, time_limit: float) -> Scale:
 def _scenario(switches: int, flows: int, time_limit: float) -> Scenario:
     scenario = scenarios.scale_free(flows, _SEED, switches=switches)
     links = (
-        replace(link, buffer=link.capacity * _BUFFER // (8 * SECOND))
+        replace(link, capacity=link.capacity * 11 // 10, buffer=link.capacity * _BUFFER // (8 * SECOND))
         for link in scenario.network.links.values()
     )
     settings = replace(scenario.settings, time_limit=int(time_limit * SECOND))

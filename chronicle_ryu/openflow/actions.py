@@ -4,6 +4,7 @@ A rule's actions are its apply-actions instruction, followed by its other instru
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from struct import Struct
 
 from chronicle_ryu.openflow import errors
@@ -41,7 +42,8 @@ def decode_actions(data: bytes) -> tuple[Action, ...]:
     )
 
 
-def encode_instructions(actions: Sequence[Action]) -> bytes:
+@lru_cache(1024)
+def encode_instructions(actions: tuple[Action, ...]) -> bytes:
     applied = others = b""
     for action in actions:
         if isinstance(action, OtherInstruction):
@@ -53,6 +55,7 @@ def encode_instructions(actions: Sequence[Action]) -> bytes:
     return _APPLY.pack(_APPLY_TYPE, _APPLY.size + len(applied)) + applied + others
 
 
+@lru_cache(1024)
 def decode_instructions(data: bytes) -> tuple[Action, ...]:
     elements = list(_elements(data, errors.INSTRUCTION_BAD_LEN))
     applied = [element[_APPLY.size :] for kind, element in elements if kind == _APPLY_TYPE]

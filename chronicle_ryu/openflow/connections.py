@@ -12,6 +12,7 @@ The framework keeps its sockets, its handshake and its events. Four things are a
   its stream cannot be followed or its handshake does not end.
 """
 
+import io
 import logging
 import time
 from collections import deque
@@ -73,6 +74,7 @@ def tap(deliver: Callable[[Received], None]) -> None:
         # The class cannot be replaced in its module, since its __init__ looks itself up by name.
         datapath.__class__ = _Connection
         datapath.reader = _hub.getcurrent()
+        datapath.socket = _Buffered(datapath.socket)
         deadline = _hub.spawn_after(_HANDSHAKE_SECONDS, datapath.end_handshake)
         try:
             _serve(datapath)
@@ -81,6 +83,25 @@ def tap(deliver: Callable[[Received], None]) -> None:
 
     _controller.Datapath.serve = serve
     _parser.msg = parse
+
+
+class _Buffered:
+    """A socket that is read in large pieces. The framework makes two calls for each message."""
+
+    def __init__(self, socket: Any) -> None:
+        self._socket = socket
+        self._unread = io.BytesIO()
+        self.read_at = 0
+
+    def recv(self, size: int) -> bytes:
+        if not (data := self._unread.read(size)):
+            self._unread = io.BytesIO(self._socket.recv(1 << 16))
+            self.read_at = time.monotonic_ns()
+            data = self._unread.read(size)
+        return data
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._socket, name)
 
 
 class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
@@ -115,7 +136,7 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
             return None
         if self.state == MAIN_DISPATCHER:
             if kind in _TAPPED or kind == self._dialect.bundle_control:
-                deliver(Received(self, bytes(data), time.monotonic_ns()))
+                deliver(Received(self, bytes(data), self.socket.read_at))
         elif kind == Type.MULTIPART_REPLY and self.id is None:
             return None  # Unasked, and the framework would take it for the end of the handshake.
         if self._dialect is Dialect.OF13 and _is_ext340(data):

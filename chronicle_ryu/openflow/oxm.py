@@ -8,6 +8,7 @@ and its value is its payload, with any experimenter id and mask.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from struct import Struct
 
 from chronicle_ryu.model.match import FIELD_TYPES, Field, Match
@@ -19,12 +20,14 @@ _BASIC_CLASS = 0x8000
 _HAS_MASK = 0x100
 _HEADER = Struct("!I")  # class (16 bits), field (7), has a mask (1), payload's length (8)
 _UNKNOWN = "oxm_"
+_REMEMBERED = 1 << 15  # matches: each comes back for every switch of its flow, in every reading
 
 _CODES = {name: _BASIC_CLASS << 16 | kind.number << 9 for name, kind in FIELD_TYPES.items()}
 _NAMES = {code: name for name, code in _CODES.items()}
 _NARROW_BITS = {"vlan_vid": 13, "vlan_pcp": 3, "ip_dscp": 6, "ip_ecn": 2, "ipv6_flabel": 20}
 
 
+@lru_cache(_REMEMBERED)
 def encode_match(match: Match) -> bytes:
     return encode_tlv(_OXM_MATCH, b"".join(map(_encode_field, match)))
 
@@ -34,13 +37,18 @@ def read_match(data: bytes) -> tuple[Match, bytes]:
     kind, value, rest = read_tlv(data, errors.MATCH_BAD_LEN)
     if kind != _OXM_MATCH:
         raise MalformedMessage(errors.MATCH_BAD_TYPE, f"match type {kind} is not OXM")
+    return _decode_match(value), rest
+
+
+@lru_cache(_REMEMBERED)
+def _decode_match(value: bytes) -> Match:
     # Basic fields first: those of other classes may have them as prerequisites.
     entries = sorted(read_entries(value), key=lambda entry: (entry[0] >> 16 != _BASIC_CLASS, entry))
     fields = [_decode_field(header, payload) for header, payload in entries]
     known = [field.name for field in fields if field.name in FIELD_TYPES]
     if len(set(known)) < len(known):
         raise MalformedMessage(errors.DUP_FIELD, "a match has the same field twice")
-    return tuple(field for field in fields if field.mask != 0), rest
+    return tuple(field for field in fields if field.mask != 0)
 
 
 def read_entries(data: bytes) -> Iterator[tuple[int, bytes]]:
