@@ -5,6 +5,7 @@ ever, allocating, on an element whose length is 0.
 """
 
 import sys
+import time
 from typing import Any
 
 from chronicle_ryu.openflow.framing import HEADER
@@ -13,9 +14,10 @@ from chronicle_ryu.openflow.messages import Type
 
 _PARSERS = load("ofproto.ofproto_parser")._MSG_PARSERS
 
-# Calls and returns are counted, and not time, so that a busy machine condemns no good message.
+# Calls and returns are counted, and not the clock, so that a busy machine condemns no good message.
 # The densest good ones, lists of table features, take 4 steps for each byte.
 _STEPS, _STEPS_PER_BYTE = 1000, 10
+_MOST_SECONDS = 1.0  # of the processor's time, for loops that copy the message at each step
 _FOR_THE_FRAMEWORK = {
     Type.ERROR,
     Type.ECHO_REQUEST,
@@ -34,11 +36,12 @@ def parse(datapath: Any, data: bytearray) -> Any:
     """The framework's form of one message, or None if it has none."""
     version, kind, length, xid = HEADER.unpack_from(data)
     steps = _STEPS + _STEPS_PER_BYTE * length
+    deadline = time.thread_time() + _MOST_SECONDS
 
     def count(*_: object) -> None:
         nonlocal steps
         steps -= 1
-        if steps < 0:
+        if steps < 0 or (steps % 256 == 0 and time.thread_time() > deadline):
             raise _Endless
 
     profiler = sys.getprofile()
