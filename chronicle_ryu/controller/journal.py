@@ -161,6 +161,7 @@ class Journal:
             raise self._unusable(f"it is damaged ({verdict.splitlines()[-1]})")
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
+        db.execute("PRAGMA cache_size = 16")  # pages; old reroutes are rarely read again
         for number, script in enumerate(_MIGRATIONS[version:], version + 1):
             db.executescript(
                 f"BEGIN; {script} PRAGMA user_version = {number}; "

@@ -4,6 +4,7 @@ It reads pickled jobs on standard input and writes each outcome to standard outp
 its input does, and so never outlives the controller by more than one job.
 """
 
+import gc
 import os
 import pickle
 import signal
@@ -39,6 +40,7 @@ def main() -> None:
     try:
         while True:
             write_object(outcomes, _outcome(read_object(jobs)))
+            gc.collect()  # while idle; unasked, Python does so too rarely to keep memory level
     except (EOFError, BrokenPipeError):
         os._exit(0)
 
