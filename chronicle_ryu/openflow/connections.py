@@ -66,7 +66,7 @@ def tap(deliver: Callable[[Received], None]) -> None:
         if not isinstance(datapath, _Connection) or datapath.reader is not _hub.getcurrent():
             return _parse(datapath, version, kind, length, xid, data)  # an application's own bytes
         if datapath.is_parsing:  # a message inside another
-            return parsing.parse(datapath, data)
+            return parsing.parse(_parser._MSG_PARSERS, datapath, data)
         return datapath.receive(data, deliver)
 
     def serve(datapath: Any) -> None:
@@ -171,7 +171,7 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
 
     def _parsed(self, data: bytearray) -> Any:
         self.is_parsing = True
-        message = parsing.parse(self, data)
+        message = parsing.parse(_parser._MSG_PARSERS, self, data)
         self.is_parsing = False
         if message is None:
             _warn_once(f"A switch at {self.address[0]} sends malformed messages. They are ignored.")

@@ -9,10 +9,7 @@ import time
 from typing import Any
 
 from chronicle_ryu.openflow.framing import HEADER
-from chronicle_ryu.openflow.loader import load
 from chronicle_ryu.openflow.messages import Type
-
-_PARSERS = load("ofproto.ofproto_parser")._MSG_PARSERS
 
 # Calls and returns are counted, and not the clock, so that a busy machine condemns no good message.
 # The densest good ones, lists of table features, take 4 steps for each byte.
@@ -32,8 +29,8 @@ class _Endless(BaseException):
     """Not an Exception, which the parser might catch."""
 
 
-def parse(datapath: Any, data: bytearray) -> Any:
-    """The framework's form of one message, or None if it has none."""
+def parse(parsers: Any, datapath: Any, data: bytearray) -> Any:
+    """The framework's form of one message, or None if it has none. `parsers` are by version."""
     version, kind, length, xid = HEADER.unpack_from(data)
     steps = _STEPS + _STEPS_PER_BYTE * length
     deadline = time.thread_time() + _MOST_SECONDS
@@ -50,7 +47,7 @@ def parse(datapath: Any, data: bytearray) -> Any:
         try:
             if counting:
                 sys.setprofile(count)
-            message = _PARSERS[version](datapath, version, kind, length, xid, data)
+            message = parsers[version](datapath, version, kind, length, xid, data)
         finally:
             if counting:
                 sys.setprofile(profiler)
