@@ -10,6 +10,8 @@ chosen    the paths in a plan, held against a scenario's goals
 load      the kinds of file, put together from those parts
 kinds     which kind a file is, by its shape
 dump      the model back to YAML
+schema    the tables of keys as a JSON Schema, for editors
+starter   a first configuration, from what the controller has discovered
 """
 
 from chronicle_ryu.config.dump import dump_scenario
