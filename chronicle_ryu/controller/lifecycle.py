@@ -30,6 +30,7 @@ from chronicle_ryu.model.units import SECOND, format_list, format_rate
 
 _WINDOW = 600 * SECOND  # how late a reroute that was given a time may still begin
 _TIME_TO_STAGE = 2 * SECOND
+_TIME_TO_RECONNECT = 3 * SECOND
 
 
 class Lifecycle:
@@ -80,10 +81,15 @@ class Lifecycle:
         """Read where the unsettled flows are, bring them to one end, and say so."""
         fabric, reroute, flows = self._fabric, self._reroute, self._unsettled()
         routing, recovery = fabric.routing, self._recovery
+        if (
+            not reroute.state.finished
+        ):  # a switch that is away for a moment is no reason to turn back
+            needed = {name for flow in flows for name in (*flow.old.switches, *flow.new.switches)}
+            await Until(lambda: needed <= fabric.channels.keys(), fabric.now + _TIME_TO_RECONNECT)
         notes = await recovery.settle(flows, onward=reroute.onward)
         doubtful = [flow for flow in flows if flow.name in routing.moving]
         if doubtful and not reroute.state.finished:
-            # Most switches are back in a moment, and then the first report can be the last.
+            # If the switch comes back soon, the first report can be the last.
             patience = fabric.now + 2 * fabric.settings.reply_timeout
             if await Until(lambda: recovery.awaited <= fabric.channels.keys(), patience):
                 notes += await recovery.settle(doubtful, onward=reroute.onward)

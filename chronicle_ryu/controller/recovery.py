@@ -166,8 +166,8 @@ class Recovery:
     def _goal(self, flow: Flow, path: Path | None, forwards: bool, network: Network) -> Path | None:
         """The better of the ends that the flow can still reach; failing both, where it is."""
         ends = (flow.new, flow.old) if forwards else (flow.old, flow.new)
-        if path == ends[0] and self._doubts(path, network) == (False, False):
-            return path
+        if path == ends[0] and (not ends[1] or self._doubts(path, network) == (False, False)):
+            return path  # to be gone is no better than a doubtful path
         held = self._held(flow, self._rules(flow, flow.new) | self._rules(flow, flow.old))
         reachable = [
             end

@@ -179,3 +179,15 @@ def test_another_applications_rule_is_never_replaced_even_in_the_very_same_place
     network.run_for(5 * SECOND)
     assert list(v2.flow_rules().values()) == [also]
     assert "another application" in views.status(network.controller)["waiting_for"][0]
+
+
+@pytest.mark.parametrize(("away", "end"), [(SECOND, "new"), (60 * SECOND, "old")])
+def test_a_flow_turns_back_from_a_switch_that_is_gone_but_not_from_one_that_blinks(away, end):
+    network = SimulatedNetwork(case("staggered-swap")).start()
+    network.apply("flows: [{name: b, remove: true}]")
+    reroute = network.submit("flows: [{name: a, new: [s1, u, v, t]}]")
+    network.run_until(lambda: reroute.state is State.DRAINING)
+    network.disconnect("u")
+    network.after(away, lambda: network.connect("u"))
+    network.run_until(lambda: reroute.state.finished)
+    assert network.path("a") == network.ends(end)["a"]

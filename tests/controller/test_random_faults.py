@@ -1,4 +1,4 @@
-"""Reroutes with a fault at a random step, judged from the switches' own tables.
+"""Reroutes with a fault at a random step, and sometimes a second, judged from the tables.
 
 `--fault-runs N` makes it longer. Each series has its own seed and network, and moves its flows back
 and forth, so whatever one fault leaves behind is still there for the next.
@@ -21,6 +21,7 @@ from tests.support.simulated_network import SimulatedNetwork, case, record, rero
 RUNS_IN_A_SERIES = 25
 CASES = ["paper-example", "crossing", "staggered-swap"]
 FAULTS = [*faults.HARMLESS, *3 * faults.CONTAINED, *2 * faults.OTHERS]
+SECOND_FAULTS = [*faults.CONTAINED, *faults.OTHERS]
 SETTINGS = {"reply_timeout": 100 * MILLISECOND, "lead_time": 20 * MILLISECOND, "drain_margin": 0}
 
 
@@ -68,15 +69,27 @@ class Series:
         early = reroute.state in (State.QUEUED, State.PLANNING, State.STAGING)
         print(f"{fault.__name__} at {victim.name} ({victim.kind}) while {reroute.state.value}")
 
-        mend = fault(network, victim, chance)
+        mends = [fault(network, victim, chance)]
+        second = (
+            chance.choice([f for f in SECOND_FAULTS if f is not fault])
+            if chance.random() < 0.3
+            else None
+        )
+        if second:
+            network.run_for(chance.randrange(chance.choice([1, 30, 300]) * MILLISECOND))
+            other = chance.choice(list(network.switches.values()))
+            print(f"then {second.__name__} at {other.name} ({other.kind})")
+            mends.append(second(network, other, chance))
         network.run_for(chance.choice([1, 30, 300, 1000]) * MILLISECOND)
-        if mend:
+        for mend in filter(None, reversed(mends)):
             mend()
         self._reconnect()
         report = record(network.controller.agenda.find(number))
 
         self._check_tables()
-        self._check_report(report, fault)
+        self._check_report(report, rebooted=faults.reboot in (fault, second))
+        if second:
+            return
         if fault in faults.HARMLESS:
             assert (report["state"], report["reason"]) == ("done", None)
         if self._must_go_unnoticed(fault, victim, early):
@@ -124,17 +137,19 @@ class Series:
         network = self.network
         paths = network.paths()
         for flow in network.scenario.flows:
-            assert paths[flow.name] in (flow.old.switches, flow.new.switches)
+            ends = flow.old.switches, flow.new.switches
+            # With a link gone, a path that is half of each may be the best that is left.
+            assert paths[flow.name] in ends or (paths[flow.name] and network.cut)
         assert (network.strays(), network.bundles()) == ([], [])
         told = {flow["name"]: flow for flow in views.flows(network.controller)["flows"]}
         for name, path in paths.items():
             assert told[name]["path"] == path
             assert bool(told[name]["down_links"]) == self._is_cut(path)
 
-    def _check_report(self, report, fault):
+    def _check_report(self, report, rebooted):
         network = self.network
         paths = network.paths()
-        if fault is not faults.reboot:
+        if not rebooted:
             for switch in network.switches.values():
                 assert self.foreign in (each.rule for each in switch.datapath.table.rules())
         assert (report["state"] == "done") == (paths == network.ends("new"))
