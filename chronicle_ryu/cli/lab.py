@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -63,19 +64,25 @@ def command() -> None:
     metavar="KIND",
     help="As for `chronicle demo`. The default is Open vSwitch where it can run, else builtin.",
 )
+@click.option(
+    "--config",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Tell the controller only what this configuration says, and nothing of FILE.",
+)
 @_listen_option
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON when the lab is up.")
-def up(file: str, switch: str, api: str | None, as_json: bool) -> None:
+def up(file: str, switch: str, config: Path | None, api: str | None, as_json: bool) -> None:
     """Build the network in FILE, and keep it up until Ctrl-C."""
     from chronicle_ryu.cli import lab_guide
-    from chronicle_ryu.config import load_scenario
+    from chronicle_ryu.config import load_configuration, load_scenario
     from chronicle_ryu.lab.kinds import KINDS, choose
     from chronicle_ryu.lab.lab import Lab
     from chronicle_ryu.lab.sweeper import swept
 
     scenario = load_scenario(file)
     kind, why = choose(switch)
-    lab = Lab(scenario, kind, api=_choose_api(api, scenario))
+    address = _choose_api(api, load_configuration(config) if config else scenario)
+    lab = Lab(scenario, kind, api=address, configuration=config)
     if not as_json:
         title = "a mix of switches" if kind == "mixed" else KINDS[kind].title
         click.echo(f"Using {title}, because {why}.")
@@ -96,6 +103,18 @@ def up(file: str, switch: str, api: str | None, as_json: bool) -> None:
             lab.sandbox.check()
     if not as_json:
         click.echo("\nThe lab is down.")
+
+
+@command.command("reload")
+@json_option
+@api_option
+def reload(as_json: bool, api: str) -> None:
+    """Send the lab's controller SIGHUP, and wait until it is ready again."""
+    answer = desk.reload(api)
+    if as_json:
+        print_json(answer)
+    else:
+        click.echo(f"The controller has reloaded {answer['configuration']}, and is ready.")
 
 
 @command.command("exec")

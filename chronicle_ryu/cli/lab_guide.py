@@ -60,17 +60,16 @@ def print_network(lab: Lab) -> None:
         ((host["name"], host["ip"], f"{host['switch']}:{host['port']}") for host in found["hosts"]),
     )
     click.echo()
-    print_table(
-        ("flow", "from", "to", "demand", "path"),
-        (
-            (
-                *(flow["name"], flow["from"], flow["to"], format_rate(flow["demand_bps"])),
-                " > ".join(flow["path"]) or "not installed",
-            )
-            for flow in found["flows"]
-        ),
-    )
+    if lab.configuration:
+        click.echo(f"The controller knows only what {lab.configuration} says.")
+    else:
+        print_table(("flow", "from", "to", "demand", "path"), map(_row, found["flows"]))
     click.echo(f"\nThe controller listens at {found['api']}, and logs to {found['controller_log']}")
+
+
+def _row(flow: dict[str, Any]) -> tuple[str, ...]:
+    path = " > ".join(flow["path"]) or "not installed"
+    return flow["name"], flow["from"], flow["to"], format_rate(flow["demand_bps"]), path
 
 
 def print_commands(lab: Lab, file: str) -> None:
@@ -83,7 +82,11 @@ def print_commands(lab: Lab, file: str) -> None:
             ping = f"chronicle lab exec {shlex.quote(pair[0].name)} -- ping -c3 {pair[1].ip}"
             tries[ping] = "a command on a host"
         tries[f"chronicle lab exec {shlex.quote(next(iter(lab.namespaces)))}"] = "a shell on a host"
-    tries |= _reroutes(lab, file)
+    if lab.configuration:
+        tries["chronicle topology"] = "what the controller has found"
+        tries["chronicle lab reload"] = f"after editing {lab.configuration}"
+    else:
+        tries |= _reroutes(lab, file)
     _print_tries("In another terminal, try:", tries)
     if not lab.namespaces:
         click.echo("With only built-in switches, hosts send traffic but cannot run commands.")

@@ -1,7 +1,9 @@
 """The real controller: `ryu-manager chronicle_ryu.app`, by default on free loopback ports."""
 
 import contextlib
+import os
 import re
+import signal
 import socket
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from chronicle_ryu.model.scenario import Scenario
 
 LOOPBACK = "127.0.0.1"
 _TROUBLE = re.compile(r"Traceback|\b(ERROR|CRITICAL)\b")
+_RELOAD = re.compile(r": (reloaded|the configuration was not reloaded:) ")
 
 # Ryu's default format leaves out the level, and so would hide errors from `errors`.
 _LOGGING = """
@@ -35,7 +38,9 @@ format = %(asctime)s %(levelname)s %(name)s: %(message)s
 
 
 class Controller:
-    def __init__(self, sandbox: Sandbox, configuration: Scenario, api: str | None = None) -> None:
+    def __init__(
+        self, sandbox: Sandbox, configuration: Scenario | Path, api: str | None = None
+    ) -> None:
         # Whoever has the address would answer in this controller's place.
         if api and (reason := why_not_free(api)):
             raise InputError(
@@ -45,8 +50,11 @@ class Controller:
         self.openflow_port, api_port = _free_ports(2)
         self.api = api or f"{LOOPBACK}:{api_port}"
         self.client = Client(self.api)
-        self.configuration = sandbox.directory / "controller.yaml"
-        self.configuration.write_text(dump_scenario(configuration), encoding="utf-8")
+        if isinstance(configuration, Path):
+            self.configuration = configuration.absolute()
+        else:
+            self.configuration = sandbox.directory / "controller.yaml"
+            self.configuration.write_text(dump_scenario(configuration), encoding="utf-8")
         self._logging = sandbox.directory / "logging.conf"
         self._logging.write_text(_LOGGING)
         self._sandbox = sandbox
@@ -72,6 +80,15 @@ class Controller:
         if self._process is not None:
             self._sandbox.stop(self._process)
             self._process = None
+
+    def reload(self) -> None:
+        """Send SIGHUP, and wait for the controller's verdict on its configuration."""
+        seen = len(self.log())
+        os.kill(self.pid, signal.SIGHUP)
+        self._sandbox.wait_until(lambda: bool(_RELOAD.search(self.log(), seen)), "the reload", 60)
+        for warning in self.client.status()["warnings"]:
+            if warning.startswith("the configuration was not reloaded"):
+                raise InputError(warning.replace("the", "The", 1))
 
     @property
     def pid(self) -> int:

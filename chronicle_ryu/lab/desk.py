@@ -1,8 +1,8 @@
 """How commands in another terminal reach a running lab: lines of JSON on a Unix socket.
 
 The socket is named after the controller's API address, so that one address finds both. Its name is
-abstract, so no file is left. A caller can start the lab's traffic, and learn where a host's
-namespace is; entering it takes the caller's own rights.
+abstract, so no file is left. A caller can start the lab's traffic, reload its controller, and learn
+where a host's namespace is; entering it takes the caller's own rights.
 """
 
 import contextlib
@@ -26,6 +26,11 @@ Json = dict[str, Any]
 def host_namespace(api: str, host: str) -> str:
     with _call(api) as line:
         return str(line.ask({"host": host})["namespace"])
+
+
+def reload(api: str) -> Json:
+    with _call(api) as line:
+        return line.ask({"reload": True})
 
 
 @contextlib.contextmanager
@@ -95,6 +100,10 @@ class Desk:
                 request = line.receive()
                 if "host" in request:
                     line.send({"namespace": self._lab.host(request["host"]).path})
+                elif "reload" in request:
+                    self._lab.controller.reload()
+                    self._lab.wait_until_ready(30)
+                    line.send({"configuration": str(self._lab.controller.configuration)})
                 else:
                     line.send(self._send_traffic(line, request["traffic"]))
             except ChronicleError as error:

@@ -12,6 +12,7 @@ import subprocess
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from chronicle_ryu.config import dump_scenario
@@ -42,7 +43,7 @@ class Lab:
     """`switch` is the kind of every switch, or maps names to kinds, with "auto" for the rest.
 
     The switches' clocks are ahead and behind by turns, `clock_skew` apart. The controller's API
-    listens at `api`, or else on a free port.
+    listens at `api`, or else on a free port. Given a `configuration`, it knows only what that says.
     """
 
     def __init__(
@@ -51,8 +52,10 @@ class Lab:
         switch: str | Mapping[str, str] = "auto",
         clock_skew: int = 0,
         api: str | None = None,
+        configuration: Path | None = None,
     ) -> None:
         self._api = api
+        self.configuration = configuration
         self.layout = lay_out(scenario)
         self.scenario = self.layout.scenario
         names = self.scenario.network.switches
@@ -67,7 +70,8 @@ class Lab:
         """Build the network, and return once the controller has measured it and is ready."""
         with contextlib.ExitStack() as stack:
             self.sandbox = stack.enter_context(contextlib.closing(Sandbox()))
-            self.controller = Controller(self.sandbox, self.layout.configuration(), self._api)
+            told = self.configuration or self.layout.configuration()
+            self.controller = Controller(self.sandbox, told, self._api)
             self.client = self.controller.client
             self.controller.start()
             address = (LOOPBACK, self.controller.openflow_port)
@@ -106,6 +110,12 @@ class Lab:
 
     def wait_until_ready(self, timeout: float = 60) -> None:
         self.sandbox.wait_until(self.controller.listening, "the controller to start", timeout)
+        if self.configuration:  # a controller does not wait for links that it was not told of
+            self.sandbox.wait_until(
+                lambda: len(self.client.topology()["links"]) >= len(self.layout.wires),
+                "the controller to find every link",
+                timeout,
+            )
         deadline = time.monotonic() + timeout
         while not (status := self.client.status())["ready"]:
             self.sandbox.check()
