@@ -28,4 +28,4 @@ def command(file: str, scheme: str, api: str, **options: Any) -> None:
     the following.
     """
     client = Client(api)
-    run(client, partial(client.submit, read_file(file), file, scheme), **options)
+    run(client, partial(client.submit, read_file(file), file, scheme), from_file=True, **options)

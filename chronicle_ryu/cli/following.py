@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn, TypeVar
 
 import click
@@ -41,13 +42,15 @@ def run(
     no_wait: bool,
     allow_overload: bool,
     as_json: bool,
+    from_file: bool = False,
 ) -> NoReturn:
+    end = partial(_end, as_json=as_json, from_file=from_file)
     if at is not None and not dry_run:
         # Better to learn of a mistake now than in the night. Others that wait may yet mend it.
         alone = all(each["finished"] for each in client.history()["reroutes"])
         trial = client.wait(submit(dry_run=True, allow_overload=allow_overload)["id"])
         if trial["state"] != "planned" and alone:
-            _end(trial, as_json, shown=False)
+            end(trial, shown=False)
         if trial["state"] != "planned":
             click.echo(f"Warning: as the network is now: {trial['reason']}", err=True)
         elif not as_json:
@@ -58,7 +61,8 @@ def run(
     number, shown = reroute["id"], as_json
     if not as_json and (no_wait or (at is not None and not dry_run)):
         when = "its turn" if at is None else format_moment(at)
-        click.echo(f"\nReroute {number} waits for {when}. `chronicle cancel {number}` stops it.")
+        click.echo(f"Reroute {number} waits for {when}. `chronicle cancel {number}` stops it.")
+        click.echo(nl=not no_wait)
     if no_wait:
         if as_json:
             print_json(reroute)
@@ -77,12 +81,14 @@ def run(
         raise ChronicleError(
             f"{error}\nReroute {number} is in the journal, and ends when the controller is back."
         ) from None
-    _end(reroute, as_json, shown=shown)
+    end(reroute, shown=shown)
 
 
-def _end(reroute: Document, as_json: bool, *, shown: bool) -> NoReturn:
+def _end(reroute: Document, *, as_json: bool, from_file: bool, shown: bool) -> NoReturn:
     if reroute["state"] == "invalid":
-        click.echo(reroute["reason"], err=True)
+        # A line number means nothing in a file that the user did not write.
+        causes = "" if from_file else "\n".join(each["message"] for each in reroute["problems"])
+        click.echo(causes or reroute["reason"], err=True)
     if as_json:
         print_json(reroute)
     elif reroute["state"] != "invalid":

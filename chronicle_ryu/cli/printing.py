@@ -34,7 +34,8 @@ def print_table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = (cell.ljust(width) for cell, width in zip(line, widths, strict=True))
-        click.secho("  ".join(cells).rstrip(), bold=line is heading or None)
+        text = "  ".join(cells).rstrip()
+        click.echo(click.style(text, bold=True) if line is heading else text)
 
 
 def print_warning(warning: str) -> None:
@@ -42,9 +43,11 @@ def print_warning(warning: str) -> None:
 
 
 def maybe_duration(nanoseconds: int | None, *, signed: bool = False) -> str:
+    """A measurement, which is good to a microsecond at best."""
     if nanoseconds is None:
         return "-"
-    return "+" * (signed and nanoseconds > 0) + format_duration(nanoseconds)
+    rounded = round(nanoseconds, -3)
+    return "+" * (signed and rounded > 0) + format_duration(rounded)
 
 
 def counted(number: int, noun: str) -> str:

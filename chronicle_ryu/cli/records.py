@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import click
 
-from chronicle_ryu.cli.printing import counted, print_lines, print_schedule
+from chronicle_ryu.cli.printing import counted, maybe_duration, print_lines, print_schedule
 from chronicle_ryu.controller.client import Document
-from chronicle_ryu.model.units import format_duration, format_list
+from chronicle_ryu.model.units import format_list
 
 _COLOURS = {"done": "green", "planned": "green", "cancelled": "yellow"}
 
@@ -36,7 +36,7 @@ def print_outcome(reroute: Document) -> None:
     colour = _COLOURS.get(state, "red") if reroute["finished"] else None
     click.secho(f"Reroute {reroute['id']} {news}.", fg=colour, bold=True)
     if ran := sum(commit["observed_ns"] is not None for commit in reroute["commits"]):
-        error = format_duration(reroute["flip_error_ns"])
+        error = maybe_duration(reroute["flip_error_ns"])
         click.echo(f"{counted(ran, 'commit')} ran, within {error} of plan.")
     if untimed := reroute["timed_by_controller"]:
         click.echo(

@@ -7,7 +7,7 @@ import click
 from chronicle_ryu.cli.options import api_option, json_option
 from chronicle_ryu.cli.printing import maybe_duration, print_json, print_table, print_warning
 from chronicle_ryu.controller.client import Client
-from chronicle_ryu.model.units import format_duration, format_list
+from chronicle_ryu.model.units import format_list
 
 
 @click.command("status")
@@ -43,5 +43,5 @@ def _row(switch: dict[str, Any]) -> tuple[str, ...]:
         switch["kind"],
         "the switch" if switch["keeps_time"] else "the controller",
         maybe_duration(switch["clock_offset_ns"], signed=True),
-        format_duration(switch["timing_error_ns"]),
+        maybe_duration(switch["timing_error_ns"]),
     )

@@ -11,7 +11,7 @@ from chronicle_ryu.model.units import format_rate
 @click.command("topology")
 @click.option("--yaml", "as_yaml", is_flag=True, help="Print a starting configuration.")
 @click.option(
-    "--delays", is_flag=True, help="With --yaml: state the measured delays, for `chronicle plan`."
+    "--delays", is_flag=True, help="With --yaml: state what was measured, for `chronicle plan`."
 )
 @json_option
 @api_option
@@ -56,7 +56,7 @@ def _link(link: Document) -> tuple[str, ...]:
     return (
         f"{link['from']}:{link['from_port']}",
         f"{link['to']}:{link['to_port']}",
-        format_rate(link["capacity_bps"]),
+        format_rate(link["capacity_bps"]) if link["capacity_bps"] else "unknown",
         maybe_duration(link["delay_ns"]),
         "declared" if known and not link["measured"] else maybe_duration(link["delay_error_ns"]),
         "up" if link["up"] else "down",

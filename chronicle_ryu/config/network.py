@@ -46,8 +46,8 @@ class End(NamedTuple):
 
     @classmethod
     def parse(cls, text: str, switches: Container[str]) -> "End":
-        found = re.fullmatch("([^:]+):([0-9]+)", text)
-        if found is None or text in switches:
+        found = re.fullmatch("(.+):([0-9]+)", text)
+        if found is None or text in switches or (":" in found[1] and found[1] not in switches):
             return cls(values.name(text))
         return cls(values.name(found[1]), values.port(found[2]))
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from chronicle_ryu.config.dump import exactly
-from chronicle_ryu.model.units import format_dpid, format_duration
+from chronicle_ryu.model.units import format_duration, format_rate
 
 Document = Mapping[str, Any]
 
@@ -24,13 +24,16 @@ class _Starter:
         self._links = {(link["from"], link["from_port"]): link for link in topology["links"]}
         self._parallel = Counter((link["from"], link["to"]) for link in topology["links"])
         self._names = {switch["name"]: switch["name"] for switch in topology["switches"]}
-        for name in self._names:
-            if re.fullmatch("0x[0-9a-f]+", name) and format_dpid(dpid := int(name, 16)) == name:
+        for switch in topology["switches"]:
+            if (name := switch["name"]) == switch["dpid"]:
+                dpid = int(name, 16)
                 wanted = f"s{dpid}" if dpid < 10_000 else f"s{dpid:x}"
                 self._names[name] = name if wanted in self._names.values() else wanted
 
     def lines(self, flows: Sequence[Document], delays: bool) -> Iterator[str]:
         yield "# Check the capacities: a virtual port reports 10 Gbps whatever it carries."
+        if not all(link["capacity_bps"] for link in self._links.values()):
+            yield f"# Some ports report no speed, so {format_rate(_USUAL_CAPACITY)} is a guess."
         yield "# Then add hosts and flows, run `chronicle check` on this file, and start the"
         yield "# controller with CHRONICLE_CONFIG naming it."
         yield "format: 1"
@@ -43,7 +46,7 @@ class _Starter:
         yield "  links:"
         yield from self._cables(delays)
         yield "flows:"
-        yield from (f"  - {self._flow(flow)}" for flow in flows)
+        yield from (f"  - {self._flow(flow, delays)}" for flow in flows)
         if not flows:
             path = _text(list(self._names.values())[:2])
             yield f"  # - {{name: red, match: {{ipv4_dst: 10.0.0.2}}, demand: 10Mbps, old: {path}}}"
@@ -83,7 +86,7 @@ class _Starter:
             remark = f"  # measured: {format_duration(link['delay_ns'])}" if measured else ""
             yield f"    - {_text(entry | facts)}{remark}"
 
-    def _flow(self, flow: Document) -> str:
+    def _flow(self, flow: Document, delays: bool) -> str:
         path = flow["path"]
         hops = [
             self._names.get(switch, switch)
@@ -92,7 +95,8 @@ class _Starter:
                 path, [*path[1:], None], [*flow["ports"], None], strict=True
             )
         ]
-        demand = exactly(flow["demand_bps"], "rate") or "measured"
+        rate = flow["demand_bps"] or (flow["rate_bps"] if delays else None)
+        demand = exactly(rate or None, "rate") or "measured"
         entry = {key: flow[key] for key in ("name", "match", "to")}
         return _text(entry | {"demand": demand, "old": hops})
 
@@ -104,6 +108,7 @@ def _facts(link: Document, delays: bool) -> dict[str, Any]:
         "delay": exactly(link["delay_ns"], "duration") if stated else None,
         "delay_error": exactly(link["delay_error_ns"] or None, "duration") if stated else None,
         "buffer": exactly(link["buffer_bytes"], "size"),
+        "up": "false" if delays and not link["up"] else None,
     }
 
 

@@ -11,10 +11,10 @@ LIVE = ["status", "topology", "flows", "history", "show", "cancel", "rollback", 
 
 
 def leaves(command, *path):
-    if not isinstance(command, click.Group):
+    is_group = isinstance(command, click.Group)
+    if not is_group or command.invoke_without_command:
         yield path, command
-        return
-    for name in command.list_commands(None):
+    for name in command.list_commands(None) if is_group else ():
         yield from leaves(command.get_command(None, name), *path, name)
 
 
