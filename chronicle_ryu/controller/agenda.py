@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from chronicle_ryu.controller.journal import Journal, JournalError
 from chronicle_ryu.controller.reroute import Document, Options, Reroute, State
 from chronicle_ryu.model.errors import ChronicleError
-from chronicle_ryu.model.flow import Flow
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +30,8 @@ class Agenda:
         self._unix_time = unix_time
         self._last_id = journal.last_id()
         self._unsaved: dict[int, Reroute] = {}
-        self._placed: dict[str, Flow | None] = {}  # likewise not yet in the journal
+        self._latest: dict[int, Reroute] = {}  # the last to close, which is about to be asked for
+        self._placed: dict[str, str | None] = {}  # likewise not yet in the journal
         for reroute in self.open.values():
             if reroute.state is State.PLANNING:
                 reroute.state = State.QUEUED
@@ -51,14 +51,14 @@ class Agenda:
         return not self._unsaved and all(s is State.QUEUED or s.finished for s in states)
 
     def summary(self, number: int) -> Document | None:
-        fresh = self.open.get(number) or self._unsaved.get(number)
+        fresh = self._in_memory().get(number)
         return fresh.summary() if fresh else self._journal.summary(number)
 
     def find(self, number: int) -> Reroute | None:
-        return self.open.get(number) or self._unsaved.get(number) or self._journal.reroute(number)
+        return self._in_memory().get(number) or self._journal.reroute(number)
 
     def summaries(self, most: int) -> list[Document]:
-        fresh = self.open | self._unsaved
+        fresh = self._in_memory()
         return [
             fresh[each["id"]].summary() if each["id"] in fresh else each
             for each in self._journal.summaries(most)
@@ -100,7 +100,7 @@ class Agenda:
         reroute: Reroute,
         state: State,
         reason: str | None = None,
-        placed: Mapping[str, Flow | None] = {},
+        placed: Mapping[str, str | None] = {},
     ) -> JournalError | None:
         finishes = state.finished and not reroute.state.finished
         reroute.state, reroute.reason = state, reason
@@ -110,7 +110,7 @@ class Agenda:
         level = logging.WARNING if reason else logging.INFO
         log.log(level, "reroute %d: %s", reroute.id, ": ".join(filter(None, (state.value, reason))))
         if not reroute.open:
-            del self.open[reroute.id]
+            self._latest = {reroute.id: self.open.pop(reroute.id)}
         self._placed.update(placed)
         return self.save(reroute)
 
@@ -126,3 +126,6 @@ class Agenda:
             log.error("%s", error)
             return error
         return None
+
+    def _in_memory(self) -> dict[int, Reroute]:
+        return self._latest | self._unsaved | self.open

@@ -16,7 +16,6 @@ from chronicle_ryu.controller import stored
 from chronicle_ryu.controller.reroute import Document, Reroute
 from chronicle_ryu.controller.stored import StoredFlow
 from chronicle_ryu.model.errors import ChronicleError, InputError
-from chronicle_ryu.model.flow import Flow
 
 IN_MEMORY = ":memory:"
 
@@ -97,8 +96,8 @@ class Journal:
             db.execute("DELETE FROM flows")
             db.executemany("INSERT INTO flows VALUES (?, ?, ?)", rows)
 
-    def save(self, reroute: Reroute, placed: Mapping[str, Flow | None] = {}) -> None:
-        """The reroute as it stands, together with where it has left flows; None for gone."""
+    def save(self, reroute: Reroute, placed: Mapping[str, str | None] = {}) -> None:
+        """The reroute as it stands, together with the flows as it has left them, as `stored`."""
         parts = {name: part for name, part in stored.parts(reroute) if name not in reroute.saved}
         texts = json.dumps(reroute.summary()), stored.write_progress(reroute)
         with self._writing() as db:
@@ -112,7 +111,7 @@ class Journal:
             db.executemany(
                 "INSERT INTO flows VALUES (?1, NULL, ?2) "
                 "ON CONFLICT (name) DO UPDATE SET current = ?2",
-                ((name, stored.write_flow(flow)) for name, flow in placed.items()),
+                placed.items(),
             )
             db.execute("DELETE FROM flows WHERE configured IS NULL AND current IS NULL")
         reroute.saved.update(parts)

@@ -21,6 +21,7 @@ from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.recovery import Recovery, drain_time
 from chronicle_ryu.controller.reroute import Reroute, Scheme, State
 from chronicle_ryu.controller.stepping import Stepping
+from chronicle_ryu.controller.stored import write_flow
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.topology import portable
 from chronicle_ryu.model.errors import ChronicleError, InputError
@@ -94,10 +95,10 @@ class Lifecycle:
             if await Until(lambda: recovery.awaited <= fabric.channels.keys(), patience):
                 notes += await recovery.settle(doubtful, onward=reroute.onward)
         network = fabric.network()
-        placed: dict[str, Flow | None] = dict.fromkeys(flow.name for flow in flows)
+        placed: dict[str, str | None] = dict.fromkeys(flow.name for flow in flows)
         async for name in fabric.tasks.each(placed.keys() & routing.flows.keys()):
             path = portable(routing.path(name), network)
-            placed[name] = replace(routing.flows[name], old=path, new=path)
+            placed[name] = write_flow(replace(routing.flows[name], old=path, new=path))
 
         reroute.unsettled &= routing.moving.keys()
         reroute.outcome |= {
@@ -135,7 +136,7 @@ class Lifecycle:
             partial(jobs.plan_file, *asked, fabric.scenario(), dict(routing.meters.rates))
         )
         reroute.planning_time = fabric.now - begun
-        await fabric.tasks.breathe()
+        await fabric.tasks.breathe(len(planned.flows))
         reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
         reroute.plan, reroute.planning = planned.plan, planned.document
         reroute.saved -= {"flows", "planning"}
@@ -164,7 +165,7 @@ class Lifecycle:
 
     async def _execute(self, execution: Execution | Stepping) -> None:
         fabric, reroute = self._fabric, self._reroute
-        await fabric.tasks.breathe()
+        await fabric.tasks.breathe(len(reroute.flows))
         reroute.commits, reroute.untimed = execution.commits, execution.untimed
         reroute.unsettled = {flow.name for flow in reroute.flows}
         if error := self._enter(State.STAGING):
@@ -172,6 +173,7 @@ class Lifecycle:
             self._enter(State.REFUSED, str(error))
             return
         fabric.routing.moving.update((flow.name, flow) for flow in reroute.flows)
+        await fabric.tasks.breathe(len(reroute.flows))
 
         def note_start() -> None:
             reroute.start = execution.start and execution.start + fabric.unix_offset

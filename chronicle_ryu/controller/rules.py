@@ -33,6 +33,10 @@ _SERVICE_PRIORITY = 65_470  # above the flows, so that no flow's match can forwa
 _MUTE_COOKIE = MARK | 2 << 32
 _VERSION_TAG = VLAN_PRESENT | 4070
 _FIRST = 4 << 32  # in the cookie of the rule that lets a flow in, and so counts what it sends
+# Together they return all rules but ours: each, those whose mark first differs at one bit.
+FOREIGN_REQUESTS = [
+    RulesRequest((MARK ^ bit) & -bit, MARK_MASK & -bit) for bit in (1 << n for n in range(48, 64))
+]
 
 Slot = tuple[int, int, Match]  # a switch holds one rule for each table, priority and match
 Table = dict[Slot, Rule]

@@ -82,7 +82,6 @@ class Runtime:
         signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_hung_up", True))
         self._planner.start()
         # Rules hold no cycles, and a full collection among a million of them stalls every probe.
-        gc.collect()
         gc.freeze()
         gc.set_threshold(20_000, 10, 100)
         self._threads = [eventlet.spawn(_vital, each) for each in (self._run, self._do_chores)]

@@ -21,7 +21,6 @@ from chronicle_ryu.openflow.messages import (
 
 _RETRY_AFTER = 2 * SECOND
 _SWITCH_WEIGHT = 20  # for Tasks.each
-_FEW = 8  # rules to ask after one by one, rather than list a whole table
 
 
 async def read_tables(fabric: Fabric, switches: Iterable[str]) -> dict[str, Table]:
@@ -65,10 +64,11 @@ async def require_vacancy(batches: Mapping[Channel, Sequence[Rule]]) -> None:
 
 
 def ask_after(channel: Channel, wanted: Sequence[Rule]) -> Request:
-    """A request whose answer has every rule, whoever's, that is in the place of one of these."""
-    whole = len(wanted) > _FEW and channel.dialect is Dialect.OF15  # see `read_requests`
-    matches = [()] if whole else [rule.match for rule in wanted]
-    return channel.request("a list of its rules", *(RulesRequest(match=each) for each in matches))
+    """A request whose answer has any other application's rule in the place of one of these."""
+    questions = rules.FOREIGN_REQUESTS
+    if len(wanted) <= len(questions) or channel.dialect is not Dialect.OF15:  # see `read_requests`
+        questions = [RulesRequest(match=rule.match) for rule in wanted]
+    return channel.request("a list of its rules", *questions)
 
 
 def foreign_slots(request: Request) -> set[Slot]:

@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar
 T = TypeVar("T")
 
 _ITEMS_PER_BREATH = 200
+_LONGEST_BREATH = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,9 +72,13 @@ class Tasks:
         if time > self.now:
             await Until(_never, time)
 
-    async def breathe(self) -> None:
-        """Let the controller answer its switches and its API, in the middle of a long job."""
-        await self.sleep_until(self.now + 1)
+    async def breathe(self, items: int = 0) -> None:
+        """Let the controller answer its switches and its API, in the middle of a long job.
+
+        A request takes a few turns of the event loop, so work on many items is worth a few.
+        """
+        for _ in range(min(1 + items // _ITEMS_PER_BREATH, _LONGEST_BREATH)):
+            await self.sleep_until(self.now + 1)
 
     async def each(
         self, items: Iterable[T], weight: Callable[[T], int] = lambda item: 1

@@ -4,15 +4,30 @@ It reads pickled jobs on standard input and writes each outcome to standard outp
 its input does, and so never outlives the controller by more than one job.
 """
 
+import copyreg
 import gc
 import os
 import pickle
 import signal
 import sys
 import traceback
-from typing import IO
+from dataclasses import fields
+from operator import attrgetter
+from typing import IO, Any
 
 from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.plan import Update
+
+
+def _pickle_quickly(kind: type[Any]) -> None:
+    """By default a dataclass with slots is pickled field by field, and a plan has a great many."""
+    values = attrgetter(*(field.name for field in fields(kind)))
+    copyreg.pickle(kind, lambda each: (kind, values(each)))
+
+
+for _kind in (Flow, Path, Update):
+    _pickle_quickly(_kind)
 
 
 def write_object(stream: IO[bytes], value: object) -> None:

@@ -11,7 +11,7 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning import auto, pacing, paper, refusals, rescue, robust
 from chronicle_ryu.planning.faults import Kind, TooFast
-from chronicle_ryu.planning.problem import Board, Problem, Schedule, after_share
+from chronicle_ryu.planning.problem import Board, Judged, Problem, Schedule, after_share
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verifier import Verdict, verify
 
@@ -109,7 +109,10 @@ class _Planner:
             closest = self._paced(scenario, problem, closest, deadline)
         verdict = None
         if closest is not None:
-            made, verdict = _judge(scenario, closest, board.bound)
+            is_known = closest is board.best and not scenario.timing.paces
+            made, verdict = _judge(
+                scenario, closest, board.bound, board.verified if is_known else None
+            )
             overloads_only = all(f.kind in (Kind.OVERLOAD, Kind.OVERFLOW) for f in verdict.faults)
             if made.safe or (self.allow_overload and overloads_only):
                 return made
@@ -173,9 +176,11 @@ class _Planner:
         return board.best if board.best is not None else board.nearest
 
 
-def _judge(scenario: Scenario, schedule: Schedule, bound: int = 0) -> tuple[Plan, Verdict]:
-    updates = updates_for(scenario, schedule)
-    verdict = verify(scenario, updates)
+def _judge(
+    scenario: Scenario, schedule: Schedule, bound: int = 0, verified: Judged | None = None
+) -> tuple[Plan, Verdict]:
+    updates = verified[0] if verified else updates_for(scenario, schedule)
+    verdict = verified[1] if verified else verify(scenario, updates)
     warnings = tuple(dict.fromkeys((*scenario.warnings, *verdict.warnings)))
     made = Plan(Status.FEASIBLE, updates, bound, queues=verdict.queues, warnings=warnings)
     if not verdict.safe:

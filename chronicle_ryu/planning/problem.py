@@ -12,14 +12,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.model.plan import Conflict
+from chronicle_ryu.model.plan import Conflict, Update
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.blocks import Route, carrying
 from chronicle_ryu.planning.faults import Overload
 from chronicle_ryu.planning.steps import Steps
 from chronicle_ryu.planning.tracing import trace
+from chronicle_ryu.planning.verifier import Verdict
 
 Schedule = Mapping[Route, Mapping[str, int]]  # the time of each flip, by flow and switch
+Judged = tuple[tuple[Update, ...], Verdict]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +107,7 @@ class Board:
         self.deadline = deadline  # on time.monotonic()
         self.best: Schedule | None = None
         self.makespan: int | None = None  # of `best`
+        self.verified: Judged | None = None  # `best`, if the verifier has seen it already
         self.bound = 0  # proven: no schedule that solves the problem is shorter
         self.refuted = False  # proven: no schedule solves it
         self.conflict: Conflict | None = None  # why not

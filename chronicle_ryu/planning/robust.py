@@ -32,6 +32,7 @@ Run = Callable[[Problem, float], Board]
 
 _MANY_FLOWS = 200  # with more, each question takes all the time it gets, so the guards go first
 _MANY_FLIPS = 200
+_SECONDS_PER_FLOW = 0.0005
 _PATIENCE = 0.25  # seconds for a question, at least, once a safe plan is in hand
 _GRACE = 0.3  # seconds past the deadline, for spacing out a schedule that came late
 _LARGEST_ROOM = 1 << 50  # what the solver's integers can hold
@@ -60,7 +61,10 @@ class _Planning:
         self.score: _Score | None = None
         self.asked = False
         self.patience = _PATIENCE
-        self.judging = 0.0  # how long a verdict takes; one is ours, and one the caller's
+        # How long a verdict takes, and spacing about as long. A guess, until there has been one.
+        self.judging = min(
+            len(problem.routes) * _SECONDS_PER_FLOW, (deadline - time.monotonic()) / 8
+        )
         self.absorbing = risk.absorbing_links(scenario) & problem.room.keys()
         self.guards, noise = _guards(scenario, problem)
         self.lenient = {link: -noise[link] for link in self.absorbing}
@@ -154,7 +158,10 @@ class _Planning:
         if not hurry and _is_riskless(self._judge(answer.best)):
             return answer, None
         spaced = self._space(answer.best)
-        if hurry and not self._riskless:
+        is_late = (
+            self.board.best is not None and time.monotonic() + self.judging > self.board.deadline
+        )
+        if hurry and not self._riskless and not is_late:
             self._judge(answer.best)
         return answer, spaced
 
@@ -174,7 +181,8 @@ class _Planning:
     def _judge(self, schedule: Schedule) -> Verdict:
         began = time.monotonic()
         schedule = from_zero(schedule)
-        verdict = verify(self.scenario, updates_for(self.scenario, schedule))
+        updates = updates_for(self.scenario, schedule)
+        verdict = verify(self.scenario, updates)
         self.judging = time.monotonic() - began
         score = _Score(
             sum(fault.kind in (Kind.LOOP, Kind.BLACK_HOLE) for fault in verdict.faults),
@@ -188,6 +196,7 @@ class _Planning:
             self.score = score
             if verdict.safe:
                 self.board.best, self.board.makespan = schedule, score.makespan
+                self.board.verified = updates, verdict
             else:
                 self.board.nearest = schedule
         return verdict
