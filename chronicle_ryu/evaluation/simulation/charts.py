@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
+from numpy import percentile
 
-from chronicle_ryu.evaluation.simulation.measures import STEP
+from chronicle_ryu.evaluation.simulation.measures import MOMENTS
 from chronicle_ryu.evaluation.simulation.studies import GUARDED
 from chronicle_ryu.evaluation.simulation.summary import gap
 from chronicle_ryu.evaluation.simulation.trial import Row
@@ -45,49 +46,56 @@ class Measure(NamedTuple):
 
 
 def sweep(axes: Axes, rows: Sequence[Row], measure: Measure, label: str, by: str = "x") -> None:
-    """The mean over the seeds, in a band from the least to the most.
-
-    Points are evenly spaced. One is hollow if some seed gave the scheme nothing to run.
-    """
+    """The mean over the seeds, and their middle half. Points are evenly spaced."""
     places = sorted({row[by] for row in rows})
-    for scheme, own in _by_scheme(rows):
+    named = isinstance(places[0], str)  # names have no order, so no line joins them
+    for turn, (scheme, own) in enumerate(_by_scheme(rows)):
         values = defaultdict(list)
         for row in own:
             if measure.key in row:
                 values[places.index(row[by])].append(row[measure.key] / measure.unit)
-        tried = Counter(places.index(row[by]) for row in own)
-        xs, look = sorted(values), LOOKS[scheme]
-        means = [fmean(values[x]) for x in xs]
-        style: dict[str, Any] = {"marker": look.marker, "ms": _SIZES[scheme], "clip_on": False}
-        if not xs:
+        if not values:
             continue
-        if isinstance(places[0], str):  # names have no order, so no line joins them
-            shift = (list(LOOKS).index(scheme) - 3) * 0.1
-            ranges = [min(values[x]) for x in xs], [max(values[x]) for x in xs]
-            spots = [x + shift for x in xs]
-            axes.vlines(spots, *ranges, color=look.colour, lw=1)
-            axes.plot(spots, means, color=look.colour, ls="", label=look.label, **style)
+        xs, look = sorted(values), LOOKS[scheme]
+        spots = [x + (turn - 2.5) * 0.12 * named for x in xs]
+        means = [fmean(values[x]) for x in xs]
+        low, high = ([percentile(values[x], share) for x in xs] for share in (25, 75))
+        if named:
+            axes.vlines(spots, low, high, color=look.colour, lw=1)
         else:
-            spots = [float(x) for x in xs]
-            low, high = [min(values[x]) for x in xs], [max(values[x]) for x in xs]
             axes.fill_between(spots, low, high, color=look.colour, alpha=0.12, lw=0)
-            axes.plot(spots, means, color=look.colour, ls=look.line, label=look.label, **style)
+        style: dict[str, Any] = {"marker": look.marker, "ms": _SIZES[scheme], "clip_on": False}
+        line = "" if named else look.line
+        axes.plot(spots, means, color=look.colour, ls=line, label=look.label, **style)
+        tried = Counter(places.index(row[by]) for row in own)
         for x, spot, mean in zip(xs, spots, means, strict=True):
             if len(values[x]) < tried[x]:
-                axes.plot(spot, mean, color=look.colour, mfc="white", **style)
+                axes.annotate(
+                    f"{len(values[x])}/{tried[x]}",
+                    (spot, mean),
+                    (-3 if scheme == "paper" else 3, 6),
+                    textcoords="offset points",
+                    ha="right" if scheme == "paper" else "left",
+                    color=look.colour,
+                    fontsize=8,
+                )
     names = (f"{p / MILLISECOND:g}" if by == "error_ns" else _name(p) for p in places)
     axes.set_xticks(range(len(places)), names)
     if measure.linear_below:
         axes.set_yscale("symlog", linthresh=measure.linear_below, linscale=0.6)
     axes.yaxis.set_major_formatter(_PLAIN)
     axes.set(xlabel=label, ylabel=measure.label)
+    axes.autoscale_view()
     axes.set_ylim(bottom=0)
 
 
 def over_time(axes: Axes, rows: Sequence[Row]) -> None:
     for scheme, own in _by_scheme(row for row in rows if "utilisation" in row):
         means = [fmean(step) for step in zip(*(row["utilisation"] for row in own), strict=True)]
-        _curve(axes, scheme, [step * STEP / MILLISECOND for step in range(len(means))], means)
+        _curve(axes, scheme, [moment / MILLISECOND for moment in MOMENTS], means)
+    axes.set_xscale("symlog", linthresh=10, linscale=0.5)
+    axes.xaxis.set_major_formatter(_PLAIN)
+    axes.set_xlim(left=0)
     axes.set(xlabel="ms from the first flip", ylabel="utilisation of the fullest link")
 
 
@@ -100,7 +108,10 @@ def distribution(axes: Axes, rows: Sequence[Row]) -> None:
         shares = [n / links.total() for n in accumulate(links[p] for p in percents)]
         _curve(axes, scheme, [p / 100 for p in percents], shares)
     axes.axvline(1, color="black", ls=":", lw=1)
-    axes.set(xlabel="a link's peak utilisation", ylabel="share of links at or below", xlim=(0.5, 2))
+    axes.set(
+        xlabel="a link's peak utilisation", ylabel="share of links at or below", xlim=(0.9, 1.8)
+    )
+    axes.set_ylim(0.8, 1.005)  # most links are just full, so only the tail tells schemes apart
 
 
 def gaps(axes: Axes, rows: Sequence[Row]) -> None:
@@ -126,6 +137,7 @@ def gaps(axes: Axes, rows: Sequence[Row]) -> None:
     axes.yaxis.set_major_formatter(_PLAIN)
     axes.set_xticks(range(len(sizes)), map(_name, sizes))
     axes.set(xlabel="flows", ylabel="gap in makespan (%)")
+    axes.autoscale_view()
     axes.set_ylim(bottom=0)
 
 

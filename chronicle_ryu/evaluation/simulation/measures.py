@@ -6,6 +6,7 @@ costs is worked out by a fluid queue at each link, whose delay and loss are not 
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -25,8 +26,8 @@ from chronicle_ryu.planning.steps import Span, Steps
 from chronicle_ryu.planning.tracing import route_of, trace
 
 BUFFER_TIME = MILLISECOND  # each link can queue what it sends in this time: 125 KB per Gbps
-STEP = 2 * MILLISECOND  # of utilisation over time
-_STEPS = 150
+# Where each step of utilisation over time starts. They widen, as some schemes take seconds.
+MOMENTS = (0, *(round(MILLISECOND * 10 ** (step / 25)) for step in range(101)))
 
 
 def with_buffers(scenario: Scenario) -> Scenario:
@@ -151,11 +152,11 @@ def _present(streams: Iterable[tuple[Flow, Steps]], spans: Sequence[Span]) -> It
 
 def _highest(loads: Iterable[tuple[Steps, int]]) -> list[float]:
     """The highest utilisation of any link within each step from the first flip."""
-    highest = [0.0] * _STEPS
+    highest = [0.0] * len(MOMENTS)
     for load, capacity in loads:
-        level, since = load.initial, 0
-        for time, change in [*sorted(load.changes.items()), (_STEPS * STEP, 0)]:
-            for step in range(since // STEP, min(_STEPS, -(-time // STEP))):
+        level, since = load.initial, 0.0
+        for time, change in [*sorted(load.changes.items()), (math.inf, 0)]:
+            for step in range(bisect_right(MOMENTS, since) - 1, bisect_left(MOMENTS, time)):
                 highest[step] = max(highest[step], level / capacity)
             level, since = level + change, time
     return [round(value, 3) for value in highest]

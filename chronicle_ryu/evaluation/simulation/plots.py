@@ -27,8 +27,10 @@ _CHANGED = Measure("changed_rules", "rules added, changed or deleted")
 
 
 def draw(design: Design, rows: Sequence[Row], folder: Path) -> None:
+    seeds = design.seeds
+    note = f"{seeds} seeds. Lines: mean. Bands: middle half. n/{seeds}: only n had a plan."
     for name, panels in _figures(design, rows).items():
-        _save(panels, folder / f"{name}.png")
+        _save(panels, note, folder / f"{name}.png")
 
 
 def _figures(design: Design, rows: Sequence[Row]) -> dict[str, list[_Panel]]:
@@ -51,9 +53,11 @@ def _figures(design: Design, rows: Sequence[Row]) -> dict[str, list[_Panel]]:
     room = f"capacity / larger steady load, {design.few} flows"
     return {
         "overview": [
-            sweep("Timed plans avoid congestion", uniform, _CONGESTED, "flows, no timing error"),
-            by_error("If they allow for timing error", _OVERLOAD),
-            sweep("What it costs in time", uniform, _MAKESPAN, "flows, no timing error"),
+            sweep(
+                "Congestion, if a safe plan exists", uniform, _CONGESTED, "flows, no timing error"
+            ),
+            by_error("Overload against timing error", _OVERLOAD),
+            sweep("Makespan", uniform, _MAKESPAN, "flows, no timing error"),
         ],
         "14-congested-flows": [sweep(t, own, _CONGESTED, "flows") for t, own in volumes.items()],
         "15-switches": [sweep(typical, punctual("switches") + usual_size, _CONGESTED, "switches")],
@@ -82,8 +86,8 @@ def _figures(design: Design, rows: Sequence[Row]) -> dict[str, list[_Panel]]:
     }
 
 
-def _save(panels: Sequence[_Panel], path: Path) -> None:
-    figure = Figure(figsize=(max(6.4, 3.7 * len(panels)), 3.9), layout="constrained")
+def _save(panels: Sequence[_Panel], note: str, path: Path) -> None:
+    figure = Figure(figsize=(max(6.4, 3.7 * len(panels)), 4.1), layout="constrained")
     legend: dict[str, Artist] = {}
     for number, (title, fill) in enumerate(panels, 1):
         axes = figure.add_subplot(1, len(panels), number)
@@ -104,4 +108,5 @@ def _save(panels: Sequence[_Panel], path: Path) -> None:
         frameon=False,
         fontsize=9,
     )
+    figure.suptitle(note, x=0.99, ha="right", fontsize=8, color="#666666")
     figure.savefig(path, dpi=110)

@@ -4,7 +4,13 @@ from random import Random
 import pytest
 
 from chronicle_ryu.evaluation import scenarios
-from chronicle_ryu.evaluation.simulation.measures import Judge, overflow, tagged_route, with_buffers
+from chronicle_ryu.evaluation.simulation.measures import (
+    MOMENTS,
+    Judge,
+    overflow,
+    tagged_route,
+    with_buffers,
+)
 from chronicle_ryu.evaluation.simulation.switches import LATENCY, Switches
 from chronicle_ryu.model.flow import NO_PATH
 from chronicle_ryu.model.plan import Op, Update
@@ -81,7 +87,7 @@ def test_an_overlap_of_3_ms_at_a_gigabit_loses_what_the_buffer_of_1_ms_cannot_ho
     assert (measured["overload_bytes"], measured["lost_bytes"]) == (375_000, 250_000)
     assert (measured["congested_flows"], measured["losing_flows"]) == (1, 1)
     assert measured["link_peaks"] == [(100, 3), (200, 1)]
-    assert measured["utilisation"][:3] == [2, 2, 1]
+    assert measured["utilisation"] == [2 if start < 3 * MS else 1 for start in MOMENTS]
 
 
 def test_links_that_are_overloaded_together_count_once_towards_the_duration():
