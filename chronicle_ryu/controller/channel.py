@@ -1,8 +1,9 @@
 """One connection to one switch: what is to be sent, and which answers are awaited."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from chronicle_ryu.controller.tasks import Tasks, Until
 from chronicle_ryu.controller.timing import ChannelTiming
@@ -21,9 +22,12 @@ from chronicle_ryu.openflow.messages import (
     TimeLimits,
 )
 
+T = TypeVar("T")
+
 log = logging.getLogger(__name__)
 
-_TIME_PER_MESSAGE = MILLISECOND  # a long batch is given longer to be answered
+_TIME_PER_MESSAGE = MILLISECOND  # a long batch, and what follows it, may take longer
+_WAVE = 8000  # messages or rules under way at once, over all switches
 
 
 class Fault(Exception):
@@ -80,7 +84,7 @@ class Channel:
         self._tasks = tasks
         self._timeout = timeout
         self._xid = xid
-        self._next_complaint = tasks.now
+        self._next_complaint = self._busy_until = tasks.now
         self._awaited: dict[int, Request] = {}
 
     def send(self, message: Message) -> int:
@@ -94,11 +98,18 @@ class Channel:
         self.outbox.append(message)
         return xid
 
-    def request(self, what: str, *messages: Message, due: int | None = None) -> Request:
-        """Send messages of which the last gets an answer: at once, or else at `due`."""
+    def request(
+        self, what: str, *messages: Message, due: int | None = None, listing: int = 0
+    ) -> Request:
+        """Send messages of which the last gets an answer: at once, or else at `due`.
+
+        `listing` is about how many rules the answer will have.
+        """
         now = self._tasks.now
         xids = [self.send(message) for message in messages]
-        deadline = max(now, due or now) + self._timeout + (len(xids) - 1) * _TIME_PER_MESSAGE
+        work = (len(xids) - 1 + listing) * _TIME_PER_MESSAGE
+        self._busy_until = max(self._busy_until if self._awaited else now, now) + work
+        deadline = max(self._busy_until, due or now) + self._timeout
         request = Request(self, what, xids, now, deadline)
         self._awaited.update(dict.fromkeys(xids, request))
         return request
@@ -139,6 +150,22 @@ async def finish(requests: Sequence[Request]) -> None:
     for request in requests:
         await Until(lambda request=request: request.done, request.deadline)  # type: ignore[misc]
         request.channel.forget(request)
+
+
+async def in_waves(
+    tasks: Tasks, items: Iterable[T], size: Callable[[T], int], send: Callable[[T], list[Request]]
+) -> list[Request]:
+    """Send for each item and finish, but never so much at once that other answers come late."""
+    requests: list[Request] = []
+    finished = under_way = 0
+    async for item in tasks.each(items, size):
+        if under_way >= _WAVE:
+            await finish(requests[finished:])
+            finished, under_way = len(requests), 0
+        requests += send(item)
+        under_way += size(item)
+    await finish(requests[finished:])
+    return requests
 
 
 async def confirm(requests: Sequence[Request]) -> None:

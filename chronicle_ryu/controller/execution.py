@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import median_low
 
 from chronicle_ryu.controller import rules
-from chronicle_ryu.controller.channel import Channel, Fault, confirm
+from chronicle_ryu.controller.channel import Channel, Fault, confirm, in_waves
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.flipping import Bundle, Flipper, Progress
 from chronicle_ryu.controller.reroute import Commit
@@ -149,8 +149,8 @@ class Execution:
         ]
 
     async def _stage(self, objection: Callable[[], Fault | None]) -> None:
-        each = self._fabric.tasks.each(self._flippers, weight=lambda flipper: flipper.size)
-        await confirm([request async for flipper in each for request in flipper.fill()])
+        tasks = self._fabric.tasks
+        await confirm(await in_waves(tasks, self._flippers, lambda each: each.size, Flipper.fill))
         rounds = []
         for _ in range(_CLOCK_READINGS):
             began = self._fabric.now

@@ -72,6 +72,10 @@ class Routing:
                 continue
             yield flow, path
 
+    def size(self, switch: str) -> int:
+        """About how many rules it holds."""
+        return len(self._tables[switch])
+
     def table(self, switch: str, spared: set[Slot]) -> Table:
         services = rules.service_rules(switch, self._hosts.values())
         table = {at: rule for at, rule in self._tables[switch].items() if at not in spared}

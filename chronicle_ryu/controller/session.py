@@ -70,7 +70,9 @@ async def _read_meters(fabric: Fabric, channel: Channel) -> None:
     ):
         if (names := routing.starting[channel.name]) and fabric.now > fabric.commits_until:
             questions = rules.read_requests(channel.dialect, first_only=True)
-            await finish([reading := channel.request("its counters", *questions)])
+            await finish(
+                [reading := channel.request("its counters", *questions, listing=len(names))]
+            )
             for counted in counted_rules(reading):
                 if name := names.get(rules.slot(counted.rule)):
                     routing.meters.record(name, counted.octets, reading.sent_at)

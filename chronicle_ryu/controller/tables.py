@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from chronicle_ryu.controller import rules
-from chronicle_ryu.controller.channel import Channel, Fault, Request, confirm, finish
+from chronicle_ryu.controller.channel import Channel, Fault, Request, confirm, finish, in_waves
 from chronicle_ryu.controller.fabric import Fabric
 from chronicle_ryu.controller.rules import Slot, Table
 from chronicle_ryu.controller.tasks import Tasks
@@ -25,12 +25,16 @@ _SWITCH_WEIGHT = 20  # for Tasks.each
 
 async def read_tables(fabric: Fabric, switches: Iterable[str]) -> dict[str, Table]:
     """Our rules on these switches. A switch that cannot be read is left out."""
-    requests = [
-        channel.request("a list of its rules", *rules.read_requests(channel.dialect))
-        for switch in sorted(switches)
-        if (channel := fabric.channels.get(switch))
-    ]
-    await finish(requests)
+
+    def size(channel: Channel) -> int:
+        return fabric.routing.size(channel.name)
+
+    def ask(channel: Channel) -> list[Request]:
+        questions = rules.read_requests(channel.dialect)
+        return [channel.request("a list of its rules", *questions, listing=size(channel))]
+
+    channels = [fabric.channels[switch] for switch in sorted(switches) if switch in fabric.channels]
+    requests = await in_waves(fabric.tasks, channels, size, ask)
     return {
         request.channel.name: {
             rules.slot(rule): rule
@@ -48,8 +52,10 @@ async def write_rules(
     change: Callable[[Rule], FlowMod],
     what: str,
 ) -> None:
-    each = tasks.each(batches.items(), weight=lambda pair: len(pair[1]))
-    await confirm([channel.write(what, map(change, batch)) async for channel, batch in each])
+    def write(channel: Channel) -> list[Request]:
+        return [channel.write(what, map(change, batches[channel]))]
+
+    await confirm(await in_waves(tasks, batches, lambda channel: len(batches[channel]), write))
 
 
 async def require_vacancy(batches: Mapping[Channel, Sequence[Rule]]) -> None:
@@ -128,18 +134,20 @@ async def _correct(tasks: Tasks, changes: Mapping[Channel, Sequence[FlowMod]]) -
         if (adds := [change.rule for change in needed if change.command is Command.ADD])
     }
     await finish(list(looks.values()))
-    failures, writes = {}, []
-    async for channel, needed in tasks.each(changes.items(), lambda pair: len(pair[1])):
+    failures = {}
+
+    def write(channel: Channel) -> list[Request]:
         look = looks.get(channel)
         if look and not look.succeeded:
             failures[channel.name] = look.failure
-            continue
+            return []
         taken = foreign_slots(look) if look else set()
-        allowed = [change for change in needed if rules.slot(change.rule) not in taken]
-        if len(allowed) < len(needed):
+        allowed = [change for change in changes[channel] if rules.slot(change.rule) not in taken]
+        if len(allowed) < len(changes[channel]):
             failures[channel.name] = _occupied(channel.name)
-        writes.append(channel.write("a change to its rules", allowed))
-    await finish(writes)
+        return [channel.write("a change to its rules", allowed)]
+
+    writes = await in_waves(tasks, changes, lambda channel: len(changes[channel]), write)
     return failures | {each.channel.name: each.failure for each in writes if not each.succeeded}
 
 

@@ -26,7 +26,7 @@ _SEED = 11
 _BUFFER = 50 * MILLISECOND  # of each link's capacity
 _REST = 15  # seconds, for the start's busy probes to leave the estimates of error
 _POLL = 0.1
-_PATIENCE = 600
+_PATIENCE = 120
 
 
 @dataclass(frozen=True)
