@@ -147,7 +147,7 @@ class Lifecycle:
         reroute.notes += (
             f"{name} sends {format_rate(routing.meters.rates[name])}, but the plan counts on its "
             f"declared {format_rate(routing.flows[name].demand)}"
-            for name in routing.over_demand()
+            for name in sorted(routing.meters.over)
             if name not in planned.earlier_demands
         )
         if reroute.options.at is not None and not reroute.options.dry_run:

@@ -1,7 +1,6 @@
 """What each flow really sends, from the byte counter of its rule on its first switch."""
 
 from collections import deque
-from collections.abc import Iterable
 
 from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.units import MILLISECOND, SECOND
@@ -15,10 +14,12 @@ _TOLERANCE = 1.05
 class Meters:
     def __init__(self) -> None:
         self.rates: dict[str, int] = {}  # the mean of the last few seconds, once there are some
+        self.over: set[str] = set()  # the flows that send more than they declared
         self._least: dict[str, float] = {}  # a demand that each certainly exceeds
         self._readings: dict[str, deque[tuple[int, int]]] = {}  # times and byte counts
 
-    def record(self, name: str, octets: int, at: int) -> None:
+    def record(self, flow: Flow, octets: int, at: int) -> None:
+        name = flow.name
         if name in self._readings and octets < self._readings[name][-1][1]:
             self.forget(name)  # the rule is a new one
         readings = self._readings.setdefault(name, deque())
@@ -30,11 +31,14 @@ class Meters:
             bits = (octets - before) * 8
             self.rates[name] = bits * SECOND // (at - since)
             self._least[name] = bits * SECOND / (at - since + _COUNTERS_LAG) / _TOLERANCE
+            self.judge(flow)
+
+    def judge(self, flow: Flow) -> None:
+        """After a reading, or a change of its demand."""
+        is_over = self._least.get(flow.name, 0) > flow.demand != MEASURED
+        (self.over.add if is_over else self.over.discard)(flow.name)
 
     def forget(self, name: str) -> None:
         for known in (self.rates, self._least, self._readings):
             known.pop(name, None)
-
-    def over_demand(self, flows: Iterable[Flow]) -> list[str]:
-        least = self._least
-        return [f.name for f in flows if least.get(f.name, 0) > f.demand != MEASURED]
+        self.over.discard(name)

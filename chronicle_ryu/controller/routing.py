@@ -26,16 +26,14 @@ class Routing:
     def path(self, name: str) -> Path:
         return self.flows[name].old if name in self.flows else NO_PATH
 
-    def over_demand(self) -> list[str]:
-        """The flows that send more than they declared."""
-        return self.meters.over_demand(self.flows.values())
-
     def place(self, flow: Flow, path: Path) -> None:
         """Record that the flow belongs on this path, or with NO_PATH, that it is gone."""
         self.waiting.pop(flow.name, None)
         if (before := self.flows.pop(flow.name, None)) is not None:
             self.users.subtract(before.old.links)
-            self.starting[before.old.switches[0]].pop(rules.flow_slot(before), None)
+            starting = self.starting[before.old.switches[0]]
+            if starting.get(rules.flow_slot(before)) == before.name:
+                del starting[rules.flow_slot(before)]
             for switch in before.old.switches:
                 # Another flow of the same reroute may have taken this one's place.
                 held = self._tables[switch].get(rules.flow_slot(before))
@@ -47,6 +45,7 @@ class Routing:
             self.users.update(path.links)
             self.starting[path.switches[0]][rules.flow_slot(flow)] = flow.name
             self.flows[flow.name] = replace(flow, old=path, new=path)
+            self.meters.judge(flow)
         else:
             self.meters.forget(flow.name)
         for switch, rule in rules.path_rules(flow, path, self._hosts).items():

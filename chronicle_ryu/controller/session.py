@@ -75,7 +75,7 @@ async def _read_meters(fabric: Fabric, channel: Channel) -> None:
             )
             for counted in counted_rules(reading):
                 if name := names.get(rules.slot(counted.rule)):
-                    routing.meters.record(name, counted.octets, reading.sent_at)
+                    routing.meters.record(routing.flows[name], counted.octets, reading.sent_at)
 
 
 async def _introduce(fabric: Fabric, channel: Channel) -> None:

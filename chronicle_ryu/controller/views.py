@@ -50,7 +50,7 @@ def topology(controller: Controller) -> Document:
 
 def flows(controller: Controller) -> Document:
     fabric = controller.fabric
-    broken, greedy = fabric.broken_flows(), set(fabric.routing.over_demand())
+    broken, greedy = fabric.broken_flows(), fabric.routing.meters.over
     return {
         "flows": [
             {
@@ -106,7 +106,7 @@ def _warnings(controller: Controller) -> list[str]:
         for hop in hops:
             victims[hop].append(name)
     fabric = controller.fabric
-    greedy = fabric.routing.over_demand()
+    greedy = sorted(fabric.routing.meters.over)
     return [
         *filter(None, [controller.reload_error]),
         *([f"more is sent than was declared by {format_list(greedy)}"] if greedy else []),
