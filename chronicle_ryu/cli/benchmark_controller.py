@@ -45,7 +45,7 @@ def controller(switches: int, flows: int, time_limit: float, as_json: bool) -> N
         cells = (
             (
                 what,
-                f"{value:.3g} {unit}",
+                f"{value:,.{0 if value >= 100 or not unit else 2}f} {unit}",
                 "" if target is None else f"{target:g} {unit}",
                 "" if target is None else "met" if value <= target else "missed",
             )
