@@ -3,6 +3,7 @@
 The chosen algorithm knows nothing of errors, so it is asked several questions, and the verifier
 judges each answer, as it is and spaced out. The shortest queues win, and then the makespan.
 
+0. If many flows have the same two paths, the problem with each such group as one flow.
 1. The problem as it stands, but for overlaps within the delays' noise on links with a buffer.
    Spacing that schedule out removes most risks, and shows which swaps leave no room for a guard.
 2. The problem with a guard on every link, which may find an order that has no swap.
@@ -20,7 +21,14 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning import risk
 from chronicle_ryu.planning.faults import Kind
-from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero, makespan
+from chronicle_ryu.planning.problem import (
+    Board,
+    Problem,
+    Schedule,
+    after_share,
+    from_zero,
+    makespan,
+)
 from chronicle_ryu.planning.risk import is_uncertain
 from chronicle_ryu.planning.spacing import Spaced, space
 from chronicle_ryu.planning.updates import updates_for
@@ -70,6 +78,7 @@ class _Planning:
         self.lenient = {link: -noise[link] for link in self.absorbing}
 
     def solve(self) -> Board:
+        self._try_in_groups()
         if self.large:
             self._try(self.guards, 0.7)
         if not (self.large and self._riskless):
@@ -78,6 +87,26 @@ class _Planning:
             self._bound()
         self.board.stopped = True
         return self.board
+
+    def _try_in_groups(self) -> None:
+        """Flows with the same two paths, moved as one, share their bundles and so their errors."""
+        groups = defaultdict(list)
+        for route in self.problem.routes:
+            groups[route.flow.old, route.flow.new].append(route)
+        if not groups or 2 * len(groups) > len(self.problem.routes):
+            return
+        grouped = {route.flow.name for route in self.problem.routes}
+        flows = [flow for flow in self.scenario.flows if flow.name not in grouped]
+        for routes in groups.values():
+            flows.append(replace(routes[0].flow, demand=sum(each.flow.demand for each in routes)))
+        scenario = replace(self.scenario, flows=tuple(flows))
+        answer = solve(
+            scenario, Problem.of(scenario), self.run, after_share(self.board.deadline, 0.4)
+        )
+        if best := answer.best:
+            self._judge(
+                {r: at for one, at in best.items() for r in groups[one.flow.old, one.flow.new]}
+            )
 
     def _start_from_nominal_times(self) -> None:
         began = time.monotonic()

@@ -110,3 +110,17 @@ def test_a_reversed_path_of_full_links_needs_no_buffer():
     scenario = with_errors(scenario_of({"f": ("sabcdeft", "sfedcbat")}), 3)
     verdict = verdict_on(scenario, solve(scenario).best)
     assert (verdict.faults, verdict.queues) == ((), ())
+
+
+def test_splitting_each_flow_into_many_on_the_same_paths_costs_neither_time_nor_buffer():
+    whole = with_errors(case("paper-example"), ERROR, delay_error=ERROR)
+    parts = (
+        replace(flow, name=f"{flow.name}-{part}", demand=flow.demand // 50)
+        for flow in whole.flows
+        for part in range(50)
+    )
+    split = replace(whole, flows=tuple(parts))
+    board = robust.solve(split, Problem.of(split), run, time.monotonic() + 2)
+    verdict = verdict_on(split, board.best)
+    assert (verdict.safe, verdict.queues) == (True, ())
+    assert board.makespan <= solve(whole).makespan
