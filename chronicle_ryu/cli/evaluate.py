@@ -21,8 +21,11 @@ if TYPE_CHECKING:
 _EXTRAS = ("matplotlib", "topohub")
 
 
-@click.group("evaluate", invoke_without_command=True, subcommand_metavar="")
-@click.option("--quick", is_flag=True, help="Small instances and two seeds: under a minute.")
+@click.command("evaluate")
+@click.option("--quick", is_flag=True, help="A small run: under a minute.")
+@click.option(
+    "--testbed", is_flag=True, help="Measure live on Open vSwitch instead. This needs root."
+)
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
@@ -31,42 +34,86 @@ _EXTRAS = ("matplotlib", "topohub")
 )
 @click.option("--resume", is_flag=True, help="Go on with the interrupted run in --out.")
 @json_option
-@click.pass_context
-def command(ctx: click.Context, quick: bool, out: Path | None, resume: bool, as_json: bool) -> None:
-    """Simulate timed and untimed reroutes on the same switches, as in the paper's section V.
+def command(quick: bool, testbed: bool, out: Path | None, resume: bool, as_json: bool) -> None:
+    """Compare timed and untimed reroutes on the same switches, as in the paper's section V.
 
-    Writes JSON, CSV and plots. The full run takes about 20 minutes.
+    Writes JSON, CSV and plots. The simulations take about 20 minutes, and the testbed 12.
     """
-    if ctx.invoked_subcommand:
-        return
-    if resume and not out:
-        raise click.UsageError("--resume needs --out, the folder of the run.")
+    if resume and (testbed or not out):
+        raise click.UsageError("--resume needs --out, the folder of a run of the simulations.")
     if missing := [name for name in _EXTRAS if not importlib.util.find_spec(name)]:
         raise ChronicleError(
-            f"The evaluation needs {format_list(missing)}. "
-            "Run: pip install 'chronicle-ryu[evaluation]'"
+            f"The evaluation needs {format_list(missing)}. Run: pip install {' '.join(missing)}"
         )
+    folder = out or next(p for n in count(1) if not (p := Path(f"evaluation-{n}")).exists())
+    try:
+        if testbed:
+            _measure(folder, quick, as_json)
+        else:
+            _simulate(folder, quick, resume, as_json)
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: {error.strerror}. Check --out.") from None
+    if not as_json:
+        click.echo(f"\nThe tables and plots are in {folder}.")
+
+
+def _measure(folder: Path, quick: bool, as_json: bool) -> None:
+    from chronicle_ryu.evaluation.testbed import results
+    from chronicle_ryu.lab.kinds import choose
+
+    choose("ovs")  # which says what is missing, before a folder is made
+    design = results.QUICK if quick else results.FULL
+    summary = results.run(design, folder, lambda what: click.echo(f"{what}...", err=True))
+    if as_json:
+        print_json({"folder": str(folder), **summary})
+        return
+
+    def cell(spread: dict[str, Any], word: str, unit: int = MILLISECOND) -> str:
+        return "-" if spread[word] is None else f"{spread[word] / unit:,.{int(unit > 1)}f}"
+
+    print_table(
+        ("setting", "flows", "scheme", "first flip to last ms", "request to last ms", "most lost"),
+        (
+            (
+                *(str(row[key]) for key in ("setting", "flows", "scheme")),
+                cell(row["first_to_last_ns"], "median"),
+                cell(row["request_to_last_ns"], "median"),
+                cell(row["lost"], "most", 1),
+            )
+            for row in summary["updates"]
+        ),
+    )
+    click.echo()
+    print_table(
+        ("setting", "scheme", "TCP completion ms", "increase ms"),
+        (
+            (
+                row["setting"],
+                row["scheme"],
+                *(cell(row[k], "mean") for k in ("completion_ns", "increase_ns")),
+            )
+            for row in summary["transfers"]
+        ),
+    )
+
+
+def _simulate(folder: Path, quick: bool, resume: bool, as_json: bool) -> None:
     from chronicle_ryu.evaluation.simulation import plots, studies
     from chronicle_ryu.evaluation.simulation.results import Results
     from chronicle_ryu.evaluation.simulation.summary import summarise
 
     design = studies.QUICK if quick else studies.FULL
-    folder = out or next(p for n in count(1) if not (p := Path(f"evaluation-{n}")).exists())
-    try:
-        results = Results(folder, design, resume=resume)
-        complete = _run(design, results)
-        document = results.write_tables(summarise(results.rows))
-        if not complete:
-            again = f"chronicle evaluate{' --quick' * quick} --out {folder} --resume"
-            raise ChronicleError(f"Interrupted. Every finished trial is kept. To go on: {again}")
-        plots.draw(design, results.rows, folder)
-    except OSError as error:
-        raise InputError(f"{error.filename or folder}: {error.strerror}. Check --out.") from None
+    results = Results(folder, design, resume=resume)
+    complete = _run(design, results)
+    document = results.write_tables(summarise(results.rows))
+    if not complete:
+        again = f"chronicle evaluate{' --quick' * quick} --out {folder} --resume"
+        raise ChronicleError(f"Interrupted. Every finished trial is kept. To go on: {again}")
+    plots.draw(design, results.rows, folder)
     if as_json:
         print_json({"folder": str(folder), **document})
     else:
         _print_headline(design, document["points"])
-        click.echo(f"\nThe tables and plots are in {folder}.")
     if starved := sum(row.get("starved", False) for row in results.rows):
         click.echo(f"The machine was busy: {starved} rows come from a starved search.", err=True)
 

@@ -102,7 +102,9 @@ def measure(switches: int, flows: int, time_limit: float) -> Scale:
 def _scenario(switches: int, flows: int, time_limit: float) -> Scenario:
     scenario = scenarios.scale_free(flows, _SEED, switches=switches)
     links = (
-        replace(link, capacity=link.capacity * 11 // 10, buffer=link.capacity * _BUFFER // (8 * SECOND))
+        replace(
+            link, capacity=link.capacity * 11 // 10, buffer=link.capacity * _BUFFER // (8 * SECOND)
+        )
         for link in scenario.network.links.values()
     )
     settings = replace(scenario.settings, time_limit=int(time_limit * SECOND))

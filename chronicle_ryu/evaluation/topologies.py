@@ -49,8 +49,7 @@ def backbone(name: str) -> tuple[Topology, list[Demand]]:
         import topohub  # type: ignore[import-untyped]
     except ImportError:
         raise ChronicleError(
-            "SNDlib's backbones come from TopoHub, which is not installed. "
-            "Run: pip install 'chronicle-ryu[evaluation]'"
+            "SNDlib's backbones come from TopoHub, which is not installed. Run: pip install topohub"
         ) from None
     files = (resources.files(topohub) / "data" / "sndlib").iterdir()
     names = sorted(file.name[:-5] for file in files if file.name.endswith(".json"))

@@ -26,7 +26,7 @@ from chronicle_ryu.lab.clocks import offset_clock
 from chronicle_ryu.lab.delay_line import DelayLine
 from chronicle_ryu.lab.flips import FlipWatch, SeenFlip
 from chronicle_ryu.lab.layout import Port, Wire
-from chronicle_ryu.lab.packets import HEADERS_SIZE, Stream, read_payload
+from chronicle_ryu.lab.packets import HEADERS_SIZE, Stream, read_frame, untagged
 from chronicle_ryu.lab.sandbox import Sandbox
 from chronicle_ryu.lab.tap import Tap
 from chronicle_ryu.lab.traffic import Count, Generator
@@ -117,8 +117,8 @@ class Fabric:
     def link_counts(self) -> dict[Port, LinkCount]:
         return {port: link.count for port, link in self._links.items()}
 
-    def watch_flips(self, switch: str) -> None:
-        self._watch = FlipWatch(switch)
+    def watch_flips(self, switches: Sequence[str]) -> None:
+        self._watch = FlipWatch(switches)
 
     def end_watch(self) -> list[SeenFlip]:
         watch, self._watch = self._watch, None
@@ -139,7 +139,7 @@ class Fabric:
 
     def traffic_in_flight(self) -> bool:
         frames = (frame for link in self._links.values() for _, frame in link.frames)
-        return any(read_payload(frame[HEADERS_SIZE:]) for frame in frames)
+        return any(read_frame(frame) for frame in frames)
 
     def _from_host(self, host: str, frame: bytes) -> None:
         self._leave(Port(host), frame)
@@ -157,7 +157,7 @@ class Fabric:
             if due is None:
                 link.count.dropped += 1
                 return
-            link.count.carried[int.from_bytes(frame[12:14], "big")] += 1
+            link.count.carried[int.from_bytes(untagged(frame)[12:14], "big")] += 1
             link.frames.append((due, frame))
             self._arm(link)
 

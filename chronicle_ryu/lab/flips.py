@@ -1,11 +1,12 @@
 """Tells from packets alone when a switch has flipped a flow: they leave by another port."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from chronicle_ryu.lab.layout import Port
-from chronicle_ryu.lab.packets import HEADERS_SIZE, read_payload
+from chronicle_ryu.lab.packets import read_frame
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,6 +15,7 @@ class SeenFlip:
 
     last_old: int
     first_new: int
+    switch: str = field(default="", compare=False)
 
     @property
     def at(self) -> int:
@@ -21,20 +23,21 @@ class SeenFlip:
 
 
 class FlipWatch:
-    def __init__(self, switch: str) -> None:
-        self._switch = switch
-        self._departures: dict[int, list[tuple[int, int]]] = {}  # by stream: time and port
+    def __init__(self, switches: Collection[str]) -> None:
+        self._switches = switches
+        # By switch and stream: the times and the ports.
+        self._departures: dict[tuple[str, int], list[tuple[int, int]]] = {}
 
     def see(self, port: Port, frame: bytes, at: int) -> None:
-        if port.node == self._switch and (label := read_payload(frame[HEADERS_SIZE:])):
-            self._departures.setdefault(label[0], []).append((at, port.number))
+        if port.node in self._switches and (label := read_frame(frame)):
+            self._departures.setdefault((port.node, label[0]), []).append((at, port.number))
 
     def flips(self) -> list[SeenFlip]:
         """In order of time, whichever port's packets were read first."""
         to_unix = time.time_ns() - time.monotonic_ns()
         seen = [
-            SeenFlip(before + to_unix, after + to_unix)
-            for departures in self._departures.values()
+            SeenFlip(before + to_unix, after + to_unix, switch)
+            for (switch, _), departures in self._departures.items()
             for (before, old), (after, new) in pairwise(sorted(departures))
             if old != new
         ]

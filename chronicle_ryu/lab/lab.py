@@ -25,6 +25,7 @@ from chronicle_ryu.lab.layout import Wire, lay_out
 from chronicle_ryu.lab.namespace import Namespace
 from chronicle_ryu.lab.ovs import OpenVSwitch
 from chronicle_ryu.lab.packets import FRAME_SIZE, Stream, stream_for
+from chronicle_ryu.lab.relay import lengthen
 from chronicle_ryu.lab.sandbox import Process, Sandbox
 from chronicle_ryu.lab.site import Site
 from chronicle_ryu.lab.traffic import Count
@@ -44,6 +45,7 @@ class Lab:
 
     The switches' clocks are ahead and behind by turns, `clock_skew` apart. The controller's API
     listens at `api`, or else on a free port. Given a `configuration`, it knows only what that says.
+    `channel_delay` lengthens every control channel, each way.
     """
 
     def __init__(
@@ -53,8 +55,10 @@ class Lab:
         clock_skew: int = 0,
         api: str | None = None,
         configuration: Path | None = None,
+        channel_delay: int = 0,
     ) -> None:
         self._api = api
+        self._channel_delay = channel_delay
         self.configuration = configuration
         self.layout = lay_out(scenario)
         self.scenario = self.layout.scenario
@@ -75,6 +79,8 @@ class Lab:
             self.client = self.controller.client
             self.controller.start()
             address = (LOOPBACK, self.controller.openflow_port)
+            if self._channel_delay:
+                address = lengthen(self.sandbox, address, self._channel_delay)
             self._site = Site(self.sandbox, self.layout, address, self._clock_offsets)
             stack.callback(self._site.fabric.close)
             self._build(stack)
@@ -126,13 +132,15 @@ class Lab:
                 )
             time.sleep(_POLL)
 
-    def reroute(self, scheme: str = "timed", *, back: bool = False) -> dict[str, Any]:
+    def reroute(
+        self, scheme: str = "timed", *, back: bool = False, **options: object
+    ) -> dict[str, Any]:
         """Move the flows to their new paths, or back, and return the finished reroute."""
         flows = self.scenario.flows
         if back:
             flows = tuple(replace(flow, old=flow.new, new=flow.old) for flow in flows)
         text = dump_scenario(replace(self.layout.configuration(), flows=flows))
-        submitted = self.client.submit(text.encode(), "lab.yaml", scheme)
+        submitted = self.client.submit(text.encode(), "lab.yaml", scheme, **options)
         return self.client.wait(submitted["id"])
 
     def sendable(self) -> list[Flow]:
@@ -169,11 +177,12 @@ class Lab:
             call(Fabric.close_traffic)
 
     @contextlib.contextmanager
-    def flips(self, switch: str) -> Iterator[list[SeenFlip]]:
-        """After the block, the list holds each flip that the traffic through a switch showed."""
-        _require("switch", switch, self.kinds)
+    def flips(self, *switches: str) -> Iterator[list[SeenFlip]]:
+        """After the block, the list holds each flip that packets showed on these switches."""
+        for switch in switches:
+            _require("switch", switch, self.kinds)
         seen: list[SeenFlip] = []
-        self._site.fabric.call(Fabric.watch_flips, switch)
+        self._site.fabric.call(Fabric.watch_flips, switches)
         try:
             yield seen
         finally:

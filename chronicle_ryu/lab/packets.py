@@ -79,6 +79,14 @@ def read_payload(payload: bytes) -> tuple[int, int] | None:
     return stream, number
 
 
+def read_frame(frame: bytes) -> tuple[int, int] | None:
+    return read_payload(untagged(frame)[HEADERS_SIZE:])
+
+
+def untagged(frame: bytes) -> bytes:
+    return frame[:12] + frame[16:] if frame[12:14] == b"\x81\x00" else frame
+
+
 def _mac(host: Host) -> bytes:
     assert host.mac is not None
     return bytes.fromhex(host.mac.replace(":", ""))

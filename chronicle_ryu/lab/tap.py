@@ -13,7 +13,11 @@ from chronicle_ryu.model.units import SECOND
 
 _ETH_P_ALL = 3
 _SO_TIMESTAMPNS = 35
+_SOL_PACKET, _PACKET_AUXDATA = 263, 8
 _TIMESPEC = struct.Struct("@ll")
+_AUXDATA = struct.Struct("@I12xHH")  # status, and the VLAN tag that the kernel took off the frame
+_HAD_TAG = 0x10
+_NOTES_SIZE = socket.CMSG_SPACE(_TIMESPEC.size) + socket.CMSG_SPACE(_AUXDATA.size)
 _BATCH = 64  # frames read at a time, so that a flood cannot starve the timers
 
 
@@ -26,6 +30,7 @@ class Tap:
             self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self._socket.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
         enlarge_buffer(self._socket)
         self._socket.bind((interface, _ETH_P_ALL))
         asyncio.get_running_loop().add_reader(self._socket, self._read)
@@ -38,6 +43,10 @@ class Tap:
         to_monotonic = time.monotonic_ns() - time.time_ns()
         with contextlib.suppress(OSError):  # nothing is left, or the interface went down
             for _ in range(_BATCH):
-                frame, notes, _, _ = self._socket.recvmsg(65536, socket.CMSG_SPACE(_TIMESPEC.size))
-                seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2])
+                frame, notes, _, _ = self._socket.recvmsg(65536, _NOTES_SIZE)
+                by_level = {level: data for level, _, data in notes}
+                seconds, nanoseconds = _TIMESPEC.unpack(by_level[socket.SOL_SOCKET])
+                status, tag, kind = _AUXDATA.unpack(by_level[_SOL_PACKET])
+                if status & _HAD_TAG:
+                    frame = frame[:12] + struct.pack("!HH", kind, tag) + frame[12:]
                 self._receive(frame, seconds * SECOND + nanoseconds + to_monotonic)

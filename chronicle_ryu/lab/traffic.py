@@ -54,7 +54,9 @@ class _Sender:
         self.duplicates = 0
         self._send = send
 
-    async def run(self) -> None:
+    async def run(self, phase: float) -> None:
+        """Senders start out of step, or many slow flows would make one bursty one."""
+        await asyncio.sleep(phase * self.stream.interval / SECOND)
         due = time.monotonic_ns()
         while True:
             payload = make_payload(self.id, len(self.arrived))
@@ -84,7 +86,10 @@ class Generator:
             self._close_sockets()
             raise
         self._senders = {sender.id: sender for sender in senders}
-        self._tasks = [asyncio.create_task(sender.run()) for sender in senders]
+        self._tasks = [
+            asyncio.create_task(sender.run(turn / len(senders)))
+            for turn, sender in enumerate(senders)
+        ]
 
     def receive(self, host: str, payload: bytes) -> None:
         stream, number = read_payload(payload) or (-1, 0)

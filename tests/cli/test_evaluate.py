@@ -117,5 +117,5 @@ def test_a_damaged_line_is_named(interrupted):
 def test_a_missing_library_is_named_before_anything_is_written(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     result = evaluate("--quick")
-    assert "needs matplotlib. Run: pip install 'chronicle-ryu[evaluation]'" in result.output
+    assert "needs matplotlib. Run: pip install matplotlib" in result.output
     assert (result.exit_code, list(Path().iterdir())) == (1, [])

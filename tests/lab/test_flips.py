@@ -4,7 +4,7 @@ from chronicle_ryu.lab.packets import HEADERS_SIZE, make_payload
 
 
 def test_a_flip_is_one_stream_changing_port_on_the_watched_switch():
-    watch = FlipWatch("s")
+    watch = FlipWatch(["s"])
     for switch, port, stream, at in [
         ("s", 1, 7, 10),
         ("s", 2, 7, 50),  # read before an earlier packet on the other port

@@ -28,10 +28,7 @@ class Results:
         if resume:
             self._read()
             return
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
-            hint = ", or add --resume to go on with that run" if self._log.exists() else ""
-            raise InputError(f"{folder}: this folder is not empty. Give --out a new one{hint}.")
+        make_folder(folder, ", or add --resume to go on with that run" * self._log.exists())
         self._append(self.heading)
 
     def has(self, point: Point, seed: int) -> bool:
@@ -47,8 +44,8 @@ class Results:
         """Returns what summary.json holds."""
         document = {**self.heading, "points": summary}
         (self.folder / "summary.json").write_text(json.dumps(document, indent=1) + "\n", "utf-8")
-        _write_csv(self.folder / "runs.csv", self.rows)
-        _write_csv(self.folder / "summary.csv", summary)
+        write_csv(self.folder / "runs.csv", self.rows)
+        write_csv(self.folder / "summary.csv", summary)
         return document
 
     def _append(self, line: object) -> None:
@@ -78,7 +75,13 @@ class Results:
             file.truncate(len(whole + end))
 
 
-def _write_csv(path: Path, rows: Sequence[Row]) -> None:
+def make_folder(folder: Path, hint: str = "") -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    if any(folder.iterdir()):
+        raise InputError(f"{folder}: this folder is not empty. Give --out a new one{hint}.")
+
+
+def write_csv(path: Path, rows: Sequence[Row]) -> None:
     """Curves stay in the JSON."""
     columns = {key: None for row in rows for key, v in row.items() if not isinstance(v, list)}
     with path.open("w", newline="", encoding="utf-8") as file:
