@@ -7,8 +7,8 @@ delays, `flows` routes demands over them, and `capacities` decides how tight the
 `benchmark` holds the planner to its targets, on those scenarios and on a folder of `cases`. Each
 of its `runs` is a whole process, measured by the `stopwatch`.
 
-`flip_error` measures how punctually each kind of switch flips, and `soak` what many reroutes leave
-behind.
+`flip_error` measures how punctually each kind of switch flips, `soak` what many reroutes leave
+behind, `scale` the controller on a large network, and `file_limits` the reader on large files.
 
-`simulation` reruns the paper's comparison with the untimed schemes.
+`simulation` and `testbed` rerun the paper's comparison with the untimed schemes.
 """
