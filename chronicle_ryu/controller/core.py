@@ -19,7 +19,7 @@ from chronicle_ryu.controller.reroute import Options, Reroute
 from chronicle_ryu.controller.routing import Routing
 from chronicle_ryu.controller.tasks import Job, Tasks
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import SECOND, format_dpid
+from chronicle_ryu.model.units import MILLISECOND, SECOND, format_dpid
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.messages import Error, Message, Output, PacketIn, PacketOut, PortStatus
@@ -42,6 +42,7 @@ Action = Send | HangUp | Job[Any]
 
 
 _RIVAL_REMEMBERED = 30 * SECOND
+_ADMISSION_GAP = 10 * MILLISECOND  # switches that all dial at once would spoil each other's timing
 
 
 class Controller:
@@ -83,6 +84,7 @@ class Controller:
         self._rivals: dict[str, int] = {}  # when a second switch last claimed each one's dpid
         self._names = {switch.dpid: name for name, switch in declared.switches.items()}
         self._connections: dict[Channel, None] = {}
+        self._admitted_at = now - _ADMISSION_GAP
         self._holders: dict[int, Channel] = {}  # of each dpid
         self._arp = Arp(declared.hosts.values())
         self.fabric.tasks.start(Operator(self.fabric, self.agenda).run())
@@ -149,6 +151,8 @@ class Controller:
 
     async def _admit(self, channel: Channel) -> None:
         """A dpid stays with the switch that has it, for as long as that one answers."""
+        self._admitted_at = max(self._admitted_at + _ADMISSION_GAP, self.fabric.now)
+        await self.fabric.tasks.sleep_until(self._admitted_at)
         while channel.open and (holder := self._holders.get(channel.dpid)):
             if not await session.answers(self.fabric, holder):
                 self._close(holder)

@@ -1,14 +1,32 @@
 """The controller's end of a `worker` process, on eventlet."""
 
+import pickle
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import IO, Any
 
+import eventlet
 from eventlet.green import subprocess
 from eventlet.semaphore import Semaphore
 
 from chronicle_ryu.controller import worker
 from chronicle_ryu.model.errors import ChronicleError
+
+
+class _Pausing:
+    """A pipe that lets other green threads run between the frames of a large pickle."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe = pipe
+        self.readline = pipe.readline
+
+    def read(self, size: int) -> bytes:
+        eventlet.sleep(0)
+        return self._pipe.read(size)
+
+    def write(self, data: bytes) -> int:
+        eventlet.sleep(0)
+        return self._pipe.write(data)
 
 
 class Worker:
@@ -33,8 +51,9 @@ class Worker:
         with self._turn:
             try:
                 self.start()
-                worker.write_object(self._process.stdin, work)
-                return worker.read_object(self._process.stdout)
-            except (EOFError, OSError):
+                pickle.dump(work, _Pausing(self._process.stdin))
+                self._process.stdin.flush()
+                return pickle.load(_Pausing(self._process.stdout))
+            except (EOFError, pickle.UnpicklingError, OSError):
                 self.stop()
                 return ChronicleError("the planner's process ended unexpectedly")

@@ -83,7 +83,7 @@ class Runtime:
         self._planner.start()
         # Rules hold no cycles, and a full collection among a million of them stalls every probe.
         gc.freeze()
-        gc.set_threshold(20_000, 10, 100)
+        gc.set_threshold(700, 10, 100)
         self._threads = [eventlet.spawn(_vital, each) for each in (self._run, self._do_chores)]
         eventlet.spawn(self._server.serve, self)
 

@@ -13,10 +13,11 @@ import sys
 import traceback
 from dataclasses import fields
 from operator import attrgetter
-from typing import IO, Any
+from typing import Any
 
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.network import Link
 from chronicle_ryu.model.plan import Update
 
 
@@ -26,23 +27,8 @@ def _pickle_quickly(kind: type[Any]) -> None:
     copyreg.pickle(kind, lambda each: (kind, values(each)))
 
 
-for _kind in (Flow, Path, Update):
+for _kind in (Flow, Link, Path, Update):
     _pickle_quickly(_kind)
-
-
-def write_object(stream: IO[bytes], value: object) -> None:
-    data = pickle.dumps(value)
-    stream.write(len(data).to_bytes(8, "big") + data)
-    stream.flush()
-
-
-def read_object(stream: IO[bytes]) -> object:
-    """Raises EOFError if the other side has gone."""
-    size = int.from_bytes(stream.read(8), "big")
-    data = stream.read(size)
-    if not data or len(data) < size:
-        raise EOFError
-    return pickle.loads(data)
 
 
 def main() -> None:
@@ -55,9 +41,10 @@ def main() -> None:
 
     try:
         while True:
-            write_object(outcomes, _outcome(read_object(jobs)))
+            pickle.dump(_outcome(pickle.load(jobs)), outcomes)
+            outcomes.flush()
             gc.collect()  # while idle; unasked, Python does so too rarely to keep memory level
-    except (EOFError, BrokenPipeError):
+    except (EOFError, pickle.UnpicklingError, BrokenPipeError):
         os._exit(0)
 
 

@@ -51,6 +51,11 @@ class Scale:
 
 
 class _TimedLab(Lab):
+    def _build(self, stack: contextlib.ExitStack) -> None:
+        self.sandbox.wait_until(self.controller.listening, "the controller to start", _PATIENCE)
+        self.client.status()  # answered only once it has taken its configuration in
+        super()._build(stack)
+
     def wait_until_ready(self, timeout: float = _PATIENCE) -> None:
         dialled = time.monotonic()
         self.stack = contextlib.ExitStack()
