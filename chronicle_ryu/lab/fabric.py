@@ -72,7 +72,7 @@ class Fabric:
             line = DelayLine(wire.capacity, wire.delay, wire.buffer)
             self._links[wire.source] = _Link(wire.target, line)
 
-    def add_tap(self, port: Port, namespace: str, interface: str) -> None:
+    def add_tap(self, port: Port, namespace: str | None, interface: str) -> None:
         self._inlets[port] = Tap(namespace, interface, functools.partial(self._leave, port)).send
 
     def add_host(self, host: Host) -> None:

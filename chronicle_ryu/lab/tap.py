@@ -23,10 +23,11 @@ _BATCH = 64  # frames read at a time, so that a flood cannot starve the timers
 
 class Tap:
     def __init__(
-        self, namespace: str, interface: str, receive: Callable[[bytes, int], None]
+        self, namespace: str | None, interface: str, receive: Callable[[bytes, int], None]
     ) -> None:
+        """With no `namespace`, the interface is in this process's own."""
         self._receive = receive
-        with inside(namespace):
+        with inside(namespace) if namespace else contextlib.nullcontext():
             self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)

@@ -1,21 +1,16 @@
 """The containers that have cables. Each plugs them in, says that it is ready, and runs for ever."""
 
 import asyncio
-import functools
-import socket
 import subprocess
 import time
-from collections.abc import Callable
 from pathlib import Path
 
-from chronicle_ryu.lab import tap
 from chronicle_ryu.lab.containers import sockets
 from chronicle_ryu.lab.containers.cables import LINKS, Container, ends
 from chronicle_ryu.lab.fabric import Fabric
-from chronicle_ryu.lab.layout import Layout, Port
+from chronicle_ryu.lab.layout import Layout
 from chronicle_ryu.lab.ovs import OpenVSwitch
 from chronicle_ryu.lab.sandbox import Sandbox, program
-from chronicle_ryu.lab.traffic import enlarge_buffer
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.units import format_list
 
@@ -65,10 +60,10 @@ def run_host(layout: Layout, name: str) -> None:
 async def run_links(layout: Layout) -> None:
     """One process carries every link, so that it can excuse its own lateness: see `fabric`."""
     _plug_in(Sandbox(), layout, LINKS)
-    fabric = _Fabric()
+    fabric = Fabric()
     fabric.add_wires(layout.wires)
     for end in ends(layout, LINKS):
-        fabric.add_local_tap(end.port, end.interface)
+        fabric.add_tap(end.port, None, end.interface)
     READY.touch()
     await asyncio.Event().wait()
 
@@ -78,19 +73,3 @@ def _plug_in(sandbox: Sandbox, layout: Layout, name: str) -> Container:
     for end in ends(layout, name):
         container.plug(end)
     return container
-
-
-class _LocalTap(tap.Tap):
-    def __init__(self, interface: str, receive: Callable[[bytes, int], None]) -> None:
-        self._receive = receive
-        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-        self._socket.setblocking(False)
-        self._socket.setsockopt(socket.SOL_SOCKET, tap._SO_TIMESTAMPNS, 1)
-        enlarge_buffer(self._socket)
-        self._socket.bind((interface, tap._ETH_P_ALL))
-        asyncio.get_running_loop().add_reader(self._socket, self._read)
-
-
-class _Fabric(Fabric):
-    def add_local_tap(self, port: Port, interface: str) -> None:
-        self._inlets[port] = _LocalTap(interface, functools.partial(self._leave, port)).send
