@@ -2,7 +2,8 @@
 
 An update lasts from the first packet that meets a new rule to the last that meets an old one, on
 the switches that flip. Each flow's packets are far apart, but a switch's flips come in batches and
-the flows take turns, so the resolution is the gap between any two packets there: 1 to 2 ms.
+the flows take turns, so a bundle shows to within the gap between any two packets: 1 to 2 ms. The
+result is a lower bound, and a batch that is applied rule by rule can read several ms short.
 """
 
 import time
