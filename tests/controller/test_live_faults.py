@@ -106,7 +106,7 @@ def outputs_by(lab, middle):
         first, _, last = flow.old.switches
         wanted[last, rules.cookie(flow)] = lab.scenario.network.hosts[flow.destination].port
         for hop in pairwise((first, middle, last)):
-            wanted[hop[0], rules.cookie(flow)] = ports[hop]
+            wanted[hop[0], rules.cookie(flow, first=hop[0] == first)] = ports[hop]
     return wanted
 
 

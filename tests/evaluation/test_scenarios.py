@@ -128,9 +128,9 @@ def test_an_unknown_backbone_is_answered_with_those_that_exist():
         topologies.backbone("gaent")
 
 
-def test_without_topohub_the_extra_is_named(monkeypatch):
+def test_without_topohub_the_way_to_install_it_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "topohub", None)
-    with pytest.raises(ChronicleError, match=r"chronicle-ryu\[evaluation\]"):
+    with pytest.raises(ChronicleError, match="pip install topohub"):
         topologies.backbone("geant")
 
 
