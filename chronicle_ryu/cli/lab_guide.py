@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from chronicle_ryu.cli.printing import counted, print_table
+from chronicle_ryu.cli.records import format_path
 from chronicle_ryu.config.match import format_field
 from chronicle_ryu.lab.lab import MOST_TRAFFIC, Lab
 from chronicle_ryu.lab.layout import admits
@@ -68,7 +69,7 @@ def print_network(lab: Lab) -> None:
 
 
 def _row(flow: dict[str, Any]) -> tuple[str, ...]:
-    path = " > ".join(flow["path"]) or "not installed"
+    path = format_path(flow["path"]) or "not installed"
     return flow["name"], flow["from"], flow["to"], format_rate(flow["demand_bps"]), path
 
 

@@ -13,6 +13,7 @@ from werkzeug.routing import Map, Rule
 from werkzeug.wrappers import Request, Response
 
 from chronicle_ryu import report
+from chronicle_ryu.config.limits import MOST_BYTES
 from chronicle_ryu.controller import jobs, metrics, requests, views
 from chronicle_ryu.controller.access import Access
 from chronicle_ryu.controller.agenda import Busy, TooLate
@@ -25,7 +26,6 @@ T = TypeVar("T")
 
 DESCRIPTION = yaml.safe_load((resources.files(__package__) / "openapi.yaml").read_bytes())
 
-_LARGEST_BODY = 64_000_000
 _LONGEST_NAME = 200
 _STATUS: dict[type, int] = {Busy: 429, TooLate: 409}
 _HEADERS = {
@@ -68,7 +68,7 @@ class Api:
 
     def __call__(self, environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
         request = Request(environ)
-        request.max_content_length = _LARGEST_BODY + 1
+        request.max_content_length = MOST_BYTES + 1
         try:
             name, arguments = _ROUTES.bind("").match(request.path, request.method)
             self._access.check(request, public=_OPERATIONS[name][2])
@@ -145,10 +145,10 @@ class Api:
 
 def _body(request: Request) -> bytes:
     """A body of unknown length is cut short without a word, so one byte too many is allowed in."""
-    too_large = RequestEntityTooLarge(f"A reroute may hold {format_size(_LARGEST_BODY)}. Split it.")
-    if (request.content_length or 0) > _LARGEST_BODY:
+    too_large = RequestEntityTooLarge(f"A reroute may hold {format_size(MOST_BYTES)}. Split it.")
+    if (request.content_length or 0) > MOST_BYTES:
         raise too_large
-    if len(body := request.get_data()) > _LARGEST_BODY:
+    if len(body := request.get_data()) > MOST_BYTES:
         raise too_large
     return body
 

@@ -82,9 +82,8 @@ class Lifecycle:
         """Read where the unsettled flows are, bring them to one end, and say so."""
         fabric, reroute, flows = self._fabric, self._reroute, self._unsettled()
         routing, recovery = fabric.routing, self._recovery
-        if (
-            not reroute.state.finished
-        ):  # a switch that is away for a moment is no reason to turn back
+        if not reroute.state.finished:
+            # A switch that is away for a moment is no reason to turn back.
             needed = {name for flow in flows for name in (*flow.old.switches, *flow.new.switches)}
             await Until(lambda: needed <= fabric.channels.keys(), fabric.now + _TIME_TO_RECONNECT)
         notes = await recovery.settle(flows, onward=reroute.onward)

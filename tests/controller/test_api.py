@@ -140,7 +140,7 @@ def test_a_token_is_needed_once_there_is_one_and_then_any_host_name_will_do(runn
 
 
 def test_bodies_and_the_queue_are_bounded(api, monkeypatch):
-    monkeypatch.setattr(api_module, "_LARGEST_BODY", 100)
+    monkeypatch.setattr(api_module, "MOST_BYTES", 100)
     assert api.post("/v1/reroutes", data=b"#" * 101).status_code == 413
     chunked = {"wsgi.input": io.BytesIO(b"#" * 500), "wsgi.input_terminated": True}
     reply = api.post("/v1/reroutes", environ_overrides=chunked | {"CONTENT_LENGTH": ""})
