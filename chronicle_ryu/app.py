@@ -7,7 +7,7 @@ configuration is the file named by CHRONICLE_CONFIG, if any.
 import os
 from typing import Any, ClassVar
 
-from chronicle_ryu.controller.runtime import Runtime
+from chronicle_ryu.controller.runtime.event_loop import Runtime
 from chronicle_ryu.openflow import connections, framework
 from chronicle_ryu.openflow.dialect import DIALECTS
 from chronicle_ryu.openflow.framework import DEAD_DISPATCHER, MAIN_DISPATCHER, ofp_event, set_ev_cls

@@ -14,9 +14,9 @@ import pytest
 from click.testing import CliRunner
 
 from chronicle_ryu.cli import main
-from chronicle_ryu.controller.api import DESCRIPTION
-from chronicle_ryu.controller.reroute import State
-from chronicle_ryu.lab.sandbox import program
+from chronicle_ryu.controller.http.api import DESCRIPTION
+from chronicle_ryu.controller.store.record import State
+from chronicle_ryu.lab.system.sandbox import program
 from tests.cli.test_main import leaves
 from tests.support.lab import CONFIGS
 from tests.support.manager import free_port

@@ -1,4 +1,7 @@
-"""The `chronicle` command. Each subcommand is a module here, imported only when it runs."""
+"""The `chronicle` command.
+
+Each subcommand is a module in its group's package, imported only when it runs.
+"""
 
 import importlib
 import sys
@@ -34,12 +37,17 @@ _GROUPS = {
         "evaluate": "Rerun the paper's comparison with untimed updates.",
     },
 }
-_COMMANDS = [name for group in _GROUPS.values() for name in group]
+_PACKAGES = ("offline", "operating", "local")  # one for each group
+_COMMANDS = {
+    name: f"{__name__}.{package}.{name}"
+    for package, group in zip(_PACKAGES, _GROUPS.values(), strict=True)
+    for name in group
+}
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return _COMMANDS
+        return list(_COMMANDS)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, _COMMANDS))
@@ -50,7 +58,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        command: click.Command = importlib.import_module(_COMMANDS[cmd_name]).command
         return command
 
     def invoke(self, ctx: click.Context) -> object:

@@ -5,19 +5,20 @@ import random
 from dataclasses import dataclass
 from typing import Any
 
-from chronicle_ryu.controller import requests, session
-from chronicle_ryu.controller.adoption import adopt
-from chronicle_ryu.controller.agenda import Agenda
-from chronicle_ryu.controller.arp import Arp
-from chronicle_ryu.controller.channel import Channel
-from chronicle_ryu.controller.discovery import Discovery
-from chronicle_ryu.controller.fabric import Fabric
-from chronicle_ryu.controller.floods import Floods
-from chronicle_ryu.controller.journal import Journal
-from chronicle_ryu.controller.operator import Operator
-from chronicle_ryu.controller.reroute import Options, Reroute
-from chronicle_ryu.controller.routing import Routing
+from chronicle_ryu.controller.forwarding.packet_in_limit import Floods
+from chronicle_ryu.controller.forwarding.routing import Routing
+from chronicle_ryu.controller.network_state import Fabric
+from chronicle_ryu.controller.rerouting import reroute_files
+from chronicle_ryu.controller.rerouting.dispatcher import Operator
+from chronicle_ryu.controller.store.config_merge import adopt
+from chronicle_ryu.controller.store.journal import Journal
+from chronicle_ryu.controller.store.queue import Agenda
+from chronicle_ryu.controller.store.record import Options, Reroute
+from chronicle_ryu.controller.switches import session
+from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.controller.tasks import Job, Tasks
+from chronicle_ryu.controller.topology.arp import Arp
+from chronicle_ryu.controller.topology.discovery import Discovery
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_dpid
 from chronicle_ryu.openflow import errors
@@ -77,7 +78,7 @@ class Controller:
             unix_offset=unix_offset,
         )
         if adoption.moves:
-            self.submit(requests.moving(adoption.moves), "configuration", Options(), now)
+            self.submit(reroute_files.moving(adoption.moves), "configuration", Options(), now)
         journal.replace_flows(adoption.stored)
         self.floods = Floods(self.fabric.tasks)
         self.reload_error: str | None = None  # why a newer configuration is not in force

@@ -16,7 +16,7 @@ _STOPWATCH = (sys.executable, "-IS", str(Path(__file__).with_name("stopwatch.py"
 _CHRONICLE = (sys.executable, "-c", "from chronicle_ryu.cli import main; main()")
 _READ_AND_PRINT = """
 import json, sys
-from chronicle_ryu.cli.printing import print_json
+from chronicle_ryu.cli.output.printing import print_json
 from chronicle_ryu.config import load_scenario
 load_scenario(sys.argv[1])
 print_json(json.load(open(sys.argv[2], "rb")))

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from chronicle_ryu.controller.client import Client
+from chronicle_ryu.controller.http.client import Client
 from chronicle_ryu.evaluation import scenarios
 from chronicle_ryu.lab.lab import Lab
 from chronicle_ryu.model.errors import ChronicleError

@@ -8,9 +8,9 @@ import socket
 from pathlib import Path
 
 from chronicle_ryu.config import dump_scenario
-from chronicle_ryu.controller.address import split_address
-from chronicle_ryu.controller.client import Client
-from chronicle_ryu.lab.sandbox import Process, Sandbox, program
+from chronicle_ryu.controller.http.address import split_address
+from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.lab.system.sandbox import Process, Sandbox, program
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.scenario import Scenario
 

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from chronicle_ryu.lab.dataplane.packets import read_frame
 from chronicle_ryu.lab.layout import Port
-from chronicle_ryu.lab.packets import read_frame
 
 
 @dataclass(frozen=True, slots=True)

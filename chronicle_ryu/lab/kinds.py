@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
 
-from chronicle_ryu.lab.clocks import offset_proxy
-from chronicle_ryu.lab.fabric import Fabric
-from chronicle_ryu.lab.ofsoftswitch import start_ofsoftswitch, why_no_ofsoftswitch
-from chronicle_ryu.lab.ovs import OpenVSwitch, why_no_ovs
-from chronicle_ryu.lab.sandbox import Process, program
-from chronicle_ryu.lab.site import Site
+from chronicle_ryu.lab.dataplane.emulator import Fabric
+from chronicle_ryu.lab.switches.clocks import offset_proxy
+from chronicle_ryu.lab.switches.ofsoftswitch import start_ofsoftswitch, why_no_ofsoftswitch
+from chronicle_ryu.lab.switches.ovs import OpenVSwitch, why_no_ovs
+from chronicle_ryu.lab.switches.site import Site
+from chronicle_ryu.lab.system.sandbox import Process, program
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.network import Switch
 from chronicle_ryu.model.units import format_list

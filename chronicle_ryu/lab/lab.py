@@ -16,19 +16,19 @@ from pathlib import Path
 from typing import Any
 
 from chronicle_ryu.config import dump_scenario
-from chronicle_ryu.lab.clocks import spread
 from chronicle_ryu.lab.controller import LOOPBACK, Controller
-from chronicle_ryu.lab.fabric import Fabric, LinkCount
+from chronicle_ryu.lab.dataplane.emulator import Fabric, LinkCount
+from chronicle_ryu.lab.dataplane.packets import FRAME_SIZE, Stream, stream_for
+from chronicle_ryu.lab.dataplane.traffic import Count
 from chronicle_ryu.lab.flips import SeenFlip
 from chronicle_ryu.lab.kinds import KINDS, Kind, ProxiedBridge, assign
 from chronicle_ryu.lab.layout import Wire, lay_out
-from chronicle_ryu.lab.namespace import Namespace
-from chronicle_ryu.lab.ovs import OpenVSwitch
-from chronicle_ryu.lab.packets import FRAME_SIZE, Stream, stream_for
-from chronicle_ryu.lab.relay import lengthen
-from chronicle_ryu.lab.sandbox import Process, Sandbox
-from chronicle_ryu.lab.site import Site
-from chronicle_ryu.lab.traffic import Count
+from chronicle_ryu.lab.switches.clocks import spread
+from chronicle_ryu.lab.switches.ovs import OpenVSwitch
+from chronicle_ryu.lab.switches.site import Site
+from chronicle_ryu.lab.system.namespace import Namespace
+from chronicle_ryu.lab.system.relay import lengthen
+from chronicle_ryu.lab.system.sandbox import Process, Sandbox
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId

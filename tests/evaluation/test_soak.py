@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from click.testing import CliRunner
 
-from chronicle_ryu.cli.benchmark import command
+from chronicle_ryu.cli.local.benchmark import command
 from chronicle_ryu.config import dump_scenario
 from chronicle_ryu.evaluation.soak import MEMORY_SLACK, Gauge, Soak, holdings
 from chronicle_ryu.model.units import SECOND

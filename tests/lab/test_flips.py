@@ -1,6 +1,6 @@
+from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, make_payload
 from chronicle_ryu.lab.flips import FlipWatch
 from chronicle_ryu.lab.layout import Port
-from chronicle_ryu.lab.packets import HEADERS_SIZE, make_payload
 
 
 def test_a_flip_is_one_stream_changing_port_on_the_watched_switch():

@@ -90,6 +90,6 @@ def test_one_kind_does_not_pass_for_a_mix(monkeypatch):
 
 
 def test_a_missing_ofsoftswitch_is_named_with_where_to_put_it(monkeypatch):
-    monkeypatch.setattr("chronicle_ryu.lab.ofsoftswitch.find_program", lambda name: None)
+    monkeypatch.setattr("chronicle_ryu.lab.switches.ofsoftswitch.find_program", lambda name: None)
     with pytest.raises(ChronicleError, match="ofdatapath and ofprotocol must be on PATH"):
         kinds.choose("ofsoftswitch")

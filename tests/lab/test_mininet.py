@@ -8,7 +8,7 @@ import pytest
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.lab.layout import lay_out
 from chronicle_ryu.lab.mininet.blueprint import Blueprint, Kernel
-from chronicle_ryu.lab.sandbox import program
+from chronicle_ryu.lab.system.sandbox import program
 from tests.support.lab import CONFIGS, needs_ovs
 from tests.support.needs import needs_program
 

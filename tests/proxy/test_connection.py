@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from chronicle_ryu.lab.sandbox import program
+from chronicle_ryu.lab.system.sandbox import program
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow import errors

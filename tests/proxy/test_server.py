@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from chronicle_ryu.lab.ovs import private_ovs
-from chronicle_ryu.lab.sandbox import program
+from chronicle_ryu.lab.switches.ovs import private_ovs
+from chronicle_ryu.lab.system.sandbox import program
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m

@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from chronicle_ryu.lab.sandbox import program
+from chronicle_ryu.lab.system.sandbox import program
 from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.proxy import connection

@@ -6,7 +6,7 @@ vSwitch 3.1. Whatever would crash the real switch, or corrupt its stream, is an 
 
 from dataclasses import dataclass, field
 
-from chronicle_ryu.lab.builtin.datapath import Datapath
+from chronicle_ryu.lab.dataplane.builtin.datapath import Datapath
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m

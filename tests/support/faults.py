@@ -6,8 +6,8 @@ anything must.
 
 import contextlib
 
-from chronicle_ryu.controller import arp
-from chronicle_ryu.controller.agenda import TooLate
+from chronicle_ryu.controller.store.queue import TooLate
+from chronicle_ryu.controller.topology import arp
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m

@@ -9,8 +9,8 @@ import pytest
 
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.lab.lab import Lab
-from chronicle_ryu.lab.ofsoftswitch import why_no_ofsoftswitch
-from chronicle_ryu.lab.ovs import why_no_ovs
+from chronicle_ryu.lab.switches.ofsoftswitch import why_no_ofsoftswitch
+from chronicle_ryu.lab.switches.ovs import why_no_ovs
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 
-from chronicle_ryu.controller.client import Client
+from chronicle_ryu.controller.http.client import Client
 from chronicle_ryu.openflow.codec import decode
 
 MAIN = "from chronicle_ryu.cli.manager import main; main()"

@@ -5,9 +5,9 @@ import re
 from jsonschema import Draft202012Validator
 from werkzeug.test import Client
 
-from chronicle_ryu.controller.access import Access
-from chronicle_ryu.controller.api import DESCRIPTION, Api
-from chronicle_ryu.controller.metrics import Metrics
+from chronicle_ryu.controller.http.access import Access
+from chronicle_ryu.controller.http.api import DESCRIPTION, Api
+from chronicle_ryu.controller.http.metrics import Metrics
 
 
 def _closed(schema):

@@ -15,11 +15,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario
-from chronicle_ryu.controller import rules, views
 from chronicle_ryu.controller.core import Controller, HangUp, Send
-from chronicle_ryu.controller.journal import Journal
-from chronicle_ryu.controller.reroute import Options
-from chronicle_ryu.lab.builtin.datapath import Departure
+from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.http import views
+from chronicle_ryu.controller.store.journal import Journal
+from chronicle_ryu.controller.store.record import Options
+from chronicle_ryu.lab.dataplane.builtin.datapath import Departure
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.match import make_match
 from chronicle_ryu.model.network import Host, Network, Switch

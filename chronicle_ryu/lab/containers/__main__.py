@@ -6,12 +6,12 @@ import sys
 
 import click
 
-from chronicle_ryu.controller.client import Client
+from chronicle_ryu.controller.http.client import Client
 from chronicle_ryu.lab.containers import nodes
 from chronicle_ryu.lab.containers.cables import load_layout
 from chronicle_ryu.lab.containers.reroute import prepare, under_traffic
 from chronicle_ryu.lab.layout import Layout
-from chronicle_ryu.lab.sandbox import program
+from chronicle_ryu.lab.system.sandbox import program
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.settings import DEFAULT_API
 

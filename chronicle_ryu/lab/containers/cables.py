@@ -17,8 +17,8 @@ from typing import NamedTuple
 from chronicle_ryu.config import load_configuration
 from chronicle_ryu.lab.demo import paper_example
 from chronicle_ryu.lab.layout import Layout, Port, lay_out
-from chronicle_ryu.lab.namespace import Namespace
-from chronicle_ryu.lab.sandbox import Sandbox, program
+from chronicle_ryu.lab.system.namespace import Namespace
+from chronicle_ryu.lab.system.sandbox import Sandbox, program
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import Network
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from chronicle_ryu.lab.containers import sockets
 from chronicle_ryu.lab.containers.cables import LINKS, Container, ends
-from chronicle_ryu.lab.fabric import Fabric
+from chronicle_ryu.lab.dataplane.emulator import Fabric
 from chronicle_ryu.lab.layout import Layout
-from chronicle_ryu.lab.ovs import OpenVSwitch
-from chronicle_ryu.lab.sandbox import Sandbox, program
+from chronicle_ryu.lab.switches.ovs import OpenVSwitch
+from chronicle_ryu.lab.system.sandbox import Sandbox, program
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.units import format_list
 

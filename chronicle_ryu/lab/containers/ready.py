@@ -2,7 +2,7 @@
 
 import sys
 
-from chronicle_ryu.controller.client import Client
+from chronicle_ryu.controller.http.client import Client
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.settings import DEFAULT_API
 from chronicle_ryu.model.units import format_list

@@ -8,12 +8,12 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
-from chronicle_ryu.controller.client import Client
+from chronicle_ryu.controller.http.client import Client
 from chronicle_ryu.lab.containers.ready import why_not_ready
 from chronicle_ryu.lab.containers.sockets import borrow
+from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, Stream, stream_for
+from chronicle_ryu.lab.dataplane.traffic import Count, Generator
 from chronicle_ryu.lab.layout import Layout
-from chronicle_ryu.lab.packets import HEADERS_SIZE, Stream, stream_for
-from chronicle_ryu.lab.traffic import Count, Generator
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import Host
 from chronicle_ryu.model.units import SECOND

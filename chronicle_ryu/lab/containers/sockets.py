@@ -9,7 +9,7 @@ import socket
 from pathlib import Path
 from typing import NoReturn
 
-from chronicle_ryu.lab.traffic import enlarge_buffer
+from chronicle_ryu.lab.dataplane.traffic import enlarge_buffer
 from chronicle_ryu.model.errors import ChronicleError
 
 _PATIENCE = 5.0

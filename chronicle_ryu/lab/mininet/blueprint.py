@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from chronicle_ryu.lab.dataplane.packets import FRAME_SIZE
 from chronicle_ryu.lab.layout import Layout, Wire
-from chronicle_ryu.lab.packets import FRAME_SIZE
 from chronicle_ryu.model.units import MICROSECOND, SECOND
 
 Json = dict[str, Any]

@@ -12,16 +12,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-from chronicle_ryu.controller.address import split_address
+from chronicle_ryu.controller.http.address import split_address
 from chronicle_ryu.lab.controller import LOOPBACK
-from chronicle_ryu.lab.fabric import LinkCount
+from chronicle_ryu.lab.dataplane.emulator import LinkCount
 from chronicle_ryu.lab.lab import Lab
 from chronicle_ryu.lab.mininet.blueprint import Blueprint, Kernel
-from chronicle_ryu.lab.namespace import Namespace
-from chronicle_ryu.lab.ovs import OpenVSwitch, why_no_ovs
-from chronicle_ryu.lab.relay import start_relay
-from chronicle_ryu.lab.sandbox import find_program, program
-from chronicle_ryu.lab.sweeper import swept
+from chronicle_ryu.lab.switches.ovs import OpenVSwitch, why_no_ovs
+from chronicle_ryu.lab.system.namespace import Namespace
+from chronicle_ryu.lab.system.relay import start_relay
+from chronicle_ryu.lab.system.sandbox import find_program, program
+from chronicle_ryu.lab.system.sweeper import swept
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario

@@ -13,8 +13,8 @@ import pytest
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.lab.containers import reroute, sockets
 from chronicle_ryu.lab.containers.cables import load_layout
+from chronicle_ryu.lab.dataplane.packets import read_payload
 from chronicle_ryu.lab.layout import lay_out
-from chronicle_ryu.lab.packets import read_payload
 from chronicle_ryu.model.errors import ChronicleError
 
 pytestmark = pytest.mark.live

@@ -1,0 +1,1 @@
+"""The commands that build a network or run experiments on this machine."""

@@ -1,0 +1,98 @@
+"""What the commands that start a reroute share: their options, and following it to its end."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NoReturn, TypeVar
+
+import click
+
+from chronicle_ryu.cli import options
+from chronicle_ryu.cli.output.printing import print_json
+from chronicle_ryu.cli.output.records import print_outcome, print_plan
+from chronicle_ryu.cli.times import format_moment
+from chronicle_ryu.controller.http.client import Client, Document
+from chronicle_ryu.model.errors import ChronicleError
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_EXIT_STATUS = {"done": 0, "planned": 0, "invalid": 2}
+
+
+def reroute_options(command: Command) -> Command:
+    """--api, and the arguments of `run`."""
+    for option in (
+        options.api_option,
+        options.json_option,
+        options.allow_overload_option,
+        options.no_wait_option,
+        options.at_option,
+        options.dry_run_option,
+    ):
+        command = option(command)
+    return command
+
+
+def run(
+    client: Client,
+    submit: Callable[..., Document],
+    *,
+    dry_run: bool,
+    at: int | None,
+    no_wait: bool,
+    allow_overload: bool,
+    as_json: bool,
+    from_file: bool = False,
+) -> NoReturn:
+    end = partial(_end, as_json=as_json, from_file=from_file)
+    if at is not None and not dry_run:
+        # Better to learn of a mistake now than in the night. Others that wait may yet mend it.
+        alone = all(each["finished"] for each in client.history()["reroutes"])
+        trial = client.wait(submit(dry_run=True, allow_overload=allow_overload)["id"])
+        if trial["state"] != "planned" and alone:
+            end(trial, shown=False)
+        if trial["state"] != "planned":
+            click.echo(f"Warning: as the network is now: {trial['reason']}", err=True)
+        elif not as_json:
+            click.echo("As the network is now:\n")
+            print_plan(trial)
+
+    reroute = submit(dry_run=dry_run, at_ns=at, allow_overload=allow_overload)
+    number, shown = reroute["id"], as_json
+    if not as_json and (no_wait or (at is not None and not dry_run)):
+        when = "its turn" if at is None else format_moment(at)
+        click.echo(f"Reroute {number} waits for {when}. `chronicle cancel {number}` stops it.")
+        click.echo(nl=not no_wait)
+    if no_wait:
+        if as_json:
+            print_json(reroute)
+        sys.exit(0)
+    try:
+        for summary in client.follow(number):
+            if not shown and summary["planning_ns"] is not None and not summary["finished"]:
+                print_plan(client.reroute(number))
+                shown = True
+        reroute = client.reroute(number)
+    except KeyboardInterrupt:
+        raise ChronicleError(
+            f"\nReroute {number} goes on. `chronicle cancel {number}` stops it before it flips."
+        ) from None
+    except ChronicleError as error:
+        raise ChronicleError(
+            f"{error}\nReroute {number} is in the journal, and ends when the controller is back."
+        ) from None
+    end(reroute, shown=shown)
+
+
+def _end(reroute: Document, *, as_json: bool, from_file: bool, shown: bool) -> NoReturn:
+    if reroute["state"] == "invalid":
+        # A line number means nothing in a file that the user did not write.
+        causes = "" if from_file else "\n".join(each["message"] for each in reroute["problems"])
+        click.echo(causes or reroute["reason"], err=True)
+    if as_json:
+        print_json(reroute)
+    elif reroute["state"] != "invalid":
+        if not shown:
+            print_plan(reroute)
+        print_outcome(reroute)
+    sys.exit(_EXIT_STATUS.get(reroute["state"], 1))

@@ -1,0 +1,70 @@
+"""The API's listener, on eventlet."""
+
+import logging
+from ipaddress import ip_address
+from typing import Any
+
+import eventlet
+from eventlet import wsgi
+from eventlet.green import socket
+
+from chronicle_ryu.controller.http.access import Access
+from chronicle_ryu.controller.http.address import api_token, split_address
+from chronicle_ryu.controller.http.api import Api, Host
+from chronicle_ryu.model.errors import ChronicleError, InputError
+
+log = logging.getLogger(__name__)
+
+_MOST_CLIENTS = 16  # at once; others wait
+_CLIENT_PATIENCE = 10  # seconds of silence
+
+
+class _Http(wsgi.HttpProtocol):  # type: ignore[misc]
+    def get_environ(self) -> Any:
+        # eventlet undoes chunking but does not say so, and werkzeug would then read no body.
+        environ = super().get_environ()
+        if environ["wsgi.input"].chunked_input:
+            environ["wsgi.input_terminated"] = True
+        return environ
+
+    def log_message(self, *_: object) -> None:
+        """It would print each malformed request line, with any token that is in it."""
+
+
+class Server:
+    def __init__(self, address: str) -> None:
+        self._address = address
+        host, port = split_address(address)
+        self._access = Access(host, api_token())
+        self._listener = self._listen(host, port)
+
+    def serve(self, host: Host) -> None:
+        log.info("Chronicle's page and API are at http://%s", self._address)
+        quiet = logging.getLogger(f"{__name__}.http")
+        quiet.setLevel(logging.WARNING)
+        wsgi.server(
+            self._listener,
+            Api(host, self._access),
+            protocol=_Http,
+            log=quiet,
+            log_output=False,
+            debug=False,
+            max_size=_MOST_CLIENTS,
+            socket_timeout=_CLIENT_PATIENCE,
+            keepalive=False,
+        )
+
+    def _listen(self, host: str, port: int) -> Any:
+        try:
+            family, *_, endpoint = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+            if self._access.token is None and not ip_address(endpoint[0]).is_loopback:
+                raise InputError(
+                    f"{host} is not loopback, so the API may listen there only with a token. "
+                    "Put one in CHRONICLE_TOKEN, for the controller and for its commands."
+                )
+            return eventlet.listen(endpoint, family, reuse_port=False)
+        except OSError as error:
+            raise ChronicleError(
+                f"The API cannot listen on {self._address}: {error.strerror}. "
+                "Is another controller running? CHRONICLE_API sets another address."
+            ) from None

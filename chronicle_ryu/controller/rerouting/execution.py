@@ -1,0 +1,217 @@
+"""Carrying out one plan, up to its last flip.
+
+    add the new rules -> fill a bundle for each switch and time -> read the clocks
+        -> choose the start -> commit each bundle for its time -> last call -> collect the replies
+
+The start is chosen only when every switch holds its bundles, so a slow switch delays the reroute
+and never a single flip. A refusal discards whatever has not yet run. The last call comes shortly
+before the start: unless every switch has shown by then that it has its commits, all are taken back.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from statistics import median_low
+
+from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.forwarding.tables import require_vacancy, write_rules
+from chronicle_ryu.controller.network_state import Fabric
+from chronicle_ryu.controller.rerouting.flipping import Bundle, Flipper, Progress
+from chronicle_ryu.controller.store.record import Commit
+from chronicle_ryu.controller.switches.channel import Channel, Fault, confirm, in_waves
+from chronicle_ryu.controller.switches.session import read_clocks
+from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.plan import Op, Update
+from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, format_list
+from chronicle_ryu.openflow.messages import Rule
+
+_CLOCK_READINGS = 3
+_TIME_PER_COMMIT = 100 * MICROSECOND  # to send it; added to the lead time
+_ROUNDS_FOR_COMMITS = 3
+_LEADS = (1, 4, 16)  # times the lead time, for each attempt
+_TIME_TO_CALL_OFF = 250 * MILLISECOND  # or half the lead, if that is less
+
+
+class _Slow(Fault):
+    """A switch had not acknowledged its commits at the last call."""
+
+
+class Execution:
+    def __init__(
+        self, fabric: Fabric, flows: Sequence[Flow], updates: Iterable[Update], not_before: int = 0
+    ) -> None:
+        """Raises Fault, before anything is sent, if the switches cannot run the plan."""
+        self._fabric = fabric
+        self.start: int | None = None
+        self._not_before = not_before
+        self.last_call: int | None = None
+        self.disturbed = False  # whether traffic may have noticed anything
+        self._new_links = {hop for flow in flows if flow.moves for hop in flow.new.links}
+        self._seen_changes = -1
+        self._dead_link: Fault | None = None
+        hosts = fabric.declared.hosts
+        new_rules = {flow.name: rules.path_rules(flow, flow.new, hosts) for flow in flows}
+        self._adds: dict[Channel, list[Rule]] = defaultdict(list)
+        flips: dict[tuple[int, str], list[str]] = defaultdict(list)
+        # The rule on a flow's first switch lets its traffic in. For a flow that is removed, it
+        # goes before the flips; for one that is added, it comes after them.
+        self._removals: dict[Channel, list[Rule]] = defaultdict(list)
+        self._admissions: dict[Channel, list[Rule]] = defaultdict(list)
+        self._round = self._reach = 0
+        self._before = self._after = 0  # how long before and after the start
+        by_name = {flow.name: flow for flow in flows}
+        for update in updates:
+            flow = by_name[update.flow]
+            if not flow.new and update.switch == flow.old.switches[0]:
+                rule = rules.path_rules(flow, flow.old, hosts)[update.switch]
+                self._removals[fabric.channel(update.switch)].append(rule)
+                self._before = max(self._before, -update.at)
+            elif not flow.old and update.switch == flow.new.switches[0]:
+                rule = new_rules[update.flow][update.switch]
+                self._admissions[fabric.channel(update.switch)].append(rule)
+                self._after = max(self._after, update.at)
+            elif update.op is Op.ADD:
+                rule = new_rules[update.flow][update.switch]
+                self._adds[fabric.channel(update.switch)].append(rule)
+            elif update.op is Op.MODIFY:
+                flips[update.at, update.switch].append(update.flow)
+
+        self._bundles = [
+            Bundle(Commit(switch, at, names), [rules.flip(new_rules[n][switch]) for n in names])
+            for (at, switch), names in sorted(flips.items())
+        ]
+        self._prepare()
+        self.untimed = sorted(
+            f.channel.name for f in self._flippers if not f.channel.kind.keeps_time
+        )
+        if self.untimed and fabric.settings.require_scheduling:
+            raise Fault(
+                f"{format_list(self.untimed)} cannot schedule a flip, and require_scheduling is "
+                "set. Run `chronicle proxy` beside each Open vSwitch, or turn the setting off"
+            )
+
+    @property
+    def commits(self) -> list[Commit]:
+        return [bundle.commit for bundle in self._bundles]
+
+    @property
+    def flipped(self) -> list[Commit]:
+        """The commits that have run, or that we could not keep from running."""
+        return [bundle.commit for bundle in self._bundles if bundle.sent]
+
+    @property
+    def delivered(self) -> list[Commit]:
+        """Those of them that are likely to have reached their switch."""
+        mute = {flipper.channel.name for flipper in self._flippers if not flipper.acknowledged}
+        return [c for c in self.flipped if c.observed is not None or c.switch not in mute]
+
+    async def run(
+        self, cancelled: Callable[[], bool] = bool, scheduled: Callable[[], None] = lambda: None
+    ) -> Fault | None:
+        """Returns the fault that stopped it, if any. `scheduled` is called before any commit."""
+
+        def objection() -> Fault | None:
+            return Fault("it was cancelled") if cancelled() else self._link_fault()
+
+        try:
+            await require_vacancy(self._adds)
+            await require_vacancy(self._admissions)
+            await write_rules(self._fabric.tasks, self._adds, rules.add, "a new rule")
+            for factor in _LEADS:
+                await self._stage(objection)
+                self._choose_start(factor * self._fabric.settings.lead_time)
+                scheduled()
+                try:
+                    await self._flip(objection)
+                    break
+                except _Slow:
+                    await self._discard()
+                    if self.flipped or factor == _LEADS[-1]:
+                        raise
+                    self._prepare()
+            if self._admissions:
+                await self._fabric.tasks.sleep_until(self._progress.start + self._after)
+                self.disturbed = True
+                await write_rules(self._fabric.tasks, self._admissions, rules.add, "a new flow")
+        except Fault as fault:
+            await self._discard()
+            return fault
+        return None
+
+    def _prepare(self) -> None:
+        by_switch: dict[str, list[Bundle]] = defaultdict(list)
+        for bundle in self._bundles:
+            by_switch[bundle.commit.switch].append(bundle)
+        self._progress = Progress()
+        self._flippers = [
+            Flipper(self._fabric, self._fabric.channel(switch), bundles, self._progress)
+            for switch, bundles in by_switch.items()
+        ]
+
+    async def _stage(self, objection: Callable[[], Fault | None]) -> None:
+        tasks = self._fabric.tasks
+        await confirm(await in_waves(tasks, self._flippers, lambda each: each.size, Flipper.fill))
+        rounds = []
+        for _ in range(_CLOCK_READINGS):
+            began = self._fabric.now
+            await read_clocks([flipper.channel for flipper in self._flippers])
+            rounds.append(self._fabric.now - began)
+        self._round = median_low(rounds)
+        if self._removals or not self._flippers:
+            await Until(objection, self._not_before)
+        if fault := objection():
+            raise fault
+        self.disturbed = bool(self._removals)
+        await write_rules(self._fabric.tasks, self._removals, rules.delete, "the removal of a flow")
+
+    def _choose_start(self, lead: int) -> None:
+        fabric, channels = self._fabric, [flipper.channel for flipper in self._flippers]
+        # It takes longer to hear from every switch than from one, and each has several commits.
+        round_trip = max((channel.timing.round_trips.least for channel in channels), default=0)
+        round_trip += max(self._round - round_trip, 0) * _ROUNDS_FOR_COMMITS
+        latency = max((fabric.update_latency(channel.name) for channel in channels), default=0)
+        lead += len(self._bundles) * _TIME_PER_COMMIT
+        self._reach = round_trip + latency  # a discard must leave this long before the start
+        soonest = fabric.now + lead + round_trip + self._reach + self._before
+        self.start = self._progress.start = max(soonest, self._not_before)
+        self.last_call = self.start - self._reach - min(lead // 2, _TIME_TO_CALL_OFF)
+        fabric.expect_commits(self.start + max((c.at for c in self.commits), default=0))
+
+    async def _flip(self, objection: Callable[[], Fault | None]) -> None:
+        """Commit the bundles and see them run."""
+        fabric, flippers, progress = self._fabric, self._flippers, self._progress
+        for flipper in flippers:
+            fabric.tasks.start(flipper.run())
+        if flippers:
+            await Until(lambda: progress.abort or objection(), self.last_call)
+        if not progress.abort and fabric.now < progress.start - self._reach:
+            slow = [flipper.channel.name for flipper in flippers if not flipper.acknowledged]
+            if 2 * len(slow) > len(flippers):
+                slow = []  # then a discard would be as late, and would leave half a plan
+            progress.abort = objection() or (
+                _Slow(f"{format_list(slow)} did not acknowledge a commit in time") if slow else None
+            )
+        await Until(lambda: all(flipper.finished for flipper in flippers))
+        self.start = progress.start
+        if fault := progress.abort or next((f.fault for f in flippers if f.fault), None):
+            raise fault
+
+    def _link_fault(self) -> Fault | None:
+        discovery = self._fabric.discovery
+        if self._seen_changes != discovery.changes:
+            self._seen_changes = discovery.changes
+            dead = [k.id for k in discovery.links.values() if not k.up and k.id in self._new_links]
+            self._dead_link = Fault(f"the link {dead[0]} has failed") if dead else None
+        return self._dead_link
+
+    async def _discard(self) -> None:
+        tasks = self._fabric.tasks
+        done: list[Flipper] = []
+
+        async def discard(flipper: Flipper) -> None:
+            await flipper.discard()
+            done.append(flipper)
+
+        for flipper in self._flippers:
+            tasks.start(discard(flipper))
+        await Until(lambda: len(done) == len(self._flippers))

@@ -1,0 +1,210 @@
+"""One switch's part in a plan: fill its bundles, commit each, and see it run.
+
+Every step is taken as early as the switch's kind allows. With scheduled bundles, that is all of
+them at the start. A switch with few bundle ids, or room for few commits, gets the next as soon as
+one has run. A switch that keeps no time is sent each commit so that it arrives when it is due.
+"""
+
+import itertools
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from chronicle_ryu.controller.network_state import Fabric
+from chronicle_ryu.controller.store.record import Commit
+from chronicle_ryu.controller.switches.channel import Channel, Fault, Request, finish
+from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.openflow.messages import EchoRequest, FlowMod
+
+NUDGE_GAP = MILLISECOND
+_MOST_POSTPONEMENTS = 10
+
+
+@dataclass
+class Progress:
+    """What the switches of one plan share."""
+
+    start: int = 0
+    committed: bool = False  # some commit has been sent
+    postponements: int = 0
+    abort: Fault | None = None
+
+
+@dataclass(eq=False)
+class Bundle:
+    commit: Commit
+    flips: list[FlowMod]
+    id: int | None = None  # once it is being filled
+    filled: Request | None = None
+    sent: Request | None = None  # the commit, unless it is known never to run
+
+
+class Flipper:
+    def __init__(
+        self, fabric: Fabric, channel: Channel, bundles: Sequence[Bundle], progress: Progress
+    ) -> None:
+        self.channel = channel
+        self.bundles = bundles
+        self.size = sum(len(bundle.flips) + 3 for bundle in bundles)  # in messages
+        self.finished = False
+        self.fault: Fault | None = None
+        self._fabric = fabric
+        self._progress = progress
+        self._kind = channel.kind
+        self._latency = fabric.update_latency(channel.name)
+        self._tolerance = max(fabric.timing_error(channel.name), 5 * MILLISECOND)
+        first = fabric.chance.getrandbits(30)
+        self._free_ids = deque(self._kind.ids or range(first, first + len(bundles)))
+        self._empty = deque(bundles)
+        self._filled: deque[Bundle] = deque()
+        self._pending: list[Bundle] = []
+        self._receipt: Request | None = None
+        self._next_nudge = 0
+
+    @property
+    def acknowledged(self) -> bool:
+        """Whether the switch has read the commits that it was sent at the start."""
+        return self._receipt is not None and self._receipt.succeeded
+
+    def fill(self, elapsed: int = 0) -> list[Request]:
+        """Fill every bundle that can be filled at this time of the plan."""
+        requests = []
+        while self._empty and self._free_ids and self._fill_from(self._empty[0]) <= elapsed:
+            bundle = self._empty.popleft()
+            bundle.id = self._free_ids.popleft()
+            bundle.filled = self.channel.write("a bundle", self._kind.fill(bundle.id, bundle.flips))
+            requests.append(bundle.filled)
+            self._filled.append(bundle)
+        return requests
+
+    async def run(self) -> None:
+        channel, progress = self.channel, self._progress
+        try:
+            while not progress.abort and (wake_at := self._step()) is not None:
+                # An accepted commit has no answer until it runs, but the echo behind it has.
+                self._receipt = self._receipt or channel.request("a commit", EchoRequest())
+                seen = channel.answers
+                await Until(
+                    lambda seen=seen: channel.answers != seen or not channel.open or progress.abort,  # type: ignore[misc]
+                    wake_at,
+                )
+        except Fault as fault:
+            self.fault = fault
+            # A switch that drops off holding all its commits will run them, so the others must too.
+            if channel.open or self._empty or self._filled or not self.acknowledged:
+                progress.abort = progress.abort or fault
+        self.finished = True
+
+    async def discard(self) -> None:
+        """Take back whatever has not run, and record which commits ran and which never will."""
+        name, channels = self.channel.name, self._fabric.channels
+        if self._pending and self._kind.keeps_time:
+            # The switch may come back on a new connection, its commits still pending.
+            await Until(
+                lambda: name in channels and channels[name].open, self._due(self._pending[-1])
+            )
+        self._collect()
+        discards = {
+            bundle: channels[name].request("a discard", self._kind.discard(bundle.id))
+            for bundle in (*self._pending, *self._filled)
+            if bundle.id is not None and name in channels and self._kind.bundles
+        }
+        await finish(list(discards.values()))
+        self._collect()
+        for bundle in self._pending:
+            assert bundle.sent is not None
+            self.channel.forget(bundle.sent)
+            refused = bundle.sent.error is not None and self._kind.bundles
+            if refused or (bundle in discards and discards[bundle].succeeded):
+                bundle.sent = None
+        self._pending.clear()
+        self._filled.clear()
+
+    def _step(self) -> int | None:
+        """Do what is due. Returns when to look again, or None once every bundle has run."""
+        now = self._fabric.now
+        self._collect()
+        requests = [bundle.sent or bundle.filled for bundle in (*self._pending, *self._filled)]
+        awaited = [request for request in requests if request and not request.succeeded]
+        for request in awaited:
+            if request.error or request.done or request.deadline <= now:
+                raise Fault(request.failure)
+        if not self.channel.open and (self._empty or self._filled):
+            raise Fault(f"{self.channel.name} disconnected before its commit was sent")
+
+        awaited += self.fill(now - self._progress.start)
+        times = []
+        while self._can_commit():
+            self._postpone_if_late(self._filled[0])
+            if (window := self._commit_from(self._filled[0])) > now:
+                times.append(window)
+                break
+            awaited.append(self._commit(self._filled.popleft()))
+        if self._empty and self._free_ids:
+            times.append(self._progress.start + self._fill_from(self._empty[0]))
+        if self._pending and self._kind.needs_nudging:
+            times.append(self._nudge())
+        return min(itertools.chain(times, (request.deadline for request in awaited)), default=None)
+
+    def _collect(self) -> None:
+        for bundle in self._pending:
+            request = bundle.sent
+            if request and request.succeeded and request.answered_at and bundle.id is not None:
+                lateness = request.answered_at - self.channel.timing.one_way - self._due(bundle)
+                bundle.commit.observed = bundle.commit.at + lateness
+                self.channel.timing.add_flip(request.answered_at, lateness)
+                self._free_ids.append(bundle.id)
+        self._pending = [bundle for bundle in self._pending if bundle.commit.observed is None]
+
+    def _can_commit(self) -> bool:
+        filled = self._filled[0].filled if self._filled else None
+        most = self._kind.most_pending
+        return bool(filled and filled.succeeded and (most is None or len(self._pending) < most))
+
+    def _postpone_if_late(self, bundle: Bundle) -> None:
+        """After a stall, begin afresh. Once a commit is out, a late flip beats half a plan."""
+        fabric, progress = self._fabric, self._progress
+        lateness = fabric.now + self.channel.timing.one_way - self._due(bundle)
+        if lateness > self._tolerance and not progress.committed:
+            progress.postponements += 1
+            if progress.postponements > _MOST_POSTPONEMENTS:
+                raise Fault("the controller is too busy to send the commits on time")
+            progress.start += lateness + fabric.settings.lead_time
+            fabric.expect_commits(fabric.commits_until + lateness + fabric.settings.lead_time)
+
+    def _commit(self, bundle: Bundle) -> Request:
+        timing, due = self.channel.timing, self._due(bundle)
+        arrival = self._fabric.now + timing.one_way
+        assert bundle.id is not None
+        time = max(due, arrival) + (timing.clock.value if timing.clock else 0)
+        messages = self._kind.commit(bundle.id, bundle.flips, time)
+        bundle.sent = self.channel.request("a commit", *messages, due=due)
+        self._pending.append(bundle)
+        self._progress.committed = True
+        return bundle.sent
+
+    def _nudge(self) -> int:
+        """Wake the switch from the moment that its commit is due. Returns when to do so next."""
+        now, timing = self._fabric.now, self.channel.timing
+        first = self._due(self._pending[0]) - timing.one_way
+        if now < max(first, self._next_nudge):
+            return max(first, self._next_nudge)
+        self.channel.send(EchoRequest())
+        others = (self._due(bundle) - timing.one_way for bundle in self._pending)
+        again = now + max(NUDGE_GAP, (now - first) // 4)
+        self._next_nudge = min([again, *(time for time in others if time > now)])
+        return self._next_nudge
+
+    def _due(self, bundle: Bundle) -> int:
+        """When the switch must begin, for packets to meet the new rules at the planned time."""
+        return self._progress.start + bundle.commit.at - self._latency
+
+    def _fill_from(self, bundle: Bundle) -> int:
+        keeps = self._kind.keeps_bundles_for
+        return -(1 << 62) if keeps is None else bundle.commit.at - self._latency - keeps
+
+    def _commit_from(self, bundle: Bundle) -> int:
+        limits = self.channel.limits
+        ahead = limits.max_future * 9 // 10 if limits else 0
+        return self._due(bundle) - max(ahead, self.channel.timing.one_way)

@@ -1,0 +1,98 @@
+"""The reading, planning and drawing that the controller hands to another process."""
+
+import json
+import time
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from chronicle_ryu.config import read_reroute
+from chronicle_ryu.controller.store.record import Options, Scheme
+from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.flow import MEASURED, Flow
+from chronicle_ryu.model.network import Link, LinkId, Network
+from chronicle_ryu.model.plan import Plan, Status
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import SECOND, format_list
+from chronicle_ryu.planning.baselines import Ordering, ordering
+from chronicle_ryu.planning.blocks import carrying
+from chronicle_ryu.planning.paths.repair import repairable
+from chronicle_ryu.planning.planner import at_once, plan
+
+Rates = Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Planned:
+    flows: tuple[Flow, ...]  # those that change, with their demands as declared
+    plan: Plan
+    earlier_demands: dict[str, int] = field(default_factory=dict)
+    document: str = ""  # Reroute.planning
+    ordering: Ordering | None = None  # for an untimed scheme
+
+
+def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates: Rates) -> Planned:
+    asked = read_reroute(text, name, present.network, present.flows)
+    scenario = replace(asked, settings=present.settings, timing=present.timing)
+    planned = plan_scenario(scenario, options, rates)
+    demands = {flow.name: flow.demand for flow in present.flows}
+    restated = [f for f in asked.flows if demands.get(f.name, f.demand) != f.demand]
+    changed = {flow.name: flow for flow in (*restated, *planned.flows)}
+
+    steady, used = Counter[LinkId](), {}
+    for flow in _measured(scenario, rates).flows:
+        if flow.name in changed:
+            used[flow.name] = flow.demand
+        else:
+            steady.update(dict.fromkeys(carrying(flow.old, asked.network), flow.demand))
+    links = [k.to_json() | {"steady_bps": steady[k.id]} for k in asked.network.links.values()]
+    return replace(
+        planned,
+        flows=tuple(changed.values()),
+        earlier_demands={flow.name: demands[flow.name] for flow in restated},
+        document=json.dumps({"links": links, "demands_bps": used, "plan": planned.plan.to_json()}),
+    )
+
+
+def plan_scenario(declared: Scenario, options: Options, rates: Rates) -> Planned:
+    scenario, time_limit = _measured(declared, rates), declared.settings.time_limit / SECOND
+    if options.repair:
+        scenario = repairable(scenario, time.monotonic() + time_limit / 2)
+    if options.scheme is Scheme.TIMED:
+        made = plan(scenario, time_limit=time_limit, allow_overload=options.allow_overload)
+    else:
+        made = at_once(scenario, time_limit)
+    flows = tuple(flow for flow in declared.with_paths(made.chosen).flows if flow.moves)
+    if options.scheme.is_timed or not made.updates:
+        return Planned(flows, made)
+    reason = f"{options.scheme.value} orders its flips as it goes, and is not verified."
+    return Planned(
+        flows,
+        Plan(Status.UNSAFE, reason=reason, warnings=made.warnings, chosen=made.chosen),
+        ordering=ordering(options.scheme.value, scenario.with_paths(made.chosen)),
+    )
+
+
+def draw(flows: tuple[Flow, ...], planning: str) -> str:
+    """A reroute's picture, as JSON."""
+    from chronicle_ryu.report import picture
+
+    document = json.loads(planning)
+    steady = {Link.from_json(each): each["steady_bps"] for each in document["links"]}
+    used = [replace(flow, demand=document["demands_bps"][flow.name]) for flow in flows]
+    loads = {link.id: load for link, load in steady.items()}
+    return json.dumps(picture(Network.of(steady), used, loads, document["plan"]))
+
+
+def _measured(scenario: Scenario, rates: Rates) -> Scenario:
+    names = [flow.name for flow in scenario.flows if flow.demand == MEASURED]
+    if unknown := [name for name in names if name not in rates]:
+        raise ChronicleError(
+            f"the rate of {format_list(unknown)} has not been measured yet. Try again in a few "
+            "seconds, or state a demand"
+        )
+    flows = (
+        replace(flow, demand=max(rates[flow.name], 1)) if flow.demand == MEASURED else flow
+        for flow in scenario.flows
+    )
+    return replace(scenario, flows=tuple(flows)) if names else scenario

@@ -1,0 +1,254 @@
+"""Ending a reroute from what the switches' tables say, whether or not it went to plan.
+
+Each switch holds a moving flow's old rule, its new one, or none. Following those rules from the
+flow's first switch gives the path that its packets take now. A flow that is not where it should
+be is brought onward, or else back, by a safe plan from that path. A flow with no whole path is
+losing its packets already, so its rules are simply written.
+
+A switch that cannot be read is presumed to hold what it was last sent. A flow with a commit there
+that was never answered keeps both sets of rules, and is looked at again when the switch is back.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
+from typing import Protocol
+
+from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.forwarding.rules import Table
+from chronicle_ryu.controller.forwarding.tables import (
+    correct_tables,
+    read_tables,
+    require_vacancy,
+    write_rules,
+)
+from chronicle_ryu.controller.network_state import Fabric
+from chronicle_ryu.controller.rerouting import jobs
+from chronicle_ryu.controller.rerouting.execution import Execution
+from chronicle_ryu.controller.store.record import Commit, Options
+from chronicle_ryu.controller.switches.channel import Channel, Fault
+from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.flow import NO_PATH, Flow, Path
+from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.model.plan import Op
+from chronicle_ryu.model.units import format_list
+from chronicle_ryu.openflow.messages import Rule
+
+
+class Effects(Protocol):
+    """What an execution has done to traffic."""
+
+    @property
+    def start(self) -> int | None: ...
+    @property
+    def flipped(self) -> list[Commit]: ...
+    @property
+    def delivered(self) -> list[Commit]: ...
+    @property
+    def disturbed(self) -> bool: ...
+
+
+def drain_time(fabric: Fabric, flows: Iterable[Flow]) -> int:
+    """How long after the last flip these flows may still have packets on their way from before."""
+    links = fabric.network(fresh=True).links
+
+    def delay(hop: LinkId) -> int:
+        return (links[hop].delay or 0) + links[hop].delay_error if hop in links else 0
+
+    longest = 0
+    for flow in flows:
+        to_go = {(flow.new or flow.old).switches[-1]: 0}
+        for hop in reversed(flow.new.links):
+            to_go[hop.source] = delay(hop) + to_go[hop.target]
+        longest = max(longest, *to_go.values())
+        for hop in reversed(flow.old.links):
+            onward = delay(hop) + to_go[hop.target]
+            to_go.setdefault(hop.source, onward)
+            longest = max(longest, onward)
+    return longest + fabric.settings.drain_margin
+
+
+class Recovery:
+    """Brings the flows in `routing.moving` each onto one whole path."""
+
+    def __init__(self, fabric: Fabric) -> None:
+        self._fabric = fabric
+        self._tables: dict[str, Table] = {}
+        self._presumed: dict[tuple[str, str], Rule] = {}  # by flow and switch
+        self._unconfirmed: set[tuple[str, str]] = set()  # likewise: flips sent, not answered
+        self._notes: list[str] = []
+
+    @property
+    def awaited(self) -> set[str]:
+        """The switches that must be read before some flow can settle."""
+        return {switch for _, switch in self._unconfirmed}
+
+    def doubt(self, flows: Iterable[Flow], *, flipped: bool) -> None:
+        """For flows that an earlier controller was moving: any of their flips may have run."""
+        for flow in flows:
+            old, new = self._rules(flow, flow.old), self._rules(flow, flow.new)
+            for switch in old.keys() & new.keys():
+                if old[switch] != new[switch]:
+                    self._unconfirmed.add((flow.name, switch))
+                    self._presumed[flow.name, switch] = (new if flipped else old)[switch]
+
+    async def settle(self, flows: Iterable[Flow], *, onward: bool) -> list[str]:
+        """Returns what the operator should know about how it went."""
+        fabric, moving = self._fabric, list(flows)
+        switches = {name for flow in moving for name in (*flow.old.switches, *flow.new.switches)}
+        each = fabric.tasks.each
+        self._notes = []
+        goals = None
+        for forwards in (onward, not onward, onward, None):
+            self._tables = await read_tables(fabric, switches)
+            paths = {flow.name: self._trace(flow) async for flow in each(moving)}
+            if forwards is None or paths == goals:
+                break
+            if goals is not None and all(paths[flow.name] == flow.old for flow in moving):
+                break  # nothing has changed for traffic, and one more try has failed
+            network = fabric.network()
+            goals = {
+                f.name: self._goal(f, paths[f.name], forwards, network) async for f in each(moving)
+            }
+            if paths == goals:
+                break
+            try:
+                await self._move(moving, paths, goals)
+            except (Fault, ChronicleError) as fault:
+                self._notes.append(f"going {'onward' if forwards else 'back'} failed: {fault}")
+
+        names = {flow.name for flow in moving}
+        self._unconfirmed -= {
+            at for at in self._unconfirmed if at[0] in names and at[1] in self._tables
+        }
+        in_doubt = {name for name, _ in self._unconfirmed}
+        async for flow in each(moving):
+            path = paths[flow.name]
+            fabric.routing.place(flow, flow.old if path is None else path)
+            if flow.name not in in_doubt:
+                del fabric.routing.moving[flow.name]
+        self._presumed = {at: rule for at, rule in self._presumed.items() if at[0] in in_doubt}
+        return self._notes + await correct_tables(fabric, switches, self._tables)
+
+    def _rules(self, flow: Flow, path: Path) -> dict[str, Rule]:
+        return rules.path_rules(flow, path, self._fabric.declared.hosts)
+
+    def _held(self, flow: Flow, unread: Mapping[str, Rule]) -> dict[str, Rule | None]:
+        """The flow's rule on each switch of its two paths, given those that it was staged with."""
+        return {
+            switch: self._tables[switch].get(rules.flow_slot(flow))
+            if switch in self._tables
+            else self._presumed.get((flow.name, switch), rule)
+            for switch, rule in unread.items()
+        }
+
+    def _trace(self, flow: Flow) -> Path | None:
+        """The path that the flow's packets take, or None if they loop or are dropped."""
+        old, new = self._rules(flow, flow.old), self._rules(flow, flow.new)
+        held = self._held(flow, new | old)
+        hops: dict[str, LinkId | None] = {}
+        for path, along in ((flow.old, old), (flow.new, new)):
+            for switch, hop in zip_longest(path.switches, path.links):
+                if held[switch] == along[switch]:
+                    hops[switch] = hop
+        switches = [(flow.old or flow.new).switches[0]]
+        if switches[0] not in hops and not (flow.old and flow.new):
+            return NO_PATH
+        links: list[LinkId] = []
+        while switches[-1] in hops:
+            hop = hops.pop(switches[-1])
+            if hop is None:
+                return Path(tuple(switches), tuple(links))
+            switches.append(hop.target)
+            links.append(hop)
+        return None
+
+    def _goal(self, flow: Flow, path: Path | None, forwards: bool, network: Network) -> Path | None:
+        """The better of the ends that the flow can still reach; failing both, where it is."""
+        ends = (flow.new, flow.old) if forwards else (flow.old, flow.new)
+        if path == ends[0] and (not ends[1] or self._doubts(path, network) == (False, False)):
+            return path  # to be gone is no better than a doubtful path
+        held = self._held(flow, self._rules(flow, flow.new) | self._rules(flow, flow.old))
+        reachable = [
+            end
+            for end in ends
+            if all(
+                switch in self._tables or held[switch] == rule
+                for switch, rule in self._rules(flow, end).items()
+            )
+        ]
+        if path == flow.old and not forwards and not self._doubts(path, network)[0]:
+            return path  # traffic has not been touched, and works as well as it did
+        return min(reachable, key=lambda end: self._doubts(end, network), default=path)
+
+    def _doubts(self, path: Path, network: Network) -> tuple[bool, bool]:
+        """Whether the path has a dead link, and whether it has a switch that we cannot read."""
+        return (
+            any(hop in network.links and not network.links[hop].up for hop in path.links),
+            any(switch not in self._tables for switch in path.switches),
+        )
+
+    async def _move(
+        self,
+        flows: list[Flow],
+        paths: Mapping[str, Path | None],
+        goals: Mapping[str, Path | None],
+    ) -> None:
+        fabric = self._fabric
+        now = dict(fabric.routing.flows)
+        for flow in flows:
+            if (goal := goals[flow.name]) is not None:
+                path = paths[flow.name]
+                now[flow.name] = replace(flow, old=goal if path is None else path, new=goal)
+        await self._rewrite(
+            [(f, goal) for f in flows if paths[f.name] is None and (goal := goals[f.name])]
+        )
+        if not any(flow.moves for flow in now.values()):
+            return
+
+        scenario = replace(
+            fabric.scenario(), flows=tuple(f for f in now.values() if f.old or f.new)
+        )
+        planned = await fabric.tasks.offload(
+            partial(jobs.plan_scenario, scenario, Options(), dict(fabric.routing.meters.rates))
+        )
+        if not planned.plan.safe:
+            raise Fault(f"there is no safe plan from here: {planned.plan.reason}")
+        # An unreadable switch is on a goal only if it holds the right rule already.
+        updates = [
+            u for u in planned.plan.updates if u.op is not Op.ADD or u.switch in self._tables
+        ]
+        execution = Execution(fabric, planned.flows, updates)
+        fault = await execution.run()
+        await self.drain(execution, planned.flows)
+        if fault:
+            raise fault
+
+    async def drain(self, execution: Effects, flows: Sequence[Flow]) -> None:
+        """Remember what the execution flipped, and wait for its effects to pass."""
+        fabric = self._fabric
+        new_rules = {f.name: self._rules(f, f.new) async for f in fabric.tasks.each(flows)}
+        for commit in execution.delivered:
+            for name in commit.flows:
+                self._presumed[name, commit.switch] = new_rules[name][commit.switch]
+        for commit in execution.flipped:
+            if commit.observed is None:
+                self._unconfirmed.update((name, commit.switch) for name in commit.flows)
+        if execution.flipped or execution.disturbed:
+            flips = ((execution.start or 0) + commit.at for commit in execution.flipped)
+            await fabric.tasks.sleep_until(max([fabric.now, *flips]) + drain_time(fabric, flows))
+
+    async def _rewrite(self, broken: list[tuple[Flow, Path]]) -> None:
+        """Write the flows' rules as they are: first switches last, so no packet runs ahead."""
+        if broken:
+            names = format_list(flow.name for flow, _ in broken)
+            self._notes.append(f"{names} had no whole path, and lost packets until rewritten")
+        for first in (False, True):
+            writes: dict[Channel, list[Rule]] = {}
+            for flow, path in broken:
+                for switch, rule in self._rules(flow, path).items():
+                    if (switch == path.switches[0]) is first and switch in self._tables:
+                        writes.setdefault(self._fabric.channel(switch), []).append(rule)
+            await require_vacancy(writes)
+            await write_rules(self._fabric.tasks, writes, rules.add, "a rule")

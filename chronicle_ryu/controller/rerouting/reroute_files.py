@@ -1,0 +1,42 @@
+"""Reroute files that the controller writes itself. They are JSON, which is YAML too."""
+
+import json
+from collections.abc import Iterable
+
+from chronicle_ryu.config.dump import flow_section
+from chronicle_ryu.controller.store.queue import TooLate
+from chronicle_ryu.controller.store.record import Document, Reroute
+from chronicle_ryu.model.flow import MEASURED, Flow
+
+REPAIR = b"avoid_down_links: true\n"
+
+
+def moving(flows: Iterable[Flow]) -> bytes:
+    return _file({"name": flow.name, "new": flow.new.hops()} for flow in flows)
+
+
+def undoing(reroute: Reroute) -> bytes:
+    """Each flow's guard is where the reroute left it, so a flow that has moved since is refused."""
+    if reroute.open:
+        raise TooLate(
+            f"Reroute {reroute.id} has not come to rest. Wait for it, or try "
+            f"`chronicle cancel {reroute.id}`."
+        )
+    entries, used = [], json.loads(reroute.dumps())["demands_bps"]
+    for flow in reroute.changed:
+        left = reroute.outcome[flow.name]
+        demand = reroute.earlier_demands.get(flow.name, flow.demand)
+        entry = flow_section(Flow(flow.name, demand, left, flow.old, flow.match, flow.destination))
+        if not left and demand == MEASURED:  # a flow that is gone cannot be measured
+            entry["demand"] = f"{used[flow.name]}bps"
+        if left and demand == flow.demand:
+            del entry["demand"]  # it may have been restated since
+        entries.append(entry)
+    if not entries:
+        raise TooLate(f"Reroute {reroute.id} changed no flow, so there is nothing to undo.")
+    return _file(entries)
+
+
+def _file(flows: Iterable[Document]) -> bytes:
+    lines = ",\n".join(json.dumps(flow, ensure_ascii=False) for flow in flows)
+    return f'{{"flows": [\n{lines}\n]}}\n'.encode()

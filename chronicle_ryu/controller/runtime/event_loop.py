@@ -1,0 +1,246 @@
+"""The controller's I/O, on eventlet: its clock, its connections, its workers and its files.
+
+A reload is a restart without the gap: between two reroutes, a new `Controller` is made from the
+journal and the new configuration, and takes over the open connections.
+"""
+
+import contextlib
+import gc
+import logging
+import os
+import random
+import signal
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import eventlet
+from eventlet.queue import Empty, LightQueue
+from eventlet.semaphore import Semaphore
+
+from chronicle_ryu.config import load_configuration
+from chronicle_ryu.controller.core import Controller, HangUp, Send
+from chronicle_ryu.controller.http.address import api_address
+from chronicle_ryu.controller.http.metrics import Metrics
+from chronicle_ryu.controller.http.server import Server
+from chronicle_ryu.controller.runtime.offload import Worker
+from chronicle_ryu.controller.runtime.watched_folder import Inbox
+from chronicle_ryu.controller.store.journal import Journal, journal_path
+from chronicle_ryu.controller.switches.channel import Channel
+from chronicle_ryu.controller.tasks import Job
+from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
+
+T = TypeVar("T")
+
+log = logging.getLogger(__name__)
+
+_MESSAGES_PER_WRITE = 500
+_MANY_MESSAGES = 40
+_LARGE_MESSAGE = 2000  # bytes
+_HEAVY_WORK = Semaphore()
+_CHORE_INTERVAL = 0.25  # seconds
+
+
+class Datapath(Protocol):
+    """The framework's connection to a switch."""
+
+    id: int
+
+    def send(self, data: bytes) -> object: ...
+
+    def close(self) -> None: ...
+
+
+class Runtime:
+    controller: Controller
+
+    def __init__(self, path: str | None, framework: str) -> None:
+        """`path` names the configuration, if there is one."""
+        self.framework = framework
+        self.metrics = Metrics(lambda: self.controller)
+        self._path = path
+        self._channels: dict[Datapath, Channel] = {}
+        self._outgoing: dict[Channel, LightQueue] = {}
+        self._alarm = LightQueue()
+        self._planner, self._assistant = Worker(), Worker()  # a picture must not delay a plan
+        self._threads: list[Any] = []
+        self._hung_up = False
+
+        configuration = load_configuration(path) if path else Scenario()
+        self._first_settings = settings = configuration.settings
+        self._server = Server(api_address(settings.api))
+        self._journal = Journal(journal_path(path, settings.journal))
+        self._configure(configuration)
+
+    def start(self) -> None:
+        log.info("Chronicle's journal is %s", self._journal.path)
+        signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_hung_up", True))
+        self._planner.start()
+        # Rules hold no cycles, and a full collection among a million of them stalls every probe.
+        gc.freeze()
+        gc.set_threshold(700, 10, 100)
+        self._threads = [eventlet.spawn(_vital, each) for each in (self._run, self._do_chores)]
+        eventlet.spawn(self._server.serve, self)
+
+    def stop(self) -> None:
+        for thread in self._threads:
+            thread.kill()
+        self._planner.stop()
+        self._assistant.stop()
+        self._journal.close()
+
+    def connected(self, datapath: Datapath, dialect: Dialect) -> None:
+        queue = LightQueue()
+        self._attach(datapath, dialect, queue)
+        eventlet.spawn(_write, datapath, dialect, queue)
+
+    def disconnected(self, datapath: Datapath) -> None:
+        if (channel := self._channels.pop(datapath, None)) is not None:
+            self.controller.disconnect(channel)
+            self._outgoing.pop(channel).put(HangUp(channel))
+            self.wake()
+
+    def received(self, datapath: Datapath, data: bytes, at: int) -> None:
+        """`at` is when it was read from the socket."""
+        if (channel := self._channels.get(datapath)) is None:
+            return
+        try:
+            with _turn_for(heavy=len(data) > _LARGE_MESSAGE):
+                message = decode(data, channel.dialect)
+            self.controller.receive(channel, message, at)
+        except MalformedMessage as error:
+            channel.complain(f"sent a malformed message: {error}")
+        self.wake()
+
+    def wake(self) -> int:
+        if self._alarm.empty():
+            self._alarm.put(None)
+        return time.monotonic_ns()
+
+    def compute(self, work: Callable[[], T]) -> T:
+        outcome: T | ChronicleError = self._assistant.outcome(work)
+        if isinstance(outcome, ChronicleError):
+            raise outcome
+        return outcome
+
+    def _attach(self, datapath: Datapath, dialect: Dialect, queue: LightQueue) -> None:
+        channel = self.controller.connect(datapath.id, dialect, self.wake())
+        self._channels[datapath], self._outgoing[channel] = channel, queue
+
+    def _configure(self, configuration: Scenario) -> None:
+        """Raises ChronicleError before anything has changed."""
+        folder = self._watched_folder(configuration.settings.watch)
+        self.controller = controller = Controller(
+            configuration, self._journal, random.SystemRandom(), self.wake(), _unix_offset()
+        )
+        controller.agenda.on_finish = self.metrics.count
+        self._inbox = folder and Inbox(
+            folder,
+            self._journal,
+            controller.agenda,
+            lambda text, name, options: controller.submit(text, name, options, self.wake()),
+        )
+        for datapath, channel in list(self._channels.items()):
+            if channel.open:
+                self._attach(datapath, channel.dialect, self._outgoing.pop(channel))
+            else:
+                self.disconnected(datapath)
+
+    def _watched_folder(self, setting: str | None) -> Path | None:
+        if self._path is None or setting is None:
+            return None
+        home = Path(self._path).absolute().parent
+        folder = home / os.path.expanduser(setting)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot watch {folder}: {error.strerror}.") from None
+        if folder.samefile(home):
+            raise InputError(f'{self._path}: "watch" needs a folder that this file is not in.')
+        return folder
+
+    def _reload(self, path: str) -> None:
+        agenda = self.controller.agenda
+        try:
+            configuration = self.compute(partial(load_configuration, path))
+            agenda.paused = True
+            while not agenda.at_rest:
+                eventlet.sleep(_CHORE_INTERVAL)
+            self._configure(configuration)
+        except ChronicleError as error:
+            self.controller.reload_error = f"the configuration was not reloaded: {error}"
+            log.warning("%s", self.controller.reload_error)
+            return
+        finally:
+            agenda.paused = False
+            self.wake()
+        log.info("reloaded %s", path)
+        first, now = self._first_settings, configuration.settings
+        if (first.api, first.journal) != (now.api, now.journal):
+            log.warning('a change of "api" or "journal" takes effect only on a restart')
+
+    def _do_chores(self) -> None:
+        while True:
+            eventlet.sleep(_CHORE_INTERVAL)
+            if self._hung_up and self._path:
+                self._hung_up = False
+                self._reload(self._path)
+            if self._inbox:
+                self._inbox.poll(time.monotonic_ns())
+
+    def _run(self) -> None:
+        while True:
+            controller = self.controller
+            controller.fabric.unix_offset = _unix_offset()
+            for action in controller.advance(time.monotonic_ns()):
+                if isinstance(action, Job):
+                    eventlet.spawn(_vital, partial(self._plan, action))
+                elif action.channel in self._outgoing:
+                    self._outgoing[action.channel].put(action)
+            wake_at = controller.wake_at
+            eventlet.sleep(0)
+            wait = None if wake_at is None else max(wake_at - time.monotonic_ns(), 0) / SECOND
+            with contextlib.suppress(Empty):
+                self._alarm.get(timeout=wait)
+
+    def _plan(self, job: Job[Any]) -> None:
+        job.outcome = self._planner.outcome(job.work)
+        self.wake()
+
+
+def _write(datapath: Datapath, dialect: Dialect, queue: LightQueue) -> None:
+    """One thread for each switch, since a switch that does not read blocks its sender."""
+    while isinstance(action := queue.get(), Send):
+        for first in range(0, len(action.messages), _MESSAGES_PER_WRITE):
+            part = action.messages[first : first + _MESSAGES_PER_WRITE]
+            with _turn_for(heavy=len(part) > _MANY_MESSAGES):
+                data = b"".join(encode(message, dialect) for message in part)
+            datapath.send(data)
+    datapath.close()
+
+
+@contextlib.contextmanager
+def _turn_for(*, heavy: bool) -> Iterator[None]:
+    """Heavy work takes turns, or a hundred switches' worth would come before the next probe."""
+    with _HEAVY_WORK if heavy else contextlib.nullcontext():
+        if heavy:
+            eventlet.sleep(0)
+        yield
+
+
+def _vital(work: Callable[[], None]) -> None:
+    try:
+        work()
+    except Exception:
+        # Its state is in doubt, but the journal's is not: a restart is the one way back.
+        log.exception("Chronicle has failed, and stops. Start it again to recover.")
+        os._exit(1)
+
+
+def _unix_offset() -> int:
+    return time.time_ns() - time.monotonic_ns()

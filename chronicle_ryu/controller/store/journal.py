@@ -1,0 +1,203 @@
+"""What must outlive the process: the flows as reroutes left them, and every reroute.
+
+Each write is one SQLite transaction, on disk before the controller acts on it.
+"""
+
+import contextlib
+import fcntl
+import json
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from chronicle_ryu.controller.store import serialization
+from chronicle_ryu.controller.store.record import Document, Reroute
+from chronicle_ryu.controller.store.serialization import StoredFlow
+from chronicle_ryu.model.errors import ChronicleError, InputError
+
+IN_MEMORY = ":memory:"
+
+_APPLICATION_ID = 0xC470
+_LARGEST_ID = 2**63 - 1
+# Script n takes a journal from version n to n + 1. Append only.
+_MIGRATIONS = (
+    """
+    CREATE TABLE flows (name TEXT PRIMARY KEY, configured TEXT, current TEXT);
+    CREATE TABLE reroutes (
+        id INTEGER PRIMARY KEY,
+        open INTEGER NOT NULL,
+        summary TEXT NOT NULL,
+        progress TEXT NOT NULL
+    );
+    CREATE INDEX open_reroutes ON reroutes (id) WHERE open;
+    CREATE TABLE parts (
+        reroute INTEGER NOT NULL,
+        part TEXT NOT NULL,
+        content BLOB NOT NULL,
+        PRIMARY KEY (reroute, part)
+    );
+    CREATE TABLE dropped (path BLOB PRIMARY KEY, version TEXT NOT NULL, reroute INTEGER NOT NULL);
+    CREATE TABLE facts (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
+    """,
+)
+VERSION = len(_MIGRATIONS)
+
+
+class JournalError(ChronicleError):
+    pass
+
+
+def journal_path(configuration: str | None, setting: str | None) -> str:
+    """Beside the configuration, or else among the user's state files."""
+    if chosen := os.environ.get("CHRONICLE_JOURNAL"):
+        return chosen
+    if configuration is None:
+        return IN_MEMORY
+    file = Path(configuration).absolute()
+    if setting:
+        return str(file.parent / os.path.expanduser(setting))
+    beside = file.with_name(f"{file.name}.journal")
+    if beside.exists() or os.access(file.parent, os.W_OK):
+        return str(beside)
+    state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return str(Path(state, "chronicle", *beside.parts[1:]))
+
+
+class Journal:
+    def __init__(self, path: str = IN_MEMORY) -> None:
+        self.path = path
+        with contextlib.ExitStack() as stack:
+            try:
+                if path != IN_MEMORY:
+                    Path(path).parent.mkdir(parents=True, exist_ok=True)
+                    fcntl.flock(
+                        stack.enter_context(open(path, "ab")), fcntl.LOCK_EX | fcntl.LOCK_NB
+                    )
+                self._db = stack.enter_context(contextlib.closing(sqlite3.connect(path)))
+                self._upgrade()
+            except BlockingIOError:
+                raise ChronicleError(
+                    f"{path}: another controller is using this journal. Stop it, or give this one "
+                    "its own with CHRONICLE_JOURNAL."
+                ) from None
+            except (OSError, sqlite3.Error) as error:
+                raise self._unusable(getattr(error, "strerror", None) or error) from None
+            self.close = stack.pop_all().close
+
+    def flows(self) -> dict[str, StoredFlow]:
+        rows = self._read("SELECT name, configured, current FROM flows")
+        return {name: StoredFlow(*map(serialization.read_flow, texts)) for name, *texts in rows}
+
+    def replace_flows(self, flows: Mapping[str, StoredFlow]) -> None:
+        rows = ((name, *map(serialization.write_flow, each)) for name, each in flows.items())
+        with self._writing() as db:
+            db.execute("DELETE FROM flows")
+            db.executemany("INSERT INTO flows VALUES (?, ?, ?)", rows)
+
+    def save(self, reroute: Reroute, placed: Mapping[str, str | None] = {}) -> None:
+        """The reroute as it stands, together with the flows as it has left them, as `stored`."""
+        parts = {
+            name: part for name, part in serialization.parts(reroute) if name not in reroute.saved
+        }
+        texts = json.dumps(reroute.summary()), serialization.write_progress(reroute)
+        with self._writing() as db:
+            db.execute(
+                "REPLACE INTO reroutes VALUES (?, ?, ?, ?)", (reroute.id, reroute.open, *texts)
+            )
+            db.executemany(
+                "REPLACE INTO parts VALUES (?, ?, ?)",
+                ((reroute.id, name, write()) for name, write in parts.items()),
+            )
+            db.executemany(
+                "INSERT INTO flows VALUES (?1, NULL, ?2) "
+                "ON CONFLICT (name) DO UPDATE SET current = ?2",
+                placed.items(),
+            )
+            db.execute("DELETE FROM flows WHERE configured IS NULL AND current IS NULL")
+        reroute.saved.update(parts)
+
+    def reroute(self, number: int) -> Reroute | None:
+        number = min(number, _LARGEST_ID)
+        for summary, progress in self._read(
+            "SELECT summary, progress FROM reroutes WHERE id = ?", number
+        ):
+            parts = self._read("SELECT part, content FROM parts WHERE reroute = ?", number)
+            return serialization.read_reroute(json.loads(summary), progress, dict(parts))
+        return None
+
+    def open_reroutes(self) -> list[Reroute]:
+        numbers = self._read("SELECT id FROM reroutes WHERE open ORDER BY id")
+        return [reroute for (number,) in numbers if (reroute := self.reroute(number))]
+
+    def summaries(self, most: int) -> list[Document]:
+        """The newest first."""
+        rows = self._read("SELECT summary FROM reroutes ORDER BY id DESC LIMIT ?", most)
+        return [json.loads(summary) for (summary,) in rows]
+
+    def summary(self, number: int) -> Document | None:
+        rows = self._read("SELECT summary FROM reroutes WHERE id = ?", min(number, _LARGEST_ID))
+        return json.loads(rows[0][0]) if rows else None
+
+    def last_id(self) -> int:
+        return self._read("SELECT max(id) FROM reroutes")[0][0] or 0
+
+    def dropped(self) -> dict[Path, tuple[str, int]]:
+        """Each file of the watched folder: the version that was last applied, and its reroute."""
+        rows = self._read("SELECT * FROM dropped")
+        return {Path(os.fsdecode(path)): (version, number) for path, version, number in rows}
+
+    def set_dropped(self, path: Path, version: str, number: int) -> None:
+        with self._writing() as db:
+            db.execute("REPLACE INTO dropped VALUES (?, ?, ?)", (bytes(path), version, number))
+
+    def horizon(self) -> int:
+        """How far ahead the last commits were sent. A span, as no clock outlasts a restart."""
+        return self._read("SELECT max(value) FROM facts WHERE name = 'horizon'")[0][0] or 0
+
+    def set_horizon(self, span: int) -> None:
+        with self._writing() as db:
+            db.execute("REPLACE INTO facts VALUES ('horizon', ?)", (span,))
+
+    def _upgrade(self) -> None:
+        db = self._db
+        (application,) = db.execute("PRAGMA application_id").fetchone()
+        if application != _APPLICATION_ID and db.execute("SELECT * FROM sqlite_master").fetchone():
+            raise self._unusable("it is another program's database")
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        if version > VERSION:
+            raise InputError(
+                f"{self.path}: the journal has version {version}, and this Chronicle reads up to "
+                f"version {VERSION}. Upgrade Chronicle."
+            )
+        if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise self._unusable(f"it is damaged ({verdict.splitlines()[-1]})")
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        db.execute("PRAGMA cache_size = 16")  # pages; old reroutes are rarely read again
+        for number, script in enumerate(_MIGRATIONS[version:], version + 1):
+            db.executescript(
+                f"BEGIN; {script} PRAGMA user_version = {number}; "
+                f"PRAGMA application_id = {_APPLICATION_ID}; COMMIT;"
+            )
+
+    def _unusable(self, cause: object) -> InputError:
+        return InputError(
+            f"{self.path}: this cannot be the journal: {cause}. Name another file with "
+            "CHRONICLE_JOURNAL."
+        )
+
+    def _read(self, query: str, *arguments: object) -> list[Any]:
+        try:
+            return self._db.execute(query, arguments).fetchall()
+        except sqlite3.Error as error:
+            raise JournalError(f"the journal {self.path} cannot be read: {error}") from None
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with self._db:
+                yield self._db
+        except sqlite3.Error as error:
+            raise JournalError(f"the journal {self.path} cannot be written: {error}") from None

@@ -1,0 +1,131 @@
+"""The reroutes that are still open, in the order of their arrival. The journal has the others."""
+
+import logging
+from collections.abc import Callable, Mapping
+
+from chronicle_ryu.controller.store.journal import Journal, JournalError
+from chronicle_ryu.controller.store.record import Document, Options, Reroute, State
+from chronicle_ryu.model.errors import ChronicleError
+
+log = logging.getLogger(__name__)
+
+MOST_QUEUED = 100
+MOST_QUEUED_BYTES = 128_000_000
+
+
+class Busy(ChronicleError):
+    """The queue is full."""
+
+
+class TooLate(ChronicleError):
+    """The reroute is not in a state that allows this."""
+
+
+class Agenda:
+    def __init__(self, journal: Journal, unix_time: Callable[[], int]) -> None:
+        self.open = {reroute.id: reroute for reroute in journal.open_reroutes()}
+        self.paused = False  # no further reroute begins
+        self.on_finish: Callable[[Reroute], None] = lambda reroute: None
+        self._journal = journal
+        self._unix_time = unix_time
+        self._last_id = journal.last_id()
+        self._unsaved: dict[int, Reroute] = {}
+        self._latest: dict[int, Reroute] = {}  # the last to close, which is about to be asked for
+        self._placed: dict[str, str | None] = {}  # likewise not yet in the journal
+        for reroute in self.open.values():
+            if reroute.state is State.PLANNING:
+                reroute.state = State.QUEUED
+
+    @property
+    def queue(self) -> list[Reroute]:
+        return [reroute for reroute in self.open.values() if reroute.state is State.QUEUED]
+
+    @property
+    def unsettled(self) -> list[Reroute]:
+        return [reroute for reroute in self.open.values() if reroute.unsettled]
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether no reroute is under way, and the journal knows all there is to know."""
+        states = (reroute.state for reroute in self.open.values())
+        return not self._unsaved and all(s is State.QUEUED or s.finished for s in states)
+
+    def summary(self, number: int) -> Document | None:
+        fresh = self._in_memory().get(number)
+        return fresh.summary() if fresh else self._journal.summary(number)
+
+    def find(self, number: int) -> Reroute | None:
+        return self._in_memory().get(number) or self._journal.reroute(number)
+
+    def summaries(self, most: int) -> list[Document]:
+        fresh = self._in_memory()
+        return [
+            fresh[each["id"]].summary() if each["id"] in fresh else each
+            for each in self._journal.summaries(most)
+        ]
+
+    def submit(self, text: bytes, name: str, options: Options, unix_time: int) -> Reroute:
+        """Once this returns, the reroute survives a crash."""
+        queue = self.queue
+        size = len(text) + sum(len(reroute.text) for reroute in queue)
+        if len(queue) >= MOST_QUEUED or size > MOST_QUEUED_BYTES:
+            raise Busy(
+                f"The queue is full, with {len(queue)} reroutes. Wait for some, or cancel them."
+            )
+        reroute = Reroute(self._last_id + 1, name, text, options, submitted_at=unix_time)
+        self._journal.save(reroute)
+        self._last_id = reroute.id
+        self.open[reroute.id] = reroute
+        return reroute
+
+    def cancel(self, reroute: Reroute, now: int) -> None:
+        """A reroute that has begun notices this by itself, and undoes what it has staged."""
+        state = reroute.state
+        if state is State.QUEUED:
+            self.enter(reroute, State.CANCELLED)
+        elif state in (State.PLANNING, State.STAGING) or (
+            state is State.SCHEDULED and now < (reroute.last_call or now)
+        ):
+            reroute.cancelled, reroute.onward = True, False
+            self.save(reroute)
+        elif state is not State.CANCELLED and not reroute.cancelled:
+            undo = f" `chronicle rollback {reroute.id}` undoes it once it has finished."
+            raise TooLate(
+                f"It is too late to cancel reroute {reroute.id}: its state is {state.value}."
+                + undo * (state not in (State.PLANNED, State.INVALID, State.REFUSED))
+            )
+
+    def enter(
+        self,
+        reroute: Reroute,
+        state: State,
+        reason: str | None = None,
+        placed: Mapping[str, str | None] = {},
+    ) -> JournalError | None:
+        finishes = state.finished and not reroute.state.finished
+        reroute.state, reroute.reason = state, reason
+        reroute.timeline[state.value] = self._unix_time()
+        if finishes:
+            self.on_finish(reroute)
+        level = logging.WARNING if reason else logging.INFO
+        log.log(level, "reroute %d: %s", reroute.id, ": ".join(filter(None, (state.value, reason))))
+        if not reroute.open:
+            self._latest = {reroute.id: self.open.pop(reroute.id)}
+        self._placed.update(placed)
+        return self.save(reroute)
+
+    def save(self, reroute: Reroute) -> JournalError | None:
+        """A reroute that is under way must go on without its journal, which catches up later."""
+        self._unsaved[reroute.id] = reroute
+        try:
+            for each in list(self._unsaved.values()):
+                self._journal.save(each, self._placed)
+                self._placed.clear()
+                del self._unsaved[each.id]
+        except JournalError as error:
+            log.error("%s", error)
+            return error
+        return None
+
+    def _in_memory(self) -> dict[int, Reroute]:
+        return self._latest | self._unsaved | self.open

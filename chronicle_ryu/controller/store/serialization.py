@@ -1,0 +1,113 @@
+"""Flows and reroutes as the JSON that the journal keeps. A change here needs a migration there."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from chronicle_ryu.controller.store.record import Commit, Document, Options, Reroute, Scheme, State
+from chronicle_ryu.model.errors import Problem
+from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.match import Field
+from chronicle_ryu.model.network import LinkId
+
+
+class StoredFlow(NamedTuple):
+    configured: Flow | None  # as the configuration last had it
+    current: Flow | None  # None once a reroute has removed it
+
+
+def write_flow(flow: Flow | None) -> str | None:
+    return None if flow is None else json.dumps(_flow_json(flow))
+
+
+def read_flow(text: str | None) -> Flow | None:
+    return None if text is None else _flow(json.loads(text))
+
+
+def parts(reroute: Reroute) -> Iterator[tuple[str, Callable[[], bytes]]]:
+    """The large parts, which never change once they exist, and how to write each."""
+    yield "file", lambda: reroute.text
+    if reroute.planning is not None:
+        yield "flows", lambda: json.dumps([_flow_json(flow) for flow in reroute.flows]).encode()
+        yield "planning", (reroute.planning or "").encode
+
+
+def write_progress(reroute: Reroute) -> str:
+    return json.dumps(
+        {
+            "options": asdict(reroute.options) | {"scheme": reroute.options.scheme.value},
+            "problems": [[p.message, p.file, p.line] for p in reroute.problems],
+            "notes": reroute.notes,
+            "timeline": reroute.timeline,
+            "commits": [[c.switch, c.at, c.flows, c.observed] for c in reroute.commits],
+            "untimed": reroute.untimed,
+            "earlier_demands": reroute.earlier_demands,
+            "outcome": {name: _path_json(path) for name, path in reroute.outcome.items()},
+            "unsettled": sorted(reroute.unsettled),
+            "onward": reroute.onward,
+            "cancelled": reroute.cancelled,
+            "fault": reroute.fault,
+        }
+    )
+
+
+def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Reroute:
+    progress = json.loads(text)
+    options = progress["options"]
+    return Reroute(
+        summary["id"],
+        summary["name"],
+        parts["file"],
+        Options(**options | {"scheme": Scheme(options["scheme"])}),
+        state=State(summary["state"]),
+        reason=summary["reason"],
+        submitted_at=summary["submitted_ns"],
+        start=summary["start_ns"],
+        planning_time=summary["planning_ns"],
+        problems=tuple(Problem(*problem) for problem in progress["problems"]),
+        notes=progress["notes"],
+        timeline=progress["timeline"],
+        flows=tuple(map(_flow, json.loads(parts.get("flows", b"[]")))),
+        planning=parts["planning"].decode() if "planning" in parts else None,
+        commits=[Commit(*commit) for commit in progress["commits"]],
+        untimed=progress["untimed"],
+        earlier_demands=progress["earlier_demands"],
+        outcome={name: _path(path) for name, path in progress["outcome"].items()},
+        unsettled=set(progress["unsettled"]),
+        onward=progress["onward"],
+        cancelled=progress["cancelled"],
+        fault=progress["fault"],
+        saved=set(parts),
+    )
+
+
+def _flow_json(flow: Flow) -> Document:
+    return {
+        "name": flow.name,
+        "demand": flow.demand,
+        "old": _path_json(flow.old),
+        "new": _path_json(flow.new),
+        "match": flow.match,
+        "to": flow.destination,
+    }
+
+
+def _flow(document: Document) -> Flow:
+    return Flow(
+        document["name"],
+        document["demand"],
+        _path(document["old"]),
+        _path(document["new"]),
+        tuple(Field(*field) for field in document["match"]),
+        document["to"],
+    )
+
+
+def _path_json(path: Path) -> list[Any]:
+    return [path.switches, [hop.port for hop in path.links]]
+
+
+def _path(document: list[Any]) -> Path:
+    switches, ports = document
+    return Path(tuple(switches), tuple(map(LinkId, switches, switches[1:], ports)))

@@ -1,0 +1,67 @@
+"""The network to plan on: the links that were found, with what was declared about them."""
+
+from collections.abc import Iterable
+
+from chronicle_ryu.controller.topology.discovery import FoundLink
+from chronicle_ryu.model.flow import Path
+from chronicle_ryu.model.network import Link, LinkId, Network
+from chronicle_ryu.model.settings import Settings
+
+_UNLIMITED = 1 << 50
+
+
+def declaration(declared: Network, found: FoundLink) -> Link | None:
+    candidates = declared.links_between(*found.id)
+    fitting = (link for link in candidates if link.target_port in (None, found.target.port))
+    return next(fitting, None)
+
+
+def live_network(declared: Network, found: Iterable[FoundLink], settings: Settings) -> Network:
+    """A snapshot, so a plan made on it keeps the delays that it used."""
+    links = (_merge(declaration(declared, link), link, settings) for link in found)
+    return Network({link.id: link for link in links}, declared.switches, declared.hosts)
+
+
+def resolve(path: Path, network: Network) -> Path:
+    """The path with its ports filled in, but for the hops that have no link, or several."""
+    hops = ((hop, network.links_between(*hop)) for hop in path.links)
+    return Path(
+        path.switches, tuple(links[0].id if len(links) == 1 else hop for hop, links in hops)
+    )
+
+
+def portable(path: Path, network: Network) -> Path:
+    """The path with only the ports that tell parallel links apart: it survives recabling."""
+    hops = (
+        hop if len(network.links_between(hop.source, hop.target)) > 1 else hop._replace(port=None)
+        for hop in path.links
+    )
+    return Path(path.switches, tuple(hops))
+
+
+def missing_link(hop: LinkId, declared: Network, *, down: bool) -> Link:
+    """Stands in for a link that a flow is meant to take, but that no probe has crossed."""
+    candidates = declared.links_between(*hop)
+    capacity = candidates[0].capacity if candidates else _UNLIMITED
+    return Link(hop.source, hop.target, capacity, None, source_port=hop.port, up=not down)
+
+
+def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
+    delay: int | None
+    if declared is not None and declared.delay is not None:
+        delay, error = declared.delay, declared.delay_error
+    else:
+        delay, error = found.delay or (None, 0)
+        error = error if settings.delay_error is None else settings.delay_error
+    buffer = declared.buffer if declared else None
+    return Link(
+        found.source.switch,
+        found.target.switch,
+        capacity=declared.capacity if declared else settings.default_capacity or found.speed,
+        delay=delay,
+        delay_error=error,
+        buffer=settings.default_buffer if buffer is None else buffer,
+        source_port=found.source.port,
+        target_port=found.target.port,
+        up=found.up,
+    )

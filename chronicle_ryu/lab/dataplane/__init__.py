@@ -1,0 +1,1 @@
+"""What carries a lab's frames: emulated links, traffic, and the built-in switch."""

@@ -1,0 +1,142 @@
+"""One table of rules, with priorities, masks, cookies and counters.
+
+Rules that look at the same bits of the same fields have one *shape*, and share a dictionary. A
+lookup costs one probe for each shape, however many rules there are.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from chronicle_ryu.lab.dataplane.builtin.frames import ICMPS, IPV4, IPV6, TRANSPORTS
+from chronicle_ryu.model.match import FIELD_TYPES, VLAN_PRESENT, Field, Match
+from chronicle_ryu.openflow import errors
+from chronicle_ryu.openflow.messages import Command, CountedRule, ErrorCode, FlowMod, Rule
+
+_Key = tuple[int, Match]  # a priority and a match: what makes a rule the same rule
+_Shape = tuple[tuple[str, int], ...]  # each field's name and mask
+
+# By the first word of a field's name: the field it depends on, and the values that will do.
+_PREREQUISITES = {
+    "ip": ("eth_type", (IPV4, IPV6)),
+    "ipv4": ("eth_type", (IPV4,)),
+    "ipv6": ("eth_type", (IPV6,)),
+    **{name: ("ip_proto", (number,)) for number, name in (TRANSPORTS | ICMPS).items()},
+}
+
+
+@dataclass(slots=True)
+class _Entry:
+    rule: Rule
+    packets: int = 0
+    octets: int = 0
+
+
+def match_problem(match: Match) -> ErrorCode | None:
+    values = {field.name: field.value for field in match}
+    for name in values:
+        if name not in FIELD_TYPES:
+            return errors.BAD_FIELD
+        needed = _PREREQUISITES.get(name.partition("_")[0])
+        if needed and values.get(needed[0]) not in needed[1]:
+            return errors.BAD_PREREQ
+    if "vlan_pcp" in values and not values.get("vlan_vid", 0) & VLAN_PRESENT:
+        return errors.BAD_PREREQ
+    return None
+
+
+class Table:
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._entries: dict[_Key, _Entry] = {}
+        self._shapes: dict[_Shape, dict[tuple[int, ...], dict[int, _Entry]]] = {}
+
+    def rules(
+        self, cookie: int = 0, cookie_mask: int = 0, match: Match = ()
+    ) -> tuple[CountedRule, ...]:
+        return tuple(
+            CountedRule(entry.rule, entry.packets, entry.octets)
+            for entry in self._entries.values()
+            if not (entry.rule.cookie ^ cookie) & cookie_mask
+            and (not match or _covers(match, entry.rule.match))
+        )
+
+    def lookup(self, fields: Mapping[str, int], octets: int) -> Rule | None:
+        """Return the rule that a frame meets, and count the frame against it."""
+        best = None
+        for shape, by_values in self._shapes.items():
+            try:
+                by_priority = by_values.get(tuple([fields[name] & mask for name, mask in shape]))
+            except KeyError:
+                continue
+            if by_priority and (best is None or max(by_priority) > best.rule.priority):
+                best = by_priority[max(by_priority)]
+        if best is None:
+            return None
+        best.packets += 1
+        best.octets += octets
+        return best.rule
+
+    def apply(self, changes: Iterable[FlowMod]) -> FlowMod | None:
+        """Make every change in order, or else none: then return the one that found no room."""
+        undo: list[tuple[_Key, _Entry | None]] = []
+        for change in changes:
+            for key, entry in self._effects(change):
+                undo.append((key, self._entries.get(key)))
+                self._put(key, entry)
+            if change.command == Command.ADD and len(self._entries) > self.size:
+                for key, entry in reversed(undo):
+                    self._put(key, entry)
+                return change
+        return None
+
+    def _effects(self, change: FlowMod) -> list[tuple[_Key, _Entry | None]]:
+        rule = change.rule
+        own = rule.priority, rule.match
+        if change.command == Command.ADD:
+            old = self._entries.get(own)
+            return [(own, replace(old, rule=rule) if old else _Entry(rule))]
+        if change.command in (Command.MODIFY_STRICT, Command.DELETE_STRICT):
+            keys = [own] if own in self._entries else []
+        else:
+            keys = [key for key in self._entries if _covers(rule.match, key[1])]
+        chosen = [
+            (key, entry)
+            for key in keys
+            if not ((entry := self._entries[key]).rule.cookie ^ rule.cookie) & change.cookie_mask
+        ]
+        if change.command >= Command.DELETE:
+            return [(key, None) for key, _ in chosen]
+        return [
+            (key, replace(entry, rule=replace(entry.rule, actions=rule.actions)))
+            for key, entry in chosen
+        ]
+
+    def _put(self, key: _Key, entry: _Entry | None) -> None:
+        priority, match = key
+        shape = tuple((field.name, _mask(field)) for field in match)
+        values = tuple(field.value for field in match)
+        by_values = self._shapes.setdefault(shape, {})
+        by_priority = by_values.setdefault(values, {})
+        if entry is not None:
+            self._entries[key] = by_priority[priority] = entry
+            return
+        del self._entries[key], by_priority[priority]
+        if not by_priority:
+            del by_values[values]
+        if not by_values:
+            del self._shapes[shape]
+
+
+def _mask(field: Field) -> int:
+    return -1 if field.mask is None else field.mask
+
+
+def _covers(wide: Match, narrow: Match) -> bool:
+    """Whether every frame that `narrow` matches is matched by `wide`."""
+    fields = {field.name: field for field in narrow}
+    return all(
+        (other := fields.get(field.name)) is not None
+        and not _mask(field) & ~_mask(other)
+        and other.value & _mask(field) == field.value
+        for field in wide
+    )

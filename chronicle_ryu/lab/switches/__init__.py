@@ -1,0 +1,1 @@
+"""Running real switches in a lab: Open vSwitch and ofsoftswitch13."""

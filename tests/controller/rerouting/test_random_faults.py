@@ -1,0 +1,175 @@
+"""Reroutes with a fault at a random step, and sometimes a second, judged from the tables.
+
+`--fault-runs N` makes it longer. Each series has its own seed and network, and moves its flows back
+and forth, so whatever one fault leaves behind is still there for the next.
+"""
+
+import logging
+import random
+from collections import defaultdict
+from itertools import pairwise
+
+from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.http import views
+from chronicle_ryu.controller.store.record import Scheme, State
+from chronicle_ryu.model.plan import Op
+from chronicle_ryu.model.units import MILLISECOND, SECOND
+from chronicle_ryu.openflow import messages as m
+from tests.support import faults
+from tests.support.ext340 import MODELS
+from tests.support.simulated_network import SimulatedNetwork, case, record, reroute_file
+
+RUNS_IN_A_SERIES = 25
+CASES = ["paper-example", "crossing", "staggered-swap"]
+FAULTS = [*faults.HARMLESS, *3 * faults.CONTAINED, *2 * faults.OTHERS]
+SECOND_FAULTS = [*faults.CONTAINED, *faults.OTHERS]
+SETTINGS = {"reply_timeout": 100 * MILLISECOND, "lead_time": 20 * MILLISECOND, "drain_margin": 0}
+
+
+def pytest_generate_tests(metafunc):
+    metafunc.parametrize("seed", range(-(-metafunc.config.option.fault_runs // RUNS_IN_A_SERIES)))
+
+
+def test_whatever_goes_wrong_every_flow_ends_on_one_whole_path_and_the_report_is_true(seed, caplog):
+    caplog.set_level(logging.INFO)
+    series = Series(random.Random(seed), case(CASES[seed % len(CASES)]))
+    for _ in range(RUNS_IN_A_SERIES):
+        caplog.clear()
+        series.run()
+        assert not [line for line in caplog.records if line.levelno >= logging.ERROR]
+
+
+class Series:
+    def __init__(self, chance, scenario):
+        self.chance = chance
+        names = sorted({end for link in scenario.network.links for end in link[:2]})
+        self.mixed = chance.random() < 0.5
+        kinds = {name: chance.choice(list(MODELS)) for name in names if self.mixed}
+        self.network = SimulatedNetwork(scenario, kinds=kinds, **SETTINGS)
+        self.foreign = m.Rule(self.network.matches[scenario.flows[0].name], (), 7, cookie=0xF00)
+        self.network.start()
+        self.steps = self._rehearse()
+
+    def _rehearse(self):
+        """For each state of a reroute, the moments at which anything happens."""
+        network, moments = self.network, defaultdict(list)
+        begin, reroute = network.now, network.submit()
+        network.run_until(
+            lambda: moments[reroute.state].append(network.now - begin) or reroute.state.finished
+        )
+        assert reroute.state is State.DONE
+        return [moments[State.STAGING], *2 * [moments[State.SCHEDULED]], *moments.values()]
+
+    def run(self):
+        network, chance = self.network, self.chance
+        self._reset()
+        fault, victim = chance.choice(FAULTS), chance.choice(list(network.switches.values()))
+        number = network.submit().id
+        network.run_for(chance.choice(chance.choice(self.steps)))
+        reroute = network.controller.agenda.find(number)
+        early = reroute.state in (State.QUEUED, State.PLANNING, State.STAGING)
+        print(f"{fault.__name__} at {victim.name} ({victim.kind}) while {reroute.state.value}")
+
+        mends = [fault(network, victim, chance)]
+        second = (
+            chance.choice([f for f in SECOND_FAULTS if f is not fault])
+            if chance.random() < 0.3
+            else None
+        )
+        if second:
+            network.run_for(chance.randrange(chance.choice([1, 30, 300]) * MILLISECOND))
+            other = chance.choice(list(network.switches.values()))
+            print(f"then {second.__name__} at {other.name} ({other.kind})")
+            mends.append(second(network, other, chance))
+        network.run_for(chance.choice([1, 30, 300, 1000]) * MILLISECOND)
+        for mend in filter(None, reversed(mends)):
+            mend()
+        self._reconnect()
+        report = record(network.controller.agenda.find(number))
+
+        self._check_tables()
+        self._check_report(report, rebooted=faults.reboot in (fault, second))
+        if second:
+            return
+        if fault in faults.HARMLESS:
+            assert (report["state"], report["reason"]) == ("done", None)
+        if self._must_go_unnoticed(fault, victim, early):
+            flipped = any(op is Op.MODIFY for *_, op in network.history)
+            assert network.verdict().safe if flipped else report["state"] != "done"
+
+    def _must_go_unnoticed(self, fault, victim, early):
+        if fault in (faults.refusal, faults.silence):  # they may strike only at the flip itself
+            return early and not any(map(_is_flip, victim.received))
+        if fault is faults.kill and not self.mixed:
+            return True  # each switch holds all its commits, or none does
+        return fault in (*faults.HARMLESS, faults.cancel) or (early and fault in faults.CONTAINED)
+
+    def _reset(self):
+        network = self.network
+        if network.cut:
+            for end in sorted(network.cut):
+                network.set_port(*end, True)
+            network.cut.clear()
+            network.run_for(1500 * MILLISECOND)
+            network.run_until(lambda: views.status(network.controller)["ready"])
+        if network.paths() != network.ends("old"):
+            back = network.apply(reroute_file(network.scenario, "old"), scheme=Scheme.AT_ONCE)
+            assert back.state is State.DONE, back.reason
+        for switch in network.switches.values():
+            network.tell(switch, rules.add(self.foreign))
+            switch.received.clear()
+        network.history.clear()
+        network.frames.clear()
+
+    def _reconnect(self):
+        """As a real switch would, again and again."""
+        network = self.network
+        for _ in range(3):
+            for name in network.switches:
+                network.connect(name)
+            network.run_for(150 * MILLISECOND)
+            if all(switch.channel for switch in network.switches.values()):
+                break
+        if network.cut:
+            network.run_for(4 * SECOND)  # for a silent failure to show
+        network.rest()
+
+    def _check_tables(self):
+        network = self.network
+        paths = network.paths()
+        for flow in network.scenario.flows:
+            ends = flow.old.switches, flow.new.switches
+            # With a link gone, a path that is half of each may be the best that is left.
+            assert paths[flow.name] in ends or (paths[flow.name] and network.cut)
+        assert (network.strays(), network.bundles()) == ([], [])
+        told = {flow["name"]: flow for flow in views.flows(network.controller)["flows"]}
+        for name, path in paths.items():
+            assert told[name]["path"] == path
+            assert bool(told[name]["down_links"]) == self._is_cut(path)
+
+    def _check_report(self, report, rebooted):
+        network = self.network
+        paths = network.paths()
+        if not rebooted:
+            for switch in network.switches.values():
+                assert self.foreign in (each.rule for each in switch.datapath.table.rules())
+        assert (report["state"] == "done") == (paths == network.ends("new"))
+        if report["state"] in ("refused", "invalid", "cancelled"):
+            assert paths == network.ends("old")
+        for flow in report["flows"]:
+            assert flow["outcome"] in (
+                [*paths[flow["name"]]],
+                None if not report["commits"] else (),
+            )
+        assert report["state"] in ("done", "cancelled") or report["reason"]
+
+    def _is_cut(self, path):
+        network = self.network
+        return any((a, network.port(a, b)) in network.cut for a, b in pairwise(path))
+
+
+def _is_flip(message):
+    return (
+        getattr(message, "step", None) is m.BundleStep.COMMIT
+        or getattr(message, "command", None) is m.Command.MODIFY_STRICT
+    )
