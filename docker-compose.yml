@@ -1,4 +1,4 @@
-# The paper's network, one container for each switch. docs/containers.md is the manual.
+# The paper's network, one container for each switch. docs/guides/containers.md is the manual.
 #
 #     docker compose up --build --wait
 #     docker compose run --rm reroute

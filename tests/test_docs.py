@@ -25,6 +25,8 @@ from tests.support.simulated_api import SimulatedApi
 from tests.support.simulated_network import SimulatedNetwork, case
 
 ROOT = CONFIGS.parent
+README = ROOT / "README.md"
+PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def page(name):
@@ -33,6 +35,21 @@ def page(name):
 
 def blocks(language, text):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def prose(file):
+    """A page without its fenced code, where a comment would pass for a heading."""
+    return re.sub(r"^```.*?^```", "", file.read_text(), flags=re.DOTALL | re.MULTILINE)
+
+
+def resolves(link, origin):
+    """Whether a link from the file `origin` leads to a file, and to a heading if it names one."""
+    path, _, anchor = link.partition("#")
+    target = origin.parent / path if path else origin
+    if not (anchor and target.exists()):
+        return target.exists()
+    headings = re.findall(r"^#+ (.*)", prose(target), re.MULTILINE)
+    return anchor in {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
 
 
 def shape(line):
@@ -47,8 +64,10 @@ def test_the_tutorial_works_as_written_and_prints_what_it_shows(tmp_path):
     path = f"{Path(program('chronicle')).parent}{os.pathsep}{os.environ['PATH']}"
     env = os.environ | {"CHRONICLE_API": f"127.0.0.1:{free_port()}", "PATH": path}
     shell = {"shell": True, "cwd": tmp_path, "env": env, "text": True, "stdout": subprocess.PIPE}
-    [first_terminal] = blocks("sh", page("tutorial"))
-    steps = re.split(r"^\$ ", "".join(blocks("console", page("tutorial"))), flags=re.MULTILINE)[1:]
+    [first_terminal] = blocks("sh", page("guides/tutorial"))
+    steps = re.split(
+        r"^\$ ", "".join(blocks("console", page("guides/tutorial"))), flags=re.MULTILINE
+    )[1:]
     assert len(steps) > 10
 
     with subprocess.Popen(first_terminal, **shell, start_new_session=True) as lab:
@@ -98,21 +117,23 @@ def test_the_command_reference_has_exactly_the_real_commands_and_options():
         - {"--json"}
         for path, command in leaves(main)
     }
-    rows = re.findall(r"^\| `([a-z]+(?: [a-z]+)?)\b[^`]*` \|(.*?)\|", page("commands"), re.M)
+    rows = re.findall(
+        r"^\| `([a-z]+(?: [a-z]+)?)\b[^`]*` \|(.*?)\|", page("reference/commands"), re.M
+    )
     assert {name: set(re.findall("--[a-z-]+", options)) for name, options in rows} == real
 
 
 def test_the_api_reference_has_exactly_the_real_routes_and_metrics():
     paths = DESCRIPTION["paths"]
     routes = {f"{method.upper()} {path}" for path, methods in paths.items() for method in methods}
-    assert set(re.findall("`((?:GET|POST) [^`]+)`", page("api"))) == routes
+    assert set(re.findall("`((?:GET|POST) [^`]+)`", page("reference/api"))) == routes
     scraped = SimulatedApi(SimulatedNetwork(case("paper-example")).start()).get("/metrics").text
     metrics = {name for name in re.findall(r"# TYPE (\w+)", scraped) if "_created" not in name}
-    assert set(re.findall(r"`(chronicle_(?!ryu)\w+)`", page("api"))) == metrics
+    assert set(re.findall(r"`(chronicle_(?!ryu)\w+)`", page("reference/api"))) == metrics
 
 
 def test_every_state_of_a_reroute_is_explained():
-    assert [state for state in State if f"`{state.value}`" not in page("controller")] == []
+    assert [state for state in State if f"`{state.value}`" not in page("reference/reroutes")] == []
 
 
 def test_the_map_of_the_code_names_every_package_and_only_files_that_exist():
@@ -120,3 +141,28 @@ def test_the_map_of_the_code_names_every_package_and_only_files_that_exist():
     named = set(re.findall(r"`([\w/]+(?:/|\.py|\.yaml))`", page("code")))
     assert named >= {f"{each.parent.name}/" for each in package.glob("*/__init__.py")}
     assert [n for n in named if not ((package / n).exists() or (ROOT / n).exists())] == []
+
+
+def test_every_relative_link_leads_to_a_file_and_a_heading_that_exist():
+    links = [
+        (file, link)
+        for file in PAGES
+        for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(file))
+    ]
+    assert len(links) > 100
+    assert [f"{file}: {link}" for file, link in links if not resolves(link, file)] == []
+
+
+def test_every_page_that_the_source_scripts_and_configs_name_exists():
+    folders = ("chronicle_ryu", "tests", "scripts", "configs", ".ci")
+    files = [*ROOT.iterdir(), *(file for each in folders for file in (ROOT / each).rglob("*"))]
+    named = [
+        (file, path)
+        for file in files
+        if file.is_file() and file.suffix != ".pyc"
+        for path in re.findall(
+            r"(?<![\w/])docs/[\w/-]+\.\w+(?:#[\w-]+)?", file.read_text(errors="ignore")
+        )
+    ]
+    assert named
+    assert [f"{file}: {path}" for file, path in named if not resolves(path, README)] == []

@@ -187,7 +187,7 @@ def test_a_dump_loads_back_equal(read, case):
 
 
 def test_the_reference_has_a_working_example_and_every_setting(read):
-    page = (TESTS.parent / "docs" / "configuration.md").read_text(encoding="utf-8")
+    page = (TESTS.parent / "docs/reference/configuration.md").read_text(encoding="utf-8")
     example = page.split("```yaml\n")[1].split("```")[0]
     assert read(example).flows == read(example, load_configuration).flows
     assert [each.name for each in fields(Settings) if f"| `{each.name}` |" not in page] == []

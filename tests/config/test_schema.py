@@ -33,7 +33,7 @@ def test_every_example_and_case_is_accepted():
 
 
 def test_every_example_in_the_docs_is_accepted():
-    pages = "".join(page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")))
+    pages = "".join(page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*/*.md")))
     examples = re.findall(r"^```yaml\n(.*?)^```", pages, re.DOTALL | re.MULTILINE)
     assert len(examples) > 5
     assert {text: found for text in examples if (found := complaints(text))} == {}

@@ -1,11 +1,11 @@
-"""Keys and certificates, made by the very commands that docs/machines.md gives."""
+"""Keys and certificates, made by the very commands that docs/guides/machines.md gives."""
 
 import re
 import ssl
 import subprocess
 from pathlib import Path
 
-_PAGE = Path(__file__).parents[2] / "docs" / "machines.md"
+_PAGE = Path(__file__).parents[2] / "docs/guides/machines.md"
 _FAULTY = """
 openssl x509 -req -in s1.csr -CA switch-ca.pem -CAkey switch-ca.key -days -1 -out expired.pem
 openssl pkey -in s1.key -aes128 -passout pass:secret -out locked.key

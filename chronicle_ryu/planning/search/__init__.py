@@ -1,4 +1,4 @@
-"""A seeded, weighted local search for short, safe schedules. docs/search.md gives the method.
+"""A seeded, weighted local search for short, safe schedules. See docs/internals/search.md.
 
 frame     the links that can overload, and how a link and a time make one integer
 openings  times for one flow's flips that avoid loops and collisions with itself
