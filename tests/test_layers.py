@@ -1,24 +1,32 @@
 import ast
 import importlib.util
 import re
+from collections import Counter
 from pathlib import Path
+
+import pytest
 
 import chronicle_ryu
 
 PACKAGE = Path(chronicle_ryu.__file__).parent
-# The package's docstring lists the layers from the top down: names, two spaces, their job.
-DEPTH = {
-    name: depth
-    for depth, names in enumerate(re.findall(r"^ +(\w+(?:, \w+)*)  ", chronicle_ryu.__doc__, re.M))
-    for name in names.split(", ")
-}
-MODULES = sorted(
-    path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"
-)
+LAYERED = ["chronicle_ryu", "chronicle_ryu.controller", "chronicle_ryu.lab", "chronicle_ryu.cli"]
+MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 
-def layer(module):
-    return Path(module.parts[0]).stem
+def depths(package):
+    """A package's docstring lists its layers from the top down: names, two spaces, their job."""
+    lines = re.findall(r"^ +(\w+(?:, \w+)*)  ", importlib.import_module(package).__doc__, re.M)
+    return {name: depth for depth, names in enumerate(lines) for name in names.split(", ")}
+
+
+def layer(package, name):
+    """The layer of the package that a dotted name lies in, if any."""
+    found = re.match(rf"{re.escape(package)}\.(?!__init__)(\w+)", name)
+    return found and found[1]
+
+
+def dotted(module):
+    return ".".join((PACKAGE.name, *module.with_suffix("").parts))
 
 
 def imports(module):
@@ -32,18 +40,39 @@ def imports(module):
             yield from (f"{source}.{alias.name}" for alias in node.names)
 
 
-def test_every_module_belongs_to_a_listed_layer():
-    assert {layer(module) for module in MODULES} <= DEPTH.keys()
+@pytest.mark.parametrize("package", LAYERED)
+def test_every_module_belongs_to_a_listed_layer(package):
+    assert {layer(package, dotted(module)) for module in MODULES} - {None} <= depths(package).keys()
 
 
-def test_imports_point_down_the_layers():
+@pytest.mark.parametrize("package", LAYERED)
+def test_imports_point_down_the_layers(package):
+    depth = depths(package)
     upward = [
         f"{module} imports {name}"
         for module in MODULES
+        if (own := layer(package, dotted(module)))
         for name in imports(module)
-        if name.startswith("chronicle_ryu.") and DEPTH[name.split(".")[1]] < DEPTH[layer(module)]
+        if depth.get(layer(package, name), depth[own]) < depth[own]
     ]
     assert upward == []
+
+
+def test_a_folder_has_few_enough_modules_to_see_at_a_glance():
+    counts = Counter(module.parent for module in MODULES if module.stem != "__init__")
+    crowded = {str(folder): count for folder, count in counts.items() if count > 16}
+    assert crowded.keys() <= {"planning"}, crowded
+
+
+def test_every_public_class_says_what_it_is():
+    silent = [
+        f"{module}: {node.name}"
+        for module in MODULES
+        if module.parts[0] != "planning"
+        for node in ast.parse((PACKAGE / module).read_text()).body
+        if isinstance(node, ast.ClassDef) and node.name[0] != "_" and not ast.get_docstring(node)
+    ]
+    assert silent == []
 
 
 def test_only_the_framework_modules_reach_ryu_or_os_ken():

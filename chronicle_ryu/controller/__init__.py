@@ -3,14 +3,18 @@
 `core.Controller` does all of this without I/O, but for its journal: it is told what happened and
 when, and returns what to send. So any fault can be staged in a test, in simulated time.
 
-plumbing    tasks, channel, fabric
-learning    session, detection, timing, discovery, probes, topology, meters, arp, floods
-rules       rules, routing, tables
-reroutes    reroute, agenda, operator, lifecycle, requests, jobs
-flips       execution, flipping, recovery; stepping for the untimed schemes
-memory      journal, stored, adoption
-I/O         runtime, inbox; worker and offload for the planner's process
-HTTP        api, access, views, metrics, server; address and client for the commands
+Imports point down this list only:
+
+    runtime        the real clock, the sockets, the files and the planner's process
+    http           the API, its metrics, and the client that the commands use
+    core           wires the parts below together
+    rerouting      takes each reroute from its file to its last flip, and recovers from faults
+    network_state  the three parts below, as one
+    forwarding     each flow's path and rules, the switches' tables, and measured rates
+    topology       the links, found and timed with probes, and the hosts
+    switches       the control channels, and what each switch can do
+    store          the records of reroutes, their queue, and the journal
+    tasks          coroutines that wait on a clock that they are given
 
 Every time in here is read from the controller's monotonic clock. A switch's clock is known only
 as an offset from that one, so a step of the controller's wall clock moves no flip.

@@ -5,20 +5,23 @@ import random
 from dataclasses import dataclass
 from typing import Any
 
-from chronicle_ryu.controller.forwarding.packet_in_limit import Floods
+from chronicle_ryu.controller.forwarding.counters import poll_counters
+from chronicle_ryu.controller.forwarding.packet_in_limit import PacketInLimit
 from chronicle_ryu.controller.forwarding.routing import Routing
-from chronicle_ryu.controller.network_state import Fabric
+from chronicle_ryu.controller.forwarding.tables import Tables
+from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting import reroute_files
-from chronicle_ryu.controller.rerouting.dispatcher import Operator
-from chronicle_ryu.controller.store.config_merge import adopt
+from chronicle_ryu.controller.rerouting.dispatcher import Dispatcher
+from chronicle_ryu.controller.store.config_merge import merge_flows
 from chronicle_ryu.controller.store.journal import Journal
-from chronicle_ryu.controller.store.queue import Agenda
+from chronicle_ryu.controller.store.queue import RerouteQueue
 from chronicle_ryu.controller.store.record import Options, Reroute
 from chronicle_ryu.controller.switches import session
 from chronicle_ryu.controller.switches.channel import Channel
+from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Job, Tasks
 from chronicle_ryu.controller.topology.arp import Arp
-from chronicle_ryu.controller.topology.discovery import Discovery
+from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_dpid
 from chronicle_ryu.openflow import errors
@@ -30,23 +33,29 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class Send:
+    """Write these messages to this switch."""
+
     channel: Channel
     messages: list[Message]
 
 
 @dataclass(frozen=True, slots=True)
 class HangUp:
+    """Close the connection to this switch."""
+
     channel: Channel
 
 
 Action = Send | HangUp | Job[Any]
 
 
-_RIVAL_REMEMBERED = 30 * SECOND
+_CLASH_REMEMBERED = 30 * SECOND
 _ADMISSION_GAP = 10 * MILLISECOND  # switches that all dial at once would spoil each other's timing
 
 
 class Controller:
+    """All of the controller's parts, wired together behind a few calls that do no I/O."""
+
     def __init__(
         self,
         configuration: Scenario,
@@ -56,54 +65,51 @@ class Controller:
         unix_offset: int,
     ) -> None:
         """`chance` also makes the key that signs probes, so outside tests it is SystemRandom."""
-        declared, settings = configuration.network, configuration.settings
-        self.agenda = Agenda(journal, lambda: self.fabric.now + self.fabric.unix_offset)
+        declared = configuration.network
+        self.tasks = tasks = Tasks(now, unix_offset)
+        self.reroutes = RerouteQueue(journal, lambda: tasks.unix_time)
         unsettled = {
             flow.name: flow
-            for reroute in self.agenda.unsettled
+            for reroute in self.reroutes.unsettled
             for flow in reroute.flows
             if flow.name in reroute.unsettled
         }
-        adoption = adopt(configuration, journal.flows(), unsettled)
-        channels: dict[str, Channel] = {}
-        self.fabric: Fabric = Fabric(
-            declared,
-            settings,
-            Tasks(now),
-            chance,
-            channels,
-            Discovery(declared, channels, settings.probe_interval, chance.randbytes(32), chance),
-            Routing(declared, adoption.flows),
-            journal,
-            unix_offset=unix_offset,
+        merged = merge_flows(configuration, journal.flows(), unsettled)
+        self._switches = switches = Switches(
+            declared.switches, configuration.settings, tasks, chance, journal.set_horizon
         )
-        if adoption.moves:
-            self.submit(reroute_files.moving(adoption.moves), "configuration", Options(), now)
-        journal.replace_flows(adoption.stored)
-        self.floods = Floods(self.fabric.tasks)
+        topology = Topology(declared, switches)
+        routing = Routing(topology, merged.flows)
+        self.state = NetworkState(switches, topology, routing, Tables(switches, routing))
+        self._discovery = topology.discovery
+        if merged.moves:
+            self.submit(reroute_files.moving(merged.moves), "configuration", Options(), now)
+        journal.replace_flows(merged.stored)
+        self.packet_in_limit = PacketInLimit(tasks)
         self.reload_error: str | None = None  # why a newer configuration is not in force
-        self._rivals: dict[str, int] = {}  # when a second switch last claimed each one's dpid
+        self._clashes: dict[str, int] = {}  # when a second switch last claimed each one's dpid
         self._names = {switch.dpid: name for name, switch in declared.switches.items()}
         self._connections: dict[Channel, None] = {}
         self._admitted_at = now - _ADMISSION_GAP
         self._holders: dict[int, Channel] = {}  # of each dpid
         self._arp = Arp(declared.hosts.values())
-        self.fabric.tasks.start(Operator(self.fabric, self.agenda).run())
+        self.tasks.start(Dispatcher(self.state, self.reroutes, journal.horizon()).run())
 
     @property
-    def contested(self) -> list[str]:
+    def dpid_clashes(self) -> list[str]:
         """The switches whose dpid another has claimed lately."""
-        now = self.fabric.now
-        return [name for name, at in self._rivals.items() if now - at < _RIVAL_REMEMBERED]
+        now = self.tasks.now
+        return [name for name, at in self._clashes.items() if now - at < _CLASH_REMEMBERED]
 
     def connect(self, dpid: int, dialect: Dialect, now: int) -> Channel:
-        fabric = self.fabric
-        fabric.tasks.now = now
+        self.tasks.now = now
         name = self._names.get(dpid, format_dpid(dpid))
-        xid = fabric.chance.getrandbits(31)
-        channel = Channel(name, dpid, dialect, fabric.tasks, fabric.settings.reply_timeout, xid)
+        xid = self._switches.chance.getrandbits(31)
+        channel = Channel(
+            name, dpid, dialect, self.tasks, self._switches.settings.reply_timeout, xid
+        )
         self._connections[channel] = None
-        fabric.tasks.start(self._admit(channel))
+        self.tasks.start(self._admit(channel))
         return channel
 
     def disconnect(self, channel: Channel) -> None:
@@ -115,25 +121,25 @@ class Controller:
         if not channel.open:
             return
         if isinstance(message, PacketIn):
-            if channel.ready and self.floods.admit(channel, message, at):
+            if channel.ready and self.packet_in_limit.admit(channel, message, at):
                 self._packet_in(channel, message, at)
         elif isinstance(message, PortStatus):
             channel.ports[message.port.number] = message.port
             if message.deleted:
                 del channel.ports[message.port.number]
             if channel.ready:
-                self.fabric.discovery.port_changed(channel, message.port.number, at)
+                self._discovery.port_changed(channel, message.port.number, at)
         elif not channel.answer(message, at) and isinstance(message, Error):
             channel.complain(f"reports an error: {errors.describe(message.code)}")
 
     def submit(self, text: bytes, name: str, options: Options, now: int) -> Reroute:
         name = "".join(filter(str.isprintable, name))  # it goes to logs and terminals
-        return self.agenda.submit(text, name, options, now + self.fabric.unix_offset)
+        return self.reroutes.submit(text, name, options, now + self.tasks.unix_offset)
 
     def advance(self, now: int) -> list[Action]:
         """Do whatever has become possible or due."""
-        self.fabric.tasks.run(now)
-        self.fabric.discovery.send_probes(now)
+        self.tasks.run(now)
+        self._discovery.send_probes(now)
         actions: list[Action] = []
         for channel in list(self._connections):
             if not channel.open:
@@ -142,40 +148,46 @@ class Controller:
             elif channel.outbox:
                 actions.append(Send(channel, channel.outbox))
                 channel.outbox = []
-        return [*actions, *self.fabric.tasks.take_jobs()]
+        return [*actions, *self.tasks.take_jobs()]
 
     @property
     def wake_at(self) -> int | None:
         """When `advance` is next needed, if nothing happens before."""
-        times = (self.fabric.tasks.next_deadline, self.fabric.discovery.next_probe)
+        times = (self.tasks.next_deadline, self._discovery.next_probe)
         return min((time for time in times if time is not None), default=None)
 
     async def _admit(self, channel: Channel) -> None:
         """A dpid stays with the switch that has it, for as long as that one answers."""
-        self._admitted_at = max(self._admitted_at + _ADMISSION_GAP, self.fabric.now)
-        await self.fabric.tasks.sleep_until(self._admitted_at)
+        self._admitted_at = max(self._admitted_at + _ADMISSION_GAP, self.tasks.now)
+        await self.tasks.sleep_until(self._admitted_at)
         while channel.open and (holder := self._holders.get(channel.dpid)):
-            if not await session.answers(self.fabric, holder):
+            if not await session.answers(self._switches, holder):
                 self._close(holder)
                 continue
-            if channel.name not in self.contested:
+            if channel.name not in self.dpid_clashes:
                 log.warning("refused a second switch with the dpid of %s", channel.name)
-            self._rivals[channel.name] = self.fabric.now
+            self._clashes[channel.name] = self.tasks.now
             channel.open = False
         if channel.open:
             self._holders[channel.dpid] = channel
-            await session.attend(self.fabric, channel)
+            install_rules = self.state.tables.install_services
+            await session.run_session(self._switches, channel, install_rules, self._switch_ready)
+
+    def _switch_ready(self, channel: Channel) -> None:
+        self.state.tables.check_soon([channel.name])
+        self._discovery.switch_ready(channel, self.tasks.now)
+        self.tasks.start(poll_counters(self._switches, self.state.routing, channel))
 
     def _close(self, channel: Channel) -> None:
         channel.open = False
         if self._holders.get(channel.dpid) is channel:
             del self._holders[channel.dpid]
-            if self.fabric.channels.pop(channel.name, None):
+            if self._switches.channels.pop(channel.name, None):
                 log.warning("switch %s has disconnected", channel.name)
 
     def _packet_in(self, channel: Channel, packet: PacketIn, at: int) -> None:
         answer = self._arp.handle(channel.name, packet.port, packet.frame)
         if answer is None:
-            self.fabric.discovery.receive(channel, packet.port, packet.frame, at)
-        elif (outlet := self.fabric.channels.get(answer[0].switch)) is not None:
+            self._discovery.receive(channel, packet.port, packet.frame, at)
+        elif (outlet := self._switches.channels.get(answer[0].switch)) is not None:
             outlet.send(PacketOut((Output(answer[0].port),), answer[1]))

@@ -12,8 +12,8 @@ from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
-_ITEMS_PER_BREATH = 200
-_LONGEST_BREATH = 5
+_ITEMS_PER_TURN = 200
+_MOST_TURNS_GIVEN = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,12 +42,19 @@ class Job(Generic[T]):
 
 
 class Tasks:
-    def __init__(self, now: int) -> None:
+    """The controller's clock, and the coroutines that wait on it."""
+
+    def __init__(self, now: int, unix_offset: int = 0) -> None:
         self.now = now
+        self.unix_offset = unix_offset  # only for the times that people read and write
         self._waiting: dict[Coroutine[Until, None, Any], Until] = {}
         self._sleeping: list[tuple[int, int, Coroutine[Until, None, Any]]] = []  # a heap
         self._order = itertools.count()
         self._jobs: list[Job[Any]] = []
+
+    @property
+    def unix_time(self) -> int:
+        return self.now + self.unix_offset
 
     def start(self, task: Coroutine[Any, Any, object]) -> None:
         self._resume(task)
@@ -72,23 +79,23 @@ class Tasks:
         if time > self.now:
             await Until(_never, time)
 
-    async def breathe(self, items: int = 0) -> None:
+    async def give_way(self, items: int = 0) -> None:
         """Let the controller answer its switches and its API, in the middle of a long job.
 
         A request takes a few turns of the event loop, so work on many items is worth a few.
         """
-        for _ in range(min(1 + items // _ITEMS_PER_BREATH, _LONGEST_BREATH)):
+        for _ in range(min(1 + items // _ITEMS_PER_TURN, _MOST_TURNS_GIVEN)):
             await self.sleep_until(self.now + 1)
 
     async def each(
         self, items: Iterable[T], weight: Callable[[T], int] = lambda item: 1
     ) -> AsyncIterator[T]:
-        """The items, with a breath after every few hundred, or fewer if they are heavy."""
+        """The items, giving way after every few hundred, or fewer if they are heavy."""
         done = 0
         for item in items:
-            if done >= _ITEMS_PER_BREATH:
+            if done >= _ITEMS_PER_TURN:
                 done = 0
-                await self.breathe()
+                await self.give_way()
             yield item
             done += weight(item)
 

@@ -6,7 +6,7 @@ anything must.
 
 import contextlib
 
-from chronicle_ryu.controller.store.queue import TooLate
+from chronicle_ryu.controller.store.record import TooLate
 from chronicle_ryu.controller.topology import arp
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import errors
@@ -85,10 +85,10 @@ def kill(network, switch, chance):
 
 
 def cancel(network, switch, chance):
-    agenda = network.controller.agenda
-    for reroute in list(agenda.open.values()):
+    reroutes = network.controller.reroutes
+    for reroute in list(reroutes.open.values()):
         with contextlib.suppress(TooLate):
-            agenda.cancel(reroute, network.now)
+            reroutes.cancel(reroute, network.now)
 
 
 def rival(network, switch, chance):
@@ -100,7 +100,7 @@ def switch_clock_step(network, switch, chance):
 
 
 def wall_clock_step(network, switch, chance):
-    network.controller.fabric.unix_offset += chance.choice([-1, 1]) * 3600 * SECOND
+    network.controller.state.tasks.unix_offset += chance.choice([-1, 1]) * 3600 * SECOND
 
 
 def nonsense(network, switch, chance):

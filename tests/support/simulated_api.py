@@ -44,7 +44,7 @@ class SimulatedApi(Client):
         super().__init__(Api(self, Access(token=token)))
         self.network, self.controller = network, network.controller
         self.metrics = Metrics(lambda: self.controller)
-        self.controller.agenda.on_finish = self.metrics.count
+        self.controller.reroutes.on_finish = self.metrics.count
 
     def wake(self):
         return self.network.now

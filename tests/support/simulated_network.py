@@ -212,9 +212,9 @@ class SimulatedNetwork:
         """Run until no reroute is open and every table has been checked."""
 
         def at_rest():
-            fabric = self.controller.fabric
-            busy = self.controller.agenda.open or fabric.unchecked or fabric.trouble
-            return not (busy or fabric.routing.waiting) and len(fabric.channels) == len(
+            state = self.controller.state
+            busy = self.controller.reroutes.open or state.tables.unchecked or state.tables.trouble
+            return not (busy or state.routing.waiting) and len(state.switches.channels) == len(
                 self.switches
             )
 

@@ -1,0 +1,10 @@
+"""Each flow's path and rules, and the switches' tables.
+
+routing          where each flow is meant to be
+tables           reading the tables, and correcting them
+flow_mods        writing rules, without replacing another application's
+rules            the rules themselves
+counters         polling the rules' byte counters
+rates            each flow's measured rate
+packet_in_limit  muting a port that floods the controller
+"""

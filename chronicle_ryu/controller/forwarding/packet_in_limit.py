@@ -14,8 +14,8 @@ MOST_PER_SECOND = 500
 MUTED_FOR = 10 * SECOND
 
 
-class Floods:
-    """Once a port has sent too many packets of one ethertype, its switch drops them."""
+class PacketInLimit:
+    """Limits each port's packet-ins of one ethertype: beyond that, its switch drops them."""
 
     def __init__(self, tasks: Tasks) -> None:
         self._tasks = tasks

@@ -11,11 +11,13 @@ _COUNTERS_LAG = 600 * MILLISECOND  # Open vSwitch updates them twice a second
 _TOLERANCE = 1.05
 
 
-class Meters:
+class Rates:
+    """The measured rate of each flow, and which flows send more than they declared."""
+
     def __init__(self) -> None:
-        self.rates: dict[str, int] = {}  # the mean of the last few seconds, once there are some
+        self.mean: dict[str, int] = {}  # over the last few seconds, once there are some
         self.over: set[str] = set()  # the flows that send more than they declared
-        self._least: dict[str, float] = {}  # a demand that each certainly exceeds
+        self._at_least: dict[str, float] = {}  # the mean, less all that it may be wrong by
         self._readings: dict[str, deque[tuple[int, int]]] = {}  # times and byte counts
 
     def record(self, flow: Flow, octets: int, at: int) -> None:
@@ -29,16 +31,18 @@ class Meters:
         since, before = readings[0]
         if at - since >= _SHORTEST:
             bits = (octets - before) * 8
-            self.rates[name] = bits * SECOND // (at - since)
-            self._least[name] = bits * SECOND / (at - since + _COUNTERS_LAG) / _TOLERANCE
+            self.mean[name] = bits * SECOND // (at - since)
+            self._at_least[name] = bits * SECOND / (at - since + _COUNTERS_LAG) / _TOLERANCE
             self.judge(flow)
 
     def judge(self, flow: Flow) -> None:
-        """After a reading, or a change of its demand."""
-        is_over = self._least.get(flow.name, 0) > flow.demand != MEASURED
-        (self.over.add if is_over else self.over.discard)(flow.name)
+        """Compare the flow's rate with its demand, after either has changed."""
+        if flow.demand != MEASURED and self._at_least.get(flow.name, 0) > flow.demand:
+            self.over.add(flow.name)
+        else:
+            self.over.discard(flow.name)
 
     def forget(self, name: str) -> None:
-        for known in (self.rates, self._least, self._readings):
+        for known in (self.mean, self._at_least, self._readings):
             known.pop(name, None)
         self.over.discard(name)

@@ -1,7 +1,7 @@
 """The rules that Chronicle puts on switches.
 
 Each carries a mark in its cookie, and every flip and delete is limited to that mark. An add would
-replace any rule of the same priority and match, so `tables` looks for one first.
+replace any rule of the same priority and match, so `flow_mods` looks for one first.
 """
 
 import zlib

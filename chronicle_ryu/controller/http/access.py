@@ -15,6 +15,8 @@ from werkzeug.wrappers import Request
 
 @dataclass(frozen=True)
 class Access:
+    """The rules by which a request to the API is let in."""
+
     host: str = "localhost"  # as the API's address names it
     token: str | None = field(default=None, repr=False)
 

@@ -18,8 +18,8 @@ from chronicle_ryu.controller.core import Controller
 from chronicle_ryu.controller.http import metrics, views
 from chronicle_ryu.controller.http.access import Access
 from chronicle_ryu.controller.rerouting import jobs, reroute_files
-from chronicle_ryu.controller.store.queue import Busy, TooLate
-from chronicle_ryu.controller.store.record import Document, Options, Reroute, Scheme
+from chronicle_ryu.controller.store.queue import QueueFull
+from chronicle_ryu.controller.store.record import Document, Options, Reroute, Scheme, TooLate
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.units import format_list, format_size
 
@@ -28,7 +28,7 @@ T = TypeVar("T")
 DESCRIPTION = yaml.safe_load((resources.files(__package__) / "openapi.yaml").read_bytes())
 
 _LONGEST_NAME = 200
-_STATUS: dict[type, int] = {Busy: 429, TooLate: 409}
+_STATUS: dict[type, int] = {QueueFull: 429, TooLate: 409}
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
@@ -48,7 +48,7 @@ _ROUTES = Map(
 )
 
 
-class Host(Protocol):
+class Process(Protocol):
     """What the API needs of the process that it runs in."""
 
     controller: Controller
@@ -63,8 +63,10 @@ class Host(Protocol):
 
 
 class Api:
-    def __init__(self, host: Host, access: Access) -> None:
-        self._host = host
+    """The WSGI application. Each operation of the description is the method of its name."""
+
+    def __init__(self, process: Process, access: Access) -> None:
+        self._process = process
         self._access = access
 
     def __call__(self, environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
@@ -83,22 +85,22 @@ class Api:
 
     @property
     def _controller(self) -> Controller:
-        return self._host.controller
+        return self._process.controller
 
     def _page(self, request: Request) -> Response:
         return Response(report.live_page(), mimetype="text/html")
 
     def _health(self, request: Request) -> Response:
-        return _json({"alive": True, "ready": not views.waiting_for(self._controller.fabric)})
+        return _json({"alive": True, "ready": not views.waiting_for(self._controller.state)})
 
     def _metrics(self, request: Request) -> Response:
-        return Response(self._host.metrics.text(), content_type=metrics.CONTENT_TYPE)
+        return Response(self._process.metrics.text(), content_type=metrics.CONTENT_TYPE)
 
     def _description(self, request: Request) -> Response:
         return _json(DESCRIPTION)
 
     def _status(self, request: Request) -> Response:
-        return _json({"framework": self._host.framework} | views.status(self._controller))
+        return _json({"framework": self._process.framework} | views.status(self._controller))
 
     def _topology(self, request: Request) -> Response:
         return _json(views.topology(self._controller))
@@ -108,7 +110,7 @@ class Api:
 
     def _history(self, request: Request) -> Response:
         limit = _number(request, "limit", 10_000) or 200
-        return _json({"reroutes": self._controller.agenda.summaries(limit)})
+        return _json({"reroutes": self._controller.reroutes.summaries(limit)})
 
     def _submit(self, request: Request) -> Response:
         options, name = _options(request), request.args.get("name", "reroute")[-_LONGEST_NAME:]
@@ -118,17 +120,17 @@ class Api:
         return _json(self._find(number).dumps())
 
     def _summary(self, request: Request, number: int) -> Response:
-        return _json(self._controller.agenda.summary(number) or self._find(number).summary())
+        return _json(self._controller.reroutes.summary(number) or self._find(number).summary())
 
     def _picture(self, request: Request, number: int) -> Response:
         reroute = self._find(number)
         if reroute.planning is None:
             raise NotFound(f"Reroute {number} has no plan to show.")
-        return _json(self._host.compute(partial(jobs.draw, reroute.flows, reroute.planning)))
+        return _json(self._process.compute(partial(jobs.draw, reroute.flows, reroute.planning)))
 
     def _cancel(self, request: Request, number: int) -> Response:
         reroute = self._find(number)
-        self._controller.agenda.cancel(reroute, self._host.wake())
+        self._controller.reroutes.cancel(reroute, self._process.wake())
         return _json(reroute.dumps(), 202)
 
     def _rollback(self, request: Request, number: int) -> Response:
@@ -136,10 +138,12 @@ class Api:
         return self._enqueue(text, f"rollback of {number}", _options(request))
 
     def _enqueue(self, text: bytes, name: str, options: Options) -> Response:
-        return _json(self._controller.submit(text, name, options, self._host.wake()).dumps(), 202)
+        return _json(
+            self._controller.submit(text, name, options, self._process.wake()).dumps(), 202
+        )
 
     def _find(self, number: int) -> Reroute:
-        if (reroute := self._controller.agenda.find(number)) is None:
+        if (reroute := self._controller.reroutes.find(number)) is None:
             raise NotFound(f"There is no reroute {number}. `chronicle history` lists them.")
         return reroute
 

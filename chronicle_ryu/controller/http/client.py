@@ -18,6 +18,8 @@ _DISTANT = 2_000_000_000
 
 
 class Client:
+    """The HTTP API's operations as methods, for the commands."""
+
     def __init__(self, address: str) -> None:
         self._address = address
         self._host, self._port = split_address(address)

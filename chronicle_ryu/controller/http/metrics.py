@@ -15,6 +15,8 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Metrics(Collector):
+    """The controller's figures, in Prometheus's text format."""
+
     def __init__(self, controller: Callable[[], Controller]) -> None:
         self._controller = controller
         self._registry = registry = CollectorRegistry()
@@ -50,8 +52,8 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         controller = self._controller()
-        status, fabric = views.status(controller), controller.fabric
-        queued = len(controller.agenda.queue)
+        status, state = views.status(controller), controller.state
+        queued = len(controller.reroutes.queued)
         yield GaugeMetricFamily(
             "chronicle_ready", "1 unless it waits for something.", status["ready"]
         )
@@ -79,9 +81,9 @@ class Metrics(Collector):
                 {
                     "name": name,
                     "demand_bps": flow.demand or None,
-                    "rate_bps": fabric.routing.meters.rates.get(name),
+                    "rate_bps": state.routing.rates.mean.get(name),
                 }
-                for name, flow in fabric.routing.flows.items()
+                for name, flow in state.routing.flows.items()
             ],
             {"flow": "name"},
             demand_bps="The flow's declared demand.",

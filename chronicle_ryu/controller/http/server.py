@@ -10,13 +10,13 @@ from eventlet.green import socket
 
 from chronicle_ryu.controller.http.access import Access
 from chronicle_ryu.controller.http.address import api_token, split_address
-from chronicle_ryu.controller.http.api import Api, Host
+from chronicle_ryu.controller.http.api import Api, Process
 from chronicle_ryu.model.errors import ChronicleError, InputError
 
 log = logging.getLogger(__name__)
 
 _MOST_CLIENTS = 16  # at once; others wait
-_CLIENT_PATIENCE = 10  # seconds of silence
+_CLIENT_TIMEOUT = 10  # seconds of silence
 
 
 class _Http(wsgi.HttpProtocol):  # type: ignore[misc]
@@ -32,25 +32,27 @@ class _Http(wsgi.HttpProtocol):  # type: ignore[misc]
 
 
 class Server:
+    """The API's listening socket, and the green threads that serve it."""
+
     def __init__(self, address: str) -> None:
         self._address = address
         host, port = split_address(address)
         self._access = Access(host, api_token())
         self._listener = self._listen(host, port)
 
-    def serve(self, host: Host) -> None:
+    def serve(self, process: Process) -> None:
         log.info("Chronicle's page and API are at http://%s", self._address)
         quiet = logging.getLogger(f"{__name__}.http")
         quiet.setLevel(logging.WARNING)
         wsgi.server(
             self._listener,
-            Api(host, self._access),
+            Api(process, self._access),
             protocol=_Http,
             log=quiet,
             log_output=False,
             debug=False,
             max_size=_MOST_CLIENTS,
-            socket_timeout=_CLIENT_PATIENCE,
+            socket_timeout=_CLIENT_TIMEOUT,
             keepalive=False,
         )
 

@@ -13,13 +13,14 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import median_low
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.tables import require_vacancy, write_rules
-from chronicle_ryu.controller.network_state import Fabric
-from chronicle_ryu.controller.rerouting.flipping import Bundle, Flipper, Progress
+from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
+from chronicle_ryu.controller.rerouting.flipping import Bundle, BundleSender, Progress
 from chronicle_ryu.controller.store.record import Commit
 from chronicle_ryu.controller.switches.channel import Channel, Fault, confirm, in_waves
-from chronicle_ryu.controller.switches.session import read_clocks
+from chronicle_ryu.controller.switches.clocks import read_clocks
+from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, format_list
@@ -36,12 +37,20 @@ class _Slow(Fault):
     """A switch had not acknowledged its commits at the last call."""
 
 
-class Execution:
+class TimedExecution:
+    """Stages one plan on the switches, commits its bundles, and sees them run."""
+
     def __init__(
-        self, fabric: Fabric, flows: Sequence[Flow], updates: Iterable[Update], not_before: int = 0
+        self,
+        switches: Switches,
+        topology: Topology,
+        flows: Sequence[Flow],
+        updates: Iterable[Update],
+        not_before: int = 0,
     ) -> None:
         """Raises Fault, before anything is sent, if the switches cannot run the plan."""
-        self._fabric = fabric
+        self._switches = switches
+        self._discovery = topology.discovery
         self.start: int | None = None
         self._not_before = not_before
         self.last_call: int | None = None
@@ -49,7 +58,7 @@ class Execution:
         self._new_links = {hop for flow in flows if flow.moves for hop in flow.new.links}
         self._seen_changes = -1
         self._dead_link: Fault | None = None
-        hosts = fabric.declared.hosts
+        hosts = topology.hosts
         new_rules = {flow.name: rules.path_rules(flow, flow.new, hosts) for flow in flows}
         self._adds: dict[Channel, list[Rule]] = defaultdict(list)
         flips: dict[tuple[int, str], list[str]] = defaultdict(list)
@@ -57,22 +66,23 @@ class Execution:
         # goes before the flips; for one that is added, it comes after them.
         self._removals: dict[Channel, list[Rule]] = defaultdict(list)
         self._admissions: dict[Channel, list[Rule]] = defaultdict(list)
-        self._round = self._reach = 0
+        self._round = 0  # how long it takes to hear from every switch
+        self._recall_time = 0
         self._before = self._after = 0  # how long before and after the start
         by_name = {flow.name: flow for flow in flows}
         for update in updates:
             flow = by_name[update.flow]
             if not flow.new and update.switch == flow.old.switches[0]:
                 rule = rules.path_rules(flow, flow.old, hosts)[update.switch]
-                self._removals[fabric.channel(update.switch)].append(rule)
+                self._removals[switches.channel(update.switch)].append(rule)
                 self._before = max(self._before, -update.at)
             elif not flow.old and update.switch == flow.new.switches[0]:
                 rule = new_rules[update.flow][update.switch]
-                self._admissions[fabric.channel(update.switch)].append(rule)
+                self._admissions[switches.channel(update.switch)].append(rule)
                 self._after = max(self._after, update.at)
             elif update.op is Op.ADD:
                 rule = new_rules[update.flow][update.switch]
-                self._adds[fabric.channel(update.switch)].append(rule)
+                self._adds[switches.channel(update.switch)].append(rule)
             elif update.op is Op.MODIFY:
                 flips[update.at, update.switch].append(update.flow)
 
@@ -82,9 +92,9 @@ class Execution:
         ]
         self._prepare()
         self.untimed = sorted(
-            f.channel.name for f in self._flippers if not f.channel.kind.keeps_time
+            f.channel.name for f in self._senders if not f.channel.kind.keeps_time
         )
-        if self.untimed and fabric.settings.require_scheduling:
+        if self.untimed and switches.settings.require_scheduling:
             raise Fault(
                 f"{format_list(self.untimed)} cannot schedule a flip, and require_scheduling is "
                 "set. Run `chronicle proxy` beside each Open vSwitch, or turn the setting off"
@@ -102,8 +112,8 @@ class Execution:
     @property
     def delivered(self) -> list[Commit]:
         """Those of them that are likely to have reached their switch."""
-        mute = {flipper.channel.name for flipper in self._flippers if not flipper.acknowledged}
-        return [c for c in self.flipped if c.observed is not None or c.switch not in mute]
+        silent = {sender.channel.name for sender in self._senders if not sender.acknowledged}
+        return [c for c in self.flipped if c.observed is not None or c.switch not in silent]
 
     async def run(
         self, cancelled: Callable[[], bool] = bool, scheduled: Callable[[], None] = lambda: None
@@ -116,10 +126,10 @@ class Execution:
         try:
             await require_vacancy(self._adds)
             await require_vacancy(self._admissions)
-            await write_rules(self._fabric.tasks, self._adds, rules.add, "a new rule")
+            await write_rules(self._switches.tasks, self._adds, rules.add, "a new rule")
             for factor in _LEADS:
                 await self._stage(objection)
-                self._choose_start(factor * self._fabric.settings.lead_time)
+                self._choose_start(factor * self._switches.settings.lead_time)
                 scheduled()
                 try:
                     await self._flip(objection)
@@ -130,9 +140,9 @@ class Execution:
                         raise
                     self._prepare()
             if self._admissions:
-                await self._fabric.tasks.sleep_until(self._progress.start + self._after)
+                await self._switches.tasks.sleep_until(self._progress.start + self._after)
                 self.disturbed = True
-                await write_rules(self._fabric.tasks, self._admissions, rules.add, "a new flow")
+                await write_rules(self._switches.tasks, self._admissions, rules.add, "a new flow")
         except Fault as fault:
             await self._discard()
             return fault
@@ -143,61 +153,65 @@ class Execution:
         for bundle in self._bundles:
             by_switch[bundle.commit.switch].append(bundle)
         self._progress = Progress()
-        self._flippers = [
-            Flipper(self._fabric, self._fabric.channel(switch), bundles, self._progress)
+        self._senders = [
+            BundleSender(self._switches, self._switches.channel(switch), bundles, self._progress)
             for switch, bundles in by_switch.items()
         ]
 
     async def _stage(self, objection: Callable[[], Fault | None]) -> None:
-        tasks = self._fabric.tasks
-        await confirm(await in_waves(tasks, self._flippers, lambda each: each.size, Flipper.fill))
+        tasks = self._switches.tasks
+        await confirm(
+            await in_waves(tasks, self._senders, lambda each: each.size, BundleSender.fill)
+        )
         rounds = []
         for _ in range(_CLOCK_READINGS):
-            began = self._fabric.now
-            await read_clocks([flipper.channel for flipper in self._flippers])
-            rounds.append(self._fabric.now - began)
+            began = self._switches.now
+            await read_clocks([sender.channel for sender in self._senders])
+            rounds.append(self._switches.now - began)
         self._round = median_low(rounds)
-        if self._removals or not self._flippers:
+        if self._removals or not self._senders:
             await Until(objection, self._not_before)
         if fault := objection():
             raise fault
         self.disturbed = bool(self._removals)
-        await write_rules(self._fabric.tasks, self._removals, rules.delete, "the removal of a flow")
+        await write_rules(
+            self._switches.tasks, self._removals, rules.delete, "the removal of a flow"
+        )
 
     def _choose_start(self, lead: int) -> None:
-        fabric, channels = self._fabric, [flipper.channel for flipper in self._flippers]
+        switches, channels = self._switches, [sender.channel for sender in self._senders]
         # It takes longer to hear from every switch than from one, and each has several commits.
         round_trip = max((channel.timing.round_trips.least for channel in channels), default=0)
         round_trip += max(self._round - round_trip, 0) * _ROUNDS_FOR_COMMITS
-        latency = max((fabric.update_latency(channel.name) for channel in channels), default=0)
+        latency = max((switches.update_latency(channel.name) for channel in channels), default=0)
         lead += len(self._bundles) * _TIME_PER_COMMIT
-        self._reach = round_trip + latency  # a discard must leave this long before the start
-        soonest = fabric.now + lead + round_trip + self._reach + self._before
+        self._recall_time = round_trip + latency  # a discard must leave this long before the start
+        soonest = switches.now + lead + round_trip + self._recall_time + self._before
         self.start = self._progress.start = max(soonest, self._not_before)
-        self.last_call = self.start - self._reach - min(lead // 2, _TIME_TO_CALL_OFF)
-        fabric.expect_commits(self.start + max((c.at for c in self.commits), default=0))
+        self.last_call = self.start - self._recall_time - min(lead // 2, _TIME_TO_CALL_OFF)
+        switches.expect_commits(self.start + max((c.at for c in self.commits), default=0))
 
     async def _flip(self, objection: Callable[[], Fault | None]) -> None:
         """Commit the bundles and see them run."""
-        fabric, flippers, progress = self._fabric, self._flippers, self._progress
-        for flipper in flippers:
-            fabric.tasks.start(flipper.run())
-        if flippers:
+        switches, senders, progress = self._switches, self._senders, self._progress
+        for sender in senders:
+            switches.tasks.start(sender.run())
+        if senders:
             await Until(lambda: progress.abort or objection(), self.last_call)
-        if not progress.abort and fabric.now < progress.start - self._reach:
-            slow = [flipper.channel.name for flipper in flippers if not flipper.acknowledged]
-            if 2 * len(slow) > len(flippers):
+        if not progress.abort and switches.now < progress.start - self._recall_time:
+            slow = [sender.channel.name for sender in senders if not sender.acknowledged]
+            if 2 * len(slow) > len(senders):
                 slow = []  # then a discard would be as late, and would leave half a plan
             progress.abort = objection() or (
                 _Slow(f"{format_list(slow)} did not acknowledge a commit in time") if slow else None
             )
-        await Until(lambda: all(flipper.finished for flipper in flippers))
+        await Until(lambda: all(sender.finished for sender in senders))
         self.start = progress.start
-        if fault := progress.abort or next((f.fault for f in flippers if f.fault), None):
+        if fault := progress.abort or next((f.fault for f in senders if f.fault), None):
             raise fault
 
     def _link_fault(self) -> Fault | None:
-        discovery = self._fabric.discovery
+        discovery = self._discovery
         if self._seen_changes != discovery.changes:
             self._seen_changes = discovery.changes
             dead = [k.id for k in discovery.links.values() if not k.up and k.id in self._new_links]
@@ -205,13 +219,13 @@ class Execution:
         return self._dead_link
 
     async def _discard(self) -> None:
-        tasks = self._fabric.tasks
-        done: list[Flipper] = []
+        tasks = self._switches.tasks
+        done: list[BundleSender] = []
 
-        async def discard(flipper: Flipper) -> None:
-            await flipper.discard()
-            done.append(flipper)
+        async def discard(sender: BundleSender) -> None:
+            await sender.discard()
+            done.append(sender)
 
-        for flipper in self._flippers:
-            tasks.start(discard(flipper))
-        await Until(lambda: len(done) == len(self._flippers))
+        for sender in self._senders:
+            tasks.start(discard(sender))
+        await Until(lambda: len(done) == len(self._senders))

@@ -10,20 +10,19 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from chronicle_ryu.controller.network_state import Fabric
 from chronicle_ryu.controller.store.record import Commit
-from chronicle_ryu.controller.switches.channel import Channel, Fault, Request, finish
+from chronicle_ryu.controller.switches.channel import NUDGE_GAP, Channel, Fault, Request, finish
+from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.openflow.messages import EchoRequest, FlowMod
 
-NUDGE_GAP = MILLISECOND
 _MOST_POSTPONEMENTS = 10
 
 
 @dataclass
 class Progress:
-    """What the switches of one plan share."""
+    """What the senders of one plan share: its start, and whether it is to be abandoned."""
 
     start: int = 0
     committed: bool = False  # some commit has been sent
@@ -33,6 +32,8 @@ class Progress:
 
 @dataclass(eq=False)
 class Bundle:
+    """The flips of one switch at one time, and the requests that carry them."""
+
     commit: Commit
     flips: list[FlowMod]
     id: int | None = None  # once it is being filled
@@ -40,21 +41,23 @@ class Bundle:
     sent: Request | None = None  # the commit, unless it is known never to run
 
 
-class Flipper:
+class BundleSender:
+    """Sends one switch its bundles and their commits, and collects the replies."""
+
     def __init__(
-        self, fabric: Fabric, channel: Channel, bundles: Sequence[Bundle], progress: Progress
+        self, switches: Switches, channel: Channel, bundles: Sequence[Bundle], progress: Progress
     ) -> None:
         self.channel = channel
         self.bundles = bundles
         self.size = sum(len(bundle.flips) + 3 for bundle in bundles)  # in messages
         self.finished = False
         self.fault: Fault | None = None
-        self._fabric = fabric
+        self._switches = switches
         self._progress = progress
         self._kind = channel.kind
-        self._latency = fabric.update_latency(channel.name)
-        self._tolerance = max(fabric.timing_error(channel.name), 5 * MILLISECOND)
-        first = fabric.chance.getrandbits(30)
+        self._latency = switches.update_latency(channel.name)
+        self._tolerance = max(switches.timing_error(channel.name), 5 * MILLISECOND)
+        first = switches.chance.getrandbits(30)
         self._free_ids = deque(self._kind.ids or range(first, first + len(bundles)))
         self._empty = deque(bundles)
         self._filled: deque[Bundle] = deque()
@@ -98,7 +101,7 @@ class Flipper:
 
     async def discard(self) -> None:
         """Take back whatever has not run, and record which commits ran and which never will."""
-        name, channels = self.channel.name, self._fabric.channels
+        name, channels = self.channel.name, self._switches.channels
         if self._pending and self._kind.keeps_time:
             # The switch may come back on a new connection, its commits still pending.
             await Until(
@@ -123,7 +126,7 @@ class Flipper:
 
     def _step(self) -> int | None:
         """Do what is due. Returns when to look again, or None once every bundle has run."""
-        now = self._fabric.now
+        now = self._switches.now
         self._collect()
         requests = [bundle.sent or bundle.filled for bundle in (*self._pending, *self._filled)]
         awaited = [request for request in requests if request and not request.succeeded]
@@ -164,18 +167,18 @@ class Flipper:
 
     def _postpone_if_late(self, bundle: Bundle) -> None:
         """After a stall, begin afresh. Once a commit is out, a late flip beats half a plan."""
-        fabric, progress = self._fabric, self._progress
-        lateness = fabric.now + self.channel.timing.one_way - self._due(bundle)
+        switches, progress = self._switches, self._progress
+        lateness = switches.now + self.channel.timing.one_way - self._due(bundle)
         if lateness > self._tolerance and not progress.committed:
             progress.postponements += 1
             if progress.postponements > _MOST_POSTPONEMENTS:
                 raise Fault("the controller is too busy to send the commits on time")
-            progress.start += lateness + fabric.settings.lead_time
-            fabric.expect_commits(fabric.commits_until + lateness + fabric.settings.lead_time)
+            progress.start += lateness + switches.settings.lead_time
+            switches.expect_commits(switches.commits_until + lateness + switches.settings.lead_time)
 
     def _commit(self, bundle: Bundle) -> Request:
         timing, due = self.channel.timing, self._due(bundle)
-        arrival = self._fabric.now + timing.one_way
+        arrival = self._switches.now + timing.one_way
         assert bundle.id is not None
         time = max(due, arrival) + (timing.clock.value if timing.clock else 0)
         messages = self._kind.commit(bundle.id, bundle.flips, time)
@@ -186,7 +189,7 @@ class Flipper:
 
     def _nudge(self) -> int:
         """Wake the switch from the moment that its commit is due. Returns when to do so next."""
-        now, timing = self._fabric.now, self.channel.timing
+        now, timing = self._switches.now, self.channel.timing
         first = self._due(self._pending[0]) - timing.one_way
         if now < max(first, self._next_nudge):
             return max(first, self._next_nudge)

@@ -24,6 +24,8 @@ Rates = Mapping[str, int]
 
 @dataclass(frozen=True)
 class Planned:
+    """What planning a reroute gives back to the controller."""
+
     flows: tuple[Flow, ...]  # those that change, with their demands as declared
     plan: Plan
     earlier_demands: dict[str, int] = field(default_factory=dict)

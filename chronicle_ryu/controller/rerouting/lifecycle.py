@@ -1,9 +1,4 @@
-"""The life of a reroute.
-
-    queued -> planning -> staging -> scheduled -> draining -> checking -> done
-                 |           |           |
-                 |           +-----------+------> recovering -> done, cancelled or failed
-                 +-> invalid, refused or cancelled
+"""The life of a reroute, along the transitions in `store.record`.
 
 Up to `staging`, traffic is untouched. From `scheduled` on, the switches' tables are the truth:
 both `checking` and `recovering` read them, and the outcome is what they show. Each state is in the
@@ -13,12 +8,12 @@ journal before its work begins, so a controller that restarts picks up at `recov
 from dataclasses import replace
 from functools import partial
 
-from chronicle_ryu.controller.network_state import Fabric
+from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting import jobs
-from chronicle_ryu.controller.rerouting.execution import Execution
-from chronicle_ryu.controller.rerouting.recovery import Recovery, drain_time
-from chronicle_ryu.controller.rerouting.untimed import Stepping
-from chronicle_ryu.controller.store.queue import Agenda
+from chronicle_ryu.controller.rerouting.execution import TimedExecution
+from chronicle_ryu.controller.rerouting.recovery import Recovery
+from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
+from chronicle_ryu.controller.store.queue import RerouteQueue
 from chronicle_ryu.controller.store.record import Reroute, Scheme, State
 from chronicle_ryu.controller.store.serialization import write_flow
 from chronicle_ryu.controller.switches.channel import Fault
@@ -35,13 +30,15 @@ _TIME_TO_RECONNECT = 3 * SECOND
 
 
 class Lifecycle:
+    """Takes one reroute from state to state."""
+
     def __init__(
-        self, fabric: Fabric, agenda: Agenda, recovery: Recovery, reroute: Reroute
+        self, state: NetworkState, reroutes: RerouteQueue, recovery: Recovery, reroute: Reroute
     ) -> None:
-        self._fabric = fabric
+        self._state = state
         self._recovery = recovery
         self._reroute = reroute
-        self._enter = partial(agenda.enter, reroute)
+        self._enter = partial(reroutes.enter, reroute)
 
     async def run(self) -> None:
         reroute = self._reroute
@@ -63,39 +60,42 @@ class Lifecycle:
                 await self._execute(execution)
 
     def interrupted(self) -> None:
-        """The controller has restarted, and the switches have yet to connect."""
+        """Note that the controller has restarted. The switches have yet to connect."""
         reroute = self._reroute
-        self._fabric.routing.moving.update((flow.name, flow) for flow in self._unsettled())
-        self._recovery.doubt(self._unsettled(), flipped=reroute.onward)
+        self._state.routing.moving.update((flow.name, flow) for flow in self._unsettled())
+        self._recovery.take_over(self._unsettled(), flipped=reroute.onward)
         if not reroute.state.finished:
             stopped = f"the controller stopped while the reroute was {reroute.state.value}"
             reroute.fault = reroute.fault or stopped
             self._enter(State.RECOVERING, reroute.fault)
 
     async def resume(self) -> None:
-        """Once the commits from before the restart have had their time."""
-        fabric = self._fabric
-        await fabric.tasks.sleep_until(fabric.commits_until + drain_time(fabric, self._unsettled()))
+        """Settle the reroute, once the commits from before the restart have had their time."""
+        state = self._state
+        drain_time = self._recovery.drain_time(self._unsettled())
+        await state.tasks.sleep_until(state.switches.commits_until + drain_time)
         await self.settle()
 
     async def settle(self) -> None:
         """Read where the unsettled flows are, bring them to one end, and say so."""
-        fabric, reroute, flows = self._fabric, self._reroute, self._unsettled()
-        routing, recovery = fabric.routing, self._recovery
+        state, reroute, flows = self._state, self._reroute, self._unsettled()
+        routing, recovery = state.routing, self._recovery
         if not reroute.state.finished:
             # A switch that is away for a moment is no reason to turn back.
             needed = {name for flow in flows for name in (*flow.old.switches, *flow.new.switches)}
-            await Until(lambda: needed <= fabric.channels.keys(), fabric.now + _TIME_TO_RECONNECT)
+            await Until(
+                lambda: needed <= state.switches.channels.keys(), state.now + _TIME_TO_RECONNECT
+            )
         notes = await recovery.settle(flows, onward=reroute.onward)
         doubtful = [flow for flow in flows if flow.name in routing.moving]
         if doubtful and not reroute.state.finished:
             # If the switch comes back soon, the first report can be the last.
-            patience = fabric.now + 2 * fabric.settings.reply_timeout
-            if await Until(lambda: recovery.awaited <= fabric.channels.keys(), patience):
+            deadline = state.now + 2 * state.switches.settings.reply_timeout
+            if await Until(lambda: recovery.awaited <= state.switches.channels.keys(), deadline):
                 notes += await recovery.settle(doubtful, onward=reroute.onward)
-        network = fabric.network()
+        network = state.routing.network()
         placed: dict[str, str | None] = dict.fromkeys(flow.name for flow in flows)
-        async for name in fabric.tasks.each(placed.keys() & routing.flows.keys()):
+        async for name in state.tasks.each(placed.keys() & routing.flows.keys()):
             path = portable(routing.path(name), network)
             placed[name] = write_flow(replace(routing.flows[name], old=path, new=path))
 
@@ -103,7 +103,7 @@ class Lifecycle:
         reroute.outcome |= {
             flow.name: routing.path(flow.name) for flow in flows if flow.name not in routing.moving
         }
-        broken = fabric.broken_flows()
+        broken = state.routing.broken_flows()
         notes += (
             f"{flow.name} loses its packets at {format_list(broken[flow.name])}, which is down"
             for flow in flows
@@ -120,22 +120,22 @@ class Lifecycle:
     def _unsettled(self) -> list[Flow]:
         return [flow for flow in self._reroute.flows if flow.name in self._reroute.unsettled]
 
-    async def _plan(self) -> Execution | Stepping:
-        fabric, routing, reroute = self._fabric, self._fabric.routing, self._reroute
+    async def _plan(self) -> TimedExecution | UntimedExecution:
+        state, routing, reroute = self._state, self._state.routing, self._reroute
         self._enter(State.PLANNING)
         if routing.waiting:
             raise Fault(
                 f"the switches of {format_list(routing.waiting)} have not all connected, "
                 "so the network's load is not known yet"
             )
-        if (late := fabric.now - self._not_before()) > _WINDOW:
+        if (late := state.now - self._not_before()) > _WINDOW:
             raise Fault(f"its time passed {late // (60 * SECOND):,} minutes ago")
-        asked, begun = (reroute.text, reroute.name, reroute.options), fabric.now
-        planned = await fabric.tasks.offload(
-            partial(jobs.plan_file, *asked, fabric.scenario(), dict(routing.meters.rates))
+        asked, begun = (reroute.text, reroute.name, reroute.options), state.now
+        planned = await state.tasks.offload(
+            partial(jobs.plan_file, *asked, state.scenario(), dict(routing.rates.mean))
         )
-        reroute.planning_time = fabric.now - begun
-        await fabric.tasks.breathe(len(planned.flows))
+        reroute.planning_time = state.now - begun
+        await state.tasks.give_way(len(planned.flows))
         reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
         reroute.plan, reroute.planning = planned.plan, planned.document
         reroute.saved -= {"flows", "planning"}
@@ -144,38 +144,45 @@ class Lifecycle:
         if doubtful := [flow.name for flow in planned.flows if flow.name in routing.moving]:
             raise Fault(f"{format_list(doubtful)} cannot move until an earlier reroute has settled")
         reroute.notes += (
-            f"{name} sends {format_rate(routing.meters.rates[name])}, but the plan counts on its "
+            f"{name} sends {format_rate(routing.rates.mean[name])}, but the plan counts on its "
             f"declared {format_rate(routing.flows[name].demand)}"
-            for name in sorted(routing.meters.over)
+            for name in sorted(routing.rates.over)
             if name not in planned.earlier_demands
         )
         if reroute.options.at is not None and not reroute.options.dry_run:
             await Until(lambda: reroute.cancelled, self._not_before() - _TIME_TO_STAGE)
         if planned.ordering is not None:
-            tagged = reroute.options.scheme is Scheme.TPP
-            return Stepping(
-                fabric, planned.flows, planned.ordering, self._not_before(), tagged=tagged
+            return UntimedExecution(
+                state.switches,
+                state.topology.hosts,
+                planned.flows,
+                planned.ordering,
+                self._not_before(),
+                tagged=reroute.options.scheme is Scheme.TPP,
+                drain_time=self._recovery.drain_time,
             )
-        return Execution(fabric, planned.flows, planned.plan.updates, self._not_before())
+        return TimedExecution(
+            state.switches, state.topology, planned.flows, planned.plan.updates, self._not_before()
+        )
 
     def _not_before(self) -> int:
         at = self._reroute.options.at
-        return self._fabric.now if at is None else at - self._fabric.unix_offset
+        return self._state.now if at is None else at - self._state.tasks.unix_offset
 
-    async def _execute(self, execution: Execution | Stepping) -> None:
-        fabric, reroute = self._fabric, self._reroute
-        await fabric.tasks.breathe(len(reroute.flows))
+    async def _execute(self, execution: TimedExecution | UntimedExecution) -> None:
+        state, reroute = self._state, self._reroute
+        await state.tasks.give_way(len(reroute.flows))
         reroute.commits, reroute.untimed = execution.commits, execution.untimed
         reroute.unsettled = {flow.name for flow in reroute.flows}
         if error := self._enter(State.STAGING):
             reroute.unsettled.clear()
             self._enter(State.REFUSED, str(error))
             return
-        fabric.routing.moving.update((flow.name, flow) for flow in reroute.flows)
-        await fabric.tasks.breathe(len(reroute.flows))
+        state.routing.moving.update((flow.name, flow) for flow in reroute.flows)
+        await state.tasks.give_way(len(reroute.flows))
 
         def note_start() -> None:
-            reroute.start = execution.start and execution.start + fabric.unix_offset
+            reroute.start = execution.start and execution.start + state.tasks.unix_offset
 
         def scheduled() -> None:
             note_start()

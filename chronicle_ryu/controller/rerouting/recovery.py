@@ -13,19 +13,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
 from chronicle_ryu.controller.forwarding.rules import Table
-from chronicle_ryu.controller.forwarding.tables import (
-    correct_tables,
-    read_tables,
-    require_vacancy,
-    write_rules,
-)
-from chronicle_ryu.controller.network_state import Fabric
+from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting import jobs
-from chronicle_ryu.controller.rerouting.execution import Execution
+from chronicle_ryu.controller.rerouting.draining import drain_time
+from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.store.record import Commit, Options
 from chronicle_ryu.controller.switches.channel import Channel, Fault
 from chronicle_ryu.model.errors import ChronicleError
@@ -36,8 +32,8 @@ from chronicle_ryu.model.units import format_list
 from chronicle_ryu.openflow.messages import Rule
 
 
-class Effects(Protocol):
-    """What an execution has done to traffic."""
+class Execution(Protocol):
+    """What a timed or untimed execution has done to traffic."""
 
     @property
     def start(self) -> int | None: ...
@@ -49,31 +45,18 @@ class Effects(Protocol):
     def disturbed(self) -> bool: ...
 
 
-def drain_time(fabric: Fabric, flows: Iterable[Flow]) -> int:
-    """How long after the last flip these flows may still have packets on their way from before."""
-    links = fabric.network(fresh=True).links
+class _Flaws(NamedTuple):
+    """What speaks against a path, the worst first."""
 
-    def delay(hop: LinkId) -> int:
-        return (links[hop].delay or 0) + links[hop].delay_error if hop in links else 0
-
-    longest = 0
-    for flow in flows:
-        to_go = {(flow.new or flow.old).switches[-1]: 0}
-        for hop in reversed(flow.new.links):
-            to_go[hop.source] = delay(hop) + to_go[hop.target]
-        longest = max(longest, *to_go.values())
-        for hop in reversed(flow.old.links):
-            onward = delay(hop) + to_go[hop.target]
-            to_go.setdefault(hop.source, onward)
-            longest = max(longest, onward)
-    return longest + fabric.settings.drain_margin
+    dead_link: bool
+    unread_switch: bool
 
 
 class Recovery:
     """Brings the flows in `routing.moving` each onto one whole path."""
 
-    def __init__(self, fabric: Fabric) -> None:
-        self._fabric = fabric
+    def __init__(self, state: NetworkState) -> None:
+        self._state = state
         self._tables: dict[str, Table] = {}
         self._presumed: dict[tuple[str, str], Rule] = {}  # by flow and switch
         self._unconfirmed: set[tuple[str, str]] = set()  # likewise: flips sent, not answered
@@ -84,8 +67,8 @@ class Recovery:
         """The switches that must be read before some flow can settle."""
         return {switch for _, switch in self._unconfirmed}
 
-    def doubt(self, flows: Iterable[Flow], *, flipped: bool) -> None:
-        """For flows that an earlier controller was moving: any of their flips may have run."""
+    def take_over(self, flows: Iterable[Flow], *, flipped: bool) -> None:
+        """Take over flows that an earlier controller was moving: any flip may have run."""
         for flow in flows:
             old, new = self._rules(flow, flow.old), self._rules(flow, flow.new)
             for switch in old.keys() & new.keys():
@@ -95,19 +78,22 @@ class Recovery:
 
     async def settle(self, flows: Iterable[Flow], *, onward: bool) -> list[str]:
         """Returns what the operator should know about how it went."""
-        fabric, moving = self._fabric, list(flows)
+        state, moving = self._state, list(flows)
         switches = {name for flow in moving for name in (*flow.old.switches, *flow.new.switches)}
-        each = fabric.tasks.each
+        each = state.tasks.each
         self._notes = []
         goals = None
-        for forwards in (onward, not onward, onward, None):
-            self._tables = await read_tables(fabric, switches)
+        # Try the preferred end, then the other, then the preferred once more.
+        attempts = [onward, not onward, onward]
+        while True:
+            self._tables = await state.tables.read(switches)
             paths = {flow.name: self._trace(flow) async for flow in each(moving)}
-            if forwards is None or paths == goals:
+            if not attempts or paths == goals:
                 break
             if goals is not None and all(paths[flow.name] == flow.old for flow in moving):
                 break  # nothing has changed for traffic, and one more try has failed
-            network = fabric.network()
+            forwards = attempts.pop(0)
+            network = state.routing.network()
             goals = {
                 f.name: self._goal(f, paths[f.name], forwards, network) async for f in each(moving)
             }
@@ -125,14 +111,14 @@ class Recovery:
         in_doubt = {name for name, _ in self._unconfirmed}
         async for flow in each(moving):
             path = paths[flow.name]
-            fabric.routing.place(flow, flow.old if path is None else path)
+            state.routing.place(flow, flow.old if path is None else path)
             if flow.name not in in_doubt:
-                del fabric.routing.moving[flow.name]
+                del state.routing.moving[flow.name]
         self._presumed = {at: rule for at, rule in self._presumed.items() if at[0] in in_doubt}
-        return self._notes + await correct_tables(fabric, switches, self._tables)
+        return self._notes + await state.tables.correct(switches, self._tables)
 
     def _rules(self, flow: Flow, path: Path) -> dict[str, Rule]:
-        return rules.path_rules(flow, path, self._fabric.declared.hosts)
+        return rules.path_rules(flow, path, self._state.topology.hosts)
 
     def _held(self, flow: Flow, unread: Mapping[str, Rule]) -> dict[str, Rule | None]:
         """The flow's rule on each switch of its two paths, given those that it was staged with."""
@@ -167,8 +153,8 @@ class Recovery:
     def _goal(self, flow: Flow, path: Path | None, forwards: bool, network: Network) -> Path | None:
         """The better of the ends that the flow can still reach; failing both, where it is."""
         ends = (flow.new, flow.old) if forwards else (flow.old, flow.new)
-        if path == ends[0] and (not ends[1] or self._doubts(path, network) == (False, False)):
-            return path  # to be gone is no better than a doubtful path
+        if path == ends[0] and (not ends[1] or not any(self._flaws(path, network))):
+            return path  # it is sound, or else the only other end is to have no path at all
         held = self._held(flow, self._rules(flow, flow.new) | self._rules(flow, flow.old))
         reachable = [
             end
@@ -178,13 +164,12 @@ class Recovery:
                 for switch, rule in self._rules(flow, end).items()
             )
         ]
-        if path == flow.old and not forwards and not self._doubts(path, network)[0]:
+        if path == flow.old and not forwards and not self._flaws(path, network).dead_link:
             return path  # traffic has not been touched, and works as well as it did
-        return min(reachable, key=lambda end: self._doubts(end, network), default=path)
+        return min(reachable, key=lambda end: self._flaws(end, network), default=path)
 
-    def _doubts(self, path: Path, network: Network) -> tuple[bool, bool]:
-        """Whether the path has a dead link, and whether it has a switch that we cannot read."""
-        return (
+    def _flaws(self, path: Path, network: Network) -> _Flaws:
+        return _Flaws(
             any(hop in network.links and not network.links[hop].up for hop in path.links),
             any(switch not in self._tables for switch in path.switches),
         )
@@ -195,8 +180,8 @@ class Recovery:
         paths: Mapping[str, Path | None],
         goals: Mapping[str, Path | None],
     ) -> None:
-        fabric = self._fabric
-        now = dict(fabric.routing.flows)
+        state = self._state
+        now = dict(state.routing.flows)
         for flow in flows:
             if (goal := goals[flow.name]) is not None:
                 path = paths[flow.name]
@@ -207,11 +192,9 @@ class Recovery:
         if not any(flow.moves for flow in now.values()):
             return
 
-        scenario = replace(
-            fabric.scenario(), flows=tuple(f for f in now.values() if f.old or f.new)
-        )
-        planned = await fabric.tasks.offload(
-            partial(jobs.plan_scenario, scenario, Options(), dict(fabric.routing.meters.rates))
+        scenario = replace(state.scenario(), flows=tuple(f for f in now.values() if f.old or f.new))
+        planned = await state.tasks.offload(
+            partial(jobs.plan_scenario, scenario, Options(), dict(state.routing.rates.mean))
         )
         if not planned.plan.safe:
             raise Fault(f"there is no safe plan from here: {planned.plan.reason}")
@@ -219,16 +202,22 @@ class Recovery:
         updates = [
             u for u in planned.plan.updates if u.op is not Op.ADD or u.switch in self._tables
         ]
-        execution = Execution(fabric, planned.flows, updates)
+        execution = TimedExecution(state.switches, state.topology, planned.flows, updates)
         fault = await execution.run()
         await self.drain(execution, planned.flows)
         if fault:
             raise fault
 
-    async def drain(self, execution: Effects, flows: Sequence[Flow]) -> None:
+    def drain_time(self, flows: Iterable[Flow]) -> int:
+        state = self._state
+        return drain_time(
+            state.routing.network(fresh=True), state.switches.settings.drain_margin, flows
+        )
+
+    async def drain(self, execution: Execution, flows: Sequence[Flow]) -> None:
         """Remember what the execution flipped, and wait for its effects to pass."""
-        fabric = self._fabric
-        new_rules = {f.name: self._rules(f, f.new) async for f in fabric.tasks.each(flows)}
+        state = self._state
+        new_rules = {f.name: self._rules(f, f.new) async for f in state.tasks.each(flows)}
         for commit in execution.delivered:
             for name in commit.flows:
                 self._presumed[name, commit.switch] = new_rules[name][commit.switch]
@@ -237,7 +226,7 @@ class Recovery:
                 self._unconfirmed.update((name, commit.switch) for name in commit.flows)
         if execution.flipped or execution.disturbed:
             flips = ((execution.start or 0) + commit.at for commit in execution.flipped)
-            await fabric.tasks.sleep_until(max([fabric.now, *flips]) + drain_time(fabric, flows))
+            await state.tasks.sleep_until(max([state.now, *flips]) + self.drain_time(flows))
 
     async def _rewrite(self, broken: list[tuple[Flow, Path]]) -> None:
         """Write the flows' rules as they are: first switches last, so no packet runs ahead."""
@@ -249,6 +238,6 @@ class Recovery:
             for flow, path in broken:
                 for switch, rule in self._rules(flow, path).items():
                     if (switch == path.switches[0]) is first and switch in self._tables:
-                        writes.setdefault(self._fabric.channel(switch), []).append(rule)
+                        writes.setdefault(self._state.switches.channel(switch), []).append(rule)
             await require_vacancy(writes)
-            await write_rules(self._fabric.tasks, writes, rules.add, "a rule")
+            await write_rules(self._state.tasks, writes, rules.add, "a rule")

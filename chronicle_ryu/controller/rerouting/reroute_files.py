@@ -4,8 +4,7 @@ import json
 from collections.abc import Iterable
 
 from chronicle_ryu.config.dump import flow_section
-from chronicle_ryu.controller.store.queue import TooLate
-from chronicle_ryu.controller.store.record import Document, Reroute
+from chronicle_ryu.controller.store.record import Document, Reroute, TooLate
 from chronicle_ryu.model.flow import MEASURED, Flow
 
 REPAIR = b"avoid_down_links: true\n"
@@ -16,7 +15,10 @@ def moving(flows: Iterable[Flow]) -> bytes:
 
 
 def undoing(reroute: Reroute) -> bytes:
-    """Each flow's guard is where the reroute left it, so a flow that has moved since is refused."""
+    """The reroute that undoes this one.
+
+    Each flow's `old` is where this one left it, so a flow that has moved since is refused.
+    """
     if reroute.open:
         raise TooLate(
             f"Reroute {reroute.id} has not come to rest. Wait for it, or try "

@@ -5,34 +5,36 @@ leaves the tables as any other scheme does. That is no part of its commits.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.tables import require_vacancy, write_rules
-from chronicle_ryu.controller.network_state import Fabric
-from chronicle_ryu.controller.rerouting.recovery import drain_time
+from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
 from chronicle_ryu.controller.store.record import Commit
 from chronicle_ryu.controller.switches.channel import Channel, Fault, Request
+from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.network import Host
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.openflow.messages import Rule
 from chronicle_ryu.planning.baselines import Flip, Ordering
 
 
-class Stepping:
-    """It has the interface of `Execution`. A commit's time is when it was sent to arrive."""
+class UntimedExecution:
+    """Sends an untimed scheme's flips in its order. A commit's time is when it should arrive."""
 
     last_call = None
 
     def __init__(
         self,
-        fabric: Fabric,
+        switches: Switches,
+        hosts: Mapping[str, Host],
         flows: Sequence[Flow],
         ordering: Ordering,
         not_before: int,
         *,
         tagged: bool,
+        drain_time: Callable[[Sequence[Flow]], int],
     ) -> None:
         """Raises Fault, before anything is sent, if the scheme cannot do this."""
         if others := [flow.name for flow in flows if not (flow.old and flow.new)]:
@@ -45,11 +47,11 @@ class Stepping:
         self.flipped = self.delivered = self.commits
         self.disturbed = False
         self.untimed: list[str] = []
-        self._fabric = fabric
+        self._switches = switches
         self._ordering = ordering
+        self._drain_time = drain_time
         self._not_before = not_before
         self._flows = flows = [flow for flow in flows if flow.moves]
-        hosts = fabric.declared.hosts
         self._plain = {flow.name: rules.path_rules(flow, flow.new, hosts) for flow in flows}
         self._new = {f.name: rules.tagged_rules(f, hosts) for f in flows} if tagged else self._plain
         self._adds = self._by_channel(
@@ -58,19 +60,19 @@ class Stepping:
             for switch, rule in self._new[flow.name].items()
             if switch not in (flow.old.switches[:1] if tagged else flow.old.switches)
         )
-        self._channels = {flip.switch: fabric.channel(flip.switch) for flip in ordering.flips}
+        self._channels = {flip.switch: switches.channel(flip.switch) for flip in ordering.flips}
 
     async def run(
         self, cancelled: Callable[[], bool], scheduled: Callable[[], None]
     ) -> Fault | None:
         try:
             await require_vacancy(self._adds)
-            await write_rules(self._fabric.tasks, self._adds, rules.add, "a new rule")
+            await write_rules(self._switches.tasks, self._adds, rules.add, "a new rule")
             if await Until(cancelled, self._not_before):
                 raise Fault("it was cancelled")
             scheduled()
-            await self._fabric.tasks.breathe()  # past the journal's write
-            self.start = self._fabric.now
+            await self._switches.tasks.give_way()  # past the journal's write
+            self.start = self._switches.now
             await self._flip(self.start)
             if self._new is not self._plain:
                 await self._untag()
@@ -79,44 +81,44 @@ class Stepping:
         return None
 
     async def _flip(self, start: int) -> None:
-        fabric, ordering = self._fabric, self._ordering
+        switches, ordering = self._switches, self._ordering
         sent: dict[Request, Commit] = {}
         while not ordering.finished:
             batches: dict[str, list[str]] = defaultdict(list)
-            for flip in ordering.ready(fabric.now):
+            for flip in ordering.ready(switches.now):
                 batches[flip.switch].append(flip.flow)
             for switch, names in batches.items():
                 channel = self._channels[switch]
                 request = channel.write("a flip", (rules.flip(self._new[n][switch]) for n in names))
-                sent[request] = Commit(switch, fabric.now + channel.timing.one_way - start, names)
+                sent[request] = Commit(switch, switches.now + channel.timing.one_way - start, names)
                 self.commits.append(sent[request])
             times = [*(request.deadline for request in sent), ordering.wake_at]
             await Until(lambda: any(r.done for r in sent), min(t for t in times if t is not None))
-            for request in [r for r in sent if r.done or r.deadline <= fabric.now]:
+            for request in [r for r in sent if r.done or r.deadline <= switches.now]:
                 if not request.succeeded or request.answered_at is None:
                     raise Fault(request.failure)
                 commit = sent.pop(request)
                 commit.observed = request.answered_at - request.channel.timing.one_way - start
                 for name in commit.flows:
-                    ordering.confirmed(Flip(name, commit.switch), fabric.now)
+                    ordering.confirmed(Flip(name, commit.switch), switches.now)
 
     async def _untag(self) -> None:
-        fabric, flows = self._fabric, self._flows
-        await fabric.tasks.sleep_until(fabric.now + drain_time(fabric, flows))
+        switches, flows = self._switches, self._flows
+        await switches.tasks.sleep_until(switches.now + self._drain_time(flows))
         later = self._by_channel(
             (switch, self._plain[flow.name][switch])
             for flow in flows
             for switch in flow.new.switches[1:]
         )
         await require_vacancy(later)
-        await write_rules(self._fabric.tasks, later, rules.add, "an untagged rule")
+        await write_rules(self._switches.tasks, later, rules.add, "an untagged rule")
         first = ((f.new.switches[0], self._plain[f.name][f.new.switches[0]]) for f in flows)
         await write_rules(
-            self._fabric.tasks, self._by_channel(first), rules.flip, "an untagged rule"
+            self._switches.tasks, self._by_channel(first), rules.flip, "an untagged rule"
         )
 
     def _by_channel(self, placed: Iterable[tuple[str, Rule]]) -> dict[Channel, list[Rule]]:
         batches: dict[Channel, list[Rule]] = defaultdict(list)
         for switch, rule in placed:
-            batches[self._fabric.channel(switch)].append(rule)
+            batches[self._switches.channel(switch)].append(rule)
         return batches

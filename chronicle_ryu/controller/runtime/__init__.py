@@ -1,0 +1,7 @@
+"""The controller's I/O, on eventlet.
+
+event_loop      the clock and the connections
+watched_folder  reroute files that are dropped into a folder
+offload         hands jobs to a worker
+worker          the process that plans
+"""

@@ -26,7 +26,7 @@ from chronicle_ryu.controller.http.address import api_address
 from chronicle_ryu.controller.http.metrics import Metrics
 from chronicle_ryu.controller.http.server import Server
 from chronicle_ryu.controller.runtime.offload import Worker
-from chronicle_ryu.controller.runtime.watched_folder import Inbox
+from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
 from chronicle_ryu.controller.store.journal import Journal, journal_path
 from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.controller.tasks import Job
@@ -43,7 +43,7 @@ _MESSAGES_PER_WRITE = 500
 _MANY_MESSAGES = 40
 _LARGE_MESSAGE = 2000  # bytes
 _HEAVY_WORK = Semaphore()
-_CHORE_INTERVAL = 0.25  # seconds
+_POLL_INTERVAL = 0.25  # seconds
 
 
 class Datapath(Protocol):
@@ -57,6 +57,8 @@ class Datapath(Protocol):
 
 
 class Runtime:
+    """Runs a `Controller` in real time, on the framework's connections."""
+
     controller: Controller
 
     def __init__(self, path: str | None, framework: str) -> None:
@@ -67,9 +69,9 @@ class Runtime:
         self._channels: dict[Datapath, Channel] = {}
         self._outgoing: dict[Channel, LightQueue] = {}
         self._alarm = LightQueue()
-        self._planner, self._assistant = Worker(), Worker()  # a picture must not delay a plan
+        self._planner, self._side_worker = Worker(), Worker()  # a picture must not delay a plan
         self._threads: list[Any] = []
-        self._hung_up = False
+        self._reload_asked = False
 
         configuration = load_configuration(path) if path else Scenario()
         self._first_settings = settings = configuration.settings
@@ -79,19 +81,21 @@ class Runtime:
 
     def start(self) -> None:
         log.info("Chronicle's journal is %s", self._journal.path)
-        signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_hung_up", True))
+        signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reload_asked", True))
         self._planner.start()
         # Rules hold no cycles, and a full collection among a million of them stalls every probe.
         gc.freeze()
         gc.set_threshold(700, 10, 100)
-        self._threads = [eventlet.spawn(_vital, each) for each in (self._run, self._do_chores)]
+        self._threads = [
+            eventlet.spawn(_exit_on_failure, each) for each in (self._run, self._poll_files)
+        ]
         eventlet.spawn(self._server.serve, self)
 
     def stop(self) -> None:
         for thread in self._threads:
             thread.kill()
         self._planner.stop()
-        self._assistant.stop()
+        self._side_worker.stop()
         self._journal.close()
 
     def connected(self, datapath: Datapath, dialect: Dialect) -> None:
@@ -123,7 +127,7 @@ class Runtime:
         return time.monotonic_ns()
 
     def compute(self, work: Callable[[], T]) -> T:
-        outcome: T | ChronicleError = self._assistant.outcome(work)
+        outcome: T | ChronicleError = self._side_worker.outcome(work)
         if isinstance(outcome, ChronicleError):
             raise outcome
         return outcome
@@ -138,11 +142,11 @@ class Runtime:
         self.controller = controller = Controller(
             configuration, self._journal, random.SystemRandom(), self.wake(), _unix_offset()
         )
-        controller.agenda.on_finish = self.metrics.count
-        self._inbox = folder and Inbox(
+        controller.reroutes.on_finish = self.metrics.count
+        self._watched = folder and WatchedFolder(
             folder,
             self._journal,
-            controller.agenda,
+            controller.reroutes,
             lambda text, name, options: controller.submit(text, name, options, self.wake()),
         )
         for datapath, channel in list(self._channels.items()):
@@ -165,41 +169,41 @@ class Runtime:
         return folder
 
     def _reload(self, path: str) -> None:
-        agenda = self.controller.agenda
+        reroutes = self.controller.reroutes
         try:
             configuration = self.compute(partial(load_configuration, path))
-            agenda.paused = True
-            while not agenda.at_rest:
-                eventlet.sleep(_CHORE_INTERVAL)
+            reroutes.paused = True
+            while not reroutes.at_rest:
+                eventlet.sleep(_POLL_INTERVAL)
             self._configure(configuration)
         except ChronicleError as error:
             self.controller.reload_error = f"the configuration was not reloaded: {error}"
             log.warning("%s", self.controller.reload_error)
             return
         finally:
-            agenda.paused = False
+            reroutes.paused = False
             self.wake()
         log.info("reloaded %s", path)
         first, now = self._first_settings, configuration.settings
         if (first.api, first.journal) != (now.api, now.journal):
             log.warning('a change of "api" or "journal" takes effect only on a restart')
 
-    def _do_chores(self) -> None:
+    def _poll_files(self) -> None:
         while True:
-            eventlet.sleep(_CHORE_INTERVAL)
-            if self._hung_up and self._path:
-                self._hung_up = False
+            eventlet.sleep(_POLL_INTERVAL)
+            if self._reload_asked and self._path:
+                self._reload_asked = False
                 self._reload(self._path)
-            if self._inbox:
-                self._inbox.poll(time.monotonic_ns())
+            if self._watched:
+                self._watched.poll(time.monotonic_ns())
 
     def _run(self) -> None:
         while True:
             controller = self.controller
-            controller.fabric.unix_offset = _unix_offset()
+            controller.tasks.unix_offset = _unix_offset()
             for action in controller.advance(time.monotonic_ns()):
                 if isinstance(action, Job):
-                    eventlet.spawn(_vital, partial(self._plan, action))
+                    eventlet.spawn(_exit_on_failure, partial(self._plan, action))
                 elif action.channel in self._outgoing:
                     self._outgoing[action.channel].put(action)
             wake_at = controller.wake_at
@@ -233,7 +237,7 @@ def _turn_for(*, heavy: bool) -> Iterator[None]:
         yield
 
 
-def _vital(work: Callable[[], None]) -> None:
+def _exit_on_failure(work: Callable[[], None]) -> None:
     try:
         work()
     except Exception:

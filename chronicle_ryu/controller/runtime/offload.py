@@ -30,7 +30,7 @@ class _Pausing:
 
 
 class Worker:
-    """It does one thing at a time, in a process that starts when it is first needed."""
+    """A process that runs one job at a time, and starts when it is first needed."""
 
     def __init__(self) -> None:
         self._process: Any = None

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from chronicle_ryu.config.document import read_file
 from chronicle_ryu.controller.store.journal import Journal, JournalError
-from chronicle_ryu.controller.store.queue import Agenda, Busy
+from chronicle_ryu.controller.store.queue import QueueFull, RerouteQueue
 from chronicle_ryu.controller.store.record import Options, Reroute
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.units import SECOND
@@ -27,17 +27,19 @@ _QUIET = SECOND
 _QUIET_IF_UNSURE = 5 * SECOND  # where the system will not say whether a file is open
 
 
-class Inbox:
+class WatchedFolder:
+    """Submits the files that appear in a folder, and writes their results."""
+
     def __init__(
         self,
         folder: Path,
         journal: Journal,
-        agenda: Agenda,
+        reroutes: RerouteQueue,
         submit: Callable[[bytes, str, Options], Reroute],
     ) -> None:
         self._folder = folder
         self._journal = journal
-        self._agenda = agenda
+        self._reroutes = reroutes
         self._submit = submit
         self._taken = journal.dropped()
         self._seen: dict[Path, tuple[str, int]] = {}  # a file's version, and since when
@@ -60,7 +62,7 @@ class Inbox:
                 elif self._reported.get(file) != version:
                     self._take(file, version, now - since)
             self._trouble = None
-        except (OSError, Busy, JournalError) as error:
+        except (OSError, QueueFull, JournalError) as error:
             if self._trouble != str(error):
                 log.warning("the watched folder %s must wait: %s", self._folder, error)
             self._trouble = str(error)
@@ -92,10 +94,10 @@ class Inbox:
 
     def _report(self, file: Path, number: int) -> None:
         """A result appears once the reroute has finished, and never belongs to an older file."""
-        summary = self._agenda.summary(number)
+        summary = self._reroutes.summary(number)
         news = number, summary and summary["finished"] and summary["state"]
         if self._reported.get(file) != news:
-            reroute = self._agenda.find(number) if news[1] else None
+            reroute = self._reroutes.find(number) if news[1] else None
             self._write(file, news, reroute.dumps() if reroute else None)
 
     def _write(self, file: Path, news: object, text: str | None) -> None:

@@ -18,7 +18,9 @@ _AFRESH = "or delete the journal to start afresh."
 
 
 @dataclass(frozen=True)
-class Adoption:
+class MergedFlows:
+    """The flows to run with, from the configuration and the journal together."""
+
     stored: dict[str, StoredFlow]
     moves: list[Flow]  # from where each is, to the path that was edited
 
@@ -27,13 +29,13 @@ class Adoption:
         return [each.current for each in self.stored.values() if each.current]
 
 
-def adopt(
+def merge_flows(
     configuration: Scenario, stored: Mapping[str, StoredFlow], unsettled: Mapping[str, Flow]
-) -> Adoption:
-    """Edits to unsettled flows are left for the next time."""
+) -> MergedFlows:
+    """Apply the configuration's edits. Those to unsettled flows are left for the next time."""
     network = configuration.network
     configured = {flow.name: replace(flow, new=flow.old) for flow in configuration.flows}
-    adoption = Adoption({}, [])
+    merged = MergedFlows({}, [])
     for name in dict.fromkeys((*configured, *stored)):
         before, current = stored.get(name, StoredFlow(None, None))
         flow = configured.get(name)
@@ -46,11 +48,11 @@ def adopt(
                 if before is None or flow.demand != before.demand:
                     current = replace(current, demand=flow.demand)
                 if (before is None or flow.old != before.old) and flow.old != current.old:
-                    adoption.moves.append(replace(current, new=flow.old))
+                    merged.moves.append(replace(current, new=flow.old))
             else:
                 current = flow
         if flow or current:
-            adoption.stored[name] = StoredFlow(flow, current)
+            merged.stored[name] = StoredFlow(flow, current)
 
     problems = [
         Problem(
@@ -58,18 +60,18 @@ def adopt(
             f"{flow.destination}, which the configuration no longer describes. Declare them again "
             f"and remove the flow by a reroute, {_AFRESH}"
         )
-        for flow in (*adoption.flows, *unsettled.values())
+        for flow in (*merged.flows, *unsettled.values())
         if not _fits(flow, network)
     ] + [
         Problem(
             f'the matches of "{one.name}" and "{other.name}" overlap, and with the journal\'s '
             f"reroutes both pass {switch}. Narrow the configured one, {_AFRESH}"
         )
-        for one, other, switch in overlaps(adoption.flows)
+        for one, other, switch in overlaps(merged.flows)
     ]
     if problems:
         raise InputError(problems)
-    return adoption
+    return merged
 
 
 def _identity(flow: Flow) -> object:

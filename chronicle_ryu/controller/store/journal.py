@@ -46,11 +46,13 @@ VERSION = len(_MIGRATIONS)
 
 
 class JournalError(ChronicleError):
+    """The journal cannot be read or written just now."""
+
     pass
 
 
 def journal_path(configuration: str | None, setting: str | None) -> str:
-    """Beside the configuration, or else among the user's state files."""
+    """Where the journal is: beside the configuration, or else among the user's state files."""
     if chosen := os.environ.get("CHRONICLE_JOURNAL"):
         return chosen
     if configuration is None:
@@ -66,6 +68,8 @@ def journal_path(configuration: str | None, setting: str | None) -> str:
 
 
 class Journal:
+    """The SQLite file in which one controller keeps its flows and reroutes."""
+
     def __init__(self, path: str = IN_MEMORY) -> None:
         self.path = path
         with contextlib.ExitStack() as stack:
@@ -97,7 +101,7 @@ class Journal:
             db.executemany("INSERT INTO flows VALUES (?, ?, ?)", rows)
 
     def save(self, reroute: Reroute, placed: Mapping[str, str | None] = {}) -> None:
-        """The reroute as it stands, together with the flows as it has left them, as `stored`."""
+        """Save the reroute as it stands, and with it the serialized flows that it has placed."""
         parts = {
             name: part for name, part in serialization.parts(reroute) if name not in reroute.saved
         }
@@ -157,7 +161,8 @@ class Journal:
         return self._read("SELECT max(value) FROM facts WHERE name = 'horizon'")[0][0] or 0
 
     def set_horizon(self, span: int) -> None:
-        with self._writing() as db:
+        # A failure is reported when the reroute itself is saved.
+        with contextlib.suppress(JournalError), self._writing() as db:
             db.execute("REPLACE INTO facts VALUES ('horizon', ?)", (span,))
 
     def _upgrade(self) -> None:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 
 from chronicle_ryu.controller.store.journal import Journal, JournalError
-from chronicle_ryu.controller.store.record import Document, Options, Reroute, State
+from chronicle_ryu.controller.store.record import Document, Options, Reroute, State, TooLate
 from chronicle_ryu.model.errors import ChronicleError
 
 log = logging.getLogger(__name__)
@@ -13,15 +13,13 @@ MOST_QUEUED = 100
 MOST_QUEUED_BYTES = 128_000_000
 
 
-class Busy(ChronicleError):
+class QueueFull(ChronicleError):
     """The queue is full."""
 
 
-class TooLate(ChronicleError):
-    """The reroute is not in a state that allows this."""
+class RerouteQueue:
+    """The open reroutes. Every change of a reroute's state passes through here, to the journal."""
 
-
-class Agenda:
     def __init__(self, journal: Journal, unix_time: Callable[[], int]) -> None:
         self.open = {reroute.id: reroute for reroute in journal.open_reroutes()}
         self.paused = False  # no further reroute begins
@@ -34,10 +32,10 @@ class Agenda:
         self._placed: dict[str, str | None] = {}  # likewise not yet in the journal
         for reroute in self.open.values():
             if reroute.state is State.PLANNING:
-                reroute.state = State.QUEUED
+                reroute.enter(State.QUEUED)
 
     @property
-    def queue(self) -> list[Reroute]:
+    def queued(self) -> list[Reroute]:
         return [reroute for reroute in self.open.values() if reroute.state is State.QUEUED]
 
     @property
@@ -66,10 +64,10 @@ class Agenda:
 
     def submit(self, text: bytes, name: str, options: Options, unix_time: int) -> Reroute:
         """Once this returns, the reroute survives a crash."""
-        queue = self.queue
+        queue = self.queued
         size = len(text) + sum(len(reroute.text) for reroute in queue)
         if len(queue) >= MOST_QUEUED or size > MOST_QUEUED_BYTES:
-            raise Busy(
+            raise QueueFull(
                 f"The queue is full, with {len(queue)} reroutes. Wait for some, or cancel them."
             )
         reroute = Reroute(self._last_id + 1, name, text, options, submitted_at=unix_time)
@@ -89,11 +87,10 @@ class Agenda:
             reroute.cancelled, reroute.onward = True, False
             self.save(reroute)
         elif state is not State.CANCELLED and not reroute.cancelled:
-            undo = f" `chronicle rollback {reroute.id}` undoes it once it has finished."
-            raise TooLate(
-                f"It is too late to cancel reroute {reroute.id}: its state is {state.value}."
-                + undo * (state not in (State.PLANNED, State.INVALID, State.REFUSED))
-            )
+            message = f"It is too late to cancel reroute {reroute.id}: its state is {state.value}."
+            if state not in (State.PLANNED, State.INVALID, State.REFUSED):
+                message += f" `chronicle rollback {reroute.id}` undoes it once it has finished."
+            raise TooLate(message)
 
     def enter(
         self,
@@ -103,7 +100,7 @@ class Agenda:
         placed: Mapping[str, str | None] = {},
     ) -> JournalError | None:
         finishes = state.finished and not reroute.state.finished
-        reroute.state, reroute.reason = state, reason
+        reroute.enter(state, reason)
         reroute.timeline[state.value] = self._unix_time()
         if finishes:
             self.on_finish(reroute)

@@ -5,14 +5,20 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
-from chronicle_ryu.model.errors import Problem
+from chronicle_ryu.model.errors import ChronicleError, Problem
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.plan import Plan
 
 Document = dict[str, Any]
 
 
+class TooLate(ChronicleError):
+    """The reroute is not in a state that allows this."""
+
+
 class Scheme(Enum):
+    """How a reroute's flips are timed or ordered."""
+
     TIMED = "timed"
     AT_ONCE = "at-once"  # every flip at the same moment, unverified: for comparison only
     # The untimed schemes of `planning.baselines`, likewise.
@@ -27,6 +33,8 @@ class Scheme(Enum):
 
 @dataclass(frozen=True)
 class Options:
+    """What the user asked of a reroute, besides its file."""
+
     scheme: Scheme = Scheme.TIMED
     allow_overload: bool = False  # with no safe plan, run the one with the least overload
     repair: bool = False  # move the broken flows that can be moved, and leave the others
@@ -35,6 +43,8 @@ class Options:
 
 
 class State(Enum):
+    """Where a reroute is in its life. TRANSITIONS says what may follow each state."""
+
     QUEUED = "queued"
     PLANNING = "planning"
     STAGING = "staging"  # adding the new rules and filling the bundles; traffic is untouched
@@ -51,7 +61,29 @@ class State(Enum):
 
     @property
     def finished(self) -> bool:
-        return list(State).index(self) >= list(State).index(State.DONE)
+        return self in _FINISHED
+
+
+# What the tables can show in the end. A reroute that could not read a switch may change from one
+# of these to another when the switch is back.
+_OUTCOMES = {State.DONE, State.CANCELLED, State.FAILED}
+_NOTHING_SENT = {State.PLANNED, State.INVALID, State.REFUSED}
+_FINISHED = _OUTCOMES | _NOTHING_SENT
+
+TRANSITIONS: dict[State, set[State]] = {
+    State.QUEUED: {State.PLANNING, State.CANCELLED},
+    # Queued again by a restart; done at once if there is nothing to change.
+    State.PLANNING: {State.STAGING, State.QUEUED, State.DONE, State.CANCELLED, *_NOTHING_SENT},
+    # Refused if the journal cannot be written.
+    State.STAGING: {State.SCHEDULED, State.RECOVERING, State.REFUSED},
+    # Scheduled again, with a longer lead, if a switch was slow to take its commits.
+    State.SCHEDULED: {State.DRAINING, State.SCHEDULED, State.RECOVERING},
+    State.DRAINING: {State.CHECKING, State.RECOVERING},
+    State.CHECKING: {*_OUTCOMES, State.RECOVERING},
+    State.RECOVERING: {*_OUTCOMES, State.RECOVERING},
+    **dict.fromkeys(_OUTCOMES, _OUTCOMES),
+    **{state: set() for state in _NOTHING_SENT},
+}
 
 
 @dataclass
@@ -66,6 +98,8 @@ class Commit:
 
 @dataclass(eq=False)
 class Reroute:
+    """One request to move flows, with its plan, its progress and its outcome."""
+
     id: int
     name: str
     text: bytes
@@ -93,6 +127,11 @@ class Reroute:
     unsettled: set[str] = field(default_factory=set)  # flows that may be anywhere in between
     outcome: dict[str, Path] = field(default_factory=dict)  # where each of the others ended up
     saved: set[str] = field(default_factory=set)  # the parts that the journal has
+
+    def enter(self, state: State, reason: str | None = None) -> None:
+        if state not in TRANSITIONS[self.state]:
+            raise ValueError(f"a reroute cannot go from {self.state.value} to {state.value}")
+        self.state, self.reason = state, reason
 
     @property
     def open(self) -> bool:
@@ -133,7 +172,7 @@ class Reroute:
     def dumps(self) -> str:
         """The whole record, as JSON. The plan is most of it, and is JSON already."""
         planning = self.planning or '{"links": [], "demands_bps": {}, "plan": null}'
-        return f"{json.dumps(self._progress())[:-1]}, {planning[1:]}"
+        return _join_objects(json.dumps(self._progress()), planning)
 
     def _progress(self) -> Document:
         return self.summary() | {
@@ -160,3 +199,8 @@ class Reroute:
                 for c in self.commits
             ],
         }
+
+
+def _join_objects(one: str, other: str) -> str:
+    """One JSON object with the members of two, neither of them empty, without parsing either."""
+    return one.removesuffix("}") + ", " + other.removeprefix("{")

@@ -13,6 +13,8 @@ from chronicle_ryu.model.network import LinkId
 
 
 class StoredFlow(NamedTuple):
+    """One flow in the journal."""
+
     configured: Flow | None  # as the configuration last had it
     current: Flow | None  # None once a reroute has removed it
 

@@ -1,0 +1,9 @@
+"""The control channels, and what each switch can do.
+
+connected  the switches that are ready for use
+session    one switch's time with the controller
+detection  what kind of switch it is
+clocks     reading its clock
+channel    its connection: requests and their answers
+estimates  round trips, clock offsets and delays, from samples
+"""

@@ -26,6 +26,7 @@ T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
+NUDGE_GAP = MILLISECOND  # between the echoes that keep a switch without timers awake
 _TIME_PER_MESSAGE = MILLISECOND  # a long batch, and what follows it, may take longer
 _WAVE = 8000  # messages or rules under way at once, over all switches
 
@@ -62,11 +63,13 @@ class Request:
             return f"{switch} refused {self.what}: {errors.describe(self.error.code)}"
         if not self.channel.open:
             return f"{switch} disconnected before it confirmed {self.what}"
-        patience = format_duration(self.deadline - self.sent_at)
-        return f"{switch} did not confirm {self.what} within {patience}"
+        timeout = format_duration(self.deadline - self.sent_at)
+        return f"{switch} did not confirm {self.what} within {timeout}"
 
 
 class Channel:
+    """The control channel to one switch, and what is known of the switch behind it."""
+
     def __init__(
         self, name: str, dpid: int, dialect: Dialect, tasks: Tasks, timeout: int, xid: int
     ) -> None:

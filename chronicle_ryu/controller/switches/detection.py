@@ -2,9 +2,15 @@
 
 from collections.abc import Callable
 
-from chronicle_ryu.controller.network_state import Fabric
-from chronicle_ryu.controller.rerouting.flipping import NUDGE_GAP
-from chronicle_ryu.controller.switches.channel import Channel, Fault, Request, confirm, finish
+from chronicle_ryu.controller.switches.channel import (
+    NUDGE_GAP,
+    Channel,
+    Fault,
+    Request,
+    confirm,
+    finish,
+)
+from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.openflow.codec import Dialect
@@ -17,7 +23,7 @@ from chronicle_ryu.openflow.messages import (
     TimeLimits,
 )
 
-_REHEARSAL_LEAD = 30 * MILLISECOND
+_TRIAL_LEAD = 30 * MILLISECOND
 
 
 async def scheduling_limits(channel: Channel) -> TimeLimits | None:
@@ -29,38 +35,38 @@ async def scheduling_limits(channel: Channel) -> TimeLimits | None:
     return None
 
 
-async def detect_kind(fabric: Fabric, channel: Channel) -> Kind:
-    """For a switch whose limits have been asked for, and whose clock has been read."""
+async def detect_kind(switches: Switches, channel: Channel) -> Kind:
+    """The switch's kind. Its limits must have been asked for, and its clock read."""
     if channel.dialect is not Dialect.OF15:
-        return FlowMods() if channel.limits is None else await _which_ext340(fabric, channel)
+        return FlowMods() if channel.limits is None else await _which_ext340(switches, channel)
     if channel.limits is not None:
         return Scheduled()
-    kind, bundle = Bundles(), fabric.chance.getrandbits(30)
+    kind, bundle = Bundles(), switches.chance.getrandbits(30)
     trial = channel.request("an empty bundle", *kind.fill(bundle, ()), kind.discard(bundle))
     return kind if (await _ask(trial)).succeeded else FlowMods()
 
 
-async def _which_ext340(fabric: Fabric, channel: Channel) -> Kind:
+async def _which_ext340(switches: Switches, channel: Channel) -> Kind:
     """Schedule two empty bundles together. The master branch runs only the second."""
     # That would cancel a commit from before the switch reconnected, so see any such through first.
     assert channel.limits is not None
-    clear = min(fabric.commits_until + _REHEARSAL_LEAD, fabric.now + channel.limits.max_future)
-    await _nudge(fabric, channel, lambda: not channel.open, clear)
+    clear = min(switches.commits_until + _TRIAL_LEAD, switches.now + channel.limits.max_future)
+    await _nudge(switches, channel, lambda: not channel.open, clear)
     kind = Ext340()
     # Its bundles outlive a connection, and their ids stay taken. Most of these will be refused.
     await _ask(channel.write("a discard", map(kind.discard, kind.ids)))
     await confirm([channel.write("two empty bundles", [*kind.fill(0, ()), *kind.fill(1, ())])])
 
     assert channel.timing.clock is not None
-    due = fabric.now + _REHEARSAL_LEAD + 2 * channel.timing.round_trips.least
+    due = switches.now + _TRIAL_LEAD + 2 * channel.timing.round_trips.least
     time = due + channel.timing.clock.value
     first, second = (
         channel.request("a commit", *kind.commit(bundle, (), time), due=due) for bundle in (0, 1)
     )
     await _ask(channel.write("a barrier", ()))
     together = not first.done  # else we were too slow, and learn nothing
-    await fabric.tasks.sleep_until(due)
-    await _nudge(fabric, channel, lambda: second.done, second.deadline)
+    await switches.tasks.sleep_until(due)
+    await _nudge(switches, channel, lambda: second.done, second.deadline)
     await _ask(channel.write("a discard", map(kind.discard, (0, 1))))
     channel.forget(first)
     channel.forget(second)
@@ -70,10 +76,12 @@ async def _which_ext340(fabric: Fabric, channel: Channel) -> Kind:
     return Ext340Multi() if together and first.succeeded else kind
 
 
-async def _nudge(fabric: Fabric, channel: Channel, enough: Callable[[], bool], until: int) -> None:
-    while not enough() and fabric.now < until:
+async def _nudge(
+    switches: Switches, channel: Channel, enough: Callable[[], bool], until: int
+) -> None:
+    while not enough() and switches.now < until:
         channel.send(EchoRequest())
-        await Until(enough, fabric.now + NUDGE_GAP)
+        await Until(enough, switches.now + NUDGE_GAP)
 
 
 async def _ask(request: Request) -> Request:

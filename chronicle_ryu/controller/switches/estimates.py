@@ -13,10 +13,12 @@ from chronicle_ryu.model.units import MICROSECOND, SECOND
 SAMPLES_NEEDED = 5
 _WINDOW = 16
 _DRIFT = 200 * MICROSECOND  # how far two clocks may wander apart within one window
-_GRUDGE = 300 * SECOND  # how long a flip that missed its time counts against its switch
+_MISS_REMEMBERED = 300 * SECOND  # how long a flip that missed its time counts against its switch
 
 
 class Estimate(NamedTuple):
+    """A measured time, and its error."""
+
     value: int
     error: int  # the truth is within this much of `value`
 
@@ -39,6 +41,8 @@ class Durations:
 
 
 class ChannelTiming:
+    """One switch's round trip, its clock, and how far its recent flips missed their times."""
+
     def __init__(self) -> None:
         self.round_trips = Durations()
         # The switch's clock less ours; None for a switch that does not tell the time.
@@ -55,7 +59,7 @@ class ChannelTiming:
 
     def flip_error(self, accuracy: int, now: int) -> int:
         """How far from its time a flip may land: as the switch claims, or worse as it has shown."""
-        shown = (miss for at, miss in self._misses if now - at < _GRUDGE)
+        shown = (miss for at, miss in self._misses if now - at < _MISS_REMEMBERED)
         unknown = self.clock.error if self.clock else 0
         return max([accuracy, *shown]) + unknown + self.round_trips.jitter
 

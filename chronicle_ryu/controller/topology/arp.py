@@ -19,6 +19,8 @@ _REQUEST, _REPLY = 1, 2
 
 
 class Arp:
+    """Answers or relays the declared hosts' ARP."""
+
     def __init__(self, hosts: Iterable[Host]) -> None:
         addresses = ((ip_address(host.ip), host) for host in hosts)
         self._hosts = {ip.packed: host for ip, host in addresses if isinstance(ip, IPv4Address)}

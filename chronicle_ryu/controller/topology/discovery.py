@@ -33,15 +33,19 @@ _OLDEST_PROBE = 5 * SECOND  # and so the longest delay that can be measured
 _INTERVALS_TO_FAIL = 3
 
 
-class End(NamedTuple):
+class SwitchPort(NamedTuple):
+    """One port of one switch."""
+
     switch: str
     port: int
 
 
 @dataclass
 class FoundLink:
-    source: End
-    target: End
+    """One direction of a link that a probe has crossed."""
+
+    source: SwitchPort
+    target: SwitchPort
     heard_at: int
     speed: int  # of the source's port
     up: bool = True
@@ -63,12 +67,16 @@ class FoundLink:
 
 @dataclass
 class _Sender:
+    """The probing of one port: when its next probe is due, and how many quick ones are left."""
+
     due: int
     burst: int
     newest_heard: int  # the sending time of the last probe that counted
 
 
 class Discovery:
+    """Sends the probes, and keeps the links that they have found."""
+
     def __init__(
         self,
         declared: Network,
@@ -77,19 +85,18 @@ class Discovery:
         key: bytes,
         chance: random.Random,
     ) -> None:
-        self.links: dict[End, FoundLink] = {}
-        self.changes = (
-            0  # counts links coming, being measured and going, for those who wait on them
-        )
-        self.patience = max(_INTERVALS_TO_FAIL * interval, SECOND)  # with a silent link
+        self.links: dict[SwitchPort, FoundLink] = {}
+        # Counts links coming, being measured and going, for those who wait on them.
+        self.changes = 0
+        self.silence_limit = max(_INTERVALS_TO_FAIL * interval, SECOND)  # then a link is down
         self._channels = channels
         self._interval = interval
         self._key = key
         self._chance = chance
-        self._host_ports = {End(host.switch, host.port) for host in declared.hosts.values()}
+        self._host_ports = {SwitchPort(host.switch, host.port) for host in declared.hosts.values()}
         self._names: dict[int, str] = {}
-        self._senders: dict[End, _Sender] = {}
-        self._schedule: list[tuple[int, End]] = []
+        self._senders: dict[SwitchPort, _Sender] = {}
+        self._schedule: list[tuple[int, SwitchPort]] = []
 
     @property
     def next_probe(self) -> int | None:
@@ -114,7 +121,7 @@ class Discovery:
             self.port_changed(channel, port, now)
 
     def port_changed(self, channel: Channel, port: int, now: int) -> None:
-        end = End(channel.name, port)
+        end = SwitchPort(channel.name, port)
         if port in channel.ports and channel.ports[port].up:
             self._burst(end, now)
             return
@@ -141,14 +148,14 @@ class Discovery:
             hurry = sender.burst or self._is_overdue(link, now)
             # At random, so that the probes of a large network do not all fall due together.
             gap = _BURST_GAP if hurry else self._interval * self._chance.randint(80, 100) // 100
-            self._plan(end, sender, now + min(self._interval, gap))
+            self._schedule_probe(end, sender, now + min(self._interval, gap))
 
     def receive(self, channel: Channel, port: int, frame: bytes, at: int) -> None:
         probe = read_probe(frame, self._key)
-        target = End(channel.name, port)
+        target = SwitchPort(channel.name, port)
         if probe is None or probe.dpid == channel.dpid or target in self._host_ports:
             return
-        source = End(self._names[probe.dpid], probe.port)
+        source = SwitchPort(self._names[probe.dpid], probe.port)
         sender, origin = self._senders.get(source), self._channels.get(source.switch)
         if sender is None or origin is None or probe.port not in origin.ports:
             return
@@ -167,8 +174,10 @@ class Discovery:
             if target not in self.links or not self.links[target].up:
                 self._burst(target, at)
         link.heard_at = at
-        self.changes += len(link.transits) == SAMPLES_NEEDED - 1
+        was_measured = link.is_measured
         link.transits.add(at - probe.sent_at)
+        if link.is_measured and not was_measured:
+            self.changes += 1
         link.channels = channels_share(origin.timing, channel.timing)
 
     def _is_overdue(self, link: FoundLink | None, now: int) -> bool:
@@ -176,7 +185,7 @@ class Discovery:
         if link is None or not link.up or link.target.switch not in self._channels:
             return False
         silence = now - link.heard_at - link.transits.least
-        if silence > self.patience:
+        if silence > self.silence_limit:
             self._fail(link, "its probes no longer arrive")
         return link.up and silence > self._interval * 3 // 2
 
@@ -186,14 +195,14 @@ class Discovery:
             self.changes += 1
             log.warning("link %s is down: %s", link.id, cause)
 
-    def _burst(self, end: End, now: int, size: int = SAMPLES_NEEDED + 1) -> None:
+    def _burst(self, end: SwitchPort, now: int, size: int = SAMPLES_NEEDED + 1) -> None:
         if end.port > MAX_PORT or end in self._host_ports:
             return
         sender = self._senders.setdefault(end, _Sender(due=now, burst=0, newest_heard=now - 1))
         sender.burst = size
         # Ports take turns at random, so that probes do not queue behind one another in here.
-        self._plan(end, sender, now + self._chance.randrange(_BURST_GAP))
+        self._schedule_probe(end, sender, now + self._chance.randrange(_BURST_GAP))
 
-    def _plan(self, end: End, sender: _Sender, due: int) -> None:
+    def _schedule_probe(self, end: SwitchPort, sender: _Sender, due: int) -> None:
         sender.due = due + -due % _TICK
         heapq.heappush(self._schedule, (sender.due, end))

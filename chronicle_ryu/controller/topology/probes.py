@@ -18,6 +18,8 @@ _SIGNATURE_SIZE = 32
 
 
 class Probe(NamedTuple):
+    """What a probe says: the port that it left, and when."""
+
     dpid: int
     port: int
     sent_at: int

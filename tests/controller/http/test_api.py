@@ -121,7 +121,7 @@ def test_a_rollback_is_refused_if_a_flow_has_moved_since(running, api):
 )
 def test_a_web_page_from_elsewhere_cannot_reroute(running, api, headers):
     assert api.post("/v1/reroutes", data="flows: []", headers=headers).status_code == 403
-    assert running.controller.agenda.summaries(1) == []
+    assert running.controller.reroutes.summaries(1) == []
 
 
 @pytest.mark.parametrize("host", ["localhost:8733", "127.0.0.1:8733", "[::1]:8733"])
@@ -235,8 +235,8 @@ def test_a_reroute_a_year_ahead_outlives_a_restart_but_not_its_window(running, l
     for name in running.switches:
         running.connect(name)
     running.run_for(5 * SECOND)
-    reroute = running.controller.agenda.find(1)
+    reroute = running.controller.reroutes.find(1)
     assert reroute.state is State.QUEUED
-    running.controller.fabric.unix_offset += year + late
+    running.controller.state.tasks.unix_offset += year + late
     running.rest()
     assert reroute.state is state

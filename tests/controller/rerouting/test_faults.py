@@ -117,11 +117,11 @@ def test_with_repair_the_flows_that_have_another_way_move_and_the_others_are_nam
         cut(network, neighbour, "v3")
     network.run_for(SECOND)
     assert network.path("red") == ("v1", "v2", "v5")
-    repair = record(network.controller.agenda.find(2))
+    repair = record(network.controller.reroutes.find(2))
     assert (repair["name"], repair["state"]) == ("repair", "done")
     assert "no working path was found for blue." in repair["plan"]["warnings"]
     network.run_for(60 * SECOND)
-    assert len(network.controller.agenda.summaries(99)) <= 4  # it tries again only on a change
+    assert len(network.controller.reroutes.summaries(99)) <= 4  # it tries again only on a change
 
 
 def test_reroutes_run_in_turn_each_against_the_state_that_it_meets(running):

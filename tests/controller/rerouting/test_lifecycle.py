@@ -136,7 +136,7 @@ def test_a_swap_under_real_timing_needs_a_buffer_and_says_how_much():
 
 def test_the_timing_error_grows_when_a_switch_shows_itself_late():
     network = SimulatedNetwork(case("paper-example"), timing_error=None).start()
-    error = network.controller.fabric.timing_error
+    error = network.controller.state.switches.timing_error
     before = error("v2")
     reroute = network.submit()
     network.run_until(lambda: reroute.state is State.SCHEDULED)

@@ -36,7 +36,7 @@ def test_the_tables_hold_just_the_flows_that_the_report_says(fault):
         network.rest()
 
         told = {flow["name"]: flow["path"] for flow in views.flows(network.controller)["flows"]}
-        for flow in record(network.controller.agenda.find(1))["flows"]:
+        for flow in record(network.controller.reroutes.find(1))["flows"]:
             match = matches[flow["name"]]
             holders = {
                 name for name, each in network.switches.items() if match in each.flow_rules()

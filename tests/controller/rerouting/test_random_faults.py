@@ -66,7 +66,7 @@ class Series:
         fault, victim = chance.choice(FAULTS), chance.choice(list(network.switches.values()))
         number = network.submit().id
         network.run_for(chance.choice(chance.choice(self.steps)))
-        reroute = network.controller.agenda.find(number)
+        reroute = network.controller.reroutes.find(number)
         early = reroute.state in (State.QUEUED, State.PLANNING, State.STAGING)
         print(f"{fault.__name__} at {victim.name} ({victim.kind}) while {reroute.state.value}")
 
@@ -85,7 +85,7 @@ class Series:
         for mend in filter(None, reversed(mends)):
             mend()
         self._reconnect()
-        report = record(network.controller.agenda.find(number))
+        report = record(network.controller.reroutes.find(number))
 
         self._check_tables()
         self._check_report(report, rebooted=faults.reboot in (fault, second))

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from chronicle_ryu.controller.runtime.watched_folder import Inbox
+from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
 from chronicle_ryu.model.units import SECOND
 from tests.support.simulated_network import reroute_file
 
@@ -12,10 +12,10 @@ from tests.support.simulated_network import reroute_file
 def watch(running, tmp_path):
     def start():
         controller = running.controller
-        inbox = Inbox(
+        inbox = WatchedFolder(
             tmp_path,
             running.journal,
-            controller.agenda,
+            controller.reroutes,
             lambda *reroute: controller.submit(*reroute, running.now),
         )
 
@@ -23,7 +23,7 @@ def watch(running, tmp_path):
             for _ in range(2 * seconds):
                 inbox.poll(running.now)
                 running.run_for(SECOND // 2)
-            return [each["name"] for each in controller.agenda.summaries(99)][::-1]
+            return [each["name"] for each in controller.reroutes.summaries(99)][::-1]
 
         return poll
 

@@ -27,7 +27,7 @@ def test_a_journal_of_each_released_version_opens_whole(file, version):
     network = SimulatedNetwork(case("paper-example"))
     network.journal = Journal(file)
     network.start().rest()
-    first = record(network.controller.agenda.find(1))
+    first = record(network.controller.reroutes.find(1))
     assert (first["state"], first["plan"]["makespan_ns"]) == ("done", 3_000_000)
     assert [commit["observed_ns"] for commit in first["commits"]] == [0, 3_000_000]
     [red] = views.flows(network.controller)["flows"]

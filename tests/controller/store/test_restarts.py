@@ -42,7 +42,7 @@ def test_a_restart_touches_no_rule_and_the_configuration_undoes_no_reroute(runni
     assert running.history == []
     assert {name: switch.flow_rules() for name, switch in running.switches.items()} == tables
     assert list(flows(running)) == ["blue", "red"]
-    assert record(running.controller.agenda.find(1)) == before
+    assert record(running.controller.reroutes.find(1)) == before
     assert running.submit().id == 4
 
 
@@ -62,7 +62,7 @@ def test_a_kill_in_any_state_ends_safely_on_one_set_of_paths(running, state, end
     if state is not State.QUEUED:
         running.run_until(lambda: reroute.state is state)
     restart(running)
-    assert running.controller.agenda.find(1).state is ending
+    assert running.controller.reroutes.find(1).state is ending
     assert (running.paths(), running.strays()) == (running.ends(end), [])
     assert end == "old" or running.verdict().safe
 
@@ -82,13 +82,13 @@ def test_a_switch_that_is_away_keeps_its_flows_in_doubt_across_restarts(running)
     running.run_until(lambda: reroute.state is State.SCHEDULED)
     restart(running, away=["v2"])
     running.run_for(60 * SECOND)
-    report = record(running.controller.agenda.find(1))
+    report = record(running.controller.reroutes.find(1))
     assert report["state"] == "failed"
     assert {flow["name"]: flow["outcome"] for flow in report["flows"]}["green"] is None
     assert "reroute 1 cannot settle green yet" in views.status(running.controller)["warnings"]
     assert None not in running.paths().values()
     restart(running)
-    assert running.controller.agenda.find(1).state is State.DONE
+    assert running.controller.reroutes.find(1).state is State.DONE
     assert (running.paths(), running.strays()) == (running.ends("new"), [])
 
 
@@ -106,7 +106,7 @@ def test_paths_edited_in_the_configuration_are_reached_by_a_safe_reroute(running
         edit(running, flow.name, old=flow.new)
     running.history.clear()
     restart(running)
-    assert running.controller.agenda.find(1).name == "configuration"
+    assert running.controller.reroutes.find(1).name == "configuration"
     assert running.paths() == running.ends("new")
     assert running.verdict().safe
 
@@ -152,5 +152,5 @@ def test_a_journal_that_cannot_be_written_refuses_new_work_but_not_work_under_wa
     running.journal._db.execute("PRAGMA query_only = OFF")
     running.apply()
     restart(running)
-    states = [each["state"] for each in running.controller.agenda.summaries(9)]
+    states = [each["state"] for each in running.controller.reroutes.summaries(9)]
     assert (states, running.paths()) == (["done", "refused", "done"], running.ends("new"))

@@ -79,9 +79,9 @@ def test_a_switch_that_disconnects_does_not_make_its_links_look_dead(network):
     network.start().disconnect("v2")
     network.run_for(10 * SECOND)
     network.connect("v2")
-    changes = network.controller.fabric.discovery.changes
+    changes = network.controller.state.topology.discovery.changes
     network.run_for(5 * SECOND)
-    assert network.controller.fabric.discovery.changes == changes
+    assert network.controller.state.topology.discovery.changes == changes
     assert all(link["up"] for link in links(network).values())
 
 

@@ -1,0 +1,28 @@
+"""Polling a switch for the byte counters of the flows that start at it."""
+
+from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.forwarding.flow_mods import counted_rules
+from chronicle_ryu.controller.forwarding.routing import Routing
+from chronicle_ryu.controller.switches.channel import Channel, finish
+from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.switches.session import pause
+from chronicle_ryu.model.units import MILLISECOND, SECOND
+
+_SHORTEST_INTERVAL = SECOND
+_INTERVAL_PER_FLOW = MILLISECOND
+
+
+async def poll_counters(switches: Switches, routing: Routing, channel: Channel) -> None:
+    """Poll less often the more flows there are, and never while a switch may be about to flip."""
+    while await pause(
+        switches, channel, max(_SHORTEST_INTERVAL, len(routing.flows) * _INTERVAL_PER_FLOW)
+    ):
+        names = routing.starting[channel.name]
+        if not names or switches.now <= switches.commits_until:
+            continue
+        questions = rules.read_requests(channel.dialect, first_only=True)
+        reading = channel.request("its counters", *questions, listing=len(names))
+        await finish([reading])
+        for counted in counted_rules(reading):
+            if name := names.get(rules.slot(counted.rule)):
+                routing.rates.record(routing.flows[name], counted.octets, reading.sent_at)

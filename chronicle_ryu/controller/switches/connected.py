@@ -1,0 +1,86 @@
+"""The switches that are ready for use, and how exactly each can time a flip."""
+
+import random
+from collections.abc import Callable, Mapping
+
+from chronicle_ryu.controller.switches.channel import Channel, Fault
+from chronicle_ryu.controller.tasks import Tasks
+from chronicle_ryu.model.network import Switch
+from chronicle_ryu.model.settings import Settings
+from chronicle_ryu.model.timing import Pace, Timing
+from chronicle_ryu.model.units import MILLISECOND
+
+_OWN_TIMER_ERROR = 5 * MILLISECOND  # what a busy event loop adds to a flip that it fires itself
+_TURNAROUND = 20 * MILLISECOND  # from one commit's reply to the next commit, in that same loop
+
+
+class Switches:
+    """All that it takes to talk to the switches: their channels, the clock and the settings."""
+
+    def __init__(
+        self,
+        declared: Mapping[str, Switch],
+        settings: Settings,
+        tasks: Tasks,
+        chance: random.Random,
+        save_horizon: Callable[[int], None],
+    ) -> None:
+        """`save_horizon` stores how far ahead commits have been sent, for after a restart."""
+        self.settings = settings
+        self.tasks = tasks
+        self.chance = chance
+        self.channels: dict[str, Channel] = {}  # of the switches that are ready for use
+        self.arrivals = 0  # counts switches becoming ready, for those who wait on one
+        self.last_arrival = 0
+        self.commits_until = 0  # no switch holds a commit of ours for later than this
+        self._declared = declared
+        self._save_horizon = save_horizon
+
+    @property
+    def now(self) -> int:
+        return self.tasks.now
+
+    def add(self, channel: Channel) -> None:
+        channel.ready = True
+        self.channels[channel.name] = channel
+        self.arrivals += 1
+        self.last_arrival = self.now
+
+    def channel(self, switch: str) -> Channel:
+        if switch not in self.channels:
+            raise Fault(f"{switch} is not connected")
+        return self.channels[switch]
+
+    def expect_commits(self, until: int) -> None:
+        """Call this before sending commits, so that a restarted controller waits for them."""
+        self.commits_until = until
+        self._save_horizon(until - self.now)
+
+    def update_latency(self, switch: str) -> int:
+        declared = self._declared.get(switch)
+        return declared.update_latency if declared else 0
+
+    def timing(self) -> Timing:
+        """What a plan must allow for on each switch."""
+        channels = self.channels
+        return Timing(
+            by_switch={name: self.timing_error(name) for name in channels},
+            unbundled=frozenset(name for name, each in channels.items() if not each.kind.bundles),
+            paces={name: pace for name in channels if (pace := self._pace(name))},
+        )
+
+    def timing_error(self, switch: str) -> int:
+        if self.settings.timing_error is not None:
+            return self.settings.timing_error
+        channel = self.channels[switch]
+        limits, timing = channel.limits, channel.timing
+        accuracy = limits.accuracy if limits else _OWN_TIMER_ERROR + timing.one_way
+        return timing.flip_error(accuracy, self.now)
+
+    def _pace(self, switch: str) -> Pace | None:
+        channel = self.channels[switch]
+        if channel.kind.most_pending is None:
+            return None
+        # The reply to one commit, perhaps a bundle to fill, and then the next commit.
+        trips = 2 * (channel.timing.round_trips.least + channel.timing.round_trips.jitter)
+        return Pace(channel.kind.most_pending, trips + self.timing_error(switch) + _TURNAROUND)

@@ -1,0 +1,56 @@
+"""The network's topology as it is known now."""
+
+from collections.abc import Iterable
+
+from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.topology.discovery import Discovery
+from chronicle_ryu.controller.topology.links import live_network
+from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.units import SECOND
+
+_TIME_TO_CONNECT = 30 * SECOND  # switches dial again after up to 8 s
+
+
+class Topology:
+    """What was declared, what probes have found, and when the rest counts as missing."""
+
+    def __init__(self, declared: Network, switches: Switches) -> None:
+        self.declared = declared
+        self.hosts = declared.hosts
+        self.discovery = Discovery(
+            declared,
+            switches.channels,
+            switches.settings.probe_interval,
+            switches.chance.randbytes(32),
+            switches.chance,
+        )
+        self._switches = switches
+        self._found: tuple[int, Network] | None = None
+
+    @property
+    def settles_at(self) -> int:
+        """When a link between two connected switches that has not been found counts as down."""
+        return self._switches.last_arrival + self.discovery.silence_limit
+
+    @property
+    def gives_up_at(self) -> int:
+        """When the same goes for the links of a switch that has not connected at all."""
+        return self.settles_at + _TIME_TO_CONNECT
+
+    def is_overdue(self, names: Iterable[str]) -> bool:
+        """Whether every link among these switches should have been found by now."""
+        switches = self._switches
+        if not switches.arrivals or switches.now < self.settles_at:
+            return False
+        return switches.now >= self.gives_up_at or all(name in switches.channels for name in names)
+
+    def found(self, *, fresh: bool = False) -> Network:
+        """The links that probes have crossed.
+
+        Unless `fresh`, their delays are as they were when a link last came or went.
+        """
+        discovery = self.discovery
+        if fresh or self._found is None or self._found[0] != discovery.changes:
+            network = live_network(self.declared, discovery.links.values(), self._switches.settings)
+            self._found = discovery.changes, network
+        return self._found[1]
