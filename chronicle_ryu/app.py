@@ -14,6 +14,8 @@ from chronicle_ryu.openflow.framework import DEAD_DISPATCHER, MAIN_DISPATCHER, o
 
 
 class Chronicle(framework.App):
+    """The Ryu application, which passes connections and messages on to the controller."""
+
     OFP_VERSIONS: ClassVar = list(DIALECTS)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

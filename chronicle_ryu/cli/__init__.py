@@ -1,6 +1,16 @@
-"""The `chronicle` command.
+"""The commands `chronicle` and `ryu-manager`.
 
-Each subcommand is a module in its group's package, imported only when it runs.
+Each subcommand of `chronicle` is a module in its group's package, imported only when it runs.
+
+Imports point down this list only:
+
+    manager    the `ryu-manager` command
+    local      the subcommands that build a network or run experiments on this machine
+    operating  the subcommands that work with a running controller
+    offline    the subcommands that work on files, without a network
+    output     what several subcommands print: tables, plans, reroutes, progress
+    options    the options that several subcommands share
+    times      times of day and dates, as people write and read them
 """
 
 import importlib

@@ -38,6 +38,8 @@ reroute_argument = click.argument("number", metavar="[ID]", type=click.IntRange(
 
 
 class Duration(click.ParamType):  # type: ignore[type-arg]
+    """An option's value that is a duration, such as 250us, converted to nanoseconds."""
+
     name = "duration"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:

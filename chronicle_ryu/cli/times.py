@@ -13,7 +13,7 @@ _LAST_YEAR = 3000
 
 
 class Moment(click.ParamType):  # type: ignore[type-arg]
-    """A Unix time in nanoseconds, still to come."""
+    """An option's value that is a time still to come, converted to Unix time in nanoseconds."""
 
     name = "time"
 
@@ -30,14 +30,15 @@ class Moment(click.ParamType):  # type: ignore[type-arg]
 
 
 def parse_moment(text: str, now: datetime) -> int:
-    """A time of day means the next such time."""
+    """The Unix time, in nanoseconds, that `text` names. A time of day means the next one."""
     text = re.sub(r" ?(Z|UTC)$", "+00:00", text.strip(), flags=re.IGNORECASE)
     if later := re.fullmatch(r"\+(\d+(?:\.\d+)?) ?(s|m|min|h|d)", text):
         moment = now.astimezone() + timedelta(seconds=float(later[1]) * _SECONDS[later[2]])
     elif clock := re.fullmatch(r"(\d?\d):(\d\d)(?::(\d\d))?", text):
         hour, minute, second = (int(part or 0) for part in clock.groups())
         moment = now.replace(hour=hour, minute=minute, second=second, microsecond=0)
-        moment += timedelta(days=moment <= now)
+        if moment <= now:
+            moment += timedelta(days=1)
     elif re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d", text):
         moment = datetime.fromisoformat(text)
     else:
@@ -49,4 +50,4 @@ def parse_moment(text: str, now: datetime) -> int:
 
 def format_moment(unix_time: int, *, zone: bool = True) -> str:
     moment = datetime.fromtimestamp(unix_time // SECOND).astimezone()
-    return moment.strftime("%Y-%m-%d %H:%M:%S" + " %Z" * zone)
+    return moment.strftime("%Y-%m-%d %H:%M:%S %Z" if zone else "%Y-%m-%d %H:%M:%S")

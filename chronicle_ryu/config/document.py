@@ -32,6 +32,8 @@ _LONGEST_MESSAGE = 1000
 
 @dataclass(slots=True)
 class Text:
+    """A scalar in a file, as it was typed."""
+
     line: int
     text: str
     null: bool = False  # YAML would read it as no value
@@ -39,12 +41,16 @@ class Text:
 
 @dataclass(slots=True)
 class Items:
+    """A list in a file."""
+
     line: int
     items: list["Node"]
 
 
 @dataclass(slots=True)
 class Pairs:
+    """A mapping of keys to values in a file."""
+
     line: int
     pairs: dict[str, tuple[int, "Node"]]  # each key's line and value
 
@@ -67,7 +73,10 @@ def read_file(path: FilePath) -> bytes:
 
 
 def parse(data: bytes, name: str, report: Report) -> Node:
-    """Mistakes that leave the rest readable go to `report`; the others raise InputError."""
+    """Parse a file's bytes into a tree.
+
+    Mistakes that leave the rest readable go to `report`; the others raise InputError.
+    """
     text = as_utf8(data, name)
     try:
         return _compose(_events(text), name, report)
@@ -84,7 +93,10 @@ def _events(text: bytes) -> Iterator[Any]:
 
 
 def displayable(message: str) -> str:
-    """Messages quote the file, whose text must neither drive the terminal nor flood it."""
+    """Shorten a message and escape its control characters.
+
+    Messages quote the file, whose text must neither drive the terminal nor flood it.
+    """
     if len(message) > _LONGEST_MESSAGE:
         message = f"{message[: _LONGEST_MESSAGE // 2]}...{message[-_LONGEST_MESSAGE // 2 :]}"
     message = _LONG_WORD.sub(r"\1...\2", message)
@@ -97,7 +109,10 @@ def _refuse(name: str, line: int | None, message: str) -> NoReturn:
 
 @contextmanager
 def without_collection() -> Iterator[None]:
-    """A file's tree has no cycles, and looking for them as it grows would double the time."""
+    """Turn the garbage collector off during the block.
+
+    A file's tree has no cycles, and looking for them as it grows would double the time.
+    """
     enabled = gc.isenabled()
     gc.disable()
     try:

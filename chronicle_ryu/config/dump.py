@@ -7,7 +7,7 @@ import yaml
 
 from chronicle_ryu.config.load import FORMAT
 from chronicle_ryu.config.match import format_field
-from chronicle_ryu.config.network import End
+from chronicle_ryu.config.network import LinkEnd
 from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, Place, Span
 from chronicle_ryu.model.network import Host, Link, Switch
@@ -27,7 +27,7 @@ Section = dict[str, object]
 
 
 def dump_scenario(scenario: Scenario) -> str:
-    """The timing error is left out: it is an option, not part of a file."""
+    """The scenario as YAML. The timing error is left out: it is an option, not part of a file."""
     network, goals = scenario.network, scenario.goals
     document = _section(
         format=FORMAT,
@@ -58,11 +58,11 @@ def _section(**entries: object) -> Section:
     return {word: value for word, value in entries.items() if value is not None}
 
 
-def exactly(value: int | None, kind: str) -> str | None:
-    """In the largest unit that loses nothing."""
+def exactly(value: int | None, value_type: str) -> str | None:
+    """Write a duration, rate or size in the largest unit that loses nothing."""
     if value is None:
         return None
-    units = _UNITS[kind]
+    units = _UNITS[value_type]
     power = max(power for power in range(len(units)) if value % 1000**power == 0)
     return f"{value // 1000**power}{units[power]}"
 
@@ -70,9 +70,9 @@ def exactly(value: int | None, kind: str) -> str | None:
 def _settings(settings: Settings) -> Section:
     section: Section = {}
     for field in fields(settings):
-        value, kind = getattr(settings, field.name), field.metadata["kind"]
+        value, value_type = getattr(settings, field.name), field.metadata["value_type"]
         if value != field.default:
-            section[field.name] = exactly(value, kind) if kind in _UNITS else value
+            section[field.name] = exactly(value, value_type) if value_type in _UNITS else value
     return section
 
 
@@ -87,8 +87,8 @@ def _host(host: Host) -> Section:
 
 def _link(link: Link) -> Section:
     return {
-        "from": str(End(link.source, link.source_port)),
-        "to": str(End(link.target, link.target_port)),
+        "from": str(LinkEnd(link.source, link.source_port)),
+        "to": str(LinkEnd(link.target, link.target_port)),
         **_section(
             capacity=exactly(link.capacity, "rate"),
             delay=exactly(link.delay, "duration"),
@@ -120,7 +120,10 @@ def _places(places: tuple[Place, ...]) -> list[str | Section] | None:
 
 
 def _span(span: Span) -> Section:
-    ends = [str(End(span.source, span.source_port)), str(End(span.target, span.target_port))]
+    ends = [
+        str(LinkEnd(span.source, span.source_port)),
+        str(LinkEnd(span.target, span.target_port)),
+    ]
     return {"between": ends} if span.both_ways else {"from": ends[0], "to": ends[1]}
 
 

@@ -32,7 +32,7 @@ _ESCAPED_PAIR = re.compile(rb"\\(?<!\\\\)u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC
 
 
 def as_utf8(data: bytes, name: str) -> bytes:
-    """Raises InputError for a file that is not text, or is plainly over a limit."""
+    """A file's bytes as UTF-8. Raises InputError if it is not text, or is plainly over a limit."""
     if len(data) > limits.MOST_BYTES:
         raise InputError([Problem(limits.TOO_LARGE, name)])
     if data.translate(None, _PLAIN):

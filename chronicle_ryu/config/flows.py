@@ -13,8 +13,8 @@ from chronicle_ryu.config.reader import (
     MOST_PROBLEMS,
     Fields,
     Key,
+    KeyTable,
     Reader,
-    Table,
     line_of,
     missing,
     no_such,
@@ -45,6 +45,8 @@ REROUTED_FLOW = {word: key._replace(required=word == "name") for word, key in FL
 
 
 class FlowReader:
+    """Reads the `flows` section of one file, and checks each flow against the network."""
+
     def __init__(
         self, reader: Reader, network: Network, paths: PathReader, goals: GoalReader
     ) -> None:
@@ -143,7 +145,7 @@ class FlowReader:
             self._reader.report(entry.line, no_such("installed flow", name, installed, advice))
         return None
 
-    def _entries(self, node: Node | None, table: Table) -> Iterator[tuple[Node, Fields, str]]:
+    def _entries(self, node: Node | None, table: KeyTable) -> Iterator[tuple[Node, Fields, str]]:
         entries = self._reader.items(node, "flows")
         if node and len(entries) > limits.MOST_FLOWS:
             self._reader.report(node.line, limits.TOO_MANY_FLOWS)

@@ -1,4 +1,4 @@
-"""Goals: `drain` and its kin at the top level, `avoid` and `via` in a flow."""
+"""Goals: `drain`, `avoid_down_links`, `max_utilisation`, and a flow's `avoid` and `via`."""
 
 from dataclasses import replace
 

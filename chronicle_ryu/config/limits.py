@@ -84,15 +84,19 @@ def _has_endless_text(data: bytes) -> bool:
 
 
 def _names(data: bytes) -> int:
-    """Only a flow has the key `name`."""
+    """Estimate the number of flows by counting the key `name`, which only a flow has."""
     return data.count(b"name: ") + data.count(b'"name":') + data.count(b"'name':")
 
 
 def _values(data: bytes) -> int:
-    """Each entry follows a comma, a dash or a bracket; each pair adds a key and a value."""
+    """Estimate the number of values from the punctuation.
+
+    Each entry follows a comma, a dash or a bracket; each pair adds a key and a value.
+    """
     marks = data.translate(None, _all_but(b",[{:"))
     others = len(marks) - marks.count(b":") + data.count(b"- ") + data.count(b"-\n")
-    pairs = data.count(b": ") + data.count(b":\n") or data.count(b'":')
+    spaced = data.count(b": ") + data.count(b":\n")
+    pairs = spaced or data.count(b'":')  # compact JSON has no space after a colon
     return others + 2 * pairs
 
 

@@ -20,7 +20,7 @@ from chronicle_ryu.config.flows import FlowReader
 from chronicle_ryu.config.goals import GOALS, GoalReader
 from chronicle_ryu.config.network import NetworkReader
 from chronicle_ryu.config.paths import PathReader
-from chronicle_ryu.config.reader import Fields, Key, Reader, Table, missing
+from chronicle_ryu.config.reader import Fields, Key, KeyTable, Reader, missing
 from chronicle_ryu.config.settings import read_settings
 from chronicle_ryu.config.updates import plain_updates, read_updates
 from chronicle_ryu.model.flow import Flow
@@ -80,8 +80,11 @@ def as_reroute(
     *,
     discovered: bool = True,
 ) -> Scenario:
-    """Until a network is `discovered`, it may lack links and delays. `installed` is None if
-    nothing is known of the network at all."""
+    """Read a file's tree as a reroute of the installed flows.
+
+    Until a network is `discovered`, it may lack links and delays. `installed` is None if nothing is
+    known of the network at all.
+    """
     fields = _top(reader, root, CONFIGURATION, FORMAT)
     network = _amended(network, NetworkReader(reader, live=False).read(fields.get("network")))
     read_settings(reader, fields.get("controller"))
@@ -101,7 +104,10 @@ def as_reroute(
 
 
 def _amended(live: Network, stated: Network) -> Network:
-    """A reroute may call a link down, or its delay less certain; never the reverse."""
+    """The live network, with what a reroute's `network` section says of its links.
+
+    A reroute may call a link down, or its delay less certain; never the reverse.
+    """
     links = dict(live.links)
     for said in stated.links.values():
         for link in live.links_between(*said.id):
@@ -143,7 +149,9 @@ def as_scenario(reader: Reader, root: Node, *, live: bool) -> Scenario:
     return Scenario(network, flows, settings, goals=goals.result())
 
 
-def _top(reader: Reader, root: Node, table: Table, newest: int, *, others: bool = False) -> Fields:
+def _top(
+    reader: Reader, root: Node, table: KeyTable, newest: int, *, others: bool = False
+) -> Fields:
     if isinstance(root, Pairs) and "format" in root.pairs:
         line, node = root.pairs["format"]
         version = reader.value(node, partial(values.integer, least=1), "format")

@@ -38,14 +38,14 @@ LINK = {
 DECLARE_SWITCH = 'Add it to "switches", with its dpid.'
 
 
-class End(NamedTuple):
-    """A switch, and perhaps one of its ports: `v1` or `v1:3`."""
+class LinkEnd(NamedTuple):
+    """One end of a link as a file writes it: a switch and perhaps a port, as in `v1` or `v1:3`."""
 
     switch: str
     port: int | None = None
 
     @classmethod
-    def parse(cls, text: str, switches: Container[str]) -> "End":
+    def parse(cls, text: str, switches: Container[str]) -> "LinkEnd":
         found = re.fullmatch("(.+):([0-9]+)", text)
         if found is None or text in switches or (":" in found[1] and found[1] not in switches):
             return cls(values.name(text))
@@ -72,7 +72,10 @@ def end_nodes(reader: Reader, node: Node, fields: Fields, where: str) -> list[No
 
 
 class NetworkReader:
-    """An entry with a wrong value is kept with a stand-in, so that paths can still be checked."""
+    """Reads the `network` section of one file.
+
+    An entry with a wrong value is kept with a stand-in, so that paths can still be checked.
+    """
 
     def __init__(self, reader: Reader, *, live: bool) -> None:
         self._reader = reader
@@ -158,17 +161,17 @@ class NetworkReader:
             links.append(link)
         return links
 
-    def _ends(self, node: Node, fields: Fields) -> tuple[End, End] | None:
+    def _ends(self, node: Node, fields: Fields) -> tuple[LinkEnd, LinkEnd] | None:
         ends = [end and self._end(end) for end in end_nodes(self._reader, node, fields, "link")]
         return (ends[0], ends[1]) if ends and ends[0] and ends[1] else None
 
-    def _end(self, node: Node) -> End | None:
-        end = self._reader.value(node, lambda text: End.parse(text, self._switches), "link")
+    def _end(self, node: Node) -> LinkEnd | None:
+        end = self._reader.value(node, lambda text: LinkEnd.parse(text, self._switches), "link")
         if end and self._live:
             self._check_declared(end.switch, node.line, "link")
         return end
 
-    def _admit(self, link: LinkId, source: End, target: End, line: int) -> bool:
+    def _admit(self, link: LinkId, source: LinkEnd, target: LinkEnd, line: int) -> bool:
         parallel = self._parallel.setdefault((link.source, link.target), [])
         for other in parallel:
             if link.port is None or other.port in (None, link.port):

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from chronicle_ryu.config.document import Items, Node, Text
-from chronicle_ryu.config.network import DECLARE_SWITCH, End
+from chronicle_ryu.config.network import DECLARE_SWITCH, LinkEnd
 from chronicle_ryu.config.reader import Reader, no_such
 from chronicle_ryu.config.values import BadValue
 from chronicle_ryu.model.flow import Path
@@ -12,8 +12,11 @@ from chronicle_ryu.model.units import format_list
 
 
 class PathReader:
-    """`every_link` says that the network has all its links, so that a hop without one is wrong.
-    `every_switch` says that each switch must be declared."""
+    """Reads lists of switches as paths, and checks them against a network.
+
+    `every_link` says that the network has all its links, so that a hop without one is wrong.
+    `every_switch` says that each switch must be declared.
+    """
 
     def __init__(
         self, reader: Reader, network: Network, *, every_link: bool, every_switch: bool = False
@@ -26,7 +29,7 @@ class PathReader:
         if not every_switch:
             self._switches.update(end for link in network.links for end in link[:2])
         # Thousands of flows share a few hundred switches and links.
-        self._ends: dict[str, End] = {}
+        self._ends: dict[str, LinkEnd] = {}
         self._links: dict[LinkId, LinkId] = {}
 
     def read(self, node: Node | None, where: str) -> Path | None:
@@ -75,7 +78,7 @@ class PathReader:
                 self._reader.report(at.line if at else None, f"{where}: {error}")
         return Path(path.switches, tuple(links)) if len(links) == len(path.links) else None
 
-    def end(self, node: Node, where: str) -> End | None:
+    def end(self, node: Node, where: str) -> LinkEnd | None:
         if isinstance(node, Text) and node.text in self._ends:
             return self._ends[node.text]
         end = self._reader.value(node, self._parse_end, where)
@@ -83,8 +86,8 @@ class PathReader:
             self._ends[node.text] = end
         return end
 
-    def _parse_end(self, text: str) -> End:
-        end = End.parse(text, self._switches)
+    def _parse_end(self, text: str) -> LinkEnd:
+        end = LinkEnd.parse(text, self._switches)
         if end.switch not in self._switches:
             if self._every_switch:
                 raise BadValue(no_such("switch", end.switch, self._switches, DECLARE_SWITCH))
@@ -103,7 +106,7 @@ class PathReader:
         if not links and not self.every_link:
             return hop
         parallel = self._network.links_between(source, target)
-        choices = " or ".join(str(End(source, link.source_port)) for link in parallel)
+        choices = " or ".join(str(LinkEnd(source, link.source_port)) for link in parallel)
         if links:
             raise BadValue(
                 f"there are {len(links)} links from {source} to {target}. "

@@ -20,6 +20,8 @@ T = TypeVar("T")
 
 
 class Key(NamedTuple):
+    """One key that a section may have: how its value is parsed, and whether it is required."""
+
     parse: Callable[[str], object] | None  # None hands over the node, for a list or a section
     example: str = ""
     required: bool = False
@@ -30,7 +32,7 @@ class Key(NamedTuple):
         return not null or (self.nullable and not self.required)
 
 
-Table = Mapping[str, Key]
+KeyTable = Mapping[str, Key]
 Fields = dict[str, Any]  # the keys that were given; None where the value was wrong
 
 
@@ -83,7 +85,7 @@ class Reader:
         return {}
 
     def section(
-        self, node: Node | None, table: Table, where: str, *, others: bool = False
+        self, node: Node | None, table: KeyTable, where: str, *, others: bool = False
     ) -> Fields:
         """Parse each key by the table. `others` lets keys that it does not list pass."""
         fields: Fields = {}
@@ -107,7 +109,7 @@ class Reader:
                     self.report(node.line, f"{where}: {missing(word, table)}")
         return fields
 
-    def _unknown(self, line: int, word: str, table: Table, where: str) -> str | None:
+    def _unknown(self, line: int, word: str, table: KeyTable, where: str) -> str | None:
         spellings = {other: right for right, key in table.items() for other in key.mistaken}
         spellings |= {right: right for right in table}
         meant = spellings.get(closest(word.partition(":")[0], spellings) or "")
@@ -130,7 +132,7 @@ class Reader:
         self.report(node.line, f"{where}: found {found}. Write {shape}.")
 
 
-def missing(word: str, table: Table) -> str:
+def missing(word: str, table: KeyTable) -> str:
     return f'"{word}" is missing. Add it, as in "{word}: {table[word].example}".'
 
 

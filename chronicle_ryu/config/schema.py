@@ -14,7 +14,7 @@ from chronicle_ryu.config.goals import SPAN
 from chronicle_ryu.config.load import CONFIGURATION, FORMAT
 from chronicle_ryu.config.match import MATCH
 from chronicle_ryu.config.network import HOST, LINK, NETWORK, SWITCH
-from chronicle_ryu.config.reader import Table
+from chronicle_ryu.config.reader import KeyTable
 from chronicle_ryu.config.settings import CONTROLLER
 from chronicle_ryu.model.settings import Settings
 
@@ -43,7 +43,7 @@ _SCALAR: Schema = {"type": ["string", "number", "boolean"]}
 _NUMBER: Schema = {"type": ["number", "string"]}
 _QUANTITY = r"^\s*\+?[0-9.]+([eE][-+]?[0-9]+)?\s*"
 _RATE = rf"{_QUANTITY}[kKmMgGtT]?(b[A-Za-z/]+|B[iI][tT][A-Za-z/]*)\s*$"
-_KINDS: Mapping[str, Schema] = {
+_VALUE_TYPES: Mapping[str, Schema] = {
     "address": _text(r":[0-9]+\s*$", "HOST:PORT, as in 127.0.0.1:8733"),
     "count": _NUMBER,
     "duration": _text(rf"{_QUANTITY}[^\s0-9.,]+\s*$", "a duration such as 250us, 3ms or 1s"),
@@ -55,14 +55,14 @@ _KINDS: Mapping[str, Schema] = {
 }
 _BY_PARSER: Mapping[Callable[[str], object] | None, Schema] = {
     values.dpid: _NUMBER,
-    values.duration: _KINDS["duration"],
-    values.flag: _KINDS["flag"],
+    values.duration: _VALUE_TYPES["duration"],
+    values.flag: _VALUE_TYPES["flag"],
     values.ip: _SCALAR,
     values.mac: _SCALAR,
     values.name: _SCALAR,
     values.port: _NUMBER | {"minimum": 1, "maximum": values.LAST_PORT},
-    values.rate: _KINDS["rate"],
-    values.size: _KINDS["size"],
+    values.rate: _VALUE_TYPES["rate"],
+    values.size: _VALUE_TYPES["size"],
     values.utilisation: _text(rf"%\s*$|^{_any_case('lowest')}$", "a percentage, or lowest"),
 }
 _TWO_ENDS = {"oneOf": [{"required": ["between"]}, {"required": ["from", "to"]}]}
@@ -84,7 +84,7 @@ def json_schema() -> Schema:
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": title} | top
 
 
-def _section(table: Table, **meanings: str | tuple[str, Schema]) -> Schema:
+def _section(table: KeyTable, **meanings: str | tuple[str, Schema]) -> Schema:
     """Each key needs a meaning, and a shape too unless its parser tells that."""
     properties = {}
     for word, key in table.items():
@@ -168,7 +168,7 @@ def _places() -> Schema:
 
 def _settings() -> Schema:
     meanings = {
-        field.name: (field.metadata["meaning"], _KINDS[field.metadata["kind"]])
+        field.name: (field.metadata["meaning"], _VALUE_TYPES[field.metadata["value_type"]])
         for field in fields(Settings)
     }
     return _section(CONTROLLER, **meanings)

@@ -11,7 +11,7 @@ from chronicle_ryu.config.reader import Key, Reader
 from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.units import format_duration, format_rate, format_size
 
-_KINDS: Mapping[str, tuple[Callable[[str], Any], Callable[[Any], str]]] = {
+_VALUE_TYPES: Mapping[str, tuple[Callable[[str], Any], Callable[[Any], str]]] = {
     "address": (values.address, str),
     "count": (values.integer, str),
     "duration": (values.duration, format_duration),
@@ -22,8 +22,8 @@ _KINDS: Mapping[str, tuple[Callable[[str], Any], Callable[[Any], str]]] = {
 }
 
 
-def _parse(kind: str, least: int, text: str) -> object:
-    parse, show = _KINDS[kind]
+def _parse(value_type: str, least: int, text: str) -> object:
+    parse, show = _VALUE_TYPES[value_type]
     value = parse(text)
     if least and value < least:
         raise values.BadValue(f'"{text}" is too little. Write {show(least)} or more.')
@@ -31,7 +31,7 @@ def _parse(kind: str, least: int, text: str) -> object:
 
 
 CONTROLLER = {
-    field.name: Key(partial(_parse, field.metadata["kind"], field.metadata["least"]))
+    field.name: Key(partial(_parse, field.metadata["value_type"], field.metadata["least"]))
     for field in fields(Settings)
 }
 

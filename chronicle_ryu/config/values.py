@@ -44,7 +44,10 @@ _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 
 
 class BadValue(Exception):
-    """The text says what is wrong and what to write; the reader adds where."""
+    """A value that cannot be read.
+
+    The message says what is wrong and what to write; the reader adds where.
+    """
 
 
 @lru_cache(maxsize=4096)

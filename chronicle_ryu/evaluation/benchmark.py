@@ -18,7 +18,10 @@ _EXAMPLE_RUNS = 5
 
 @dataclass
 class Benchmark:
-    """Each public method is one part. Scenarios and plans are written to `folder`."""
+    """The planner's benchmark. Each public method runs one part, and yields its checks.
+
+    Scenarios and plans are written to `folder`.
+    """
 
     folder: Path
     time_limit: float
@@ -65,7 +68,7 @@ class Benchmark:
             yield targets.near_on_average("larger fresh cases", gaps)
 
     def scale(self, seed: int, flows: int = 2500, switches: int = 100) -> Iterator[Check]:
-        """One network in a hurry, and one with ten times the flows and switches."""
+        """Plan one network in little time, and one with ten times the flows and switches."""
         scenario = scenarios.scale_free(flows, seed, switches=switches)
         file = self._write(f"scale-{flows}", scenario)
         run = self._run(file, 2)

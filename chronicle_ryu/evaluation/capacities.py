@@ -22,7 +22,7 @@ HiddenSchedule = dict[str, dict[str, int]]  # the time of each flip, by flow nam
 
 
 def network_of(topology: Topology, capacities: Capacities) -> Network:
-    """A link with no capacity given, as no flow uses it, gets 1 Gbps."""
+    """The topology as a network. A link with no capacity given, as no flow uses it, gets 1 Gbps."""
     return Network.of(
         Link(link.source, link.target, capacities.get(link, _IDLE_CAPACITY), delay)
         for link, delay in topology.items()

@@ -11,6 +11,8 @@ _ENTRY = '{"feasible": true, "best_makespan_ns": 3000000, "proven_optimal": true
 
 
 class Case(NamedTuple):
+    """A scenario's file, and what is known about its best plan."""
+
     file: Path
     flows: int
     best: int | None  # the shortest makespan known; None if no safe plan exists
@@ -18,7 +20,7 @@ class Case(NamedTuple):
 
 
 def read_cases(folder: Path) -> list[Case]:
-    """Every scenario must have an entry, and every entry a scenario."""
+    """Read a folder's cases. Every scenario must have an entry, and every entry a scenario."""
     index = folder / "expected.json"
     try:
         entries = json.loads(index.read_bytes())

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from chronicle_ryu.config import limits
-from chronicle_ryu.evaluation.runs import Process, measure
+from chronicle_ryu.evaluation.runs import ProcessResult, measure
 from chronicle_ryu.evaluation.targets import Check
 
 _SECONDS = 2
@@ -120,7 +120,7 @@ def checks(folder: Path) -> Iterator[Check]:
         )
 
 
-def _refusal(case: str, process: Process, words: str) -> Check:
+def _refusal(case: str, process: ProcessResult, words: str) -> Check:
     target = f"refused in {_SECONDS} s and {_BYTES // 10**6} MB"
     if process.code != 2 or words not in process.errors:
         return Check(case, target, process.failure, False)
@@ -129,5 +129,5 @@ def _refusal(case: str, process: Process, words: str) -> Check:
     )
 
 
-def _cost(process: Process) -> str:
+def _cost(process: ProcessResult) -> str:
     return f"{process.seconds:.2f} s, {process.peak_bytes / 10**6:.0f} MB"

@@ -12,7 +12,7 @@ from typing import Any
 
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.lab import demo
-from chronicle_ryu.lab.flips import SeenFlip
+from chronicle_ryu.lab.dataplane.flips import SeenFlip
 from chronicle_ryu.lab.lab import Lab
 from chronicle_ryu.lab.layout import IPV4
 from chronicle_ryu.model.errors import ChronicleError
@@ -53,7 +53,7 @@ def summarise(planned: Sequence[int], seen: Sequence[SeenFlip]) -> dict[str, Any
 
 
 def _flip(lab: Lab, *, back: bool) -> int:
-    """Returns the time for which it was planned."""
+    """Reroute the flow once, and return the Unix time for which its flip was planned."""
     reroute = lab.reroute(back=back)
     if reroute["state"] != "done":
         raise ChronicleError(f"A reroute ended as {reroute['state']}: {reroute['reason']}")

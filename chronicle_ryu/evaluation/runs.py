@@ -24,7 +24,9 @@ print_json(json.load(open(sys.argv[2], "rb")))
 _PATIENCE = 120  # seconds past its time limit, after which a process is killed
 
 
-class Process(NamedTuple):
+class ProcessResult(NamedTuple):
+    """How a measured process ended: its exit status, time, peak memory and standard error."""
+
     code: int
     seconds: float
     peak_bytes: int
@@ -58,7 +60,7 @@ class Run:
         return asdict(self)
 
 
-def measure(command: Sequence[str], output: Path, patience: float = _PATIENCE) -> Process:
+def measure(command: Sequence[str], output: Path, patience: float = _PATIENCE) -> ProcessResult:
     """Run a command with its standard output in `output`, for at most `patience` seconds."""
     done = subprocess.run(
         [*_STOPWATCH, str(patience), str(output), *command], capture_output=True, text=True
@@ -66,7 +68,7 @@ def measure(command: Sequence[str], output: Path, patience: float = _PATIENCE) -
     if done.returncode:
         raise ChronicleError(f"A process could not be measured: {done.stderr.strip()}")
     code, seconds, peak = json.loads(done.stdout)
-    return Process(code, seconds, peak, done.stderr)
+    return ProcessResult(code, seconds, peak, done.stderr)
 
 
 def plan_and_verify(file: Path, time_limit: float, output: Path) -> Run:

@@ -30,8 +30,8 @@ _PATIENCE = 120
 
 
 @dataclass(frozen=True)
-class Scale:
-    """Times are in seconds."""
+class ScaleResult:
+    """What one run of the controller on a large network measured. Times are in seconds."""
 
     switches: int
     links: int
@@ -75,7 +75,7 @@ class _TimedLab(Lab):
         self.installation = time.monotonic() - dialled - self.discovery
 
 
-def measure(switches: int, flows: int, time_limit: float) -> Scale:
+def measure(switches: int, flows: int, time_limit: float) -> ScaleResult:
     lab = _TimedLab(_scenario(switches, flows, time_limit), "builtin")
     with lab, lab.stack:
         time.sleep(_REST)
@@ -85,7 +85,7 @@ def measure(switches: int, flows: int, time_limit: float) -> Scale:
         lab.stack.close()
         at = reroute["timeline_ns"]
         planned = at["planning"] + reroute["planning_ns"]
-        return Scale(
+        return ScaleResult(
             switches=switches,
             links=len(lab.layout.wires),
             flows=reroute["changed"],

@@ -20,6 +20,8 @@ _TRAFFIC = 1_000_000  # bits a second; enough to notice a gap, and no burden
 
 @dataclass(frozen=True)
 class Gauge:
+    """How much of one resource a process or the switches held, before the reroutes and after."""
+
     holder: str
     what: str
     before: int
@@ -32,6 +34,8 @@ class Gauge:
 
 @dataclass(frozen=True)
 class Soak:
+    """The result of many reroutes in a row: what was held, and the packets sent and lost."""
+
     gauges: list[Gauge]
     sent: int
     lost: int
@@ -42,7 +46,10 @@ class Soak:
 
 
 def measure(reroutes: int, warm_up: int) -> Soak:
-    """Each count is rounded up to an even one, so that the flow is on the same path both times."""
+    """Run `warm_up` reroutes and then `reroutes` more, and compare what is held after each lot.
+
+    Each count is rounded up to an even one, so that the flow is on the same path both times.
+    """
     with resources.as_file(resources.files("chronicle_ryu.evaluation") / "one-flip.yaml") as path:
         scenario = load_scenario(path)
     flows = tuple(replace(flow, demand=_TRAFFIC) for flow in scenario.flows)
@@ -59,7 +66,7 @@ def measure(reroutes: int, warm_up: int) -> Soak:
 
 
 def holdings(lab: Lab) -> dict[tuple[str, str], int]:
-    """How much there is, by holder and kind."""
+    """The rules, bundles, sockets, files and memory in use now, by holder and resource."""
     held = {
         ("switches", "rules"): sum(len(bridge.rules()) for bridge in lab.bridges.values()),
         ("switches", "bundles"): lab.ovs.held_bundles(),

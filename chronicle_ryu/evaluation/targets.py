@@ -19,6 +19,8 @@ _GIGABYTE = 10**9
 
 @dataclass(frozen=True)
 class Check:
+    """One target for one case: what was measured, and whether that meets it."""
+
     case: str
     target: str
     measured: str
@@ -51,7 +53,10 @@ def gap(run: Run, best: int | None) -> float:
 
 
 def near(run: Run, best: int | None) -> Check:
-    """`best` is the makespan of a safe plan, so a lower bound above it is a false proof."""
+    """Check that a plan's makespan is close to `best`.
+
+    `best` is the makespan of a safe plan, so a lower bound above it is a false proof.
+    """
     if best is None:
         return Check(run.case, "a plan to compare with", "the long run gave none", False)
     target = f"within {_WORST_GAP:.0%} of {format_duration(best)}"
@@ -65,14 +70,17 @@ def near(run: Run, best: int | None) -> Check:
 
 
 def near_on_average(name: str, gaps: Sequence[float]) -> Check:
-    """A plan that beats its reference counts as 0, so that it cannot make up for another."""
+    """Check the mean of the gaps between plans and their references.
+
+    A plan that beats its reference counts as 0, so that it cannot make up for another.
+    """
     mean = fmean(max(0.0, each) for each in gaps)
     measured = f"{mean:.2%} over {len(gaps)}" if math.isfinite(mean) else "not defined"
     return Check(name, f"mean gap within {_MEAN_GAP:.0%}", measured, mean <= _MEAN_GAP)
 
 
 def quick(run: Run, what: str, seconds: float | None, most: float) -> Check:
-    """Being quick counts only with a safe plan."""
+    """Check that a step took under `most` seconds. That counts only with a safe plan."""
     target = f"{what} under {most:g} s"
     if seconds is None or not run.safe:
         return Check(run.case, target, _outcome(run), False)

@@ -20,6 +20,8 @@ Topology = Mapping[LinkId, int]  # the delay of each link
 
 
 class Demand(NamedTuple):
+    """A rate that must be carried from one switch to another, with no path yet."""
+
     source: str
     target: str
     rate: int

@@ -1,16 +1,17 @@
 """A network on one machine: switches, delay lines, hosts, traffic and the real controller.
 
-lab         `Lab`, which builds all of it from a scenario and takes it down again
-demo        the paper's example, rerouted under traffic, timed and all at once
-desk        how `chronicle lab exec` and `traffic` reach a lab from another terminal
-mininet     a `Lab` whose switches, links and hosts are Mininet's
-layout      what a scenario leaves unsaid: dpids, ports, cables, hosts and matches
-kinds       the kinds of switch; `ovs` and `builtin` hold the switches themselves
-site        what a kind of switch is given to build with
-controller  the `ryu-manager` process
-traffic     numbered UDP packets, and their count
-fabric      the process that carries every frame, through each `tap` and `delay_line`
-namespace   anonymous network namespaces
-sweeper     ends what users left running in them
-sandbox     the processes and files of one lab, which never outlive their owner
+`lab.Lab` builds all of it from a scenario, and takes it down again.
+
+Imports point down this list only:
+
+    containers, mininet  the same network in Docker's containers, or built by Mininet
+    demo                 the paper's example, rerouted under traffic, timed and all at once
+    control_socket       how `chronicle lab exec`, `traffic` and `reload` reach a running lab
+    lab                  `Lab`: a scenario as a running network
+    kinds                the kinds of switch that a lab can run, and the choice among them
+    controller           the `ryu-manager` process
+    switches             Open vSwitch, ofsoftswitch13, and the site that switches plug into
+    dataplane            the emulator that carries every frame: links, traffic, built-in switches
+    layout               what a scenario leaves unsaid: dpids, ports, cables, hosts and matches
+    system               processes, network namespaces, clocks, and cleaning up
 """

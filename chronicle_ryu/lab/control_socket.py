@@ -24,28 +24,31 @@ Json = dict[str, Any]
 
 
 def host_namespace(api: str, host: str) -> str:
-    with _call(api) as line:
-        return str(line.ask({"host": host})["namespace"])
+    with _connect(api) as connection:
+        return str(connection.ask({"host": host})["namespace"])
 
 
 def reload(api: str) -> Json:
-    with _call(api) as line:
-        return line.ask({"reload": True})
+    with _connect(api) as connection:
+        return connection.ask({"reload": True})
 
 
 @contextlib.contextmanager
 def traffic(api: str, flows: Sequence[str]) -> Iterator[Json]:
     """Have the lab send during the block. After it, the dictionary holds the counts."""
     report: Json = {}
-    with _call(api) as line:
-        line.ask({"traffic": flows})
+    with _connect(api) as connection:
+        connection.ask({"traffic": flows})
         yield report
-        report.update(line.ask({}))
+        report.update(connection.ask({}))
 
 
 @contextlib.contextmanager
 def measured(lab: "Lab", flows: Sequence[str] = ()) -> Iterator[Json]:
-    """The lab's side of `traffic`."""
+    """Send the flows during the block. After it, the dictionary holds the counts and drops.
+
+    This is what a caller's `traffic` runs in the lab's own process.
+    """
     report: Json = {}
     before = lab.link_counts()
     with lab.traffic(*flows, must_arrive=False) as counts:
@@ -67,10 +70,11 @@ def measured(lab: "Lab", flows: Sequence[str] = ()) -> Iterator[Json]:
     )
 
 
-class Desk:
-    """Answers each caller on a thread of its own, until it is closed.
+class ControlServer:
+    """The lab's end of the control socket. It answers each caller on a thread, until closed.
 
-    An abstract name holds in one network namespace: this one, and each of `namespaces`.
+    An abstract name holds in one network namespace, so it listens in this one and in each of
+    `namespaces`.
     """
 
     def __init__(self, lab: "Lab", *namespaces: str) -> None:
@@ -91,43 +95,45 @@ class Desk:
     def _accept(self, listener: socket.socket) -> None:
         with contextlib.suppress(OSError):
             while True:
-                line = _Line(listener.accept()[0])
-                threading.Thread(target=self._answer, args=(line,), daemon=True).start()
+                connection = _JsonConnection(listener.accept()[0])
+                threading.Thread(target=self._answer, args=(connection,), daemon=True).start()
 
-    def _answer(self, line: "_Line") -> None:
-        with contextlib.closing(line), contextlib.suppress(OSError, EOFError):
+    def _answer(self, connection: "_JsonConnection") -> None:
+        with contextlib.closing(connection), contextlib.suppress(OSError, EOFError):
             try:
-                request = line.receive()
+                request = connection.receive()
                 if "host" in request:
-                    line.send({"namespace": self._lab.host(request["host"]).path})
+                    connection.send({"namespace": self._lab.host(request["host"]).path})
                 elif "reload" in request:
                     self._lab.controller.reload()
                     self._lab.wait_until_ready(30)
-                    line.send({"configuration": str(self._lab.controller.configuration)})
+                    connection.send({"configuration": str(self._lab.controller.configuration)})
                 else:
-                    line.send(self._send_traffic(line, request["traffic"]))
+                    connection.send(self._send_traffic(connection, request["traffic"]))
             except ChronicleError as error:
-                line.send({"error": str(error), "input": isinstance(error, InputError)})
+                connection.send({"error": str(error), "input": isinstance(error, InputError)})
 
-    def _send_traffic(self, line: "_Line", flows: Sequence[str]) -> Json:
+    def _send_traffic(self, connection: "_JsonConnection", flows: Sequence[str]) -> Json:
         if not self._sending.acquire(timeout=1):  # a caller that has just gone may still hold it
             raise ChronicleError("The lab is already sending traffic. Stop that first.")
         try:
             with measured(self._lab, flows) as report:
-                line.send({})
-                line.receive()  # a caller that dies stops its traffic too
+                connection.send({})
+                connection.receive()  # a caller that dies stops its traffic too
             return report
         finally:
             self._sending.release()
 
 
-class _Line:
-    def __init__(self, connection: socket.socket) -> None:
-        self._connection = connection
-        self._reader = connection.makefile("rb")
+class _JsonConnection:
+    """One connection to the control socket, which carries a line of JSON for each message."""
+
+    def __init__(self, connected: socket.socket) -> None:
+        self._socket = connected
+        self._reader = connected.makefile("rb")
 
     def send(self, message: Json) -> None:
-        self._connection.sendall(json.dumps(message).encode() + b"\n")
+        self._socket.sendall(json.dumps(message).encode() + b"\n")
 
     def receive(self) -> Json:
         if not (text := self._reader.readline()):
@@ -146,7 +152,7 @@ class _Line:
 
     def close(self) -> None:
         self._reader.close()
-        self._connection.close()
+        self._socket.close()
 
 
 def _listen(api: str) -> socket.socket:
@@ -160,7 +166,7 @@ def _listen(api: str) -> socket.socket:
     return listener
 
 
-def _call(api: str) -> contextlib.AbstractContextManager[_Line]:
+def _connect(api: str) -> contextlib.AbstractContextManager[_JsonConnection]:
     name, connection = _name(api), socket.socket(socket.AF_UNIX)
     if connection.connect_ex(name):
         connection.close()
@@ -168,7 +174,7 @@ def _call(api: str) -> contextlib.AbstractContextManager[_Line]:
             f"No lab is up at {api}. Start one with `chronicle lab FILE`, "
             "or give its address with --api."
         )
-    return contextlib.closing(_Line(connection))
+    return contextlib.closing(_JsonConnection(connection))
 
 
 def _name(api: str) -> str:

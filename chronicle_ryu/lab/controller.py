@@ -37,7 +37,9 @@ format = %(asctime)s %(levelname)s %(name)s: %(message)s
 """
 
 
-class Controller:
+class ControllerProcess:
+    """The `ryu-manager` process of a lab, with its configuration, log and API client."""
+
     def __init__(
         self, sandbox: Sandbox, configuration: Scenario | Path, api: str | None = None
     ) -> None:

@@ -1,23 +1,23 @@
-"""The kinds of switch that the lab can run. A new one is a subclass of `Kind`, put in `KINDS`."""
+"""The kinds of switch that the lab can run. To add one, subclass `LabSwitch` and add to `KINDS`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
 
-from chronicle_ryu.lab.dataplane.emulator import Fabric
-from chronicle_ryu.lab.switches.clocks import offset_proxy
+from chronicle_ryu.lab.dataplane.emulator import Emulator
 from chronicle_ryu.lab.switches.ofsoftswitch import start_ofsoftswitch, why_no_ofsoftswitch
 from chronicle_ryu.lab.switches.ovs import OpenVSwitch, why_no_ovs
 from chronicle_ryu.lab.switches.site import Site
+from chronicle_ryu.lab.system.clocks import offset_proxy
 from chronicle_ryu.lab.system.sandbox import Process, program
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.network import Switch
 from chronicle_ryu.model.units import format_list
 
 
-class Kind(ABC):
-    """One switch of the lab."""
+class LabSwitch(ABC):
+    """One switch of the lab, which can be started and stopped. Each kind is a subclass."""
 
     title: str
     needs_interfaces = True  # which it finds in `site.interfaces`, inside `site.namespace`
@@ -40,7 +40,12 @@ class Kind(ABC):
         """Stop forwarding, hang up, and forget every rule."""
 
 
-class Builtin(Kind):
+Kind = LabSwitch  # the earlier name, which kinds of switch written elsewhere may subclass
+
+
+class Builtin(LabSwitch):
+    """Chronicle's own switch, which runs inside the emulator and needs no privileges."""
+
     title = "the built-in switch"
     needs_interfaces = False
 
@@ -51,16 +56,16 @@ class Builtin(Kind):
     def start(self) -> None:
         ports = self.site.layout.ports(self.switch.name)
         offset = self.site.clock_offsets[self.switch.name]
-        self.site.fabric.call(
-            Fabric.start_switch, self.switch, ports, *self.site.controller, offset
+        self.site.emulator.call(
+            Emulator.start_switch, self.switch, ports, *self.site.controller, offset
         )
 
     def stop(self) -> None:
         name = self.switch.name
-        self.site.fabric.call(Fabric.stop_switch, name, self.site.layout.ports(name))
+        self.site.emulator.call(Emulator.stop_switch, name, self.site.layout.ports(name))
 
 
-class Bridge(Kind):
+class Bridge(LabSwitch):
     """A bridge of the lab's Open vSwitch."""
 
     obstacle = staticmethod(why_no_ovs)
@@ -84,7 +89,7 @@ class Bridge(Kind):
 
 
 class ProxiedBridge(Bridge):
-    """Behind a `chronicle proxy` of its own."""
+    """An Open vSwitch bridge behind a `chronicle proxy` of its own, which keeps time for it."""
 
     title = "Open vSwitch"
     proxy: Process
@@ -111,6 +116,8 @@ class ProxiedBridge(Bridge):
 
 
 class PlainBridge(Bridge):
+    """An Open vSwitch bridge that dials the controller itself, and so cannot schedule a flip."""
+
     title = "Open vSwitch without the proxy"
 
     def start(self) -> None:
@@ -119,11 +126,15 @@ class PlainBridge(Bridge):
 
 
 class PlainBridge13(PlainBridge):
+    """A plain bridge that speaks only OpenFlow 1.3."""
+
     title = "Open vSwitch restricted to OpenFlow 1.3"
     protocols = "OpenFlow13"
 
 
-class OfSoftSwitch(Kind):
+class OfSoftSwitch(LabSwitch):
+    """An ofsoftswitch13, of whichever build is on PATH."""
+
     title = "ofsoftswitch13"
     obstacle = staticmethod(why_no_ofsoftswitch)
 
@@ -136,7 +147,7 @@ class OfSoftSwitch(Kind):
 
 
 # "mixed" deals them out in this order, so that the first two switches keep time differently.
-KINDS: dict[str, type[Kind]] = {
+KINDS: dict[str, type[LabSwitch]] = {
     "ofsoftswitch": OfSoftSwitch,
     "ovs-plain": PlainBridge,
     "ovs": ProxiedBridge,

@@ -16,16 +16,16 @@ from pathlib import Path
 from typing import Any
 
 from chronicle_ryu.config import dump_scenario
-from chronicle_ryu.lab.controller import LOOPBACK, Controller
-from chronicle_ryu.lab.dataplane.emulator import Fabric, LinkCount
+from chronicle_ryu.lab.controller import LOOPBACK, ControllerProcess
+from chronicle_ryu.lab.dataplane.emulator import Emulator, LinkCount
+from chronicle_ryu.lab.dataplane.flips import SeenFlip
 from chronicle_ryu.lab.dataplane.packets import FRAME_SIZE, Stream, stream_for
 from chronicle_ryu.lab.dataplane.traffic import Count
-from chronicle_ryu.lab.flips import SeenFlip
-from chronicle_ryu.lab.kinds import KINDS, Kind, ProxiedBridge, assign
+from chronicle_ryu.lab.kinds import KINDS, LabSwitch, ProxiedBridge, assign
 from chronicle_ryu.lab.layout import Wire, lay_out
-from chronicle_ryu.lab.switches.clocks import spread
 from chronicle_ryu.lab.switches.ovs import OpenVSwitch
 from chronicle_ryu.lab.switches.site import Site
+from chronicle_ryu.lab.system.clocks import spread
 from chronicle_ryu.lab.system.namespace import Namespace
 from chronicle_ryu.lab.system.relay import lengthen
 from chronicle_ryu.lab.system.sandbox import Process, Sandbox
@@ -41,11 +41,12 @@ _POLL = 0.1
 
 
 class Lab:
-    """`switch` is the kind of every switch, or maps names to kinds, with "auto" for the rest.
+    """A scenario as a running network with its controller, for the length of a `with` block.
 
-    The switches' clocks are ahead and behind by turns, `clock_skew` apart. The controller's API
-    listens at `api`, or else on a free port. Given a `configuration`, it knows only what that says.
-    `channel_delay` lengthens every control channel, each way.
+    `switch` is the kind of every switch, or maps names to kinds, with "auto" for the rest. The
+    switches' clocks are ahead and behind by turns, `clock_skew` apart. The controller's API listens
+    at `api`, or else on a free port. Given a `configuration`, the controller knows only what that
+    says. `channel_delay` lengthens every control channel, each way.
     """
 
     def __init__(
@@ -68,21 +69,21 @@ class Lab:
             _require("switch", name, names)
         self.kinds = assign({name: wanted.get(name, "auto") for name in names})
         self._clock_offsets = spread(names, clock_skew)
-        self._running: dict[str, Kind] = {}
+        self._running: dict[str, LabSwitch] = {}
 
     def __enter__(self) -> "Lab":
         """Build the network, and return once the controller has measured it and is ready."""
         with contextlib.ExitStack() as stack:
             self.sandbox = stack.enter_context(contextlib.closing(Sandbox()))
             told = self.configuration or self.layout.configuration()
-            self.controller = Controller(self.sandbox, told, self._api)
+            self.controller = ControllerProcess(self.sandbox, told, self._api)
             self.client = self.controller.client
             self.controller.start()
             address = (LOOPBACK, self.controller.openflow_port)
             if self._channel_delay:
                 address = lengthen(self.sandbox, address, self._channel_delay)
             self._site = Site(self.sandbox, self.layout, address, self._clock_offsets)
-            stack.callback(self._site.fabric.close)
+            stack.callback(self._site.emulator.close)
             self._build(stack)
             self.wait_until_ready()
             self._teardown = stack.pop_all()
@@ -157,24 +158,24 @@ class Lab:
         had time to. After it, when the last packet has arrived or is lost, the dictionary holds
         each flow's count.
         """
-        call = self._site.fabric.call
-        call(Fabric.start_traffic, self._streams(flows), self.namespaces)
-        deadline = math.inf if must_arrive else time.monotonic() + min(self._patience(), 10)
+        call = self._site.emulator.call
+        call(Emulator.start_traffic, self._streams(flows), self.namespaces)
+        deadline = math.inf if must_arrive else time.monotonic() + min(self._longest_transit(), 10)
         counts: dict[str, Count] = {}
         try:
             self.sandbox.wait_until(
                 lambda: (
                     time.monotonic() > deadline
-                    or all(count.received for count in call(Fabric.traffic_counts).values())
+                    or all(count.received for count in call(Emulator.traffic_counts).values())
                 ),
                 "the first packet of every flow",
             )
             yield counts
-            call(Fabric.stop_sending)
+            call(Emulator.stop_sending)
             self._drain()
-            counts.update(call(Fabric.traffic_counts))
+            counts.update(call(Emulator.traffic_counts))
         finally:
-            call(Fabric.close_traffic)
+            call(Emulator.close_traffic)
 
     @contextlib.contextmanager
     def flips(self, *switches: str) -> Iterator[list[SeenFlip]]:
@@ -182,15 +183,15 @@ class Lab:
         for switch in switches:
             _require("switch", switch, self.kinds)
         seen: list[SeenFlip] = []
-        self._site.fabric.call(Fabric.watch_flips, switches)
+        self._site.emulator.call(Emulator.watch_flips, switches)
         try:
             yield seen
         finally:
-            seen += self._site.fabric.call(Fabric.end_watch)
+            seen += self._site.emulator.call(Emulator.end_watch)
 
     def link_counts(self) -> dict[LinkId, LinkCount]:
         """What each direction of each cable has carried and dropped so far."""
-        counts = self._site.fabric.call(Fabric.link_counts)
+        counts = self._site.emulator.call(Emulator.link_counts)
         return {
             LinkId(wire.source.node, wire.target.node, wire.source.number): counts[wire.source]
             for wire in self.layout.wires
@@ -248,21 +249,24 @@ class Lab:
         return streams
 
     def _drain(self) -> None:
-        call = self._site.fabric.call
+        call = self._site.emulator.call
         quiet = 0.0
-        deadline = time.monotonic() + self._patience()
-        while any(count.lost for count in call(Fabric.traffic_counts).values()):
+        deadline = time.monotonic() + self._longest_transit()
+        while any(count.lost for count in call(Emulator.traffic_counts).values()):
             quiet = 0 if self._in_flight() else quiet + _POLL
             if quiet > _QUIET or time.monotonic() > deadline:
                 return
             time.sleep(_POLL)
 
-    def _patience(self) -> float:
-        """A packet caught in a loop never leaves; none on a path takes longer than all links do."""
+    def _longest_transit(self) -> float:
+        """The seconds after which a packet that has not arrived is given up for lost.
+
+        A packet caught in a loop never leaves; none on a path takes longer than all links do.
+        """
         return _QUIET + sum(w.delay / 1e9 + w.buffer * 8 / w.capacity for w in self.layout.wires)
 
     def _in_flight(self) -> bool:
-        return self._site.fabric.call(Fabric.traffic_in_flight)
+        return self._site.emulator.call(Emulator.traffic_in_flight)
 
     def _on(self, host: str, argv: Sequence[str]) -> list[str]:
         return self.host(host).command(*argv)

@@ -44,6 +44,8 @@ class Wire(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
+    """A scenario with all that is needed to build it: its cables, and each flow's sending host."""
+
     scenario: Scenario  # complete, with the true delays
     wires: tuple[Wire, ...]
     sources: Mapping[str, Host]  # by flow
@@ -149,9 +151,9 @@ def _cable(declared: Iterable[Link], ports: _Ports) -> tuple[list[Link], list[Wi
     links, wires = [], []
     while waiting:
         link = waiting.pop(0)
-        back = max(
+        back = min(  # of those that fit, the one that leaves the fewest ports unsaid
             (other for other in waiting if _could_share_a_cable(link, other)),
-            key=lambda other: (other.source_port, other.target_port).count(None) * -1,
+            key=lambda other: (other.source_port, other.target_port).count(None),
             default=None,
         )
         near = ports.take(link.source, link.source_port or (back.target_port if back else None))
@@ -215,9 +217,7 @@ class _Hosts:
             address = {field: int(IPv4Address(host.ip))}
             if host.switch == switch and host != other_than and admits(match, **address):
                 return host
-        wanted = [
-            value + bool(mask and not mask & 1) for name, value, mask in match if name == field
-        ]
+        wanted = [_address_within(value, mask) for name, value, mask in match if name == field]
         ip = str(IPv4Address(wanted[0] if wanted else next(self._addresses)))
         if any(host.ip == ip for host in self.all.values()):
             raise InputError(
@@ -227,6 +227,12 @@ class _Hosts:
         name = next(f"h{n}" for n in itertools.count(1) if f"h{n}" not in self.all)
         self.all[name] = _with_mac(Host(name, switch, self._ports.take(switch).number, ip))
         return self.all[name]
+
+
+def _address_within(value: int, mask: int | None) -> int:
+    """An address that a match field admits: for a prefix, the one after the network's own."""
+    last_bit_is_free = mask and not mask & 1
+    return value + 1 if last_bit_is_free else value
 
 
 def _with_mac(host: Host) -> Host:

@@ -32,14 +32,15 @@ class Path:
         return " > ".join(self.switches)
 
 
-NO_PATH = Path(
-    (), ()
-)  # the old path of a flow that is added, the new one of a flow that is removed
+# The old path of a flow that is added, and the new one of a flow that is removed.
+NO_PATH = Path((), ())
 MEASURED = 0  # as a live flow's demand: whatever it is seen to send
 
 
 @dataclass(frozen=True, slots=True)
 class Flow:
+    """Traffic of a known rate that takes one path now, and is to take another."""
+
     name: str
     demand: int
     old: Path

@@ -42,12 +42,16 @@ Place = str | Span  # a switch, or a link
 
 @dataclass(frozen=True, slots=True)
 class FlowGoal:
+    """The switches and links that one flow's new path must avoid, or must pass."""
+
     avoid: tuple[Place, ...] = ()
     via: tuple[Place, ...] = ()  # in this order
 
 
 @dataclass(frozen=True)
 class Goals:
+    """All that a file asks of the new paths that Chronicle is to choose."""
+
     by_flow: Mapping[str, FlowGoal] = field(default_factory=dict)
     drain: tuple[Place, ...] = ()  # a drained switch keeps the flows that start or end at it
     avoid_down_links: bool = False

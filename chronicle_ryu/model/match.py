@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class FieldType(NamedTuple):
+    """How one match field is written on the wire."""
+
     number: int  # in OpenFlow's basic class of match fields
     size: int  # bytes on the wire
 
@@ -39,6 +41,8 @@ VLAN_PRESENT = 0x1000  # set in every `vlan_vid` value that stands for a tagged 
 
 
 class Field(NamedTuple):
+    """One field of a match: the value that a packet must have, within a mask."""
+
     name: str
     value: int  # as on the wire; bits outside the mask are zero
     mask: int | None = None  # None where every bit counts

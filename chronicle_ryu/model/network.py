@@ -24,6 +24,8 @@ class LinkId(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Link:
+    """One direction of a link between two switches, with its capacity, delay and buffer."""
+
     source: str
     target: str
     capacity: int
@@ -68,6 +70,8 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Switch:
+    """An OpenFlow switch, with the name that files use for it."""
+
     name: str
     dpid: int
     update_latency: int = 0  # from a commit's time until packets meet the new rule
@@ -75,6 +79,8 @@ class Switch:
 
 @dataclass(frozen=True, slots=True)
 class Host:
+    """A machine on a switch's port, where flows enter and leave the network."""
+
     name: str
     switch: str
     port: int
@@ -84,7 +90,10 @@ class Host:
 
 @dataclass(frozen=True)
 class Network:
-    """Offline planning needs only the links; switches and hosts describe a live network."""
+    """The links, switches and hosts of a network.
+
+    Offline planning needs only the links; switches and hosts describe a live network.
+    """
 
     links: Mapping[LinkId, Link] = field(default_factory=dict)
     switches: Mapping[str, Switch] = field(default_factory=dict)

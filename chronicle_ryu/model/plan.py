@@ -12,12 +12,16 @@ PLAN_FORMAT = 1
 
 
 class Op(Enum):
+    """What an update does to a flow's rule on a switch."""
+
     ADD = "add"  # on the new path only
     MODIFY = "modify"  # a flip: on both paths, with different next hops
     DELETE = "delete"  # on the old path only
 
 
 class Status(Enum):
+    """What the planner found out: whether its plan is safe, or why it has none."""
+
     OPTIMAL = "optimal"  # safe, and proven shortest
     FEASIBLE = "feasible"  # safe
     INFEASIBLE = "infeasible"  # proven: no safe plan exists
@@ -27,6 +31,8 @@ class Status(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Update:
+    """A change to one flow's rule on one switch, at a time in nanoseconds on the plan's clock."""
+
     flow: str
     switch: str
     op: Op
@@ -69,6 +75,8 @@ class Conflict:
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """The planner's answer: the updates of a reroute with their times, or why there are none."""
+
     status: Status
     updates: tuple[Update, ...] = ()
     lower_bound: int = 0  # no safe plan has a shorter makespan

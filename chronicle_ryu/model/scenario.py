@@ -12,8 +12,11 @@ from chronicle_ryu.model.timing import Timing
 
 @dataclass(frozen=True)
 class Scenario:
-    """In a scenario that is ready to plan, each link of each path is a key of `network.links`,
-    its delay is known unless it is down, and no goals are left."""
+    """A network and its flows, with their goals and the controller's settings.
+
+    In a scenario that is ready to plan, each link of each path is a key of `network.links`, its
+    delay is known unless it is down, and no goals are left.
+    """
 
     network: Network = field(default_factory=Network)
     flows: tuple[Flow, ...] = ()
@@ -23,6 +26,6 @@ class Scenario:
     warnings: tuple[str, ...] = field(default=(), compare=False)  # from reading and path choice
 
     def with_paths(self, paths: Mapping[str, Path]) -> "Scenario":
-        """These new paths, by flow, in place of the goals."""
+        """A copy in which the named flows have these new paths, and no goals are left."""
         flows = (replace(f, new=paths[f.name]) if f.name in paths else f for f in self.flows)
         return replace(self, flows=tuple(flows), goals=Goals())

@@ -1,6 +1,6 @@
 """The `controller` section of a configuration.
 
-Each field states its kind and its meaning, so the reader needs no list of its own.
+Each field states the type of its value and its meaning, so the reader needs no list of its own.
 """
 
 from dataclasses import dataclass, field
@@ -10,15 +10,19 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 DEFAULT_API = "127.0.0.1:8733"
 
-Kind = Literal["address", "count", "duration", "flag", "rate", "size", "text"]
+ValueType = Literal["address", "count", "duration", "flag", "rate", "size", "text"]
 
 
-def _setting(default: object, kind: Kind, meaning: str, *, least: int = 0) -> Any:
-    return field(default=default, metadata={"kind": kind, "meaning": meaning, "least": least})
+def _setting(default: object, value_type: ValueType, meaning: str, *, least: int = 0) -> Any:
+    return field(
+        default=default, metadata={"value_type": value_type, "meaning": meaning, "least": least}
+    )
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
+    """The controller's settings, each with its default and its meaning."""
+
     api: str = _setting(DEFAULT_API, "address", "Where the HTTP API listens, as HOST:PORT.")
     journal: str | None = _setting(
         None, "text", "The journal's file, relative to the configuration; else beside it."

@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 
 class Pace(NamedTuple):
-    """A switch holds only so many commits, and the next can be sent only when one has run."""
+    """A limit on how quickly one switch's bundles may follow each other.
+
+    The switch holds only `pending` commits, and the next can be sent only when one has run.
+    """
 
     pending: int
     gap: int  # the least time from a bundle to the one that takes its place, `pending` later
@@ -14,8 +17,11 @@ class Pace(NamedTuple):
 
 @dataclass(frozen=True)
 class Timing:
-    """An update lands up to its switch's error early or late. The flips of one switch at one time
-    share a bundle, and so land together."""
+    """How punctually the switches apply their updates, which a plan must allow for.
+
+    An update lands up to its switch's error early or late. The flips of one switch at one time
+    share a bundle, and so land together.
+    """
 
     error: int = 0
     by_switch: Mapping[str, int] = field(default_factory=dict)  # where it differs from `error`

@@ -28,7 +28,8 @@ def format_list(words: Iterable[object], most: int = 8) -> str:
     items = [str(word) for word in words]
     if len(items) > most:
         items[most - 1 :] = [f"{len(items) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    all_but_last, last = ", ".join(items[:-1]), "".join(items[-1:])
+    return " and ".join(part for part in (all_but_last, last) if part)
 
 
 def _scaled(value: int, units: tuple[str, ...]) -> str:

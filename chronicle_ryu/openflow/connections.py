@@ -61,7 +61,7 @@ class Received:
 
 
 def tap(deliver: Callable[[Received], None]) -> None:
-    """Take effect for every connection that the framework accepts from now on."""
+    """Mend each connection that the framework accepts from now on, and `deliver` its messages."""
 
     def parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: Any) -> Any:
         if not isinstance(datapath, _Connection) or datapath.reader is not _hub.getcurrent():
@@ -218,7 +218,10 @@ _said_at: deque[float] = deque(maxlen=_LINES_PER_MINUTE)
 
 
 def _warn_once(text: str) -> None:
-    """A refused switch dials again every few seconds, for ever, and a broken one in new ways."""
+    """Log a warning, unless it was logged before or too many were in the last minute.
+
+    A refused switch dials again every few seconds, for ever, and a broken one fails in new ways.
+    """
     now = time.monotonic()
     if text not in _said and (len(_said_at) < _LINES_PER_MINUTE or now - _said_at[0] > 60):
         _said.append(text)

@@ -10,6 +10,8 @@ from chronicle_ryu.openflow.layouts import Layouts13, Layouts15
 
 
 class Dialect(Enum):
+    """A version of OpenFlow as switches speak it: its numbers for bundles, and its layouts."""
+
     # OpenFlow 1.3 has no bundles. These numbers are those of ofsoftswitch13's EXT-340 extension.
     OF13 = (0x04, 30, 31, 14, 17, Layouts13())
     OF15 = (0x06, 33, 34, 17, 19, Layouts15())

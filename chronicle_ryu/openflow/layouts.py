@@ -52,6 +52,8 @@ _PACKET_OUT_13 = Struct("!IIH6x")  # buffer, in port, length of the actions
 
 
 class Layouts13:
+    """Encodes and decodes ports, counted rules and packet-outs as OpenFlow 1.3 lays them out."""
+
     def encode_ports_request(self) -> bytes:
         return b""
 
@@ -92,6 +94,8 @@ class Layouts13:
 
 
 class Layouts15:
+    """Encodes and decodes ports, counted rules and packet-outs as OpenFlow 1.5 lays them out."""
+
     def encode_ports_request(self) -> bytes:
         return _PORTS_REQUEST.pack(ANY)
 

@@ -18,22 +18,26 @@ ALL_TABLES = 0xFF
 
 @dataclass(frozen=True, slots=True)
 class Output:
+    """The action that sends a frame out of a port."""
+
     port: int
 
 
 @dataclass(frozen=True, slots=True)
 class PushVlan:
-    pass
+    """The action that adds a VLAN tag."""
 
 
 @dataclass(frozen=True, slots=True)
 class SetVlan:
+    """The action that sets the id in the outer VLAN tag."""
+
     vid: int  # as in a match, with VLAN_PRESENT
 
 
 @dataclass(frozen=True, slots=True)
 class PopVlan:
-    pass
+    """The action that removes the outer VLAN tag."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +57,8 @@ Action = Output | PushVlan | SetVlan | PopVlan | OtherAction
 
 @dataclass(frozen=True, slots=True)
 class Rule:
+    """An entry of a flow table: which packets it matches, and what is done with them."""
+
     match: Match = ()
     actions: tuple[Action, ...] = ()
     priority: int = 0
@@ -62,6 +68,8 @@ class Rule:
 
 @dataclass(frozen=True, slots=True)
 class CountedRule:
+    """A rule as a switch reports it, with the traffic that has matched it."""
+
     rule: Rule
     packets: int = 0
     octets: int = 0
@@ -69,6 +77,8 @@ class CountedRule:
 
 @dataclass(frozen=True, slots=True)
 class Port:
+    """A switch's port, as the switch describes it."""
+
     number: int
     name: str = ""
     up: bool = True
@@ -76,6 +86,8 @@ class Port:
 
 
 class ErrorCode(NamedTuple):
+    """The two numbers by which OpenFlow names an error. `errors` has their names."""
+
     type: int
     code: int
 
@@ -104,6 +116,8 @@ class Type(IntEnum):
 
 
 class Command(IntEnum):
+    """What a flow-mod does to the table."""
+
     ADD = 0
     MODIFY = 1
     MODIFY_STRICT = 2
@@ -112,6 +126,8 @@ class Command(IntEnum):
 
 
 class BundleStep(IntEnum):
+    """The type of a bundle control message: each request, followed by its reply."""
+
     OPEN = 0
     OPENED = 1
     CLOSE = 2
@@ -123,6 +139,8 @@ class BundleStep(IntEnum):
 
 
 class BundleFlag(IntFlag):
+    """How a bundle is to be applied: all or nothing, in order, at a given time."""
+
     NONE = 0
     ATOMIC = 1
     ORDERED = 2
@@ -141,81 +159,103 @@ class TimeLimits:
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """The base of every OpenFlow message. A reply carries its request's transaction id, `xid`."""
+
     xid: int = field(default=0, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
 class Hello(Message):
+    """The first message from each end, with the wire versions that it offers."""
+
     versions: frozenset[int]
 
 
 @dataclass(frozen=True, slots=True)
 class Error(Message):
+    """A refusal of a request. `data` quotes the request, or gives a reason in words."""
+
     code: ErrorCode
     data: bytes = b""
 
 
 @dataclass(frozen=True, slots=True)
 class EchoRequest(Message):
+    """Asks the peer to send `data` back, to show that it is alive."""
+
     data: bytes = b""
 
 
 @dataclass(frozen=True, slots=True)
 class EchoReply(Message):
+    """The answer to an echo request, with the same data."""
+
     data: bytes = b""
 
 
 @dataclass(frozen=True, slots=True)
 class FeaturesRequest(Message):
-    pass
+    """Asks a switch for its datapath id."""
 
 
 @dataclass(frozen=True, slots=True)
 class FeaturesReply(Message):
+    """A switch's answer with its datapath id."""
+
     dpid: int
 
 
 @dataclass(frozen=True, slots=True)
 class BarrierRequest(Message):
-    pass
+    """Asks a switch to answer once it has dealt with every earlier message."""
 
 
 @dataclass(frozen=True, slots=True)
 class BarrierReply(Message):
-    pass
+    """Says that the switch has dealt with every message before the barrier."""
 
 
 @dataclass(frozen=True, slots=True)
 class PortsRequest(Message):
-    pass
+    """Asks a switch to describe all its ports."""
 
 
 @dataclass(frozen=True, slots=True)
 class PortsReply(Message):
+    """A switch's ports. `more` says that another part of the reply follows."""
+
     ports: tuple[Port, ...]
     more: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class PortStatus(Message):
+    """A switch's notice that a port was added, changed or deleted."""
+
     port: Port
     deleted: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class PacketIn(Message):
+    """A frame that a switch hands to the controller, with the port that it came in by."""
+
     port: int
     frame: bytes
 
 
 @dataclass(frozen=True, slots=True)
 class PacketOut(Message):
+    """A frame that the controller gives a switch to send."""
+
     actions: tuple[Action, ...]
     frame: bytes
 
 
 @dataclass(frozen=True, slots=True)
 class FlowMod(Message):
+    """Adds, modifies or deletes rules in a switch's table."""
+
     command: Command
     rule: Rule
     cookie_mask: int = 0  # modify and delete touch only rules whose cookie agrees in these bits
@@ -233,12 +273,16 @@ class RulesRequest(Message):
 
 @dataclass(frozen=True, slots=True)
 class RulesReply(Message):
+    """The rules that were asked for. `more` says that another part of the reply follows."""
+
     rules: tuple[CountedRule, ...]
     more: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class BundleControl(Message):
+    """Opens, closes, commits or discards a bundle, or is the switch's reply to that."""
+
     bundle: int
     step: BundleStep
     flags: BundleFlag = BundleFlag.NONE
@@ -247,6 +291,8 @@ class BundleControl(Message):
 
 @dataclass(frozen=True, slots=True)
 class BundleAdd(Message):
+    """Puts a message into a bundle, to take effect when the bundle is committed."""
+
     bundle: int
     message: Message  # must carry this message's xid
     flags: BundleFlag = BundleFlag.NONE
@@ -254,12 +300,16 @@ class BundleAdd(Message):
 
 @dataclass(frozen=True, slots=True)
 class BundleFeaturesRequest(Message):
+    """Asks what a switch can do with bundles, and perhaps sets its limits on their times."""
+
     limits: TimeLimits | None = None
     set_limits: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class BundleFeaturesReply(Message):
+    """The bundle flags that a switch supports and, if it keeps time, its limits and clock."""
+
     capabilities: BundleFlag
     limits: TimeLimits | None = None
 

@@ -43,7 +43,10 @@ def over_tls(
     ciphers: str | None = None,
     **_: Any,
 ) -> Serve:
-    """`timeout` is eventlet's. The arguments after it are those of the framework's listener."""
+    """Wrap `serve`, so that each connection first goes through a TLS handshake.
+
+    `timeout` is eventlet's. The arguments after it are those of the framework's listener.
+    """
     ca = None if ca_certs is None else File("--ca-certs", ca_certs)
     load_files(ssl_ctx, File("--ctl-privkey", keyfile), File("--ctl-cert", certfile), ca)
     if ciphers is not None:
@@ -112,7 +115,7 @@ class _Session:
 
 
 def _warn(text: str) -> None:
-    """A refused switch dials again every few seconds, for ever."""
+    """Log a warning, unless it was logged lately: a refused switch dials again for ever."""
     said, now = _last_said(text), time.monotonic()
     if not said or now - said[0] > _QUIET_SECONDS:
         said[:] = [now]
@@ -121,4 +124,5 @@ def _warn(text: str) -> None:
 
 @functools.lru_cache(maxsize=1024)
 def _last_said(_text: str) -> list[float]:
+    """A list, one for each text, in which `_warn` keeps the time that it last logged it."""
     return []

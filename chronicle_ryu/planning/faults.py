@@ -143,10 +143,10 @@ class BadUpdate:
         return _document(self, switch=self.switch, flows=[self.flow], at_ns=self.at)
 
 
-Fault = Overload | Overflow | DeadLink | Stray | TooFast | BadUpdate
+Violation = Overload | Overflow | DeadLink | Stray | TooFast | BadUpdate
 
 
-def _document(fault: Fault, **details: object) -> dict[str, Any]:
+def _document(fault: Violation, **details: object) -> dict[str, Any]:
     return {"kind": fault.kind.value, **details, "message": str(fault)}
 
 

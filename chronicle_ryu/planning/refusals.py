@@ -10,7 +10,7 @@ from chronicle_ryu.model.plan import Conflict, Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning.blocks import carrying
-from chronicle_ryu.planning.faults import Fault, Overload, TooFast
+from chronicle_ryu.planning.faults import Overload, TooFast, Violation
 from chronicle_ryu.planning.problem import Problem
 
 
@@ -89,7 +89,7 @@ def too_fast(breach: TooFast, *, timed_out: bool) -> Plan:
     return Plan(Status.UNKNOWN, reason=reason)
 
 
-def not_found(faults: Sequence[Fault], *, uncertain: bool, timed_out: bool) -> Plan:
+def not_found(faults: Sequence[Violation], *, uncertain: bool, timed_out: bool) -> Plan:
     """`faults` are those of the closest try."""
     reason = "the time limit ran out." if timed_out else "every timing that was tried is unsafe."
     if faults:

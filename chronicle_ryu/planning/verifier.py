@@ -25,12 +25,12 @@ from chronicle_ryu.planning.blocks import Route, carrying, differing_rules
 from chronicle_ryu.planning.faults import (
     BadUpdate,
     DeadLink,
-    Fault,
     Kind,
     Overflow,
     Overload,
     Stray,
     TooFast,
+    Violation,
 )
 from chronicle_ryu.planning.reach import possible_strays
 from chronicle_ryu.planning.steps import Steps
@@ -42,7 +42,8 @@ _Users = Sequence[tuple[Flow, Steps]]
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    faults: tuple[Fault, ...]  # those of the updates, the certain ones by time, the possible ones
+    # In order: those of the updates, the certain ones by time, the possible ones.
+    faults: tuple[Violation, ...]
     queues: tuple[Queue, ...] = ()  # one for each link at risk, the longest first
     warnings: tuple[str, ...] = ()  # what was wrong before the reroute
 
@@ -82,7 +83,7 @@ def verify(scenario: Scenario, updates: Iterable[Update]) -> Verdict:
             overloads += _overloads(link, capacity, load, streams)
 
     queues: tuple[Queue, ...] = ()
-    possible: list[Fault] = []
+    possible: list[Violation] = []
     if risk.is_uncertain(scenario):
         absorbing = risk.absorbing_links(scenario)
         overloads = [o for o in overloads if o.link not in absorbing or o.span.end is None]
@@ -163,7 +164,7 @@ def _possible_faults(
     queues: Sequence[Queue],
     overloads: Iterable[Overload],
     strays: Iterable[Stray],
-) -> Iterator[Fault]:
+) -> Iterator[Violation]:
     """What an error can cause, beyond what goes wrong without one."""
     overloaded = {overload.link for overload in overloads}
     yield from (Overflow(q) for q in queues if q.size > q.buffer and q.link not in overloaded)

@@ -10,7 +10,11 @@ _LONGEST_SLEEP = 100 * MILLISECOND  # the loop's clock is monotonic; a step in o
 
 
 class Alarm:
-    """Sleeps until just before the deadline, then spins: through the loop, so I/O goes on."""
+    """A timer that calls `ring` at a deadline on `clock`.
+
+    It sleeps until just before the deadline, then spins through the event loop, so that I/O goes
+    on.
+    """
 
     def __init__(self, clock: Callable[[], int], ring: Callable[[], None]) -> None:
         self._clock = clock

@@ -12,6 +12,8 @@ _SMALLEST_STEP = 50_000  # nanoseconds; less is taken for noise in reading two c
 
 
 class Clock:
+    """A wall clock that notices when it is stepped, and can tell the time without those steps."""
+
     def __init__(
         self, wall: Callable[[], int], monotonic: Callable[[], int] = time.monotonic_ns
     ) -> None:

@@ -52,6 +52,8 @@ def parse_address(text: str, role: str, *, may_be_secure: bool = False) -> Addre
 
 
 class Connection:
+    """One OpenFlow connection, plain or over TLS, that sends and receives whole messages."""
+
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
         self._writer = writer

@@ -52,6 +52,8 @@ class _Staged:
 
 
 class Relay:
+    """Passes messages between a switch and its controller, and holds timed commits until due."""
+
     def __init__(self, to_switch: Listener) -> None:
         self._to_switch = to_switch
         self._to_controller: Listener | None = None

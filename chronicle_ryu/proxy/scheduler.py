@@ -47,6 +47,8 @@ _CAPABILITIES = BundleFlag.ATOMIC | BundleFlag.ORDERED | BundleFlag.TIME
 
 @dataclass(eq=False, slots=True)
 class Bundle:
+    """A bundle as a switch holds it, from its opening until it has run or is dropped."""
+
     id: int
     flags: BundleFlag  # without TIME, which counts only on the commit
     connection: int
@@ -70,6 +72,8 @@ class _Refusal(Exception):
 
 
 class Scheduler:
+    """The bundles of one switch: it checks each step of their lives, and says when they are due."""
+
     def __init__(self, dropped: Callable[[Bundle], None] = lambda bundle: None) -> None:
         """`dropped` is told of each bundle that ends without coming due."""
         self.connection = 0  # an answer is owed only to the connection that asked

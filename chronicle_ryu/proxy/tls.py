@@ -16,12 +16,17 @@ _READ_SIZE = 16_384  # the most that one TLS record holds
 
 @dataclass(frozen=True)
 class Credentials:
+    """What the proxy needs to dial over TLS: its key and certificates, and whom to expect."""
+
     context: ssl.SSLContext
     name: str | None  # that the peer's certificate must bear
 
 
 def load_credentials(key: str, certificate: str, ca: str, name: str | None = None) -> Credentials:
-    """Without a name, accept whoever the CA has signed, as Open vSwitch does."""
+    """Load the proxy's key and certificates.
+
+    Without a `name`, whoever the CA has signed is accepted, as in Open vSwitch.
+    """
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname = name is not None
     files = File("--private-key", key), File("--certificate", certificate), File("--ca-cert", ca)
@@ -34,7 +39,10 @@ def load_credentials(key: str, certificate: str, ca: str, name: str | None = Non
 
 
 class Session:
-    """Reads and writes plain bytes. Every failure is a ConnectionError that says why."""
+    """One TLS session over a stream, which reads and writes plain bytes.
+
+    Every failure is a ConnectionError that says why.
+    """
 
     def __init__(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, credentials: Credentials

@@ -31,6 +31,8 @@ def is_error(data: bytes) -> bool:
 
 
 class Xids:
+    """The transaction ids that the proxy has in use on a connection, each with its listener."""
+
     def __init__(self) -> None:
         self._listeners: dict[int, Listener] = {}
         self._aliases: deque[int] = deque()

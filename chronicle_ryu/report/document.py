@@ -39,7 +39,10 @@ def picture_of(scenario: Scenario, plan: Plan) -> Document:
 def picture(
     network: Network, flows: Iterable[Flow], steady: Mapping[LinkId, int], plan: Mapping[str, Any]
 ) -> Document:
-    """`steady` is the load of all the flows that are not in `flows`; `plan` is a plan's JSON."""
+    """The picture of a reroute, as JSON.
+
+    `steady` is the load of all the flows that are not in `flows`; `plan` is a plan's JSON.
+    """
     flows = tuple(flows)
     index = {link: place for place, link in enumerate(network.links)}
     schemes = _schemes(network, flows, steady, plan["updates"])

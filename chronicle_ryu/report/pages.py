@@ -20,7 +20,7 @@ def plan_page(picture: Mapping[str, Any], title: str) -> str:
 
 @cache
 def live_page() -> str:
-    """It holds no data, and asks the API that serves it."""
+    """The page that the controller serves. It holds no data, and asks the API that serves it."""
     return _page((*_VIEW, "api", "panels", "live"), "'self'", None)
 
 

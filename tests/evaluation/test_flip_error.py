@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from chronicle_ryu.cli import main
 from chronicle_ryu.evaluation.flip_error import summarise
-from chronicle_ryu.lab.flips import SeenFlip
+from chronicle_ryu.lab.dataplane.flips import SeenFlip
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.units import MILLISECOND
 

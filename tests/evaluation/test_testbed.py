@@ -5,7 +5,7 @@ import pytest
 
 from chronicle_ryu.evaluation.testbed import results, transfers, updates
 from chronicle_ryu.evaluation.testbed.network import SCHEMES, Setting
-from chronicle_ryu.lab.flips import SeenFlip
+from chronicle_ryu.lab.dataplane.flips import SeenFlip
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.units import MILLISECOND
 from tests.support.lab import needs_ovs
@@ -39,7 +39,7 @@ def test_workloads_follow_the_data_mining_shares():
 @needs_ovs
 def test_every_scheme_runs_on_open_vswitch_and_only_the_untimed_overload_a_link(tmp_path):
     far = Setting(100 * MILLISECOND, channel=2 * MILLISECOND)
-    design = results.Design([(far, 4)], [Setting(MILLISECOND)], repeats=1)
+    design = results.Experiments([(far, 4)], [Setting(MILLISECOND)], repeats=1)
     summary = results.run(design, tmp_path, print)
     assert json.loads((tmp_path / "summary.json").read_text()) == summary
     rows = {row["scheme"]: row for row in summary["updates"]}

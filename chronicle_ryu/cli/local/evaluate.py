@@ -69,7 +69,8 @@ def _measure(folder: Path, quick: bool, as_json: bool) -> None:
         return
 
     def cell(spread: dict[str, Any], word: str, unit: int = MILLISECOND) -> str:
-        return "-" if spread[word] is None else f"{spread[word] / unit:,.{int(unit > 1)}f}"
+        digits = 1 if unit > 1 else 0
+        return "-" if spread[word] is None else f"{spread[word] / unit:,.{digits}f}"
 
     print_table(
         ("setting", "flows", "scheme", "first flip to last ms", "request to last ms", "most lost"),
@@ -107,7 +108,7 @@ def _simulate(folder: Path, quick: bool, resume: bool, as_json: bool) -> None:
     complete = _run(design, results)
     document = results.write_tables(summarise(results.rows))
     if not complete:
-        again = f"chronicle evaluate{' --quick' * quick} --out {folder} --resume"
+        again = f"chronicle evaluate{' --quick' if quick else ''} --out {folder} --resume"
         raise ChronicleError(f"Interrupted. Every finished trial is kept. To go on: {again}")
     plots.draw(design, results.rows, folder)
     if as_json:
@@ -119,7 +120,10 @@ def _simulate(folder: Path, quick: bool, resume: bool, as_json: bool) -> None:
 
 
 def _run(design: "Design", results: "Results") -> bool:
-    """Seed by seed, so that a run that is cut short has every point. False if interrupted."""
+    """Run the trials that `results` lacks. Returns False if interrupted.
+
+    They run seed by seed, so that a run that is cut short has every point.
+    """
     from chronicle_ryu.evaluation.simulation import trial
 
     trials = [(point, seed) for seed in range(1, design.seeds + 1) for point in design.points()]

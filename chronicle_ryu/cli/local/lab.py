@@ -91,7 +91,7 @@ def up(file: str, switch: str, config: Path | None, api: str | None, as_json: bo
         _until_signalled(),
         lab,
         swept(lab.namespaces.values()),
-        contextlib.closing(control_socket.Desk(lab)),
+        contextlib.closing(control_socket.ControlServer(lab)),
     ):
         if as_json:
             click.echo(json.dumps(lab_guide.describe(lab)))
@@ -154,7 +154,8 @@ def traffic(
     run = [_find(argv[0]), *argv[1:]] if argv else None
     status = None
     with control_socket.traffic(api, flows) as report, _until_signalled():
-        end = time.monotonic() + (seconds or (0 if run else math.inf))
+        by_default = 0 if run else math.inf  # until the command ends, or else until Ctrl-C
+        end = time.monotonic() + (seconds or by_default)
         if run:
             env = {**os.environ, "CHRONICLE_API": api}
             status = 1  # if it is interrupted
@@ -207,7 +208,7 @@ def mininet(
         lab_guide.print_network(lab)
         lab_guide.print_mininet_commands(lab, file)
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is now for the prompt
-        with contextlib.closing(control_socket.Desk(lab, lab.prompt_namespace)):
+        with contextlib.closing(control_socket.ControlServer(lab, lab.prompt_namespace)):
             prompt = lab.open_prompt()
             while prompt.poll() is None:
                 time.sleep(_POLL)
@@ -235,7 +236,10 @@ def _reroute_under_traffic(lab: "Lab", as_json: bool) -> None:
 
 
 def _choose_api(given: str | None, scenario: "Scenario") -> str | None:
-    """None stands for a free port. Only the default address gives way to one."""
+    """The address for the lab's API, or None for any free port.
+
+    A free port is taken only if no address was asked for, and the default one is in use.
+    """
     from chronicle_ryu.lab.controller import why_not_free
 
     address = given or scenario.settings.api

@@ -1,1 +1,7 @@
-"""The commands that work on files, without a network."""
+"""The commands that work on files, without a network. Each module is one command.
+
+check   lists every mistake in a file
+plan    plans when each switch must flip each flow
+verify  judges a plan from anywhere
+schema  prints the files' JSON Schema
+"""

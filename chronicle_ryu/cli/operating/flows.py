@@ -37,11 +37,16 @@ def command(as_json: bool, api: str) -> None:
 
 def _row(flow: Document) -> tuple[str, ...]:
     down = format_list(LinkId(*link.values()) for link in flow["down_links"])
-    state = "over its demand" if flow["over_demand"] else "ok"
+    if down:
+        state = f"lost at {down}"
+    elif not flow["installed"]:
+        state = "not installed"
+    else:
+        state = "over its demand" if flow["over_demand"] else "ok"
     return (
         flow["name"],
         "measured" if flow["demand_bps"] is None else format_rate(flow["demand_bps"]),
         "-" if flow["rate_bps"] is None else format_rate(flow["rate_bps"]),
         format_path(flow["path"]),
-        f"lost at {down}" if down else state if flow["installed"] else "not installed",
+        state,
     )

@@ -20,7 +20,7 @@ _EXIT_STATUS = {"done": 0, "planned": 0, "invalid": 2}
 
 
 def reroute_options(command: Command) -> Command:
-    """--api, and the arguments of `run`."""
+    """Give a command --api, and an option for each of the flags that `run` takes."""
     for option in (
         options.api_option,
         options.json_option,
@@ -44,9 +44,11 @@ def run(
     as_json: bool,
     from_file: bool = False,
 ) -> NoReturn:
+    """Submit a reroute, print its plan and its outcome, and exit with the matching status."""
     end = partial(_end, as_json=as_json, from_file=from_file)
     if at is not None and not dry_run:
-        # Better to learn of a mistake now than in the night. Others that wait may yet mend it.
+        # A dry run finds a mistake now, and not when the reroute is due. If other reroutes are
+        # waiting, they may change the network by then, so its failure is only a warning.
         alone = all(each["finished"] for each in client.history()["reroutes"])
         trial = client.wait(submit(dry_run=True, allow_overload=allow_overload)["id"])
         if trial["state"] != "planned" and alone:

@@ -37,6 +37,7 @@ def command(limit: int, as_json: bool, api: str) -> None:
 
 def _row(reroute: Document) -> tuple[str, ...]:
     time = reroute["start_ns"] or reroute["at_ns"] or reroute["submitted_ns"]
+    scheme = "" if reroute["scheme"] == "timed" else f" ({reroute['scheme']})"
     return (
         str(reroute["id"]),
         format_moment(time, zone=False),
@@ -44,5 +45,5 @@ def _row(reroute: Document) -> tuple[str, ...]:
         str(reroute["changed"]),
         maybe_duration(reroute["makespan_ns"]),
         maybe_duration(reroute["flip_error_ns"]),
-        reroute["name"] + f" ({reroute['scheme']})" * (reroute["scheme"] != "timed"),
+        reroute["name"] + scheme,
     )

@@ -1,1 +1,6 @@
-"""What several commands print."""
+"""What several commands print.
+
+records   a reroute's record: its changes, its plan and its outcome
+printing  tables, JSON, warnings, and a plan's schedule
+progress  the line that shows how the planner's search is going
+"""

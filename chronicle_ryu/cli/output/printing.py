@@ -43,11 +43,12 @@ def print_warning(warning: str) -> None:
 
 
 def maybe_duration(nanoseconds: int | None, *, signed: bool = False) -> str:
-    """A measurement, which is good to a microsecond at best."""
+    """Format a measured duration to the microsecond, or as "-" if there is none."""
     if nanoseconds is None:
         return "-"
     rounded = round(nanoseconds, -3)
-    return "+" * (signed and rounded > 0) + format_duration(rounded)
+    sign = "+" if signed and rounded > 0 else ""
+    return sign + format_duration(rounded)
 
 
 def counted(number: int, noun: str) -> str:
@@ -96,7 +97,7 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    """As many as a person would read."""
+    """Print the first lines, as many as a person would read, and say if there are more."""
     every = list(lines)
     for line in every[:_MOST_ROWS]:
         click.echo(line)

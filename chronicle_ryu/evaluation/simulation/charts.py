@@ -18,6 +18,8 @@ from chronicle_ryu.model.units import MILLISECOND
 
 
 class Look(NamedTuple):
+    """How one scheme is drawn in every chart."""
+
     label: str
     colour: str  # of Okabe and Ito's palette, which the colour-blind can tell apart
     marker: str
@@ -39,6 +41,8 @@ _PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
 
 
 class Measure(NamedTuple):
+    """A quantity to plot: its key in the rows, and its axis."""
+
     key: str
     label: str
     unit: float = 1
@@ -57,7 +61,8 @@ def sweep(axes: Axes, rows: Sequence[Row], measure: Measure, label: str, by: str
         if not values:
             continue
         xs, look = sorted(values), LOOKS[scheme]
-        spots = [x + (turn - 2.5) * 0.12 * named for x in xs]
+        shift = (turn - 2.5) * 0.12 if named else 0.0  # sets the schemes side by side
+        spots = [x + shift for x in xs]
         means = [fmean(values[x]) for x in xs]
         low, high = ([percentile(values[x], share) for x in xs] for share in (25, 75))
         if named:

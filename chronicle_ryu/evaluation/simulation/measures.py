@@ -37,7 +37,7 @@ def with_buffers(scenario: Scenario) -> Scenario:
 
 
 def tagged_route(flow: Flow, network: Network) -> Route:
-    """Under version tags the two paths share nothing but their first switch."""
+    """A flow's route under version tags, where its paths share nothing but their first switch."""
     [old] = route_of(replace(flow, new=NO_PATH), network).forks
     [new] = route_of(replace(flow, old=NO_PATH), network).forks
     forks = (Fork(old.switch, old.old, new.new),)
@@ -45,7 +45,10 @@ def tagged_route(flow: Flow, network: Network) -> Route:
 
 
 class Judge:
-    """For a scenario in which every flow has both its paths, with or without version tags."""
+    """Measures the congestion, loss and loops that follow from the times at which flips landed.
+
+    Every flow of the scenario must have both its paths. `tagged` says that they carry version tags.
+    """
 
     def __init__(self, scenario: Scenario, *, tagged: bool) -> None:
         self._scenario, self._tagged = scenario, tagged
@@ -57,7 +60,7 @@ class Judge:
         users, looping = self._trace(landings, first)
         congested: set[str] = set()
         losing: set[str] = set()
-        overloaded = Steps()  # how many links are
+        overloaded = Steps()  # how many links are overloaded, over time
         excess = lost = queue = 0
         peaks = []
         loads = []
@@ -81,6 +84,7 @@ class Judge:
         measured = {
             "makespan_ns": max(landings.values(), default=0) - first,
             "congested_flows": len(congested),
+            # The time during which at least one link is overloaded.
             "congestion_ns": overloaded.excess(0) - overloaded.excess(1),
             "peak_utilisation": max(peaks, default=0),
             "overload_bytes": excess // BYTE,
@@ -100,8 +104,9 @@ class Judge:
         users = defaultdict(list)
         looping = 0
         for flow in self._scenario.flows:
-            for link in () if flow.moves else flow.old.links:
-                users[link].append((flow, Steps(1)))
+            if not flow.moves:
+                for link in flow.old.links:
+                    users[link].append((flow, Steps(1)))
         for route in self._routes:
             flow = route.flow
             times = {b.switch: landings[Flip(flow.name, b.switch)] - first for b in route.blocks}
@@ -112,7 +117,7 @@ class Judge:
         return users, looping
 
     def _rules(self) -> dict[str, int]:
-        """Tables are fullest just before the first flip."""
+        """Count the rules that change, and the tables at their fullest: before the first flip."""
         tables: Counter[str] = Counter()
         changed = 0
         for flow in self._scenario.flows:
@@ -140,7 +145,8 @@ def overflow(load: Steps, rate: int, buffer: int) -> tuple[int, list[Span]]:
         if since is not None:
             queue = max(0, queue + surplus * (time - since))
             if (spilt := queue - buffer) > 0:
-                spans.append(Span(time + -spilt // surplus, time, rate + surplus))
+                full_since = (time * surplus - spilt) // surplus
+                spans.append(Span(full_since, time, rate + surplus))
                 lost, queue = lost + spilt, buffer
         surplus, since = surplus + change, time
     return lost, spans

@@ -17,7 +17,10 @@ FORMAT = 1
 
 
 class Results:
-    """trials.jsonl has a line for the method, and then a line of rows for each trial."""
+    """The folder that a run of the simulations writes, and the rows so far.
+
+    trials.jsonl has a line for the method, and then a line of rows for each trial.
+    """
 
     def __init__(self, folder: Path, design: Design, *, resume: bool = False) -> None:
         self.folder = folder
@@ -28,7 +31,8 @@ class Results:
         if resume:
             self._read()
             return
-        make_folder(folder, ", or add --resume to go on with that run" * self._log.exists())
+        hint = ", or add --resume to go on with that run" if self._log.exists() else ""
+        make_folder(folder, hint)
         self._append(self.heading)
 
     def has(self, point: Point, seed: int) -> bool:
@@ -41,7 +45,7 @@ class Results:
         self.rows += rows
 
     def write_tables(self, summary: list[Row]) -> dict[str, Any]:
-        """Returns what summary.json holds."""
+        """Write the CSV files and summary.json, and return what summary.json holds."""
         document = {**self.heading, "points": summary}
         (self.folder / "summary.json").write_text(json.dumps(document, indent=1) + "\n", "utf-8")
         write_csv(self.folder / "runs.csv", self.rows)
@@ -82,7 +86,7 @@ def make_folder(folder: Path, hint: str = "") -> None:
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
-    """Curves stay in the JSON."""
+    """Write rows as CSV, without the columns that hold lists. Those stay in the JSON."""
     columns = {key: None for row in rows for key, v in row.items() if not isinstance(v, list)}
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(columns), extrasaction="ignore")

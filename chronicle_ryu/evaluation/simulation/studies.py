@@ -17,6 +17,8 @@ _ALL = (*_USUAL, "exact")  # the solver alone finds nothing in seconds on the la
 
 @dataclass(frozen=True)
 class Point:
+    """One point of a study: how to make its scenarios, and which schemes and errors to run."""
+
     study: str
     x: int | float | str  # the value of what the study varies
     flows: int = 0
@@ -38,6 +40,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Design:
+    """The size of a run of the simulations: its seeds, time limits, and what each study sweeps."""
+
     name: str
     seeds: int
     seconds: float  # a planner's time limit, before the allowance for each flow

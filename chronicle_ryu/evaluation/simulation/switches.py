@@ -19,7 +19,9 @@ LATENCY = MILLISECOND
 Landings = dict[Flip, int]
 
 
-class Switches:
+class SimulatedSwitches:
+    """The simulated switches of one trial, which decide when each flip lands."""
+
     def __init__(self, error: int, seed: int) -> None:
         self._error = error
         self._random = Random(seed)

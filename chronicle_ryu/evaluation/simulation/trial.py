@@ -6,7 +6,7 @@ from typing import Any
 
 from chronicle_ryu.evaluation.simulation.measures import Judge, with_buffers
 from chronicle_ryu.evaluation.simulation.studies import GUARDED, UNTIMED, Design, Point
-from chronicle_ryu.evaluation.simulation.switches import Switches
+from chronicle_ryu.evaluation.simulation.switches import SimulatedSwitches
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.timing import Timing
@@ -36,7 +36,7 @@ def run(design: Design, point: Point, seed: int) -> list[Row]:
     rows = []
     for error in point.errors:
         for scheme in point.schemes:
-            switches = Switches(error, seed)
+            switches = SimulatedSwitches(error, seed)
             if scheme in UNTIMED:
                 order = ordering(scheme, scenario)
                 landings = switches.untimed(order)
@@ -58,9 +58,10 @@ def run(design: Design, point: Point, seed: int) -> list[Row]:
 
 
 def _plan(scenario: Scenario, scheme: str, limit: float) -> tuple[Plan, Row]:
-    """Where it has no safe plan, `auto` falls back on the least overload; the others do nothing.
+    """Plan under one scheme, and return the plan with the columns that describe it.
 
-    The limit is on the wall clock, so a search that other processes starved is repeated.
+    Where it has no safe plan, `auto` falls back on the least overload; the others do nothing. The
+    limit is on the wall clock, so a search that other processes starved is repeated.
     """
     algorithm = "auto" if scheme == GUARDED else scheme
     for _ in range(_TRIES):

@@ -28,17 +28,22 @@ _TCP = 6
 
 
 class Setting(NamedTuple):
+    """The delays of one testbed network: of its links, and of its control channels."""
+
     unit: int  # the delay of a link; the long one has three
     channel: int = 0  # added to each control channel, each way
 
     def __str__(self) -> str:
-        channel = f", channel {self.channel // MILLISECOND} ms" * bool(self.channel)
+        channel = f", channel {self.channel // MILLISECOND} ms" if self.channel else ""
         return f"links {self.unit // MILLISECOND} ms{channel}"
 
 
 @contextmanager
 def lab_for(setting: Setting, flows: int, *, tcp: bool = False) -> Iterator[Lab]:
-    """Half the flows take red's paths, and half green's. TCP gets a part of each half's rate."""
+    """A running lab with the paper's five switches and this many flows.
+
+    Half the flows take red's paths, and half green's. TCP gets a part of each half's rate.
+    """
     example = paper_example()
     scale = example.flows[0].demand
     links = [
@@ -53,7 +58,8 @@ def lab_for(setting: Setting, flows: int, *, tcp: bool = False) -> Iterator[Lab]
     if tcp:  # the way back
         backward = (link for link in links if link.id[:2] in (("v1", "v2"), ("v2", "v5")))
         links += [replace(link, source=link.target, target=link.source) for link in backward]
-    demand = (_RATE - TCP_RATE * tcp) * 2 // flows
+    udp_rate = _RATE - TCP_RATE if tcp else _RATE
+    demand = udp_rate * 2 // flows
     moving = [
         replace(
             flow,

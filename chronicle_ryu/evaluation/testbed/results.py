@@ -26,20 +26,25 @@ _TIMES = {
 _LOOKS = LOOKS | {"timed": LOOKS["auto"]._replace(label="Chronicle")}
 
 
-class Design(NamedTuple):
+class Experiments(NamedTuple):
+    """The experiments of one run of the testbed, and how often each is repeated."""
+
     updates: Sequence[tuple[Setting, int]]  # and the number of flows
     transfers: Sequence[Setting]
     repeats: int
 
 
-FULL = Design(
+FULL = Experiments(
     [(each, n) for each in (_SHORT, _FAR, _LONG) for n in (20, 60, 100)], [_SHORT, _LONG], 5
 )
-QUICK = Design([(_LONG, 20)], [_SHORT], 1)
+QUICK = Experiments([(_LONG, 20)], [_SHORT], 1)
 
 
-def run(design: Design, folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
-    """Returns what summary.json holds. The rows are written after each network."""
+def run(design: Experiments, folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
+    """Run the experiments into `folder`, and return what summary.json holds.
+
+    The rows are written after each network.
+    """
     make_folder(folder)
     timed: list[Row] = []
     sent: list[Row] = []
@@ -79,7 +84,7 @@ def _summarise(rows: Iterable[Row], keys: Sequence[str], measures: Sequence[str]
 
 
 def _spread(rows: Sequence[Row], name: str) -> Row:
-    """`missing` counts the transfers that did not end."""
+    """Statistics of one column. `missing` counts the transfers that did not end."""
     values = [row[name] for row in rows if row[name] is not None]
     statistics: dict[str, Any] = {"mean": fmean, "median": median, "least": min, "most": max}
     spread = {word: work(values) if values else None for word, work in statistics.items()}

@@ -36,6 +36,8 @@ _PROGRAM = (sys.executable, "-m", tcp.__name__)
 
 
 class Transfer(NamedTuple):
+    """One TCP transfer of a workload. `volume` names its class in CLASSES."""
+
     start: float  # in seconds from the first flip
     port: int
     size: int
@@ -69,8 +71,8 @@ def measure(setting: Setting, repeats: int) -> Iterator[Row]:
             for scheme in SCHEMES:
                 during = _play(lab, transfers, scheme)
                 network.move_back(lab)
-                for transfer, *times in zip(transfers, during, on_old, on_new, strict=True):
-                    took, normal = times[0], times[1 if transfer.start < 0 else 2]
+                for transfer, took, old, new in zip(transfers, during, on_old, on_new, strict=True):
+                    normal = old if transfer.start < 0 else new
                     yield {
                         "setting": str(setting),
                         "scheme": scheme,

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from chronicle_ryu.evaluation.testbed.network import SCHEMES, Setting, lab_for, move, move_back
-from chronicle_ryu.lab.flips import SeenFlip
+from chronicle_ryu.lab.dataplane.flips import SeenFlip
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.units import SECOND
 
@@ -19,7 +19,10 @@ Row = dict[str, Any]
 
 
 def measure(setting: Setting, flows: int, repeats: int) -> Iterator[Row]:
-    """The schemes take turns on one network, so that they share the machine's moods."""
+    """Yield a row for each scheme and repeat.
+
+    The schemes take turns on one network, so that a busy spell of the machine affects them alike.
+    """
     with lab_for(setting, flows) as lab:
         for repeat in range(repeats):
             for scheme in SCHEMES:
@@ -39,7 +42,11 @@ def measure(setting: Setting, flows: int, repeats: int) -> Iterator[Row]:
 
 
 def durations(reroute: Row, seen: Sequence[SeenFlip]) -> Row:
-    """Under TPP a packet's way changes at v2 as well, but only v1 flips."""
+    """How long a reroute took until its last flip, as the packets show.
+
+    Only switches that had a commit count: under TPP a packet's way changes at v2 as well, but only
+    v1 flips.
+    """
     flipping = {commit["switch"] for commit in reroute["commits"]}
     flips = [flip for flip in seen if flip.switch in flipping]
     if {flip.switch for flip in flips} != flipping:

@@ -26,7 +26,7 @@ LINKS = "links"
 _VXLAN_PORT = 4789
 
 
-class End(NamedTuple):
+class TunnelEnd(NamedTuple):
     """One end of a tunnel, as the container that holds it sees it."""
 
     port: Port  # which the interface is, or in `links` the port that it leads to
@@ -36,7 +36,10 @@ class End(NamedTuple):
 
 
 def load_layout(configuration: str) -> Layout:
-    """The controller's network. It is told no delays, so they come from the paper's example."""
+    """Lay out the network of the controller's configuration.
+
+    A link whose delay the configuration leaves out gets that of the paper's example.
+    """
     scenario = load_configuration(configuration)
     delays = {(key.source, key.target): x.delay for key, x in paper_example().network.links.items()}
     network = scenario.network
@@ -48,23 +51,26 @@ def load_layout(configuration: str) -> Layout:
     return lay_out(replace(scenario, network=network))
 
 
-def ends(layout: Layout, container: str) -> list[End]:
+def ends(layout: Layout, container: str) -> list[TunnelEnd]:
     hosts = layout.scenario.network.hosts.values()
     cables = [(Port(host.switch, host.port), host.name) for host in hosts]
     cables += [(wire.source, LINKS) for wire in layout.wires]
     found = []
     for tunnel, (port, far) in enumerate(cables, 1):
         if container == port.node:
-            found.append(End(port, f"port{port.number}", far, tunnel))
+            found.append(TunnelEnd(port, f"port{port.number}", far, tunnel))
         elif container == far == LINKS:
-            found.append(End(port, f"wire{tunnel}", port.node, tunnel))
+            found.append(TunnelEnd(port, f"wire{tunnel}", port.node, tunnel))
         elif container == far:
-            found.append(End(Port(far), "cable", port.node, tunnel))
+            found.append(TunnelEnd(Port(far), "cable", port.node, tunnel))
     return found
 
 
 class Container(Namespace):
-    """The namespace that this process is already in. Entering one would need CAP_SYS_ADMIN."""
+    """The network namespace of the container that this process runs in.
+
+    Commands run in it directly, since entering a namespace would need CAP_SYS_ADMIN.
+    """
 
     def __init__(self, sandbox: Sandbox) -> None:
         self._sandbox = sandbox
@@ -72,7 +78,7 @@ class Container(Namespace):
     def command(self, name: str, *arguments: str) -> list[str]:
         return [program(name), *arguments]
 
-    def plug(self, end: End) -> None:
+    def plug(self, end: TunnelEnd) -> None:
         try:
             remote = socket.gethostbyname(end.peer)
         except OSError:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from chronicle_ryu.lab.containers import sockets
 from chronicle_ryu.lab.containers.cables import LINKS, Container, ends
-from chronicle_ryu.lab.dataplane.emulator import Fabric
+from chronicle_ryu.lab.dataplane.emulator import Emulator
 from chronicle_ryu.lab.layout import Layout
 from chronicle_ryu.lab.switches.ovs import OpenVSwitch
 from chronicle_ryu.lab.system.sandbox import Sandbox, program
@@ -58,12 +58,16 @@ def run_host(layout: Layout, name: str) -> None:
 
 
 async def run_links(layout: Layout) -> None:
-    """One process carries every link, so that it can excuse its own lateness: see `fabric`."""
+    """Carry the frames of every link between switches, for ever.
+
+    One process carries them all, so that it can allow for its own lateness: see
+    `dataplane.emulator`.
+    """
     _plug_in(Sandbox(), layout, LINKS)
-    fabric = Fabric()
-    fabric.add_wires(layout.wires)
+    emulator = Emulator()
+    emulator.add_wires(layout.wires)
     for end in ends(layout, LINKS):
-        fabric.add_tap(end.port, None, end.interface)
+        emulator.add_tap(end.port, None, end.interface)
     READY.touch()
     await asyncio.Event().wait()
 

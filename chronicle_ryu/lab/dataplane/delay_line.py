@@ -8,10 +8,12 @@ from chronicle_ryu.model.units import SECOND
 
 
 class DelayLine:
+    """One direction of a link, which works out when each frame arrives or that it is dropped."""
+
     def __init__(self, capacity: int, delay: int, buffer: int) -> None:
         self._capacity = capacity
         self._delay = delay
-        self._patience = self._time_to_send(buffer)
+        self._longest_backlog = self._time_to_send(buffer)
         self._latest_arrival = 0
         self._idle_from = 0
 
@@ -21,7 +23,7 @@ class DelayLine:
         arrival = self._latest_arrival = max(arrival, self._latest_arrival)
         backlog = self._idle_from - arrival
         duration = self._time_to_send(size)
-        if backlog > 0 and backlog + duration > self._patience:
+        if backlog > 0 and backlog + duration > self._longest_backlog:
             return None
         self._idle_from = max(arrival, self._idle_from) + duration
         return self._idle_from + self._delay

@@ -8,7 +8,7 @@ not take that for a burst, which the network being modelled never had. So a fram
 remembered while it crosses the switch, and taken off its time of arrival at the next queue. The
 time that the switch itself takes is not excused.
 
-The lab calls the methods of `Fabric` through `Remote`, over a socket pair.
+The lab calls the methods of `Emulator` through `EmulatorProcess`, over a socket pair.
 """
 
 import asyncio
@@ -23,17 +23,18 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from chronicle_ryu.lab.dataplane.builtin.switch import BuiltinSwitch
 from chronicle_ryu.lab.dataplane.delay_line import DelayLine
+from chronicle_ryu.lab.dataplane.flips import FlipWatch, SeenFlip
 from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, Stream, read_frame, untagged
 from chronicle_ryu.lab.dataplane.tap import Tap
 from chronicle_ryu.lab.dataplane.traffic import Count, Generator
-from chronicle_ryu.lab.flips import FlipWatch, SeenFlip
 from chronicle_ryu.lab.layout import Port, Wire
-from chronicle_ryu.lab.switches.clocks import offset_clock
+from chronicle_ryu.lab.system.clocks import offset_clock
 from chronicle_ryu.lab.system.sandbox import Sandbox
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import Host, Switch
 from chronicle_ryu.model.units import SECOND
 
+_PROCESS_NAME = "fabric"  # what its log file and the messages to users call it
 _REMEMBERED = 4096  # frames whose lateness is kept; far more than the switches hold at once
 
 _Arguments = ParamSpec("_Arguments")
@@ -42,6 +43,8 @@ _Result = TypeVar("_Result")
 
 @dataclass
 class LinkCount:
+    """The frames that one direction of a link has carried and dropped."""
+
     carried: Counter[int] = field(default_factory=Counter)  # frames, by ethertype
     dropped: int = 0  # at a full queue
 
@@ -56,7 +59,9 @@ class _Link:
     timer: asyncio.TimerHandle | None = None
 
 
-class Fabric:
+class Emulator:
+    """Moves frames between the lab's ports, and runs its traffic and built-in switches."""
+
     def __init__(self) -> None:
         self._links: dict[Port, _Link] = {}
         self._patches: dict[Port, Port] = {}  # hosts' cables, which have no delay or limit
@@ -109,8 +114,12 @@ class Fabric:
         link.up = up
         if not up:
             link.frames.clear()
-        if carrier == (port in self._no_carrier):
-            self._no_carrier ^= {port}
+        had_carrier = port not in self._no_carrier
+        if carrier != had_carrier:
+            if carrier:
+                self._no_carrier.remove(port)
+            else:
+                self._no_carrier.add(port)
             if port.node in self._switches:
                 self._switches[port.node][0].set_port(port.number, carrier)
 
@@ -181,8 +190,11 @@ class Fabric:
             inlet(frame)
 
 
-class Remote:
-    """Starts the fabric's process, and calls its methods: `remote.call(Fabric.add_host, host)`."""
+class EmulatorProcess:
+    """Starts an `Emulator` in a process of its own, and calls its methods there.
+
+    For example: `process.call(Emulator.add_host, host)`.
+    """
 
     def __init__(self, sandbox: Sandbox) -> None:
         self._sandbox = sandbox
@@ -191,11 +203,11 @@ class Remote:
         with theirs:
             descriptor = theirs.fileno()
             argv = [sys.executable, "-c", f"from {__name__} import serve; serve({descriptor})"]
-            sandbox.start("fabric", argv, pass_fds=[descriptor])
+            sandbox.start(_PROCESS_NAME, argv, pass_fds=[descriptor])
 
     def call(
         self,
-        method: Callable[Concatenate[Fabric, _Arguments], _Result],
+        method: Callable[Concatenate[Emulator, _Arguments], _Result],
         *args: _Arguments.args,
         **kwargs: _Arguments.kwargs,
     ) -> _Result:
@@ -206,8 +218,8 @@ class Remote:
             while call != self._calls:  # Ctrl-C can leave an earlier answer unread
                 call, result = self._connection.recv()
         except (EOFError, OSError):
-            log = self._sandbox.log("fabric")
-            raise ChronicleError(f"The lab's fabric has ended:\n{log}") from None
+            log = self._sandbox.log(_PROCESS_NAME)
+            raise ChronicleError(f"The lab's {_PROCESS_NAME} has ended:\n{log}") from None
         if isinstance(result, OSError):
             raise ChronicleError(f"The lab could not open a socket: {result.strerror}.")
         answer: _Result = result
@@ -222,7 +234,7 @@ def serve(descriptor: int) -> None:
 
 
 async def _serve(connection: Connection) -> None:
-    fabric = Fabric()
+    emulator = Emulator()
     asked = asyncio.Event()
     asyncio.get_running_loop().add_reader(connection.fileno(), asked.set)
     while await asked.wait():
@@ -231,7 +243,7 @@ async def _serve(connection: Connection) -> None:
             call, method, args, kwargs = connection.recv()
             result: Any
             try:
-                result = method(fabric, *args, **kwargs)
+                result = method(emulator, *args, **kwargs)
             except OSError as error:
                 result = error
             connection.send((call, result))

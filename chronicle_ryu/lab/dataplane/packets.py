@@ -39,7 +39,7 @@ class Stream:
 
 
 def stream_for(flow: Flow, layout: Layout) -> Stream | None:
-    """None if no untagged UDP packet between the flow's hosts meets its match."""
+    """The packets to send for a flow, or None if no untagged UDP packet meets its match."""
     assert flow.match is not None and flow.destination is not None
     source = layout.sources[flow.name]
     destination = layout.scenario.network.hosts[flow.destination]

@@ -22,6 +22,8 @@ _BATCH = 64  # frames read at a time, so that a flood cannot starve the timers
 
 
 class Tap:
+    """A packet socket on one interface, which sends frames and hands over those that arrive."""
+
     def __init__(
         self, namespace: str | None, interface: str, receive: Callable[[bytes, int], None]
     ) -> None:

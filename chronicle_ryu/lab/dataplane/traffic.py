@@ -24,6 +24,8 @@ _stream_ids = itertools.count()  # never reused, so a straggler cannot count for
 
 @dataclass(frozen=True, slots=True)
 class Count:
+    """How many of one flow's packets were sent, and how many arrived."""
+
     sent: int
     received: int  # each packet once, however often it came
     duplicates: int
@@ -55,7 +57,10 @@ class _Sender:
         self._send = send
 
     async def run(self, phase: float) -> None:
-        """Senders start out of step, or many slow flows would make one bursty one."""
+        """Send until cancelled, beginning after `phase` of an interval.
+
+        Senders start out of step, or many slow flows would make one bursty one.
+        """
         await asyncio.sleep(phase * self.stream.interval / SECOND)
         due = time.monotonic_ns()
         while True:
@@ -69,7 +74,10 @@ class _Sender:
 
 
 class Generator:
-    """One run of traffic. `namespaces` has the path of each host that has one."""
+    """Sends and counts the packets of one run of traffic.
+
+    `namespaces` has the path of each host's network namespace, for the hosts that have one.
+    """
 
     def __init__(
         self,

@@ -25,7 +25,7 @@ _RESERVED = {
 
 @dataclass(frozen=True)
 class Kernel:
-    """What the kernel offers."""
+    """Which of the kernel's features that Mininet can use are on this machine."""
 
     datapath: bool  # Open vSwitch's module
     htb: bool
@@ -42,7 +42,10 @@ class Kernel:
 
 
 class Blueprint:
-    """`switches` and `hosts` map the scenario's names to Mininet's: the same, where possible."""
+    """A layout as arguments for Mininet.
+
+    `switches` and `hosts` map the scenario's names to Mininet's: the same, where possible.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout

@@ -51,7 +51,7 @@ def why_no_mininet() -> str | None:
 
 
 class MininetLab(Lab):
-    """Its links and switches are Mininet's, so Mininet's prompt is the way to cut or stop them."""
+    """A lab that Mininet builds. Mininet's prompt is the way to cut its links or stop a switch."""
 
     def __init__(
         self, scenario: Scenario, switch: str, api: str | None = None, *, userspace: bool = False

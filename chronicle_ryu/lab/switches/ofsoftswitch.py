@@ -6,8 +6,8 @@ controller. Both run in the site's namespace.
 
 from pathlib import Path
 
-from chronicle_ryu.lab.switches.clocks import offset_environment
 from chronicle_ryu.lab.switches.site import Site
+from chronicle_ryu.lab.system.clocks import offset_environment
 from chronicle_ryu.lab.system.namespace import why_no_namespaces
 from chronicle_ryu.lab.system.sandbox import Process, find_program, program
 from chronicle_ryu.model.errors import InputError
@@ -50,7 +50,10 @@ def start_ofsoftswitch(site: Site, switch: Switch) -> list[Process]:
 
 
 def _interfaces(site: Site, switch: Switch) -> list[str]:
-    """The switch numbers its ports by position, so a gap gets an interface that leads nowhere."""
+    """The switch's interfaces, in order of port number.
+
+    ofsoftswitch13 numbers its ports by position, so a gap gets an interface that leads nowhere.
+    """
     interfaces = site.interfaces[switch.name]
     last = max(interfaces, default=1)
     if last > _LAST_PORT:

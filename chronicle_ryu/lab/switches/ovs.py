@@ -33,7 +33,10 @@ def why_no_ovs() -> str | None:
 
 
 class OpenVSwitch:
-    """The two daemons. They end with the sandbox. `kernel` allows the kernel's datapath too."""
+    """A private Open vSwitch: ovsdb-server and ovs-vswitchd, which end with the sandbox.
+
+    It has the userspace datapath. `kernel` allows the kernel's datapath too.
+    """
 
     def __init__(self, sandbox: Sandbox, namespace: Namespace, *, kernel: bool = False) -> None:
         self.namespace = namespace

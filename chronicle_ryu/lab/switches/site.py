@@ -1,7 +1,7 @@
 """The cables and hosts of a lab, ready for switches of any kind to be plugged in.
 
-A switch that runs outside the fabric gets a veth interface for each port, in the site's namespace.
-If any switch does, the hosts are namespaces too, each with a real network stack.
+A switch that runs outside the emulator gets a veth interface for each port, in the site's
+namespace. If any switch does, the hosts are namespaces too, each with a real network stack.
 """
 
 from collections import defaultdict
@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
 
-from chronicle_ryu.lab.dataplane.emulator import Fabric, Remote
+from chronicle_ryu.lab.dataplane.emulator import Emulator, EmulatorProcess
 from chronicle_ryu.lab.layout import Layout, Port, Wire
 from chronicle_ryu.lab.system.namespace import Namespace
 from chronicle_ryu.lab.system.relay import start_relay
@@ -21,6 +21,8 @@ _Shared = TypeVar("_Shared")
 
 
 class Site:
+    """What a lab's switches are plugged into: the emulator, the hosts, and the interfaces."""
+
     def __init__(
         self,
         sandbox: Sandbox,
@@ -32,7 +34,7 @@ class Site:
         self.layout = layout
         self.controller = controller  # where it listens for OpenFlow, outside any namespace
         self.clock_offsets = clock_offsets
-        self.fabric = Remote(sandbox)
+        self.emulator = EmulatorProcess(sandbox)
         self.hosts: dict[str, Namespace] = {}
         self.interfaces: dict[str, dict[int, str]] = defaultdict(dict)  # by switch and port
         self._taps: dict[Port, str] = {}
@@ -58,7 +60,7 @@ class Site:
 
     def build(self, outside: Collection[str]) -> None:
         """Lay every cable. `outside` names the switches that need interfaces."""
-        self.fabric.call(Fabric.add_wires, self.layout.wires)
+        self.emulator.call(Emulator.add_wires, self.layout.wires)
         for wire in self.layout.wires:
             if wire.source.node in outside:
                 interface, peer = self.sandbox.unique("port"), self.sandbox.unique("wire")
@@ -72,15 +74,15 @@ class Site:
                     self.interfaces[host.switch][host.port] = interface
                     continue
                 self._tap(Port(host.name), interface)
-            self.fabric.call(Fabric.add_host, host)
+            self.emulator.call(Emulator.add_host, host)
 
     def set_wire(self, wire: Wire, up: bool, carrier: bool) -> None:
-        self.fabric.call(Fabric.set_link, wire.source, up, carrier)
+        self.emulator.call(Emulator.set_link, wire.source, up, carrier)
         if wire.source in self._taps:
             self.namespace.ip("link", "set", self._taps[wire.source], "up" if carrier else "down")
 
     def _add_host_namespace(self, host: Host) -> str:
-        """Returns the interface at the other end of the host's cable."""
+        """Give a host a namespace, and return the interface at the other end of its cable."""
         assert host.mac is not None
         interface = self.sandbox.unique("port")
         namespace = self.hosts[host.name] = Namespace(self.sandbox)
@@ -90,4 +92,4 @@ class Site:
 
     def _tap(self, port: Port, interface: str) -> None:
         self._taps[port] = interface
-        self.fabric.call(Fabric.add_tap, port, self.namespace.path, interface)
+        self.emulator.call(Emulator.add_tap, port, self.namespace.path, interface)

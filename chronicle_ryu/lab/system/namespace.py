@@ -43,7 +43,7 @@ def why_no_namespaces(packages: Mapping[str, str]) -> str | None:
 
 
 class Namespace:
-    """A new namespace, or the one that the process `holder` is in."""
+    """A network namespace: a new one, or the one that the process `holder` is in."""
 
     def __init__(self, sandbox: Sandbox, holder: int | None = None) -> None:
         self._sandbox = sandbox

@@ -63,6 +63,8 @@ def program(name: str) -> str:
 
 
 class Sandbox:
+    """A temporary directory and a group of processes, which end when their owner does."""
+
     def __init__(self) -> None:
         self.directory = Path(tempfile.mkdtemp(prefix="chronicle-"))
         self._keeper = subprocess.Popen(

@@ -14,6 +14,8 @@ from chronicle_ryu.openflow.messages import (
 
 
 class Kind(ABC):
+    """A kind of switch: what it can do with bundles, and the messages that make it flip."""
+
     name: str
     keeps_time: bool  # else the controller sends each commit when it is due
     bundles = True  # flips at one time take effect together
@@ -32,7 +34,10 @@ class Kind(ABC):
 
     @abstractmethod
     def commit(self, bundle: int, flips: Sequence[FlowMod], time: int) -> list[Message]:
-        """Messages of which the last is answered once the flips are made. `time` is its own."""
+        """The messages that make the flips. The last is answered once they are made.
+
+        `time` is on the switch's own clock.
+        """
 
     def discard(self, bundle: int) -> Message:
         return BundleControl(bundle, BundleStep.DISCARD, self.flags)

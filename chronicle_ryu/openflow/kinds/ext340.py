@@ -5,8 +5,10 @@ from chronicle_ryu.openflow.messages import BundleFlag
 
 
 class Ext340(Scheduled):
-    """The master branch. A second scheduled commit silently replaces the first, and a discard of
-    any bundle cancels it."""
+    """The master branch of ofsoftswitch13 with EXT-340, which holds one scheduled commit.
+
+    A second scheduled commit silently replaces the first, and a discard of any bundle cancels it.
+    """
 
     name = "ext340"
     flags = BundleFlag.NONE  # with any other, a commit runs at once or never
@@ -16,7 +18,7 @@ class Ext340(Scheduled):
 
 
 class Ext340Multi(Ext340):
-    """The multibundle branch."""
+    """The multibundle branch of ofsoftswitch13 with EXT-340, which holds five scheduled commits."""
 
     name = "ext340-multi"
     most_pending = 5

@@ -7,6 +7,8 @@ from chronicle_ryu.openflow.messages import BundleControl, BundleFlag, BundleSte
 
 
 class Scheduled(Kind):
+    """A switch that runs each committed bundle at the time that the commit names."""
+
     name = "scheduled"
     keeps_time = True
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero
 from chronicle_ryu.planning.search.frame import Frame, Interrupted
-from chronicle_ryu.planning.search.walk import Walk
+from chronicle_ryu.planning.search.walk import LocalSearch
 
 _PATIENCE = 120  # steps without a new least overload
 _STRIDE = 0.15  # at first, as a share of the makespan
@@ -58,7 +58,7 @@ class _Run:
         self._effort = math.inf if effort is None else effort
         self._frame = Frame.of(problem, check)
         given = board.best or board.nearest
-        self._walk = Walk(self._frame, seed, given and from_zero(given))
+        self._walk = LocalSearch(self._frame, seed, given and from_zero(given))
         self._nearest: tuple[Schedule, float] | None = None
 
     def find(self) -> None:

@@ -32,7 +32,7 @@ _HOLD = 20  # the most steps for which a kicked flow stays
 _MOVES = 1000  # between two looks at the clock
 
 
-class Walk:
+class LocalSearch:
     def __init__(self, frame: Frame, seed: int, given: Schedule | None) -> None:
         """Start from a schedule without loops, or else with all flows halfway to the limit."""
         self._frame = frame

@@ -11,7 +11,7 @@ from chronicle_ryu.evaluation.simulation.measures import (
     tagged_route,
     with_buffers,
 )
-from chronicle_ryu.evaluation.simulation.switches import LATENCY, Switches
+from chronicle_ryu.evaluation.simulation.switches import LATENCY, SimulatedSwitches
 from chronicle_ryu.model.flow import NO_PATH
 from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.units import MILLISECOND as MS
@@ -43,7 +43,7 @@ def congested(scenario, flip_time):
 @pytest.mark.parametrize("scheme", ["tpp", "nop", "dionysus"])
 def test_the_judge_counts_the_same_congested_flows_as_the_verifier(scheme):
     scenario = told = scenarios.scale_free(120, seed=3, switches=30, headroom=1.1)
-    landings = Switches(2 * MS, seed=1).untimed(ordering(scheme, scenario))
+    landings = SimulatedSwitches(2 * MS, seed=1).untimed(ordering(scheme, scenario))
     if scheme == "tpp":  # the old version is removed, and the new one added
         old = (replace(flow, new=NO_PATH) for flow in scenario.flows)
         new = (replace(flow, name=f"{flow.name}'", old=NO_PATH) for flow in scenario.flows)
@@ -72,7 +72,7 @@ def test_under_tpp_no_packet_takes_a_mixed_path_though_under_nop_some_do():
     for seed in range(100):
         scenario = random_scenario(Random(seed))
         for scheme, make in ("tpp", tagged_route), ("nop", Route.of):
-            landings = Switches(3, seed).untimed(ordering(scheme, scenario))
+            landings = SimulatedSwitches(3, seed).untimed(ordering(scheme, scenario))
             for route in (make(flow, scenario.network) for flow in scenario.flows if flow.moves):
                 mixed[scheme] += not keeps_to_whole_paths(route, landings, scenario.network.links)
     assert mixed["tpp"] == 0
@@ -121,8 +121,8 @@ def test_timed_and_untimed_flips_suffer_the_same_jitter_and_a_bundle_lands_toget
         f"{kind}{n}": ((f"s{n}", "z"), (f"s{n}", "y", "z")) for n in range(200) for kind in "fg"
     }
     order = ordering("nop", scenario_of(paths))
-    untimed = Switches(MS, seed=1).untimed(order)
-    timed = Switches(MS, seed=1).timed(Update(*flip, Op.MODIFY, 0) for flip in order.flips)
+    untimed = SimulatedSwitches(MS, seed=1).untimed(order)
+    timed = SimulatedSwitches(MS, seed=1).timed(Update(*flip, Op.MODIFY, 0) for flip in order.flips)
     assert timed == {flip: at - LATENCY - MS for flip, at in untimed.items()}
     assert -MS <= min(timed.values()) < -0.9 * MS < 0.9 * MS < max(timed.values()) <= MS
     assert len(set(timed.values())) == 200

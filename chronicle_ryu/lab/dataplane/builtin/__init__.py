@@ -1,5 +1,7 @@
 """A small OpenFlow 1.5 switch with scheduled bundles, for machines that can run no other.
 
-`frames` reads a frame's fields, `table` holds the rules, and `datapath` answers the controller;
-none of them does I/O. `switch` puts a datapath on a TCP connection and a clock.
+switch    puts a datapath on a TCP connection and a clock; the only part that does I/O
+datapath  answers the controller's messages, and forwards frames
+table     the flow table: rules, and the look-up of a frame among them
+frames    reads a frame's match fields, and edits its VLAN tag
 """

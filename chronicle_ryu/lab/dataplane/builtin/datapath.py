@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from chronicle_ryu.lab.dataplane.builtin.frames import read_fields, retag
-from chronicle_ryu.lab.dataplane.builtin.table import Table, match_problem
+from chronicle_ryu.lab.dataplane.builtin.table import FlowTable, match_problem
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import encode
@@ -39,9 +39,11 @@ Effect = m.Message | Departure
 
 
 class Datapath:
+    """The built-in switch's ports, flow table and bundles, without any I/O."""
+
     def __init__(self, dpid: int, ports: Iterable[int], table_size: int = 100_000) -> None:
         self.dpid = dpid
-        self.table = Table(table_size)
+        self.table = FlowTable(table_size)
         self.scheduler = Scheduler()
         self._ports = {number: m.Port(number, f"port{number}") for number in ports}
         self._config = bytes(_CONFIG_SIZE)  # kept only to be read back

@@ -14,7 +14,10 @@ from chronicle_ryu.proxy.xids import xid_of
 
 
 class BuiltinSwitch:
-    """Keeps forwarding, and runs its accepted commits, whether or not a controller is there."""
+    """A datapath that dials a controller and runs on a real clock.
+
+    It keeps forwarding, and runs its accepted commits, whether or not a controller is there.
+    """
 
     def __init__(
         self,

@@ -44,7 +44,9 @@ def match_problem(match: Match) -> ErrorCode | None:
     return None
 
 
-class Table:
+class FlowTable:
+    """The built-in switch's one table, which holds up to `size` rules."""
+
     def __init__(self, size: int) -> None:
         self.size = size
         self._entries: dict[_Key, _Entry] = {}

@@ -1,5 +1,5 @@
+from chronicle_ryu.lab.dataplane.flips import FlipWatch
 from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, make_payload
-from chronicle_ryu.lab.flips import FlipWatch
 from chronicle_ryu.lab.layout import Port
 
 

@@ -13,7 +13,9 @@ from chronicle_ryu.proxy.server import run_proxy
 
 def spread(switches: Iterable[str], skew: int) -> dict[str, int]:
     """Offsets that put the switches ahead and behind by turns, `skew` apart."""
-    return {name: skew // 2 - skew * (index % 2) for index, name in enumerate(switches)}
+    ahead = skew // 2
+    behind = ahead - skew
+    return {name: behind if index % 2 else ahead for index, name in enumerate(switches)}
 
 
 def offset_clock(offset: int) -> Callable[[], int]:

@@ -11,7 +11,11 @@ from chronicle_ryu.lab.layout import Port
 
 @dataclass(frozen=True, slots=True)
 class SeenFlip:
-    """The Unix times at which the last packet left by the old port, and the first by the new."""
+    """A flip as packets showed it.
+
+    It lies between two Unix times: when the last packet left by the old port, and when the first
+    left by the new.
+    """
 
     last_old: int
     first_new: int
@@ -23,6 +27,8 @@ class SeenFlip:
 
 
 class FlipWatch:
+    """Records the port by which each packet leaves some switches, to find their flips."""
+
     def __init__(self, switches: Collection[str]) -> None:
         self._switches = switches
         # By switch and stream: the times and the ports.
@@ -33,7 +39,7 @@ class FlipWatch:
             self._departures.setdefault((port.node, label[0]), []).append((at, port.number))
 
     def flips(self) -> list[SeenFlip]:
-        """In order of time, whichever port's packets were read first."""
+        """The flips seen so far, in order of time, whichever port's packets were read first."""
         to_unix = time.time_ns() - time.monotonic_ns()
         seen = [
             SeenFlip(before + to_unix, after + to_unix, switch)
