@@ -1,0 +1,371 @@
+"""A network of Open vSwitch bridges, built by hand as an operator would, without Chronicle's lab.
+
+    @needs_open_vswitch
+    def test_...(tmp_path):
+        with Network(tmp_path) as network:
+            network.switch("s1", 1)
+            network.switch("s2", 2)
+            network.cable("s1", 2, "s2", 2)
+            network.host("h1", "s1", 1, "10.0.0.1/24")
+            network.host("h2", "s2", 1, "10.0.0.2/24")
+            network.start_controller("network.yaml")
+            network.wait_until_ready()
+            with network.traffic("h1", "h2") as count:
+                network.chronicle("apply", "reroute.yaml")
+            assert count.lost == 0
+
+Everything runs in network, mount and process namespaces of its own, with `directory` as the current
+folder. So the controller has its usual ports, and networks do not meet. The first process of those
+namespaces ends when its pipe to the test closes, even if the test is killed, and the kernel then
+ends the rest. Nothing here imports Chronicle.
+"""
+
+import contextlib
+import ctypes
+import http.client
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from tests.support.needs import needs_program, needs_root
+
+API = ("127.0.0.1", 8733)
+CONTROLLER = "tcp:127.0.0.1:6653"
+
+_CLONE_NEWNET = 0x40000000
+_FIRST_PROCESS = """
+    mount -t tmpfs none /run
+    mount -t sysfs none /sys
+    mkdir /run/ovs
+    ip link set lo up
+    echo ready
+    read -r _
+"""
+_WITHOUT_IPV6 = "f=/proc/sys/net/ipv6/conf/default/disable_ipv6; [ ! -e $f ] || echo 1 >$f"
+
+
+def needs_open_vswitch(test):
+    programs = needs_program("ovs-vswitchd", "ethtool", "ip", "nsenter", "unshare")
+    return needs_root(programs(test))
+
+
+def wait_until(condition, what, timeout=60):
+    """Poll until `condition()` is true, and return its value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
+        time.sleep(0.05)
+    return value
+
+
+@dataclass
+class Count:
+    """The datagrams of one stream. `lost` means something once the stream has ended."""
+
+    sent: int = 0
+    received: int = 0
+    duplicates: int = 0
+
+    @property
+    def lost(self):
+        return self.sent - self.received
+
+
+class Process:
+    """A program that runs in the background. `nsenter` is its parent, and ends as it does."""
+
+    def __init__(self, nsenter, log):
+        self._nsenter = nsenter
+        self._log = log
+
+    @property
+    def running(self):
+        return self._nsenter.poll() is None
+
+    def log(self):
+        return self._log.read_text()
+
+    def send_signal(self, number):
+        wait_until(lambda: not self.running or _children(self._nsenter.pid), "a process to start")
+        if self.running:
+            for pid in _children(self._nsenter.pid):
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, number)
+        if number in (signal.SIGCONT, signal.SIGKILL):
+            self._nsenter.send_signal(signal.SIGCONT)  # It stops whenever its child does.
+
+    def wait(self, timeout=30):
+        return self._nsenter.wait(timeout)
+
+    def stop(self, number=signal.SIGKILL):
+        """End it, and return its exit status."""
+        self.send_signal(number)
+        return self.wait()
+
+
+class Network:
+    def __init__(self, directory):
+        self.directory = Path(directory)
+        self.controller = None
+        self.addresses = {}  # of the hosts
+        self._processes = []
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("CHRONICLE_")}
+        folders = {f"OVS_{name}DIR": "/run/ovs" for name in ("RUN", "LOG", "DB", "SYSCONF")}
+        path = os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
+        self._environment = inherited | folders | {"PATH": path}
+
+    def __enter__(self):
+        self._unshare = subprocess.Popen(
+            [
+                *("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"),
+                *("bash", "-ec", _FIRST_PROCESS),
+            ],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        with contextlib.ExitStack() as stack:
+            stack.callback(self.close)
+            assert self._unshare.stdout.readline() == b"ready\n", "cannot make the namespaces"
+            [self._first_pid] = _children(self._unshare.pid)
+            self.run("sh", "-c", _WITHOUT_IPV6)
+            self.run("ovsdb-tool", "create")
+            self.spawn("ovsdb-server", "--remote=punix:db.sock", "-vsyslog:off")
+            self.vsctl("--retry", "--no-wait", "init")
+            self.spawn("ovs-vswitchd", "--disable-system", "--pidfile", "-vsyslog:off")
+            stack.pop_all()
+        return self
+
+    def __exit__(self, *exception):
+        self.close()
+
+    def close(self):
+        """End every process. The interfaces and the mounts go with the namespaces."""
+        self._unshare.stdin.close()
+        for process in self._processes:
+            process.stop()
+        self._unshare.wait(30)
+        self._unshare.stdout.close()
+
+    # Building
+
+    def switch(self, name, dpid, *, protocols="OpenFlow13,OpenFlow15", controller=CONTROLLER):
+        """A bridge with an empty table. With `controller=None` it waits for `dial`."""
+        self.vsctl(
+            *("add-br", name, "--", "set", "bridge", name, "datapath_type=netdev"),
+            *("fail_mode=secure", f"protocols={protocols}", "other_config:disable-in-band=true"),
+            f"other_config:datapath-id={dpid:016x}",
+        )
+        if controller:
+            self.dial(name, controller)
+
+    def dial(self, switch, controller=CONTROLLER):
+        """Open vSwitch empties a bridge's table when it is given its first controller."""
+        self.vsctl(
+            *("set-controller", switch, controller),
+            *("--", "set", "controller", switch, "max_backoff=1000"),
+        )
+
+    def cable(self, one, one_port, other, other_port):
+        """Join two switches. The interface at port 2 of s1 is named s1-p2."""
+        self.run(
+            *("ip", "link", "add", f"{one}-p{one_port}"),
+            *("type", "veth", "peer", "name", f"{other}-p{other_port}"),
+        )
+        self._plug(one, one_port)
+        self._plug(other, other_port)
+
+    def host(self, name, switch, port, address=None, *, mac=None):
+        """A host whose eth0 has `address`, as in 10.0.0.1/24."""
+        self.run("ip", "netns", "add", name)
+        self.run("sh", "-c", _WITHOUT_IPV6, on=name)
+        self.run(
+            *("ip", "link", "add", f"{switch}-p{port}"),
+            *("type", "veth", "peer", "name", "eth0", "netns", name),
+        )
+        self._plug(switch, port)
+        # The userspace datapath would pass on checksums that the kernel has left unfinished.
+        self.run("ethtool", "-K", "eth0", "tx", "off", on=name)
+        self.run("ip", "link", "set", "lo", "up", on=name)
+        self.run("ip", "link", "set", "eth0", *(("address", mac) if mac else ()), "up", on=name)
+        if address:
+            self.run("ip", "address", "add", address, "dev", "eth0", on=name)
+            self.addresses[name] = address.partition("/")[0]
+
+    def _plug(self, switch, port):
+        interface = f"{switch}-p{port}"
+        self.run("ip", "link", "set", interface, "up")
+        self.vsctl(
+            *("add-port", switch, interface),
+            *("--", "set", "interface", interface, f"ofport_request={port}"),
+        )
+
+    # Programs
+
+    def run(self, *argv, on=None, check=True, input=None, timeout=60, **environment):
+        """Run a command to its end, beside the switches or `on` a host."""
+        result = subprocess.run(
+            self._inside(argv, on),
+            env=self._environment | environment,
+            input=input or "",
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+        )
+        failure = f"{argv} exited with {result.returncode}:\n{result.stdout}{result.stderr}"
+        assert result.returncode == 0 or not check, failure
+        return result
+
+    def spawn(self, *argv, on=None, **environment):
+        """Start a command, which runs until it is stopped or the network is closed."""
+        log = self.directory / f"{len(self._processes)}-{Path(argv[0]).name}.log"
+        with log.open("w") as output:
+            nsenter = subprocess.Popen(
+                self._inside(argv, on),
+                env=self._environment | environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+            )
+        self._processes.append(Process(nsenter, log))
+        return self._processes[-1]
+
+    def _inside(self, argv, host):
+        return [
+            *("nsenter", f"--target={self._first_pid}", "--net", "--mount", "--pid"),
+            *("env", f"--chdir={self.directory}"),
+            *(("ip", "netns", "exec", host) if host else ()),
+            *map(str, argv),
+        ]
+
+    # The switches
+
+    def vsctl(self, *arguments):
+        return self.run("ovs-vsctl", "--timeout=30", *arguments).stdout
+
+    def ofctl(self, *arguments, input=None):
+        return self.run("ovs-ofctl", "-O", "OpenFlow13", *arguments, input=input).stdout
+
+    def rules(self, switch, match=""):
+        """The table's lines without counters, sorted. `match` narrows it, as in "ip"."""
+        table = self.ofctl("--no-stats", "--no-names", "dump-flows", switch, match)
+        return sorted(line.strip() for line in table.splitlines())
+
+    def add_rules(self, switch, rules):
+        self.ofctl("add-flows", switch, "-", input="\n".join(rules))
+
+    # The controller
+
+    def start_controller(self, configuration=None, *flags, **environment):
+        if configuration:
+            environment["CHRONICLE_CONFIG"] = str(configuration)
+        argv = ("ryu-manager", "--ofp-listen-host=127.0.0.1", *flags, "chronicle_ryu.app")
+        self.controller = self.spawn(*argv, **environment)
+        return self.controller
+
+    def kill_controller(self, number=signal.SIGKILL):
+        return self.controller.stop(number)
+
+    def wait_until_ready(self, timeout=60):
+        def ready():
+            assert self.controller.running, self.controller.log()
+            with contextlib.suppress(ConnectionError):
+                return self.get("/health")["ready"]
+
+        wait_until(ready, f"the controller to be ready; its log is in {self.directory}", timeout)
+
+    def chronicle(self, command, *arguments, status=0, **environment):
+        """Run a command with --json, see that it exits with `status`, and return its document."""
+        result = self.run("chronicle", command, *arguments, "--json", check=False, **environment)
+        assert result.returncode == status, result.stdout + result.stderr
+        return json.loads(result.stdout) if result.stdout else None
+
+    def request(self, method, path, body=None, headers=None):
+        """The status and the text of the API's answer."""
+        with contextlib.closing(http.client.HTTPConnection(*API)) as connection:
+            connection.sock = self.socket()
+            connection.sock.settimeout(30)
+            connection.sock.connect(API)
+            connection.request(method, path, body, headers or {})
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+
+    def get(self, path):
+        status, text = self.request("GET", path)
+        assert status == 200, text
+        return json.loads(text)
+
+    # Packets
+
+    def socket(self, kind=socket.SOCK_STREAM, *, on=None, family=socket.AF_INET, protocol=0):
+        """A socket beside the switches, or `on` a host, for the test itself to use."""
+        namespace = f"root/run/netns/{on}" if on else "ns/net"
+
+        def make():
+            with open(f"/proc/{self._first_pid}/{namespace}") as file:
+                if ctypes.CDLL(None, use_errno=True).setns(file.fileno(), _CLONE_NEWNET):
+                    raise OSError(ctypes.get_errno(), f"cannot enter {namespace}")
+            return socket.socket(family, kind, protocol)
+
+        with ThreadPoolExecutor(1) as thread:  # Only that thread enters the namespace.
+            return thread.submit(make).result()
+
+    @contextlib.contextmanager
+    def traffic(self, source, target, port=5001, *, rate=200, longest=150):
+        """Send about `rate` small numbered UDP datagrams a second, during a `with` block."""
+        count, seen, ended = Count(), set(), threading.Event()
+        address = (self.addresses[target], port)
+
+        def collect():
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    number = receiver.recv(64)
+                    count.duplicates += number in seen
+                    seen.add(number)
+                    count.received = len(seen)
+
+        def send():
+            while count.sent < rate * longest:
+                sender.sendto(b"%d" % count.sent, address)
+                count.sent += 1
+                collect()
+                if ended.wait(1 / rate):
+                    return
+            raise AssertionError(f"the traffic ran out after {longest} s")
+
+        with (
+            self.socket(socket.SOCK_DGRAM, on=source) as sender,
+            self.socket(socket.SOCK_DGRAM, on=target) as receiver,
+            ThreadPoolExecutor(1) as thread,
+        ):
+            receiver.bind(address)
+            receiver.setblocking(False)
+            sending = thread.submit(send)
+            try:
+                yield count
+            finally:
+                ended.set()
+            sending.result()
+            deadline = time.monotonic() + 2  # for the datagrams that are still on their way
+            while count.lost and time.monotonic() < deadline:
+                time.sleep(0.01)
+                collect()
+
+
+def _children(parent):
+    found = []
+    for pid in filter(str.isdigit, os.listdir("/proc")):
+        with contextlib.suppress(OSError):  # It has ended meanwhile.
+            if (
+                int(Path("/proc", pid, "stat").read_bytes().rpartition(b")")[2].split()[1])
+                == parent
+            ):
+                found.append(int(pid))
+    return found
