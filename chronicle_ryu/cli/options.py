@@ -43,7 +43,7 @@ class Duration(click.ParamType):  # type: ignore[type-arg]
     name = "duration"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        from chronicle_ryu.config import values
+        from chronicle_ryu.config.syntax import values
 
         try:
             return values.duration(str(value))

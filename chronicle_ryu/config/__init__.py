@@ -1,10 +1,6 @@
 """Users' files as the model, or an InputError that lists every mistake with its line.
 
-limits    how much a file may hold
-encoding  bytes, however they were saved, to UTF-8
-document  UTF-8 to a tree of text that remembers its lines
-values    one piece of text to one value: rates, durations, dpids, addresses
-reader    a section checked against its table of keys; mistakes are collected here
+syntax    bytes to checked values, whatever the kind of file
 network, flows, paths, match, goals, settings    one part of a file each
 chosen    the paths in a plan, held against a scenario's goals
 load      the kinds of file, put together from those parts

@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from chronicle_ryu.config.document import Node
 from chronicle_ryu.config.flows import end_points
 from chronicle_ryu.config.match import overlaps
 from chronicle_ryu.config.paths import PathReader
-from chronicle_ryu.config.reader import Reader, no_such
+from chronicle_ryu.config.syntax.document import Node
+from chronicle_ryu.config.syntax.reader import Reader, no_such
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from chronicle_ryu.config import limits, values
-from chronicle_ryu.config.document import Node, Pairs, Text
 from chronicle_ryu.config.goals import GoalReader
 from chronicle_ryu.config.match import names_address, overlaps, read_match
 from chronicle_ryu.config.paths import PathReader
-from chronicle_ryu.config.reader import (
+from chronicle_ryu.config.syntax import limits, values
+from chronicle_ryu.config.syntax.document import Node, Pairs, Text
+from chronicle_ryu.config.syntax.reader import (
     MOST_PROBLEMS,
     Fields,
     Key,

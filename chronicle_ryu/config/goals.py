@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from chronicle_ryu.config import values
-from chronicle_ryu.config.document import Items, Node, Pairs, Text
 from chronicle_ryu.config.network import LINK, end_nodes
 from chronicle_ryu.config.paths import PathReader
-from chronicle_ryu.config.reader import Fields, Key, Reader, line_of
+from chronicle_ryu.config.syntax import values
+from chronicle_ryu.config.syntax.document import Items, Node, Pairs, Text
+from chronicle_ryu.config.syntax.reader import Fields, Key, Reader, line_of
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.goals import FlowGoal, Goals, Place, Span
 from chronicle_ryu.model.network import LinkId, Network

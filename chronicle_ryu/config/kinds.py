@@ -4,9 +4,9 @@ The shape decides, and not whichever kind the file would pass as: a configuratio
 must not slip through as a sound scenario.
 """
 
-from chronicle_ryu.config.document import Items, Node, Pairs
 from chronicle_ryu.config.goals import GOALS
-from chronicle_ryu.config.reader import closest
+from chronicle_ryu.config.syntax.document import Items, Node, Pairs
+from chronicle_ryu.config.syntax.reader import closest
 
 KINDS = ("scenario", "configuration", "reroute")
 

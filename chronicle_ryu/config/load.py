@@ -5,9 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from chronicle_ryu.config import values
 from chronicle_ryu.config.chosen import read_chosen
-from chronicle_ryu.config.document import (
+from chronicle_ryu.config.flows import FlowReader
+from chronicle_ryu.config.goals import GOALS, GoalReader
+from chronicle_ryu.config.network import NetworkReader
+from chronicle_ryu.config.paths import PathReader
+from chronicle_ryu.config.settings import read_settings
+from chronicle_ryu.config.syntax import values
+from chronicle_ryu.config.syntax.document import (
     FilePath,
     Node,
     Pairs,
@@ -15,13 +20,8 @@ from chronicle_ryu.config.document import (
     read_file,
     without_collection,
 )
-from chronicle_ryu.config.encoding import as_utf8
-from chronicle_ryu.config.flows import FlowReader
-from chronicle_ryu.config.goals import GOALS, GoalReader
-from chronicle_ryu.config.network import NetworkReader
-from chronicle_ryu.config.paths import PathReader
-from chronicle_ryu.config.reader import Fields, Key, KeyTable, Reader, missing
-from chronicle_ryu.config.settings import read_settings
+from chronicle_ryu.config.syntax.encoding import as_utf8
+from chronicle_ryu.config.syntax.reader import Fields, Key, KeyTable, Reader, missing
 from chronicle_ryu.config.updates import plain_updates, read_updates
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Network

@@ -6,10 +6,10 @@ from functools import partial
 from ipaddress import IPv4Address, IPv6Address
 from itertools import accumulate, combinations_with_replacement
 
-from chronicle_ryu.config import values
-from chronicle_ryu.config.document import Node, Pairs
-from chronicle_ryu.config.reader import Key, Reader
-from chronicle_ryu.config.values import BadValue
+from chronicle_ryu.config.syntax import values
+from chronicle_ryu.config.syntax.document import Node, Pairs
+from chronicle_ryu.config.syntax.reader import Key, Reader
+from chronicle_ryu.config.syntax.values import BadValue
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.match import FIELD_TYPES, VLAN_PRESENT, Field, Match, make_match
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Container, Hashable
 from typing import NamedTuple
 
-from chronicle_ryu.config import values
-from chronicle_ryu.config.document import Items, Node, Pairs
-from chronicle_ryu.config.reader import Fields, Key, Reader, line_of, missing, no_such
+from chronicle_ryu.config.syntax import values
+from chronicle_ryu.config.syntax.document import Items, Node, Pairs
+from chronicle_ryu.config.syntax.reader import Fields, Key, Reader, line_of, missing, no_such
 from chronicle_ryu.model.network import Host, Link, LinkId, Network, Switch
 from chronicle_ryu.model.units import format_dpid
 

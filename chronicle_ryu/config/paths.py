@@ -2,10 +2,10 @@
 
 from itertools import pairwise
 
-from chronicle_ryu.config.document import Items, Node, Text
 from chronicle_ryu.config.network import DECLARE_SWITCH, LinkEnd
-from chronicle_ryu.config.reader import Reader, no_such
-from chronicle_ryu.config.values import BadValue
+from chronicle_ryu.config.syntax.document import Items, Node, Text
+from chronicle_ryu.config.syntax.reader import Reader, no_such
+from chronicle_ryu.config.syntax.values import BadValue
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import format_list

@@ -8,14 +8,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from chronicle_ryu.config import values
 from chronicle_ryu.config.flows import REROUTED_FLOW
 from chronicle_ryu.config.goals import SPAN
 from chronicle_ryu.config.load import CONFIGURATION, FORMAT
 from chronicle_ryu.config.match import MATCH
 from chronicle_ryu.config.network import HOST, LINK, NETWORK, SWITCH
-from chronicle_ryu.config.reader import KeyTable
 from chronicle_ryu.config.settings import CONTROLLER
+from chronicle_ryu.config.syntax import values
+from chronicle_ryu.config.syntax.reader import KeyTable
 from chronicle_ryu.model.settings import Settings
 
 Schema = dict[str, Any]

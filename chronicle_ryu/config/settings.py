@@ -5,9 +5,9 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from chronicle_ryu.config import values
-from chronicle_ryu.config.document import Node
-from chronicle_ryu.config.reader import Key, Reader
+from chronicle_ryu.config.syntax import values
+from chronicle_ryu.config.syntax.document import Node
+from chronicle_ryu.config.syntax.reader import Key, Reader
 from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.units import format_duration, format_rate, format_size
 

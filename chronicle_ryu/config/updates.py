@@ -4,9 +4,9 @@ import json
 from functools import partial
 from typing import Any
 
-from chronicle_ryu.config import limits, values
-from chronicle_ryu.config.document import Node
-from chronicle_ryu.config.reader import Key, Reader
+from chronicle_ryu.config.syntax import limits, values
+from chronicle_ryu.config.syntax.document import Node
+from chronicle_ryu.config.syntax.reader import Key, Reader
 from chronicle_ryu.model.plan import PLAN_FORMAT, Op, Update
 from chronicle_ryu.model.units import format_list
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from chronicle_ryu.config import limits
+from chronicle_ryu.config.syntax import limits
 from chronicle_ryu.evaluation.runs import ProcessResult, measure
 from chronicle_ryu.evaluation.targets import Check
 

@@ -5,19 +5,20 @@ the switch's. It also serialises only about 9,000 bundle adds a second, on the e
 must keep answering probes. So the controller sends these bytes through Ryu's connection, and
 decodes the bytes that arrive on it.
 
-This module picks the message's type and writes the header. `bodies`, `bundles` and `multipart`
-do the rest, on `oxm` and `actions`; `dialect` holds all that depends on the version.
+This module picks the message's type and writes the header. The modules of `binary` do the rest,
+and `dialect` holds all that depends on the version.
 
 A request that asks for more than its class can say (a rule with a timeout, a delete by output
 port, the rules of one table) decodes as `Other`. It can then be passed on intact or refused, but
 never mistaken for a simpler request. The parts' decoders return None for these.
 """
 
-from chronicle_ryu.openflow import bodies, bundles, errors, multipart
+from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
+from chronicle_ryu.openflow.binary import bodies, bundles, multipart
+from chronicle_ryu.openflow.binary.elements import MalformedMessage, read
 from chronicle_ryu.openflow.dialect import Dialect
 from chronicle_ryu.openflow.framing import HEADER, Framer, frame
-from chronicle_ryu.openflow.wire import MalformedMessage, read
 
 __all__ = ["Dialect", "Framer", "MalformedMessage", "decode", "encode", "encode_all"]
 

@@ -6,7 +6,7 @@ layouts for the few structures that changed between versions.
 
 from enum import Enum
 
-from chronicle_ryu.openflow.layouts import Layouts13, Layouts15
+from chronicle_ryu.openflow.binary.layouts import Layouts13, Layouts15
 
 
 class Dialect(Enum):

@@ -3,7 +3,7 @@
 from struct import Struct
 
 from chronicle_ryu.openflow import errors
-from chronicle_ryu.openflow.wire import MalformedMessage
+from chronicle_ryu.openflow.binary.elements import MalformedMessage
 
 HEADER = Struct("!BBHI")  # version, type, length, xid
 MAX_BODY = 0xFFFF - HEADER.size

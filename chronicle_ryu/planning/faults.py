@@ -11,7 +11,7 @@ from chronicle_ryu.model.units import format_duration, format_list, format_rate,
 from chronicle_ryu.planning.steps import Span
 
 
-class Kind(Enum):
+class ViolationKind(Enum):
     OVERLOAD = "overload"
     OVERFLOW = "overflow"
     DEAD_LINK = "dead-link"
@@ -32,7 +32,7 @@ class Overload:
     span: Span
     capacity: int
     flows: tuple[str, ...]
-    kind = Kind.OVERLOAD
+    kind = ViolationKind.OVERLOAD
 
     def __str__(self) -> str:
         return (
@@ -58,7 +58,7 @@ class Overflow:
     """A queue that can outgrow its link's buffer, if flips and delays are far enough off."""
 
     queue: Queue
-    kind = Kind.OVERFLOW
+    kind = ViolationKind.OVERFLOW
 
     def __str__(self) -> str:
         queue = self.queue
@@ -73,7 +73,7 @@ class Overflow:
 class DeadLink:
     flow: str
     link: LinkId
-    kind = Kind.DEAD_LINK
+    kind = ViolationKind.DEAD_LINK
 
     def __str__(self) -> str:
         return f'the new path of flow "{self.flow}" takes link {self.link}, which is down'
@@ -86,14 +86,14 @@ class DeadLink:
 class Stray:
     """Packets that reach a switch that has no rule for them, or that they have visited before."""
 
-    kind: Kind
+    kind: ViolationKind
     flow: str
     switch: str
     span: Span
     certain: bool = True  # if not, it takes an error in timing or delay
 
     def __str__(self) -> str:
-        what = "loop back to" if self.kind is Kind.LOOP else "find no rule at"
+        what = "loop back to" if self.kind is ViolationKind.LOOP else "find no rule at"
         what = what if self.certain else f"may {what}"
         return f'packets of flow "{self.flow}" {what} switch {self.switch} {_when(self.span)}'
 
@@ -109,7 +109,7 @@ class TooFast:
     switch: str
     times: tuple[int, ...]
     pace: Pace
-    kind = Kind.TOO_FAST
+    kind = ViolationKind.TOO_FAST
 
     def __str__(self) -> str:
         pending, gap = self.pace
@@ -129,7 +129,7 @@ class TooFast:
 class BadUpdate:
     """A way in which the updates are not exactly the rules that differ."""
 
-    kind: Kind
+    kind: ViolationKind
     flow: str
     switch: str
     at: int | None

@@ -13,7 +13,7 @@ from itertools import combinations
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.timing import Pace
 from chronicle_ryu.planning import risk
-from chronicle_ryu.planning.faults import Kind, TooFast
+from chronicle_ryu.planning.faults import TooFast, ViolationKind
 from chronicle_ryu.planning.precedence import Flip
 from chronicle_ryu.planning.problem import Problem, Schedule, from_zero, makespan
 from chronicle_ryu.planning.spacing import Arc, space
@@ -40,7 +40,7 @@ def retime(
     allow_overload: bool = False,
 ) -> Schedule | None:
     """A verified schedule in the same order that keeps every pace, if one is found."""
-    allowed = (Kind.OVERLOAD, Kind.OVERFLOW) if allow_overload else ()
+    allowed = (ViolationKind.OVERLOAD, ViolationKind.OVERFLOW) if allow_overload else ()
     for constraints in _ever_looser(scenario, problem, schedule, deadline, allow_overload):
         scored = []
         tried = []

@@ -10,7 +10,7 @@ from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning import auto, pacing, paper, refusals, rescue, robust
-from chronicle_ryu.planning.faults import Kind, TooFast
+from chronicle_ryu.planning.faults import TooFast, ViolationKind
 from chronicle_ryu.planning.problem import Board, Judged, Problem, Schedule, after_share
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verifier import Verdict, verify
@@ -113,7 +113,9 @@ class _Planner:
             made, verdict = _judge(
                 scenario, closest, board.bound, board.verified if is_known else None
             )
-            overloads_only = all(f.kind in (Kind.OVERLOAD, Kind.OVERFLOW) for f in verdict.faults)
+            overloads_only = all(
+                f.kind in (ViolationKind.OVERLOAD, ViolationKind.OVERFLOW) for f in verdict.faults
+            )
             if made.safe or (self.allow_overload and overloads_only):
                 return made
         if board.refuted:
@@ -124,7 +126,7 @@ class _Planner:
             return refusals.deadlocked(board.deadlock)
         faults = verdict.faults if verdict else ()
         timed_out = time.monotonic() >= deadline
-        if faults and all(fault.kind is Kind.TOO_FAST for fault in faults):
+        if faults and all(fault.kind is ViolationKind.TOO_FAST for fault in faults):
             assert isinstance(faults[0], TooFast)
             return refusals.too_fast(faults[0], timed_out=timed_out)
         uncertain = robust.is_uncertain(scenario)

@@ -13,7 +13,7 @@ from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.blocks import Fork, Leg, Route, differing_rules
 from chronicle_ryu.planning.envelope import capped, widened
-from chronicle_ryu.planning.faults import Kind, Stray
+from chronicle_ryu.planning.faults import Stray, ViolationKind
 from chronicle_ryu.planning.steps import Steps
 from chronicle_ryu.planning.tracing import walk
 
@@ -49,7 +49,9 @@ def possible_strays(
     flow = route.flow
     arrivals, looped = reach(scenario, route, times, waits)
     for switch, stream in looped.items():
-        yield from (Stray(Kind.LOOP, flow.name, switch, span, False) for span in stream.above(0))
+        yield from (
+            Stray(ViolationKind.LOOP, flow.name, switch, span, False) for span in stream.above(0)
+        )
     # Packets whose next link is down are lost with or without a rule.
     links = scenario.network.links
     cut_off = {link.source for link in flow.old.links if not links[link].up}
@@ -59,7 +61,7 @@ def possible_strays(
         error = scenario.timing.error_at(switch)
         before, after = _either_side(arrivals[switch], times[switch], error)
         for span in (before if op is Op.ADD else after).above(0):
-            yield Stray(Kind.BLACK_HOLE, flow.name, switch, span, False)
+            yield Stray(ViolationKind.BLACK_HOLE, flow.name, switch, span, False)
 
 
 def _either_side(stream: Steps, at: int | None, error: int) -> tuple[Steps, Steps]:

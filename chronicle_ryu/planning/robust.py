@@ -20,7 +20,7 @@ from typing import NamedTuple
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning import risk
-from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning.faults import ViolationKind
 from chronicle_ryu.planning.problem import (
     Board,
     Problem,
@@ -199,7 +199,7 @@ class _Planning:
         if (spaced := space(self.scenario, self.problem, schedule, {}, deadline)) is None:
             return None
         verdict = self._judge(spaced.schedule)
-        if verdict.queues and any(fault.kind is Kind.LOOP for fault in verdict.faults):
+        if verdict.queues and any(fault.kind is ViolationKind.LOOP for fault in verdict.faults):
             # The queues that remain hold packets up, and the margins must allow for that too.
             spare = risk.buffer_times(self.scenario.network)
             waits = {queue.link: spare.get(queue.link, 0) for queue in verdict.queues}
@@ -214,7 +214,10 @@ class _Planning:
         verdict = verify(self.scenario, updates)
         self.judging = time.monotonic() - began
         score = _Score(
-            sum(fault.kind in (Kind.LOOP, Kind.BLACK_HOLE) for fault in verdict.faults),
+            sum(
+                fault.kind in (ViolationKind.LOOP, ViolationKind.BLACK_HOLE)
+                for fault in verdict.faults
+            ),
             not verdict.safe,
             sum(max(0, queue.size - queue.buffer) for queue in verdict.queues),
             sum(queue.size for queue in verdict.queues),

@@ -25,12 +25,12 @@ from chronicle_ryu.planning.blocks import Route, carrying, differing_rules
 from chronicle_ryu.planning.faults import (
     BadUpdate,
     DeadLink,
-    Kind,
     Overflow,
     Overload,
     Stray,
     TooFast,
     Violation,
+    ViolationKind,
 )
 from chronicle_ryu.planning.reach import possible_strays
 from chronicle_ryu.planning.steps import Steps
@@ -127,7 +127,10 @@ def _trace_all(scenario: Scenario, times: _Times) -> tuple[Mapping[LinkId, _User
         traced = trace(route, times[route])
         for link, stream in traced.links.items():
             users[link].append((flow, stream))
-        for kind, lost in ((Kind.BLACK_HOLE, traced.dropped), (Kind.LOOP, traced.looped)):
+        for kind, lost in (
+            (ViolationKind.BLACK_HOLE, traced.dropped),
+            (ViolationKind.LOOP, traced.looped),
+        ):
             for switch, stream in lost.items():
                 strays += (Stray(kind, flow.name, switch, span) for span in stream.above(0))
     return users, strays
@@ -189,22 +192,25 @@ def _read_updates(
     for update in updates:
         flow, switch = update.flow, update.switch
         if flow not in needed:
-            kind, detail = Kind.UNKNOWN_FLOW, "there is no such flow"
+            kind, detail = ViolationKind.UNKNOWN_FLOW, "there is no such flow"
         elif switch not in switches:
-            kind, detail = Kind.UNKNOWN_SWITCH, "there is no such switch"
+            kind, detail = ViolationKind.UNKNOWN_SWITCH, "there is no such switch"
         elif (op := needed[flow].get(switch)) is None:
-            kind, detail = Kind.SURPLUS, "no rule changes here, so there must be no update"
+            kind, detail = ViolationKind.SURPLUS, "no rule changes here, so there must be no update"
         elif (flow, switch) in listed:
-            kind, detail = Kind.DUPLICATE, "the rule is updated more than once"
+            kind, detail = ViolationKind.DUPLICATE, "the rule is updated more than once"
         else:
             listed.add((flow, switch))
             if update.op is op:
                 times[flow][switch] = update.at
                 continue
-            kind, detail = Kind.WRONG_OP, f'the op must be "{op.value}", not "{update.op.value}"'
+            kind, detail = (
+                ViolationKind.WRONG_OP,
+                f'the op must be "{op.value}", not "{update.op.value}"',
+            )
         mistakes.append(BadUpdate(kind, flow, switch, update.at, detail))
     mistakes += (
-        BadUpdate(Kind.MISSING, flow, switch, None, f'the "{op.value}" is missing')
+        BadUpdate(ViolationKind.MISSING, flow, switch, None, f'the "{op.value}" is missing')
         for flow, ops in needed.items()
         for switch, op in ops.items()
         if (flow, switch) not in listed

@@ -20,7 +20,7 @@ from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
-from chronicle_ryu.openflow.bundles import encode_add, read_add
+from chronicle_ryu.openflow.binary.bundles import encode_add, read_add
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
 from chronicle_ryu.openflow.framing import HEADER
 from chronicle_ryu.proxy.scheduler import QUOTED, Bundle, Scheduler

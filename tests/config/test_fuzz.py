@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chronicle_ryu import config
-from chronicle_ryu.config import document, flows, kinds, load, match, network, updates
+from chronicle_ryu.config import flows, kinds, load, match, network, updates
 from chronicle_ryu.config.settings import CONTROLLER
+from chronicle_ryu.config.syntax import document
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.network import Network
 from tests.support.reading import TRIANGLE

@@ -8,8 +8,9 @@ from click.testing import CliRunner
 from jsonschema import Draft7Validator
 
 from chronicle_ryu.cli import main
-from chronicle_ryu.config import schema, values
-from chronicle_ryu.config.reader import Key
+from chronicle_ryu.config import schema
+from chronicle_ryu.config.syntax import values
+from chronicle_ryu.config.syntax.reader import Key
 
 ROOT = Path(__file__).parents[2]
 SCHEMA = schema.json_schema()

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from chronicle_ryu.model.match import Field, make_match
 from chronicle_ryu.openflow import messages as m
+from chronicle_ryu.openflow.binary.oxm import encode_match, read_match
 from chronicle_ryu.openflow.codec import MalformedMessage, decode, encode
-from chronicle_ryu.openflow.oxm import encode_match, read_match
 
 
 def bits(count):

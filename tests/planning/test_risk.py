@@ -7,7 +7,7 @@ import pytest
 from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND
-from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning.faults import ViolationKind
 from chronicle_ryu.planning.problem import Problem
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verifier import verify
@@ -59,7 +59,9 @@ def test_no_draw_of_the_errors_does_worse_than_the_verdict_on_any_plan(unbundled
         ]
         verdict = verify(scenario, updates)
         bounds = {queue.link: queue.size for queue in verdict.queues}
-        strays = (f for f in verdict.faults if f.kind in (Kind.LOOP, Kind.BLACK_HOLE))
+        strays = (
+            f for f in verdict.faults if f.kind in (ViolationKind.LOOP, ViolationKind.BLACK_HOLE)
+        )
         foreseen = {(fault.kind.value, fault.flow, fault.switch) for fault in strays}
         for _ in range(4):
             queued, strayed = run_with_errors(scenario, updates, random)
@@ -74,7 +76,7 @@ def test_a_swap_across_switches_queues_its_rate_times_the_relative_error():
     scenario = replace(case("swap"), timing=Timing(100 * MICROSECOND, {"s2": 300 * MICROSECOND}))
     verdict = verify(scenario, flipped(scenario))
     assert queues(verdict) == dict.fromkeys(["uv", "vt", "wz", "zt"], 5000)  # 100 Mbps for 400 us
-    assert kinds(verdict) == {Kind.OVERFLOW}
+    assert kinds(verdict) == {ViolationKind.OVERFLOW}
 
 
 @pytest.mark.parametrize(("buffer", "safe"), [(2499, False), (2500, True)])
@@ -127,13 +129,13 @@ def test_a_loop_that_only_an_error_opens_is_a_fault():
     exact = scenario_of({"f": ("sabt", "sbat")}, capacity=9)
     updates = flipped(exact, lambda _, switch: {"s": 0, "a": 0, "b": 1}[switch])
     assert verify(exact, updates).safe
-    assert Kind.LOOP in kinds(verify(with_errors(exact, 1), updates))
+    assert ViolationKind.LOOP in kinds(verify(with_errors(exact, 1), updates))
 
 
 def test_a_delete_must_wait_for_packets_that_a_queue_holds_up():
     scenario = with_errors(case("swap"), MILLISECOND)
     buffered = with_errors(scenario, MILLISECOND, buffer=25_000)
-    assert kinds(verify(buffered, flipped(scenario))) == {Kind.BLACK_HOLE}
+    assert kinds(verify(buffered, flipped(scenario))) == {ViolationKind.BLACK_HOLE}
     assert verify(buffered, flipped(buffered)).safe
 
 
@@ -141,5 +143,5 @@ def test_a_flow_of_many_blocks_is_bounded():
     row = [f"s{number}" for number in range(121)]
     scenario = with_errors(full({"f": (row, row[::2])}), 2, delay_error=1)
     updates = flipped(scenario, lambda _, switch: row.index(switch))
-    assert kinds(verify(scenario, updates)) <= {Kind.OVERLOAD, Kind.OVERFLOW}
+    assert kinds(verify(scenario, updates)) <= {ViolationKind.OVERLOAD, ViolationKind.OVERFLOW}
     assert len(verify(scenario, updates).queues) >= 59

@@ -8,7 +8,7 @@ import pytest
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND
 from chronicle_ryu.planning import auto, robust
-from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning.faults import ViolationKind
 from chronicle_ryu.planning.problem import Board, Problem
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verifier import verify
@@ -87,7 +87,7 @@ def test_without_buffers_the_closest_try_says_how_much_a_swap_needs():
     board = solve(scenario)
     assert (board.best, board.refuted) == (None, False)
     faults = verdict_on(scenario, board.nearest).faults
-    assert {(fault.kind, fault.queue.size) for fault in faults} == {(Kind.OVERFLOW, 2500)}
+    assert {(fault.kind, fault.queue.size) for fault in faults} == {(ViolationKind.OVERFLOW, 2500)}
 
 
 def noisy_swap(buffer):

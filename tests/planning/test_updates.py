@@ -4,7 +4,7 @@ from random import Random
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.timing import Timing
-from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning.faults import ViolationKind
 from chronicle_ryu.planning.problem import Problem
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verifier import verify
@@ -42,7 +42,7 @@ def test_errors_move_adds_earlier_and_deletes_later_by_just_enough():
     assert times(updates, "f") == {"b": -20, "s": 0, "a": 22}
     assert verify(scenario, updates).safe
     for switch, by in (("b", 1), ("a", -1)):
-        assert kinds(scenario, moved(updates, "f", switch, by)) == {Kind.BLACK_HOLE}
+        assert kinds(scenario, moved(updates, "f", switch, by)) == {ViolationKind.BLACK_HOLE}
 
 
 def test_a_removed_flow_has_left_before_the_flips_need_its_links():
@@ -51,8 +51,8 @@ def test_a_removed_flow_has_left_before_the_flips_need_its_links():
     assert times(updates, "gone") == {"x": -2, "y": -1, "s": 0, "b": 1}
     assert verify(scenario, updates).safe
     later = [replace(u, at=u.at + (u.flow == "gone")) for u in updates]
-    assert kinds(scenario, later) == {Kind.OVERLOAD}
-    assert kinds(scenario, moved(updates, "gone", "b", -1)) == {Kind.BLACK_HOLE}
+    assert kinds(scenario, later) == {ViolationKind.OVERLOAD}
+    assert kinds(scenario, moved(updates, "gone", "b", -1)) == {ViolationKind.BLACK_HOLE}
 
 
 def test_an_added_flow_starts_as_soon_as_there_is_room():
@@ -60,8 +60,8 @@ def test_an_added_flow_starts_as_soon_as_there_is_room():
     updates = at_once(scenario)
     assert times(updates, "new") == {"t": 0, "a": 5}
     assert verify(scenario, updates).safe
-    assert kinds(scenario, moved(updates, "new", "a", -1)) == {Kind.OVERLOAD}
-    assert kinds(scenario, moved(updates, "new", "t", 7)) == {Kind.BLACK_HOLE}
+    assert kinds(scenario, moved(updates, "new", "a", -1)) == {ViolationKind.OVERLOAD}
+    assert kinds(scenario, moved(updates, "new", "t", 7)) == {ViolationKind.BLACK_HOLE}
 
 
 def test_a_flow_within_one_switch_can_come_and_go():
@@ -79,7 +79,7 @@ def test_a_dead_link_is_a_warning_on_an_old_path_and_a_fault_on_a_new_one():
         assert verdict.safe
         assert "link a -> b is down" in verdict.warnings[0]
     broken = cut(scenario, "x", "t")
-    assert kinds(broken, at_once(broken)) == {Kind.DEAD_LINK}
+    assert kinds(broken, at_once(broken)) == {ViolationKind.DEAD_LINK}
 
 
 def test_a_link_that_starts_overloaded_may_not_get_worse_nor_end_so():
@@ -90,7 +90,7 @@ def test_a_link_that_starts_overloaded_may_not_get_worse_nor_end_so():
     assert "link s -> a is overloaded before the reroute" in verdict.warnings[0]
     for paths in (("sat", "sat"), ("act", "at")):
         scenario = scenario_of(crowd | {"h": paths})
-        assert kinds(scenario, at_once(scenario)) == {Kind.OVERLOAD}
+        assert kinds(scenario, at_once(scenario)) == {ViolationKind.OVERLOAD}
     elsewhere = scenario_of({"f": ("sat", "sbt"), "g": ("xy", "xy"), "h": ("xy", "xy")})
     assert verify(elsewhere, at_once(elsewhere)).safe
 
@@ -104,7 +104,7 @@ def test_with_dead_links_and_flows_that_come_and_go_the_verifier_agrees_with_the
         if spare := [link for link in scenario.network.links if link not in taken]:
             scenario = cut(scenario, *random.choice(spare)[:2])
         updates = at_once(scenario)
-        assert Kind.BLACK_HOLE not in kinds(scenario, updates), seed
+        assert ViolationKind.BLACK_HOLE not in kinds(scenario, updates), seed
         late = random.choice(updates or [None])
         updates = [replace(u, at=u.at + random.randint(-4, 4)) if u is late else u for u in updates]
         overloads, strays = simulate(scenario, updates, range(-45, 70))

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from chronicle_ryu.model.plan import Op, Update
-from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning.faults import ViolationKind
 from chronicle_ryu.planning.planner import at_once
 from chronicle_ryu.planning.verifier import verify
 from tests.support.random_scenarios import random_scenario, scenario_of
@@ -45,7 +45,7 @@ def test_the_verifier_finds_exactly_what_a_packet_by_packet_simulation_finds():
         verdict = verify(scenario, updates)
         found_overloads, found_strays = set(), set()
         for fault in verdict.faults:
-            if fault.kind is Kind.OVERLOAD:
+            if fault.kind is ViolationKind.OVERLOAD:
                 keys = {(fault.link, now) for now in moments(fault.span)}
                 if not keys <= set(overloads):  # no worse than at the start, but never relieved
                     assert fault.span.end is None, seed
@@ -54,27 +54,38 @@ def test_the_verifier_finds_exactly_what_a_packet_by_packet_simulation_finds():
                 found_overloads |= keys
                 assert fault.span.peak == max(overloads[key][0] for key in keys), seed
                 assert set(fault.flows) == set().union(*(overloads[key][1] for key in keys)), seed
-            elif fault.kind is not Kind.MISSING:
+            elif fault.kind is not ViolationKind.MISSING:
                 where = fault.kind.value, fault.flow, fault.switch
                 found_strays |= {(*where, now) for now in moments(fault.span)}
         assert (found_overloads, found_strays) == (set(overloads), strays), seed
         seen.update({fault.kind for fault in verdict.faults} or {"safe"})
-    assert min(seen[kind] for kind in (Kind.OVERLOAD, Kind.LOOP, Kind.BLACK_HOLE, "safe")) >= 20
+    assert (
+        min(
+            seen[kind]
+            for kind in (
+                ViolationKind.OVERLOAD,
+                ViolationKind.LOOP,
+                ViolationKind.BLACK_HOLE,
+                "safe",
+            )
+        )
+        >= 20
+    )
 
 
 @pytest.mark.parametrize(
     ("updates", "kinds"),
     [
         ([ADD, FLIP, DELETE], []),
-        ([replace(ADD, at=2), FLIP, DELETE], [Kind.BLACK_HOLE]),
-        ([ADD, FLIP, replace(DELETE, at=0)], [Kind.BLACK_HOLE]),
-        ([ADD, FLIP], [Kind.MISSING]),
-        ([FLIP, DELETE], [Kind.MISSING, Kind.BLACK_HOLE]),
-        ([ADD, FLIP, FLIP, DELETE], [Kind.DUPLICATE]),
-        ([ADD, FLIP, replace(DELETE, op=Op.MODIFY)], [Kind.WRONG_OP]),
-        ([ADD, FLIP, DELETE, replace(FLIP, switch="t")], [Kind.SURPLUS]),
-        ([ADD, FLIP, DELETE, replace(FLIP, switch="x")], [Kind.UNKNOWN_SWITCH]),
-        ([ADD, FLIP, DELETE, replace(FLIP, flow="x")], [Kind.UNKNOWN_FLOW]),
+        ([replace(ADD, at=2), FLIP, DELETE], [ViolationKind.BLACK_HOLE]),
+        ([ADD, FLIP, replace(DELETE, at=0)], [ViolationKind.BLACK_HOLE]),
+        ([ADD, FLIP], [ViolationKind.MISSING]),
+        ([FLIP, DELETE], [ViolationKind.MISSING, ViolationKind.BLACK_HOLE]),
+        ([ADD, FLIP, FLIP, DELETE], [ViolationKind.DUPLICATE]),
+        ([ADD, FLIP, replace(DELETE, op=Op.MODIFY)], [ViolationKind.WRONG_OP]),
+        ([ADD, FLIP, DELETE, replace(FLIP, switch="t")], [ViolationKind.SURPLUS]),
+        ([ADD, FLIP, DELETE, replace(FLIP, switch="x")], [ViolationKind.UNKNOWN_SWITCH]),
+        ([ADD, FLIP, DELETE, replace(FLIP, flow="x")], [ViolationKind.UNKNOWN_FLOW]),
     ],
 )
 def test_updates_must_be_the_rules_that_differ_and_on_time(updates, kinds):

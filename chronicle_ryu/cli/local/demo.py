@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from chronicle_ryu.cli.output.printing import console, print_json, print_schedule
-from chronicle_ryu.config import values
+from chronicle_ryu.config.syntax import values
 from chronicle_ryu.lab import demo
 from chronicle_ryu.lab.kinds import KINDS, choose
 from chronicle_ryu.lab.lab import Lab

@@ -12,9 +12,9 @@ from click.core import ParameterSource
 from chronicle_ryu.cli.options import json_option
 from chronicle_ryu.cli.output.printing import counted, print_json
 from chronicle_ryu.config import load
-from chronicle_ryu.config.document import Node, displayable, read_file, without_collection
 from chronicle_ryu.config.kinds import KINDS, kind_of
-from chronicle_ryu.config.reader import Reader
+from chronicle_ryu.config.syntax.document import Node, displayable, read_file, without_collection
+from chronicle_ryu.config.syntax.reader import Reader
 from chronicle_ryu.model.errors import InputError, Problem
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.scenario import Scenario

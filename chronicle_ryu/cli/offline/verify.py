@@ -8,7 +8,7 @@ import click
 from chronicle_ryu.cli.options import json_option, timing_error_option
 from chronicle_ryu.cli.output.printing import counted, print_json, print_lines, print_queues
 from chronicle_ryu.config import load_plan, load_scenario
-from chronicle_ryu.config.document import without_collection
+from chronicle_ryu.config.syntax.document import without_collection
 from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.planning.verifier import Verdict, verify
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from chronicle_ryu.cli.operating.following import reroute_options, run
-from chronicle_ryu.config.document import read_file
+from chronicle_ryu.config.syntax.document import read_file
 from chronicle_ryu.controller.http.client import Client
 from chronicle_ryu.controller.store.record import Scheme
 

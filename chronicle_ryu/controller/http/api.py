@@ -13,7 +13,7 @@ from werkzeug.routing import Map, Rule
 from werkzeug.wrappers import Request, Response
 
 from chronicle_ryu import report
-from chronicle_ryu.config.limits import MOST_BYTES
+from chronicle_ryu.config.syntax.limits import MOST_BYTES
 from chronicle_ryu.controller.core import Controller
 from chronicle_ryu.controller.http import metrics, views
 from chronicle_ryu.controller.http.access import Access

@@ -12,7 +12,7 @@ import signal
 from collections.abc import Callable
 from pathlib import Path
 
-from chronicle_ryu.config.document import read_file
+from chronicle_ryu.config.syntax.document import read_file
 from chronicle_ryu.controller.store.journal import Journal, JournalError
 from chronicle_ryu.controller.store.queue import QueueFull, RerouteQueue
 from chronicle_ryu.controller.store.record import Options, Reroute

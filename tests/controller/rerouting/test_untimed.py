@@ -2,7 +2,7 @@ import pytest
 
 from chronicle_ryu.controller.store.record import Scheme, State
 from chronicle_ryu.model.units import MILLISECOND, SECOND
-from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning.faults import ViolationKind
 from tests.support.simulated_network import HOST_PORT, SimulatedNetwork, case, record
 
 UNTIMED = [Scheme.TPP, Scheme.NOP, Scheme.DIONYSUS]
@@ -57,7 +57,7 @@ def test_under_tpp_every_packet_takes_one_whole_path_and_leaves_untagged():
 def test_the_dependency_scheduler_waits_for_a_link_to_drain():
     network = SimulatedNetwork(case("crossing")).start()
     network.apply(scheme=Scheme.DIONYSUS)
-    assert not [fault for fault in network.verdict().faults if fault.kind is Kind.OVERLOAD]
+    assert not [fault for fault in network.verdict().faults if fault.kind is ViolationKind.OVERLOAD]
 
 
 def test_a_kill_in_the_middle_of_tpp_leaves_no_tag_behind(running):

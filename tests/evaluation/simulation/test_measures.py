@@ -17,7 +17,7 @@ from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.units import MILLISECOND as MS
 from chronicle_ryu.planning.baselines import Flip, ordering
 from chronicle_ryu.planning.blocks import Route, differing_rules
-from chronicle_ryu.planning.faults import Kind
+from chronicle_ryu.planning.faults import ViolationKind
 from chronicle_ryu.planning.steps import Span, Steps
 from chronicle_ryu.planning.tracing import trace
 from chronicle_ryu.planning.verifier import verify
@@ -36,7 +36,7 @@ def congested(scenario, flip_time):
             at = flip_time(flow.name.rstrip("'"), switch) if flips else _FAR[op]
             updates.append(Update(flow.name, switch, op, at))
     faults = verify(scenario, updates).faults
-    assert {fault.kind for fault in faults} == {Kind.OVERLOAD}
+    assert {fault.kind for fault in faults} == {ViolationKind.OVERLOAD}
     return {name.rstrip("'") for fault in faults for name in fault.flows}
 
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 from ipaddress import ip_address
 
-from chronicle_ryu.config.limits import LONGEST_VALUE
+from chronicle_ryu.config.syntax.limits import LONGEST_VALUE
 from chronicle_ryu.model.goals import LOWEST
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, SECOND
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 from struct import Struct
 
 from chronicle_ryu.openflow import errors
+from chronicle_ryu.openflow.binary.elements import TLV, MalformedMessage, read, split
 from chronicle_ryu.openflow.messages import (
     CONTROLLER_PORT,
     Action,
@@ -19,7 +20,6 @@ from chronicle_ryu.openflow.messages import (
     PushVlan,
     SetVlan,
 )
-from chronicle_ryu.openflow.wire import TLV, MalformedMessage, read, split
 
 _OUTPUT_TYPE = 0
 _OUTPUT = Struct("!HHIH6x")  # type, length, port, how much of the frame the controller gets

@@ -16,9 +16,9 @@ from typing import Any, NoReturn
 
 import yaml
 
-from chronicle_ryu.config import limits
-from chronicle_ryu.config.encoding import as_utf8
-from chronicle_ryu.config.limits import LONGEST_TEXT, MOST_DEPTH, MOST_FLOWS, MOST_VALUES
+from chronicle_ryu.config.syntax import limits
+from chronicle_ryu.config.syntax.encoding import as_utf8
+from chronicle_ryu.config.syntax.limits import LONGEST_TEXT, MOST_DEPTH, MOST_FLOWS, MOST_VALUES
 from chronicle_ryu.model.errors import InputError, Problem
 
 FilePath = str | os.PathLike[str]

@@ -3,7 +3,8 @@ import json
 import pytest
 import yaml
 
-from chronicle_ryu.config import document, load_scenario
+from chronicle_ryu.config import load_scenario
+from chronicle_ryu.config.syntax import document
 from chronicle_ryu.model.errors import InputError
 from tests.support.reading import TRIANGLE, edited, problems
 

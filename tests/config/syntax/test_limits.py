@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from chronicle_ryu.config import limits, load_plan, load_scenario, read_reroute
+from chronicle_ryu.config import load_plan, load_scenario, read_reroute
+from chronicle_ryu.config.syntax import limits
 from chronicle_ryu.model.errors import InputError
 from tests.support.reading import TRIANGLE, edited, problems
 

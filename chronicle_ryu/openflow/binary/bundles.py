@@ -3,6 +3,13 @@
 from struct import Struct
 
 from chronicle_ryu.openflow import errors
+from chronicle_ryu.openflow.binary.elements import (
+    MalformedMessage,
+    encode_tlv,
+    find_property,
+    read,
+    split,
+)
 from chronicle_ryu.openflow.framing import HEADER
 from chronicle_ryu.openflow.messages import (
     BundleAdd,
@@ -13,7 +20,6 @@ from chronicle_ryu.openflow.messages import (
     BundleStep,
     TimeLimits,
 )
-from chronicle_ryu.openflow.wire import MalformedMessage, encode_tlv, find_property, read, split
 
 _CONTROL = Struct("!IHH")  # bundle, step, flags
 _ADD = Struct("!I2xH")  # bundle, flags

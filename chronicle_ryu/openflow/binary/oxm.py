@@ -13,7 +13,13 @@ from struct import Struct
 
 from chronicle_ryu.model.match import FIELD_TYPES, Field, Match
 from chronicle_ryu.openflow import errors
-from chronicle_ryu.openflow.wire import MalformedMessage, encode_tlv, read, read_tlv, split
+from chronicle_ryu.openflow.binary.elements import (
+    MalformedMessage,
+    encode_tlv,
+    read,
+    read_tlv,
+    split,
+)
 
 _OXM_MATCH = 1
 _BASIC_CLASS = 0x8000

@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from struct import Struct
 from typing import TypeVar
 
-from chronicle_ryu.openflow import bundles
+from chronicle_ryu.openflow.binary import bundles
+from chronicle_ryu.openflow.binary.elements import ANY, read
+from chronicle_ryu.openflow.binary.oxm import encode_match, read_match
 from chronicle_ryu.openflow.dialect import Dialect
 from chronicle_ryu.openflow.framing import MAX_BODY
 from chronicle_ryu.openflow.messages import (
@@ -16,8 +18,6 @@ from chronicle_ryu.openflow.messages import (
     RulesReply,
     RulesRequest,
 )
-from chronicle_ryu.openflow.oxm import encode_match, read_match
-from chronicle_ryu.openflow.wire import ANY, read
 
 Request = PortsRequest | RulesRequest | BundleFeaturesRequest
 Reply = PortsReply | RulesReply | BundleFeaturesReply

@@ -1,6 +1,6 @@
 import pytest
 
-from chronicle_ryu.config.values import BadValue, dpid, duration, mac, rate, size
+from chronicle_ryu.config.syntax.values import BadValue, dpid, duration, mac, rate, size
 from chronicle_ryu.model.units import format_dpid
 
 SPELLINGS = [

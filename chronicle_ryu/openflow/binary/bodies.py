@@ -4,7 +4,17 @@ from struct import Struct
 
 from chronicle_ryu.model.match import make_match
 from chronicle_ryu.openflow import errors
-from chronicle_ryu.openflow.actions import decode_instructions, encode_instructions
+from chronicle_ryu.openflow.binary.actions import decode_instructions, encode_instructions
+from chronicle_ryu.openflow.binary.elements import (
+    ANY,
+    NO_BUFFER,
+    MalformedMessage,
+    encode_tlv,
+    read,
+    read_tlvs,
+    split,
+)
+from chronicle_ryu.openflow.binary.oxm import encode_match, read_match
 from chronicle_ryu.openflow.dialect import Dialect
 from chronicle_ryu.openflow.framing import MAX_BODY
 from chronicle_ryu.openflow.messages import (
@@ -17,16 +27,6 @@ from chronicle_ryu.openflow.messages import (
     PacketIn,
     PortStatus,
     Rule,
-)
-from chronicle_ryu.openflow.oxm import encode_match, read_match
-from chronicle_ryu.openflow.wire import (
-    ANY,
-    NO_BUFFER,
-    MalformedMessage,
-    encode_tlv,
-    read,
-    read_tlvs,
-    split,
 )
 
 _VERSION_BITMAP = 1

@@ -7,9 +7,9 @@ back as None, and the checks that depend on it are skipped: one mistake gives on
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
 
-from chronicle_ryu.config.document import Items, Node, Pairs, Text, displayable, is_null
-from chronicle_ryu.config.limits import LONGEST_VALUE
-from chronicle_ryu.config.values import BadValue
+from chronicle_ryu.config.syntax.document import Items, Node, Pairs, Text, displayable, is_null
+from chronicle_ryu.config.syntax.limits import LONGEST_VALUE
+from chronicle_ryu.config.syntax.values import BadValue
 from chronicle_ryu.model.errors import InputError, Problem
 from chronicle_ryu.model.units import format_list
 

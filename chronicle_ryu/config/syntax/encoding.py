@@ -9,7 +9,7 @@ import io
 import json
 import re
 
-from chronicle_ryu.config import limits
+from chronicle_ryu.config.syntax import limits
 from chronicle_ryu.model.errors import InputError, Problem
 
 _PIECE = 1_000_000

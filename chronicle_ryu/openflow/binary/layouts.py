@@ -6,12 +6,22 @@ These are ports, the request for them, rules with their counters, and packet-out
 from struct import Struct
 
 from chronicle_ryu.model.match import make_match
-from chronicle_ryu.openflow.actions import (
+from chronicle_ryu.openflow.binary.actions import (
     decode_actions,
     decode_instructions,
     encode_actions,
     encode_instructions,
 )
+from chronicle_ryu.openflow.binary.elements import (
+    ANY,
+    NO_BUFFER,
+    encode_tlv,
+    find_property,
+    read,
+    read_tlv,
+    split,
+)
+from chronicle_ryu.openflow.binary.oxm import encode_match, read_entries, read_match
 from chronicle_ryu.openflow.errors import BAD_LEN
 from chronicle_ryu.openflow.messages import (
     CONTROLLER_PORT,
@@ -20,16 +30,6 @@ from chronicle_ryu.openflow.messages import (
     Port,
     PortsRequest,
     Rule,
-)
-from chronicle_ryu.openflow.oxm import encode_match, read_entries, read_match
-from chronicle_ryu.openflow.wire import (
-    ANY,
-    NO_BUFFER,
-    encode_tlv,
-    find_property,
-    read,
-    read_tlv,
-    split,
 )
 
 _PORTS_REQUEST = Struct("!I4x")
