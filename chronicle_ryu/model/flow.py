@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from chronicle_ryu.model.match import Match
-from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.network import Host, LinkId
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +19,16 @@ class Path:
         """The path over links whose ports are left unsaid."""
         names = tuple(switches)
         return cls(names, tuple(map(LinkId, names, names[1:])))
+
+    @classmethod
+    def between(cls, first: str, last: str) -> "Path":
+        """A path of which only the ends are known, for Chronicle to choose."""
+        return cls((first,) if first == last else (first, last), ())
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the way between its ends is still to be chosen."""
+        return len(self.switches) > 1 and not self.links
 
     def hops(self) -> list[str]:
         """The path as a file writes it: each switch, with the port that it leaves by if known."""
@@ -47,7 +57,18 @@ class Flow:
     new: Path  # equal to `old` for a flow that stays
     match: Match | None = None  # for a live network
     destination: str | None = None  # for a live network: the host on the last switch
+    source: str | None = None  # the host on the first switch, if the flow names one
+    rank: int = 0  # of two flows that one packet fits, the one with the higher rank takes it
+    twin: str | None = None  # of a flow that goes both ways: the name of the other direction
+    # The source and the destination as they were, unless the configuration declares both.
+    hosts: tuple[Host | None, Host] | None = None
+    learnt: bool = False  # the controller made it, for two hosts that talk
 
     @property
     def moves(self) -> bool:
         return self.old != self.new
+
+
+def pair_name(source: str, destination: str) -> str:
+    """The name of the flow between two hosts, where nobody has given it another."""
+    return f"{source}>{destination}"

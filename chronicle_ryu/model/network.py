@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+LOCAL_PORT = 0xFFFFFFFE  # a switch's own network interface, where a host can be
+
 
 class LinkId(NamedTuple):
     """One direction of a link. `port`, on the source, tells parallel links apart."""
@@ -84,8 +86,9 @@ class Host:
     name: str
     switch: str
     port: int
-    ip: str
+    ip: str | None  # None for a host that is known by its MAC address alone
     mac: str | None = None  # lower case, with colons
+    learnt: bool = False  # found from its packets, and not declared
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 DEFAULT_API = "127.0.0.1:8733"
 
-ValueType = Literal["address", "count", "duration", "flag", "rate", "size", "text"]
+ValueType = Literal["address", "connect", "count", "duration", "flag", "rate", "size", "text"]
 
 
 def _setting(default: object, value_type: ValueType, meaning: str, *, least: int = 0) -> Any:
@@ -29,6 +29,15 @@ class Settings:
     )
     watch: str | None = _setting(
         None, "text", "A folder whose reroute files are applied, relative to the configuration."
+    )
+    connect: Literal["all", "declared"] | None = _setting(
+        None, "connect", "`all` learns hosts and lets any two talk; `declared` forwards only flows."
+    )
+    idle_timeout: int = _setting(
+        60 * SECOND, "duration", "How long a learnt flow outlasts its last packet.", least=SECOND
+    )
+    hosts_per_port: int = _setting(
+        256, "count", "The most hosts that are learnt on one port.", least=1
     )
     repair: bool = _setting(
         False, "flag", "Move flows off links that are down, without being asked."
