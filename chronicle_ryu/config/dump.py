@@ -10,7 +10,7 @@ from chronicle_ryu.config.match import format_field
 from chronicle_ryu.config.network import LinkEnd
 from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, Place, Span
-from chronicle_ryu.model.network import Host, Link, Switch
+from chronicle_ryu.model.network import LOCAL_PORT, Host, Link, Switch
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.units import format_dpid
@@ -82,7 +82,8 @@ def _switch(switch: Switch) -> Section:
 
 
 def _host(host: Host) -> Section:
-    return _section(switch=host.switch, port=host.port, ip=host.ip, mac=host.mac)
+    port = "LOCAL" if host.port == LOCAL_PORT else host.port
+    return _section(switch=host.switch, port=port, ip=host.ip, mac=host.mac)
 
 
 def _link(link: Link) -> Section:

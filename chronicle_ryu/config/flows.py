@@ -22,6 +22,7 @@ from chronicle_ryu.config.syntax.reader import (
 from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
 from chronicle_ryu.model.match import Match
 from chronicle_ryu.model.network import Host, Network
+from chronicle_ryu.model.overlap import NoRank, with_ranks
 from chronicle_ryu.model.units import format_list
 
 
@@ -64,7 +65,7 @@ class FlowReader:
         entries = self._entries(node, LIVE_FLOW if live else FLOW)
         flows = [flow for each in entries if (flow := self._whole(*each, live=live))]
         self._check_overlaps(flows)
-        return tuple(flows)
+        return tuple(with_ranks(flows, ()))
 
     def read_changes(self, node: Node | None, installed: Sequence[Flow]) -> tuple[Flow, ...]:
         flows = {}
@@ -83,7 +84,11 @@ class FlowReader:
         if len(flows) > limits.MOST_FLOWS:
             self._reader.report(None, f"with those installed, {limits.TOO_MANY_FLOWS}")
         self._check_overlaps(list(flows.values()))
-        return tuple(flows.values())
+        try:
+            return tuple(with_ranks(list(flows.values()), set(names)))
+        except NoRank as error:
+            self._reader.report(self._lines.get(error.flow), str(error))
+            return ()
 
     def read_alone(self, node: Node | None) -> tuple[Flow, ...]:
         """A reroute's flows as far as the file tells them, with nothing known to be installed."""

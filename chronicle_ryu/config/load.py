@@ -25,6 +25,7 @@ from chronicle_ryu.config.syntax.reader import Fields, Key, KeyTable, Reader, mi
 from chronicle_ryu.config.updates import plain_updates, read_updates
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.overlap import with_ranks
 from chronicle_ryu.model.plan import PLAN_FORMAT, Update
 from chronicle_ryu.model.scenario import Scenario
 
@@ -69,7 +70,8 @@ def opened(data: bytes, name: str) -> tuple[Reader, Node]:
 
 def as_configuration(reader: Reader, root: Node) -> Scenario:
     scenario = as_scenario(reader, root, live=True).with_paths({})
-    return replace(scenario, flows=tuple(flow for flow in scenario.flows if flow.old))
+    flows = [flow for flow in scenario.flows if flow.old]
+    return replace(scenario, flows=tuple(with_ranks(flows, ())))
 
 
 def as_reroute(

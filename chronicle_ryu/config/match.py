@@ -4,25 +4,25 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from ipaddress import IPv4Address, IPv6Address
-from itertools import accumulate, combinations_with_replacement
+from itertools import combinations_with_replacement
 
 from chronicle_ryu.config.syntax import values
 from chronicle_ryu.config.syntax.document import Node, Pairs
 from chronicle_ryu.config.syntax.reader import Key, Reader
 from chronicle_ryu.config.syntax.values import BadValue
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.match import FIELD_TYPES, VLAN_PRESENT, Field, Match, make_match
+from chronicle_ryu.model.match import (
+    FIELD_BITS,
+    FIELD_TYPES,
+    VLAN_PRESENT,
+    Field,
+    Match,
+    make_match,
+)
+from chronicle_ryu.model.overlap import ranked_bits
 
 IPV4, IPV6 = 0x0800, 0x86DD
 
-_BITS = {name: 8 * kind.size for name, kind in FIELD_TYPES.items()} | {
-    "vlan_vid": 13,
-    "vlan_pcp": 3,
-    "ip_dscp": 6,
-    "ip_ecn": 2,
-    "ipv6_flabel": 20,
-}
-_OFFSETS = dict(zip(_BITS, accumulate(_BITS.values(), initial=0), strict=False))
 _MACS = ("eth_src", "eth_dst")
 _IPS: dict[str, type[IPv4Address | IPv6Address]] = {
     "ipv4_src": IPv4Address,
@@ -59,12 +59,12 @@ def _parse_field(name: str, text: str) -> Field:
     if name == "vlan_vid" and text.lower() == "none":
         return Field(name, 0)
     written, slash, written_mask = (part.strip() for part in text.partition("/"))
-    every_bit = mask = (1 << _BITS[name]) - 1
+    every_bit = mask = (1 << FIELD_BITS[name]) - 1
     value = _parse_number(name, written)
     if slash and name not in _MASKABLE:
         raise BadValue("OpenFlow allows no mask on this field. Write one value.")
     if slash and name in _IPS and written_mask.isdecimal():
-        mask ^= every_bit >> values.integer(written_mask, 0, _BITS[name])
+        mask ^= every_bit >> values.integer(written_mask, 0, FIELD_BITS[name])
     elif slash:
         mask = _parse_number(name, written_mask)
     if name == "vlan_vid":
@@ -84,13 +84,15 @@ def _parse_number(name: str, text: str) -> int:
         try:
             return int(_IPS[name](text))
         except ValueError:
-            example = "10.0.0.1 or 10.0.0.0/24" if _BITS[name] == 32 else "fd00::1 or fd00::/64"
+            example = (
+                "10.0.0.1 or 10.0.0.0/24" if FIELD_BITS[name] == 32 else "fd00::1 or fd00::/64"
+            )
             raise BadValue(
                 f'"{text}" is not an IPv{name[3]} address. Write one such as {example}.'
             ) from None
     if text.lower() in _WORDS.get(name, ()):
         return _WORDS[name][text.lower()]
-    return values.integer(text, 0, (1 << _BITS[name]) - 1)
+    return values.integer(text, 0, (1 << FIELD_BITS[name]) - 1)
 
 
 def format_field(field: Field) -> str:
@@ -176,15 +178,6 @@ def names_address(match: Match, ip: str) -> bool:
     )
 
 
-def as_bits(match: Match) -> tuple[int, int]:
-    """The whole match as one value and one mask."""
-    value = mask = 0
-    for name, bits, tested in match:
-        value |= bits << _OFFSETS[name]
-        mask |= ((1 << _BITS[name]) - 1 if tested is None else tested) << _OFFSETS[name]
-    return value, mask
-
-
 def overlaps(flows: Sequence[Flow]) -> Iterator[tuple[Flow, Flow, str]]:
     """Pairs of flows that one packet could belong to, with a switch that they share.
 
@@ -194,8 +187,8 @@ def overlaps(flows: Sequence[Flow]) -> Iterator[tuple[Flow, Flow, str]]:
     """
     groups: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for index, flow in enumerate(flows):
-        if flow.match is not None:
-            value, mask = as_bits(flow.match)
+        if bits := ranked_bits(flow):
+            value, mask = bits
             groups[mask].append((index, value))
 
     for one, other in combinations_with_replacement(groups, 2):

@@ -21,8 +21,8 @@ SWITCH = {
 }
 HOST = {
     "switch": Key(values.name, "v1", required=True),
-    "port": Key(values.port, "1", required=True),
-    "ip": Key(values.ip, "10.0.0.1", required=True, mistaken=("address", "ipv4")),
+    "port": Key(values.host_port, "1", required=True),
+    "ip": Key(values.ip, "10.0.0.1", mistaken=("address", "ipv4")),
     "mac": Key(values.mac),
 }
 LINK = {
@@ -129,7 +129,12 @@ class NetworkReader:
                 self._claims[f"port {port} of {switch}", side] = node.line, where
         if ip:
             self._claim(f"the address {ip}", line_of(node, "ip"), where)
-        return Host(name, switch or "", port or 0, ip or "", fields.get("mac"))
+        elif "ip" not in fields and (mac := fields.get("mac")):
+            self._claim(f"the address {mac}", line_of(node, "mac"), where)
+        elif isinstance(node, Pairs) and not fields.keys() & {"ip", "mac"}:
+            advice = 'If its address is not fixed, give its "mac".'
+            self._reader.report(node.line, f"{where}: {missing('ip', HOST)} {advice}")
+        return Host(name, switch or "", port or 0, ip, fields.get("mac"))
 
     def _links(self, node: Node) -> list[Link]:
         fields = self._reader.section(node, LINK, "link")

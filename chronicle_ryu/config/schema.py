@@ -16,6 +16,7 @@ from chronicle_ryu.config.network import HOST, LINK, NETWORK, SWITCH
 from chronicle_ryu.config.settings import CONTROLLER
 from chronicle_ryu.config.syntax import values
 from chronicle_ryu.config.syntax.reader import KeyTable
+from chronicle_ryu.model.network import LOCAL_PORT
 from chronicle_ryu.model.settings import Settings
 
 Schema = dict[str, Any]
@@ -45,6 +46,7 @@ _QUANTITY = r"^\s*\+?[0-9.]+([eE][-+]?[0-9]+)?\s*"
 _RATE = rf"{_QUANTITY}[kKmMgGtT]?(b[A-Za-z/]+|B[iI][tT][A-Za-z/]*)\s*$"
 _VALUE_TYPES: Mapping[str, Schema] = {
     "address": _text(r":[0-9]+\s*$", "HOST:PORT, as in 127.0.0.1:8733"),
+    "connect": _text(f"^({_any_case('all', 'declared')})$", "all or declared"),
     "count": _NUMBER,
     "duration": _text(rf"{_QUANTITY}[^\s0-9.,]+\s*$", "a duration such as 250us, 3ms or 1s"),
     "flag": _text(f"^({_any_case('true', 'false', 'yes', 'no', 'on', 'off')})$", "true or false")
@@ -57,10 +59,10 @@ _BY_PARSER: Mapping[Callable[[str], object] | None, Schema] = {
     values.dpid: _NUMBER,
     values.duration: _VALUE_TYPES["duration"],
     values.flag: _VALUE_TYPES["flag"],
+    values.host_port: _NUMBER | {"minimum": 1, "maximum": LOCAL_PORT},
     values.ip: _SCALAR,
     values.mac: _SCALAR,
     values.name: _SCALAR,
-    values.port: _NUMBER | {"minimum": 1, "maximum": values.LAST_PORT},
     values.rate: _VALUE_TYPES["rate"],
     values.size: _VALUE_TYPES["size"],
     values.utilisation: _text(rf"%\s*$|^{_any_case('lowest')}$", "a percentage, or lowest"),
@@ -120,8 +122,8 @@ def _network() -> Schema:
     host = _section(
         HOST,
         switch="The switch that the host is attached to.",
-        port="The port of that switch.",
-        ip="Its address, with no prefix length.",
+        port="The port of that switch, or LOCAL for the switch's own interface.",
+        ip="Its address, with no prefix length. A host needs this, `mac` or both.",
         mac="Its MAC address, with which the controller answers ARP.",
     )
     link = _section(

@@ -13,6 +13,7 @@ from chronicle_ryu.model.units import format_duration, format_rate, format_size
 
 _VALUE_TYPES: Mapping[str, tuple[Callable[[str], Any], Callable[[Any], str]]] = {
     "address": (values.address, str),
+    "connect": (values.connect, str),
     "count": (values.integer, str),
     "duration": (values.duration, format_duration),
     "flag": (values.flag, str),

@@ -36,6 +36,13 @@ FIELD_TYPES = {
     "icmpv6_type": FieldType(29, 1),
     "icmpv6_code": FieldType(30, 1),
 }
+FIELD_BITS = {name: 8 * kind.size for name, kind in FIELD_TYPES.items()} | {
+    "vlan_vid": 13,
+    "vlan_pcp": 3,
+    "ip_dscp": 6,
+    "ip_ecn": 2,
+    "ipv6_flabel": 20,
+}
 
 VLAN_PRESENT = 0x1000  # set in every `vlan_vid` value that stands for a tagged frame
 

@@ -9,10 +9,12 @@ from ipaddress import ip_address
 
 from chronicle_ryu.config.syntax.limits import LONGEST_VALUE
 from chronicle_ryu.model.goals import LOWEST
+from chronicle_ryu.model.network import LOCAL_PORT
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, SECOND
 
 LARGEST = 2**63 - 1
 LAST_PORT = 0xFFFFFF00  # OpenFlow reserves the numbers above
+_OVS_LOCAL_PORT = 65534  # what Open vSwitch's tools show for LOCAL
 
 _NUMBER = r"[-+]?(?:[0-9]{1,30}(?:\.[0-9]{0,30})?|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*([^\W\d_][^\d]*)?")
@@ -118,6 +120,15 @@ def port(text: str) -> int:
     return integer(text, 1, LAST_PORT)
 
 
+def host_port(text: str) -> int:
+    """A numbered port, or the switch's own interface."""
+    if text.upper() == "LOCAL":
+        return LOCAL_PORT
+    if text.isalpha():
+        raise BadValue(f'"{text}" is not a port. Write its number, or LOCAL.')
+    return LOCAL_PORT if integer(text, -LARGEST) in (LOCAL_PORT, _OVS_LOCAL_PORT) else port(text)
+
+
 def dpid(text: str) -> int:
     if re.fullmatch("[1-9][0-9]{15}|0(?![0-9]{15}$)0*[1-9][0-9]+", text):
         raise BadValue(
@@ -159,6 +170,15 @@ def flag(text: str) -> bool:
     if text.lower() not in _FLAGS:
         raise BadValue(f'"{text}" is neither true nor false. Write one of them.')
     return _FLAGS[text.lower()]
+
+
+def connect(text: str) -> str:
+    if text.lower() not in ("all", "declared"):
+        raise BadValue(
+            f'"{text}" is unknown. Write "all" to let any two hosts talk, or "declared" to '
+            "forward only the flows."
+        )
+    return text.lower()
 
 
 def printable(text: str) -> str:

@@ -12,10 +12,10 @@ from functools import cached_property
 from itertools import accumulate
 from math import inf
 
-from chronicle_ryu.config.match import as_bits
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.goals import FlowGoal
 from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.overlap import ranked_bits
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.blocks import carrying
 from chronicle_ryu.planning.paths.graph import Graph, Wish, members
@@ -177,7 +177,7 @@ class _Matches:
     """Flows by the bits that they test, so that finding overlaps is a few look-ups."""
 
     def __init__(self, flows: Iterable[Flow]) -> None:
-        self._bits = {flow.name: as_bits(flow.match) for flow in flows if flow.match is not None}
+        self._bits = {flow.name: bits for flow in flows if (bits := ranked_bits(flow))}
         self._indexes: dict[int, dict[int, dict[int, list[str]]]] = {}
 
     def overlapping(self, name: str) -> list[str]:
