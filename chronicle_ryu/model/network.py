@@ -37,6 +37,9 @@ class Link:
     source_port: int | None = None
     target_port: int | None = None
     up: bool = True
+    # For a live link: nobody stated its buffer, and its capacity is only its port's speed.
+    buffer_assumed: bool = field(default=False, compare=False)
+    capacity_reported: bool = field(default=False, compare=False)
 
     @property
     def id(self) -> LinkId:

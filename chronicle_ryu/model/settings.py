@@ -61,7 +61,7 @@ class Settings:
         None, "rate", "The capacity of links that are not declared; else their port's speed."
     )
     default_buffer: int | None = _setting(
-        None, "size", "The buffer of links that do not declare one."
+        None, "size", "The buffer of links that declare none; else 5 ms' worth, 64 KB to 1 MB."
     )
     timing_error: int | None = _setting(
         None, "duration", "How far from its time a flip may land; else as measured for each switch."

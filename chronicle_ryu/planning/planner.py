@@ -1,15 +1,17 @@
 """From a scenario to a verified plan. An algorithm chooses the flips; the rest follows."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
-from chronicle_ryu.planning import auto, pacing, paper, refusals, rescue, robust
+from chronicle_ryu.planning import auto, pacing, paper, refusals, rescue, risk, robust
 from chronicle_ryu.planning.faults import TooFast, ViolationKind
 from chronicle_ryu.planning.problem import Board, Judged, Problem, Schedule, after_share
 from chronicle_ryu.planning.updates import updates_for
@@ -21,6 +23,7 @@ _PATH_ATTEMPTS = 3
 _BEFORE_PACING = 0.7  # the share of the time for a schedule that may yet need retiming
 _GRACE = 0.5  # seconds for retiming a schedule that came late
 _EXPLAINING = 2.0  # seconds, at most, for a refusal's details or for the least overload
+_KILOBYTE = 1000
 
 
 def plan(
@@ -91,6 +94,7 @@ class _Planner:
     seed: int
     allow_overload: bool
     watch: Callable[[Board], object] | None
+    advises_buffers: bool = True
 
     def plan(self, scenario: Scenario, deadline: float) -> Plan:
         refusal = refusals.dead_end(scenario)
@@ -121,7 +125,10 @@ class _Planner:
         if board.refuted:
             from chronicle_ryu.planning.exact import explain
 
-            return refusals.refuted(scenario, problem, board.conflict or explain(problem, soon))
+            refusal = refusals.refuted(scenario, problem, board.conflict or explain(problem, soon))
+            if self.advises_buffers and (buffers := self._buffers_that_would_do(scenario, soon)):
+                return refusals.with_buffer_advice(refusal, buffers)
+            return refusal
         if board.deadlock and board.best is None:
             return refusals.deadlocked(board.deadlock)
         faults = verdict.faults if verdict else ()
@@ -131,6 +138,24 @@ class _Planner:
             return refusals.too_fast(faults[0], timed_out=timed_out)
         uncertain = robust.is_uncertain(scenario)
         return refusals.not_found(faults, uncertain=uncertain, timed_out=timed_out)
+
+    def _buffers_that_would_do(self, scenario: Scenario, deadline: float) -> dict[LinkId, int]:
+        """Buffers for links that have none, with which a safe plan was found; else nothing."""
+        links = scenario.network.links
+        a_second = {hop: link.capacity // 8 for hop, link in links.items() if not link.buffer}
+        ample = _with_buffers(scenario, a_second)
+        if not a_second or not risk.absorbing_links(ample) or time.monotonic() >= deadline:
+            return {}
+        planner = replace(self, allow_overload=False, watch=None, advises_buffers=False)
+        queues = planner.plan(ample, after_share(deadline, 0.5)).queues
+        needed = {
+            queue.link: math.ceil(queue.size / _KILOBYTE) * _KILOBYTE
+            for queue in queues
+            if queue.link in a_second
+        }
+        if needed and planner.plan(_with_buffers(scenario, needed), deadline).safe:
+            return needed
+        return {}
 
     def _solve(self, scenario: Scenario, problem: Problem, deadline: float) -> Board:
         """Paces are left out. They only forbid schedules, so bounds and refutations still hold."""
@@ -176,6 +201,13 @@ class _Planner:
             board.offer_overloaded(closest, sum(excess.values()))
         least_overload(problem, board, self.seed)
         return board.best if board.best is not None else board.nearest
+
+
+def _with_buffers(scenario: Scenario, buffers: Mapping[LinkId, int]) -> Scenario:
+    links = dict(scenario.network.links)
+    for hop, size in buffers.items():
+        links[hop] = replace(links[hop], buffer=size)
+    return replace(scenario, network=replace(scenario.network, links=links))
 
 
 def _judge(

@@ -1,14 +1,14 @@
 """Saying why there is no safe plan, and what would help."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Conflict, Plan, Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_list, format_rate
+from chronicle_ryu.model.units import format_list, format_rate, format_size
 from chronicle_ryu.planning.blocks import carrying
 from chronicle_ryu.planning.faults import Overload, TooFast, Violation
 from chronicle_ryu.planning.problem import Problem
@@ -69,6 +69,12 @@ def refuted(scenario: Scenario, problem: Problem, conflict: Conflict) -> Plan:
         more = format_list(f"{format_rate(extra)} more on {link}" for link, extra in extras)
         reason += f" With {more}, there is a safe plan."
     return Plan(Status.INFEASIBLE, reason=reason, conflict=conflict)
+
+
+def with_buffer_advice(refusal: Plan, buffers: Mapping[LinkId, int]) -> Plan:
+    """The refusal, and that there is a safe plan once the links have these buffers."""
+    sizes = format_list(f"{format_size(size)} on {link}" for link, size in buffers.items())
+    return replace(refusal, reason=f'{refusal.reason} A "buffer" of {sizes} would do.')
 
 
 def deadlocked(overload: Overload) -> Plan:

@@ -3,6 +3,9 @@
 dispatcher     decides what is done next
 lifecycle      takes one reroute from state to state
 jobs           reads and plans it, in another process
+demands        the rate that a plan counts on for each measured flow
+yielding       plans again with less for the greedy flows
+caveats        warns of what a plan takes on trust
 execution      stages and commits a plan
 flipping       one switch's part in that
 untimed        runs the untimed schemes, for comparison

@@ -3,23 +3,22 @@
 import json
 import time
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from chronicle_ryu.config import read_reroute
+from chronicle_ryu.controller.rerouting.caveats import caveats
+from chronicle_ryu.controller.rerouting.demands import Demands, Rates, with_demands
+from chronicle_ryu.controller.rerouting.yielding import plan_yielding
 from chronicle_ryu.controller.store.record import Options, Scheme
-from chronicle_ryu.model.errors import ChronicleError
-from chronicle_ryu.model.flow import MEASURED, Flow
+from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import SECOND, format_list
 from chronicle_ryu.planning.baselines import Ordering, ordering
 from chronicle_ryu.planning.blocks import carrying
 from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
-
-Rates = Mapping[str, int]
 
 
 @dataclass(frozen=True)
@@ -36,13 +35,13 @@ class Planned:
 def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates: Rates) -> Planned:
     asked = read_reroute(text, name, present.network, present.flows)
     scenario = replace(asked, settings=present.settings, timing=present.timing)
-    planned = plan_scenario(scenario, options, rates)
+    planned, counted = _plan(scenario, options, Demands.of(scenario, rates))
     demands = {flow.name: flow.demand for flow in present.flows}
     restated = [f for f in asked.flows if demands.get(f.name, f.demand) != f.demand]
     changed = {flow.name: flow for flow in (*restated, *planned.flows)}
 
     steady, used = Counter[LinkId](), {}
-    for flow in _measured(scenario, rates).flows:
+    for flow in counted.flows:
         if flow.name in changed:
             used[flow.name] = flow.demand
         else:
@@ -56,23 +55,34 @@ def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates
     )
 
 
-def plan_scenario(declared: Scenario, options: Options, rates: Rates) -> Planned:
-    scenario, time_limit = _measured(declared, rates), declared.settings.time_limit / SECOND
+def plan_scenario(
+    declared: Scenario, options: Options, rates: Rates, *, strict: bool = True
+) -> Planned:
+    """Plan with the measured rates. Unless `strict`, a rate that is missing is no obstacle."""
+    return _plan(declared, options, Demands.of(declared, rates, strict=strict))[0]
+
+
+def _plan(declared: Scenario, options: Options, demands: Demands) -> tuple[Planned, Scenario]:
+    """The result, and the scenario with the paths and the demands that it counts on."""
+    made, used = plan_yielding(declared, demands, partial(_plan_once, options))
+    routed = declared.with_paths(made.chosen)
+    counted = with_demands(routed, used)
+    if made.updates:
+        made = replace(made, warnings=made.warnings + caveats(counted, demands, made))
+    flows = tuple(flow for flow in routed.flows if flow.moves)
+    if options.scheme.is_timed or not made.updates:
+        return Planned(flows, made), counted
+    reason = f"{options.scheme.value} orders its flips as it goes, and is not verified."
+    unverified = Plan(Status.UNSAFE, reason=reason, warnings=made.warnings, chosen=made.chosen)
+    return Planned(flows, unverified, ordering=ordering(options.scheme.value, counted)), counted
+
+
+def _plan_once(options: Options, scenario: Scenario, time_limit: float) -> Plan:
     if options.repair:
         scenario = repairable(scenario, time.monotonic() + time_limit / 2)
     if options.scheme is Scheme.TIMED:
-        made = plan(scenario, time_limit=time_limit, allow_overload=options.allow_overload)
-    else:
-        made = at_once(scenario, time_limit)
-    flows = tuple(flow for flow in declared.with_paths(made.chosen).flows if flow.moves)
-    if options.scheme.is_timed or not made.updates:
-        return Planned(flows, made)
-    reason = f"{options.scheme.value} orders its flips as it goes, and is not verified."
-    return Planned(
-        flows,
-        Plan(Status.UNSAFE, reason=reason, warnings=made.warnings, chosen=made.chosen),
-        ordering=ordering(options.scheme.value, scenario.with_paths(made.chosen)),
-    )
+        return plan(scenario, time_limit=time_limit, allow_overload=options.allow_overload)
+    return at_once(scenario, time_limit)
 
 
 def draw(flows: tuple[Flow, ...], planning: str) -> str:
@@ -84,17 +94,3 @@ def draw(flows: tuple[Flow, ...], planning: str) -> str:
     used = [replace(flow, demand=document["demands_bps"][flow.name]) for flow in flows]
     loads = {link.id: load for link, load in steady.items()}
     return json.dumps(picture(Network.of(steady), used, loads, document["plan"]))
-
-
-def _measured(scenario: Scenario, rates: Rates) -> Scenario:
-    names = [flow.name for flow in scenario.flows if flow.demand == MEASURED]
-    if unknown := [name for name in names if name not in rates]:
-        raise ChronicleError(
-            f"the rate of {format_list(unknown)} has not been measured yet. Try again in a few "
-            "seconds, or state a demand"
-        )
-    flows = (
-        replace(flow, demand=max(rates[flow.name], 1)) if flow.demand == MEASURED else flow
-        for flow in scenario.flows
-    )
-    return replace(scenario, flows=tuple(flows)) if names else scenario

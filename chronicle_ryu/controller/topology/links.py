@@ -6,8 +6,12 @@ from chronicle_ryu.controller.topology.discovery import FoundLink
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.settings import Settings
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 _UNLIMITED = 1 << 50
+_ASSUMED_BUFFER_TIME = 5 * MILLISECOND
+_LEAST_ASSUMED_BUFFER = 64_000
+_MOST_ASSUMED_BUFFER = 1_000_000
 
 
 def declaration(declared: Network, found: FoundLink) -> Link | None:
@@ -46,6 +50,12 @@ def missing_link(hop: LinkId, declared: Network, *, down: bool) -> Link:
     return Link(hop.source, hop.target, capacity, None, source_port=hop.port, up=not down)
 
 
+def assumed_buffer(capacity: int) -> int:
+    """The bytes that a port is taken to hold when nobody has said. Every real port has a queue."""
+    size = capacity * _ASSUMED_BUFFER_TIME // (8 * SECOND)
+    return min(max(size, _LEAST_ASSUMED_BUFFER), _MOST_ASSUMED_BUFFER)
+
+
 def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
     delay: int | None
     if declared is not None and declared.delay is not None:
@@ -53,15 +63,20 @@ def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
     else:
         delay, error = found.delay or (None, 0)
         error = error if settings.delay_error is None else settings.delay_error
+    capacity = declared.capacity if declared else settings.default_capacity or found.speed
     buffer = declared.buffer if declared else None
+    if buffer is None:
+        buffer = settings.default_buffer
     return Link(
         found.source.switch,
         found.target.switch,
-        capacity=declared.capacity if declared else settings.default_capacity or found.speed,
+        capacity=capacity,
         delay=delay,
         delay_error=error,
-        buffer=settings.default_buffer if buffer is None else buffer,
+        buffer=assumed_buffer(capacity) if buffer is None else buffer,
         source_port=found.source.port,
         target_port=found.target.port,
         up=found.up,
+        buffer_assumed=buffer is None,
+        capacity_reported=declared is None and not settings.default_capacity,
     )

@@ -125,7 +125,7 @@ def test_a_switch_that_reboots_gets_its_rules_back(network):
 
 def test_a_swap_under_real_timing_needs_a_buffer_and_says_how_much():
     measured = {"timing_error": None, "delay_error": None}
-    refused = SimulatedNetwork(case("swap"), **measured).start().apply()
+    refused = SimulatedNetwork(case("swap"), default_buffer=0, **measured).start().apply()
     assert refused.state is State.REFUSED
     assert "buffer" in refused.reason
     done = SimulatedNetwork(case("swap"), default_buffer=100_000, **measured).start().apply()
