@@ -55,6 +55,9 @@ def verify(
     """Judge a plan, or bare updates from anywhere."""
     if isinstance(plan, Plan):
         scenario, plan = scenario.with_paths(plan.chosen), plan.updates
+    for flow in scenario.flows:
+        if flow.new.is_open:
+            raise InputError(f'flow "{flow.name}" has no path. Give a plan that chose one for it.')
     return verifier.verify(_with_error(scenario, timing_error_ns), plan)
 
 

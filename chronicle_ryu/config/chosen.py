@@ -2,11 +2,10 @@
 
 from collections import Counter
 
-from chronicle_ryu.config.flows import end_points
-from chronicle_ryu.config.match import overlaps
-from chronicle_ryu.config.paths import PathReader
+from chronicle_ryu.config.paths import PathReader, end_points
 from chronicle_ryu.config.syntax.document import Node
 from chronicle_ryu.config.syntax.reader import Reader, no_such
+from chronicle_ryu.model.conflicts import overlaps
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
@@ -27,13 +26,16 @@ def read_chosen(reader: Reader, node: Node | None, scenario: Scenario) -> Scenar
             if objection := _objection(flows[name], path, scenario):
                 reader.report(line, f"{where}: {objection}. {_ADVICE}")
             chosen[name] = path
+    for flow in scenario.flows:
+        if flow.new.is_open and flow.name not in lines:
+            reader.report(None, f'paths: the plan gives flow "{flow.name}" no path. {_ADVICE}')
     reader.finish()
 
     result = scenario.with_paths(chosen)
     for flow in result.flows:
         for breach in scenario.goals.breaches(flow.name, flow.new, scenario.network):
             reader.report(lines.get(flow.name), f'flow "{flow.name}": its path {breach}. {_ADVICE}')
-    for flow, other, switch in overlaps(result.flows):
+    for flow, other, switch in overlaps(result.flows, scenario.network.hosts):
         reader.report(
             lines.get(flow.name) or lines.get(other.name),
             f'flows "{flow.name}" and "{other.name}" have overlapping matches, and both pass '
@@ -56,10 +58,10 @@ def read_chosen(reader: Reader, node: Node | None, scenario: Scenario) -> Scenar
 def _objection(flow: Flow, path: Path, scenario: Scenario) -> str | None:
     if path == flow.new:
         return None
-    if flow.moves or flow.name in scenario.goals.pinned:
+    if (flow.moves and not flow.new.is_open) or flow.name in scenario.goals.pinned:
         return "the scenario does not leave its path open"
-    if end_points(path) != end_points(flow.old):
-        return f"the path runs {end_points(path)}, but the flow {end_points(flow.old)}"
+    if end_points(path) != end_points(flow.new):
+        return f"the path runs {end_points(path)}, but the flow {end_points(flow.new)}"
     links = (scenario.network.links[hop] for hop in path.links)
     unknown = next((link.id for link in links if link.up and link.delay is None), None)
     return f"the scenario gives no delay for {unknown}" if unknown else None

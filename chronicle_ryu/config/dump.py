@@ -1,10 +1,11 @@
 """The model as YAML that loads back equal."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from fractions import Fraction
 
 import yaml
 
+from chronicle_ryu.config.flows.addresses import kept_wide
 from chronicle_ryu.config.load import FORMAT
 from chronicle_ryu.config.match import format_field
 from chronicle_ryu.config.network import LinkEnd
@@ -13,6 +14,7 @@ from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, Place, Span
 from chronicle_ryu.model.network import LOCAL_PORT, Host, Link, Switch
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
+from chronicle_ryu.model.twins import twin_of
 from chronicle_ryu.model.units import format_dpid
 
 _UNITS = {
@@ -29,6 +31,11 @@ Section = dict[str, object]
 def dump_scenario(scenario: Scenario) -> str:
     """The scenario as YAML. The timing error is left out: it is an option, not part of a file."""
     network, goals = scenario.network, scenario.goals
+    named = {flow.name: flow for flow in scenario.flows}
+    flows = [
+        replace(flow, twin=None) if flow.twin and not twin_of(flow, named) else flow
+        for flow in scenario.flows
+    ]
     document = _section(
         format=FORMAT,
         controller=_settings(scenario.settings) or None,
@@ -40,7 +47,7 @@ def dump_scenario(scenario: Scenario) -> str:
         drain=_places(goals.drain),
         avoid_down_links=goals.avoid_down_links or None,
         max_utilisation=_utilisation(goals.max_utilisation),
-        flows=[flow_section(flow, goals) for flow in scenario.flows],
+        flows=[flow_section(flow, goals) for flow in flows],
     )
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     return yaml.dump(
@@ -101,12 +108,18 @@ def _link(link: Link) -> Section:
 
 
 def flow_section(flow: Flow, goals: Goals = _NO_GOALS) -> Section:
+    """One direction of a flow. Read back, it implies nothing for its twin."""
     own = goals.by_flow.get(flow.name, FlowGoal())
-    stated = flow.moves or flow.name in goals.pinned
+    is_open = flow.new.is_open or (not flow.old and flow.name in goals.unrouted)
+    stated = (flow.moves or flow.name in goals.pinned) and not is_open
+    match = {field.name: format_field(field) for field in flow.match or ()}
     return _section(
         name=flow.name,
-        match={field.name: format_field(field) for field in flow.match or ()} or None,
+        match=kept_wide(match) if flow.source and flow.match is not None else match or None,
+        **{"from": flow.source},
         to=flow.destination,
+        twin=flow.twin,
+        both_ways=False if flow.name in goals.one_way else None,
         demand="measured" if flow.demand == MEASURED else exactly(flow.demand, "rate"),
         old=flow.old.hops() or None,
         new=flow.new.hops() if flow.new and stated else None,

@@ -28,6 +28,8 @@ class GoalReader:
         self._paths = paths
         self._by_flow: dict[str, FlowGoal] = {}
         self._pinned: set[str] = set()
+        self._unrouted: set[str] = set()
+        self._one_way: set[str] = set()
         self._shared = Goals(
             drain=self._places(top.get("drain"), "drain"),
             avoid_down_links=bool(top.get("avoid_down_links")),
@@ -35,11 +37,21 @@ class GoalReader:
         )
 
     def result(self) -> Goals:
-        goals = replace(self._shared, by_flow=self._by_flow, pinned=frozenset(self._pinned))
+        goals = replace(
+            self._shared,
+            by_flow=self._by_flow,
+            pinned=frozenset(self._pinned),
+            unrouted=frozenset(self._unrouted),
+            one_way=frozenset(self._one_way),
+        )
         return goals or Goals()
 
     def read_flow(self, flow: Flow, entry: Node, fields: Fields, where: str) -> None:
         avoid, via = (self._places(fields.get(w), f"{where}: {w}") for w in ("avoid", "via"))
+        if flow.new and not flow.old and "new" not in fields:
+            self._unrouted.add(flow.name)
+        if flow.twin and fields.get("both_ways") is False:
+            self._one_way.add(flow.name)
         if "new" in fields or fields.get("remove"):
             self._pinned.add(flow.name)
             if avoid or via:
@@ -60,7 +72,8 @@ class GoalReader:
                 )
         elif avoid or via:
             self._by_flow[flow.name] = FlowGoal(avoid, via)
-            ends = flow.old.switches[:1] + flow.old.switches[-1:]
+            switches = (flow.old or flow.new).switches
+            ends = switches[:1] + switches[-1:]
             for place in avoid:
                 if place in ends or place in via:
                     why = "starts or ends there" if place in ends else 'also has it in "via"'
@@ -68,6 +81,23 @@ class GoalReader:
                         line_of(entry, "avoid"),
                         f"{where}: it cannot avoid {place}, as it {why}. Remove it from the list.",
                     )
+
+    def mirror(self, name: str, twin: Flow, entry: Node, where: str) -> None:
+        """Ask of a flow's twin, backwards, whatever has been asked of the flow."""
+        if name in self._unrouted:
+            self._unrouted.add(twin.name)
+        if name in self._by_flow:
+            self._by_flow[twin.name] = self._by_flow[name].reversed()
+        if name in self._pinned:
+            self._pinned.add(twin.name)
+            one_way = (p for p in self._shared.drain if isinstance(p, Span) and not p.both_ways)
+            # What holds in both directions is already reported for the flow itself.
+            for breach in Goals(drain=tuple(one_way)).breaches(twin.name, twin.new, self._network):
+                self._reader.report(
+                    line_of(entry, "new"),
+                    f'{where}: the way back {breach}. Change "new", or leave it out to have a '
+                    "path chosen.",
+                )
 
     def _places(self, node: Node | None, where: str) -> tuple[Place, ...]:
         if node is None:

@@ -21,13 +21,15 @@ def kind_of(root: Node) -> str:
     changes = bool(flow_keys or top.keys() & GOALS)
     if not network:
         return "configuration" if "controller" in top and not changes else "reroute"
-    if changes and "demand" not in flow_keys and link_keys & {"up", "delay_error"}:
+    has_whole_flows = "demand" in flow_keys or ("from" in flow_keys and "switches" in network)
+    if changes and not has_whole_flows and link_keys & {"up", "delay_error"}:
         return "reroute"
     if "switches" not in network and "hosts" not in network:
         return "scenario"
     if not flow_keys or "controller" in top or "delay" not in link_keys:
         return "configuration"
-    return "configuration" if "match" in flow_keys and "hosts" in network else "scenario"
+    has_matches = "match" in flow_keys or ("from" in flow_keys and "switches" in network)
+    return "configuration" if has_matches and "hosts" in network else "scenario"
 
 
 def _section(node: Node | None) -> dict[str, Node]:

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from chronicle_ryu.config.amendments import known_hosts, with_stated_links
 from chronicle_ryu.config.chosen import read_chosen
-from chronicle_ryu.config.flows import FlowReader
+from chronicle_ryu.config.flows.changes import ChangeReader
+from chronicle_ryu.config.flows.hosts import HostFinder
+from chronicle_ryu.config.flows.whole import FlowReader
 from chronicle_ryu.config.goals import GOALS, GoalReader
 from chronicle_ryu.config.network import NetworkReader
 from chronicle_ryu.config.paths import PathReader
@@ -24,6 +27,7 @@ from chronicle_ryu.config.syntax.encoding import as_utf8
 from chronicle_ryu.config.syntax.reader import Fields, Key, KeyTable, Reader, missing
 from chronicle_ryu.config.updates import plain_updates, read_updates
 from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.overlap import with_ranks
 from chronicle_ryu.model.plan import PLAN_FORMAT, Update
@@ -52,8 +56,10 @@ def load_scenario(path: FilePath) -> Scenario:
 
 @without_collection()
 def load_configuration(path: FilePath) -> Scenario:
-    """The controller's configuration: the flows that have an old path, and no goals. A hop with
-    no declared link stays as it was written."""
+    """The controller's configuration: the flows that have an old path or an open one.
+
+    The only goals are the open flows' own. A hop with no declared link stays as it was written.
+    """
     return as_configuration(*opened(read_file(path), os.fspath(path)))
 
 
@@ -69,9 +75,15 @@ def opened(data: bytes, name: str) -> tuple[Reader, Node]:
 
 
 def as_configuration(reader: Reader, root: Node) -> Scenario:
-    scenario = as_scenario(reader, root, live=True).with_paths({})
-    flows = [flow for flow in scenario.flows if flow.old]
-    return replace(scenario, flows=tuple(with_ranks(flows, ())))
+    scenario = as_scenario(reader, root, live=True)
+    unrouted = scenario.goals.unrouted
+    flows = [
+        flow if flow.old or flow.new.is_open else replace(flow, old=flow.new)  # on one switch
+        for flow in scenario.flows
+        if flow.old or flow.name in unrouted
+    ]
+    by_flow = {name: goal for name, goal in scenario.goals.by_flow.items() if name in unrouted}
+    return replace(scenario, flows=tuple(with_ranks(flows, ())), goals=Goals(by_flow))
 
 
 def as_reroute(
@@ -81,41 +93,35 @@ def as_reroute(
     installed: Sequence[Flow] | None,
     *,
     discovered: bool = True,
+    learning: bool = False,
 ) -> Scenario:
     """Read a file's tree as a reroute of the installed flows.
 
-    Until a network is `discovered`, it may lack links and delays. `installed` is None if nothing is
-    known of the network at all.
+    Until a network is `discovered`, it may lack links and delays; and switches and hosts too, if
+    its controller is `learning`. `installed` is None if nothing is known of the network at all.
     """
     fields = _top(reader, root, CONFIGURATION, FORMAT)
-    network = _amended(network, NetworkReader(reader, live=False).read(fields.get("network")))
+    section = NetworkReader(reader, live=False)
+    stated = section.read(fields.get("network"))
+    network = with_stated_links(network, stated)
     read_settings(reader, fields.get("controller"))
-    declared = not discovered and installed is not None
-    paths = PathReader(reader, network, every_link=discovered, every_switch=declared)
+    partly_known = not discovered and (installed is None or learning)
+    hosts = known_hosts(reader, network, stated, section.host_lines, partly_known=partly_known)
+    every_switch = not (discovered or partly_known)
+    paths = PathReader(
+        reader, network, every_link=discovered, every_switch=every_switch, any_dpid=True
+    )
     goals = GoalReader(reader, network, paths, fields)
-    changes = FlowReader(reader, network, paths, goals)
+    changes = ChangeReader(reader, network, HostFinder(hosts), paths, goals)
     if installed is None:
         flows = changes.read_alone(fields.get("flows"))
     else:
-        flows = changes.read_changes(fields.get("flows"), installed)
+        flows = changes.read(fields.get("flows"), installed)
     if not fields.keys() & {"flows", *GOALS}:
         reader.finish()  # another mistake may be why they are missing
         reader.report(1, f"top level: {missing('flows', CONFIGURATION)} Or state a goal.")
     reader.finish()
     return Scenario(network, flows, goals=goals.result(), warnings=tuple(changes.warnings))
-
-
-def _amended(live: Network, stated: Network) -> Network:
-    """The live network, with what a reroute's `network` section says of its links.
-
-    A reroute may call a link down, or its delay less certain; never the reverse.
-    """
-    links = dict(live.links)
-    for said in stated.links.values():
-        for link in live.links_between(*said.id):
-            error = max(link.delay_error, said.delay_error)
-            links[link.id] = replace(link, up=link.up and said.up, delay_error=error)
-    return replace(live, links=links)
 
 
 @without_collection()
@@ -143,7 +149,8 @@ def as_scenario(reader: Reader, root: Node, *, live: bool) -> Scenario:
     every_link = not live and declared.whole and fields.get("network") is not None
     paths = PathReader(reader, network, every_link=every_link, every_switch=live)
     goals = GoalReader(reader, network, paths, fields)
-    flows = FlowReader(reader, network, paths, goals).read(fields.get("flows"), live=live)
+    hosts = HostFinder(network.hosts)
+    flows = FlowReader(reader, network, hosts, paths, goals, live=live).read(fields.get("flows"))
     if not live:
         declared.check_delays({link for flow in flows for link in flow.old.links + flow.new.links})
     settings = read_settings(reader, fields.get("controller"))

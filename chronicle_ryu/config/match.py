@@ -1,16 +1,15 @@
-"""A flow's `match`: OpenFlow's fields, their prerequisites, and which matches overlap."""
+"""A flow's `match`: OpenFlow's fields and their prerequisites."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping
 from functools import partial
 from ipaddress import IPv4Address, IPv6Address
-from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 from chronicle_ryu.config.syntax import values
 from chronicle_ryu.config.syntax.document import Node, Pairs
 from chronicle_ryu.config.syntax.reader import Key, Reader
 from chronicle_ryu.config.syntax.values import BadValue
-from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.conflicts import overlaps as overlaps
 from chronicle_ryu.model.match import (
     FIELD_BITS,
     FIELD_TYPES,
@@ -19,7 +18,6 @@ from chronicle_ryu.model.match import (
     Match,
     make_match,
 )
-from chronicle_ryu.model.overlap import ranked_bits
 
 IPV4, IPV6 = 0x0800, 0x86DD
 
@@ -122,7 +120,14 @@ MATCH = {
 } | {"in_port": Key(_refuse_in_port)}
 
 
-def read_match(reader: Reader, node: Node | None, where: str) -> Match | None:
+class WrittenMatch(NamedTuple):
+    """The fields that a file gives, and the match that they make with their prerequisites."""
+
+    fields: Mapping[str, Field]
+    match: Match
+
+
+def read_match(reader: Reader, node: Node | None, where: str) -> WrittenMatch | None:
     where = f"{where}: match"
     fields = reader.section(node, MATCH, where)
     if not isinstance(node, Pairs):
@@ -136,13 +141,13 @@ def read_match(reader: Reader, node: Node | None, where: str) -> Match | None:
     if not fields or None in fields.values() or len(fields) < len(node.pairs):
         return None
     try:
-        return _with_prerequisites(fields)
+        return WrittenMatch(fields, with_prerequisites(fields))
     except BadValue as error:
         reader.report(node.line, f"{where}: {error}")
         return None
 
 
-def _with_prerequisites(given: dict[str, Field]) -> Match:
+def with_prerequisites(given: Mapping[str, Field]) -> Match:
     fields = dict(given)
     causes: dict[str, str] = {}
 
@@ -167,45 +172,3 @@ def _with_prerequisites(given: dict[str, Field]) -> Match:
             raise clash("vlan_pcp", "vlan_vid")
     # Switches drop a field whose mask is empty, and rules must read back as they were written.
     return make_match(*(field for field in fields.values() if field.mask != 0))
-
-
-def names_address(match: Match, ip: str) -> bool:
-    """Whether the match has a destination address or prefix, and `ip` falls in it."""
-    name = "ipv6_dst" if ":" in ip else "ipv4_dst"
-    address = int(_IPS[name](ip))
-    return any(
-        field.name == name and address & (field.mask or address) == field.value for field in match
-    )
-
-
-def overlaps(flows: Sequence[Flow]) -> Iterator[tuple[Flow, Flow, str]]:
-    """Pairs of flows that one packet could belong to, with a switch that they share.
-
-    Two matches overlap if they agree on the bits that both test. Flows are grouped by the bits
-    that they test, which are few, so each pair of groups is a look-up and not a comparison of all
-    with all. The later flow of a pair comes first.
-    """
-    groups: dict[int, list[tuple[int, int]]] = defaultdict(list)
-    for index, flow in enumerate(flows):
-        if bits := ranked_bits(flow):
-            value, mask = bits
-            groups[mask].append((index, value))
-
-    for one, other in combinations_with_replacement(groups, 2):
-        common = one & other
-        alike: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        for mask in {one, other}:
-            for index, value in groups[mask]:
-                alike[value & common].append((index, mask))
-        for members in alike.values():
-            if len(members) == 1:
-                continue
-            first: dict[tuple[str, int], int] = {}
-            for index, mask in sorted(members):
-                flow, rival = flows[index], other if mask == one else one
-                switches = flow.old.switches + flow.new.switches
-                shared = next((switch for switch in switches if (switch, rival) in first), None)
-                if shared is not None:
-                    yield flow, flows[first[shared, rival]], shared
-                for switch in switches:
-                    first.setdefault((switch, mask), index)

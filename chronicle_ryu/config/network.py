@@ -55,6 +55,17 @@ class LinkEnd(NamedTuple):
         return self.switch if self.port is None else f"{self.switch}:{self.port}"
 
 
+def written_dpid(text: str) -> int | None:
+    """The dpid that stands in place of a switch's name, as in `0x3`."""
+    return int(text, 16) if re.fullmatch("0[xX][0-9a-fA-F]{1,16}", text) else None
+
+
+def switch_by_dpid(text: str, network: Network) -> str | None:
+    """The name of the switch that is written as its dpid, if the network has it."""
+    dpid = written_dpid(text)
+    return next((each.name for each in network.switches.values() if each.dpid == dpid), None)
+
+
 def end_nodes(reader: Reader, node: Node, fields: Fields, where: str) -> list[Node | None]:
     """A link's two ends, from `between` or from `from` and `to`; or none, if they are wrong."""
     given, between = fields.keys() & {"between", "from", "to"}, fields.get("between")
@@ -84,6 +95,7 @@ class NetworkReader:
         self._claims: dict[Hashable, tuple[int, str]] = {}
         self._parallel: dict[tuple[str, str], list[LinkId]] = {}
         self.lines: dict[LinkId, int] = {}
+        self.host_lines: dict[str, int] = {}
         self.without_delay: set[LinkId] = set()
         self.whole = True  # false if some link's ends could not be read
 
@@ -118,7 +130,7 @@ class NetworkReader:
         self._switches[name] = Switch(name, dpid or 0, fields.get("update_latency") or 0)
 
     def _host(self, name: str, node: Node) -> Host:
-        where = f'host "{name}"'
+        where, self.host_lines[name] = f'host "{name}"', node.line
         fields = self._reader.section(node, HOST, where)
         switch, port, ip = fields.get("switch"), fields.get("port"), fields.get("ip")
         if switch:

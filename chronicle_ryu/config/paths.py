@@ -2,12 +2,13 @@
 
 from itertools import pairwise
 
-from chronicle_ryu.config.network import DECLARE_SWITCH, LinkEnd
+from chronicle_ryu.config.network import DECLARE_SWITCH, LinkEnd, switch_by_dpid, written_dpid
 from chronicle_ryu.config.syntax.document import Items, Node, Text
 from chronicle_ryu.config.syntax.reader import Reader, no_such
 from chronicle_ryu.config.syntax.values import BadValue
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.model.twins import path_back
 from chronicle_ryu.model.units import format_list
 
 
@@ -15,16 +16,24 @@ class PathReader:
     """Reads lists of switches as paths, and checks them against a network.
 
     `every_link` says that the network has all its links, so that a hop without one is wrong.
-    `every_switch` says that each switch must be declared.
+    `every_switch` says that each switch must be declared; with `any_dpid`, unless it is written as
+    its dpid.
     """
 
     def __init__(
-        self, reader: Reader, network: Network, *, every_link: bool, every_switch: bool = False
+        self,
+        reader: Reader,
+        network: Network,
+        *,
+        every_link: bool,
+        every_switch: bool = False,
+        any_dpid: bool = False,
     ) -> None:
         self._reader = reader
         self._network = network
         self.every_link = every_link
         self._every_switch = every_switch
+        self._any_dpid = any_dpid
         self._switches = set(network.switches)
         if not every_switch:
             self._switches.update(end for link in network.links for end in link[:2])
@@ -78,6 +87,23 @@ class PathReader:
                 self._reader.report(at.line if at else None, f"{where}: {error}")
         return Path(path.switches, tuple(links)) if len(links) == len(path.links) else None
 
+    def way_back(self, path: Path) -> Path:
+        """The path backwards, over the same cables. Raises BadValue if there is no such way."""
+        back = path_back(path, self._network)
+        for hop in back.links:
+            links = self._network.links_between(*hop)
+            if len(links) > 1:
+                raise BadValue(
+                    f"there are {len(links)} links back from {hop.source} to {hop.target}. Give "
+                    "the ports at both ends of each, so that the way back is known."
+                )
+            if self.every_link and hop not in self._network.links:
+                raise BadValue(
+                    f"there is no link back from {hop.source} to {hop.target}. Choose a path "
+                    "whose links run both ways."
+                )
+        return back
+
     def end(self, node: Node, where: str) -> LinkEnd | None:
         if isinstance(node, Text) and node.text in self._ends:
             return self._ends[node.text]
@@ -89,7 +115,9 @@ class PathReader:
     def _parse_end(self, text: str) -> LinkEnd:
         end = LinkEnd.parse(text, self._switches)
         if end.switch not in self._switches:
-            if self._every_switch:
+            if name := switch_by_dpid(end.switch, self._network):
+                return end._replace(switch=name)
+            if self._every_switch and not (self._any_dpid and written_dpid(end.switch) is not None):
                 raise BadValue(no_such("switch", end.switch, self._switches, DECLARE_SWITCH))
             if self.every_link:
                 known = f"The switches are {format_list(sorted(self._switches))}."
@@ -122,3 +150,7 @@ class PathReader:
         else:
             advice = f"No link leaves {source}."
         raise BadValue(f"there is no link from {source} to {target}. {advice}")
+
+
+def end_points(path: Path) -> str:
+    return f"from {path.switches[0]} to {path.switches[-1]}"

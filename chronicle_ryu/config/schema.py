@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from chronicle_ryu.config.flows import REROUTED_FLOW
+from chronicle_ryu.config.flows.entries import FLOW
 from chronicle_ryu.config.goals import SPAN
 from chronicle_ryu.config.load import CONFIGURATION, FORMAT
 from chronicle_ryu.config.match import MATCH
@@ -147,11 +147,15 @@ def _flow() -> Schema:
     match = {word: key for word, key in MATCH.items() if word != "in_port"}  # listed to be refused
     meanings = {word: (f"OpenFlow's OXM_OF_{word.upper()}.", _NUMBER) for word in match}
     demand = _text(f"{_RATE}|^{_any_case('measured')}$", "a rate such as 600Mbps, or measured")
-    return _section(
-        REROUTED_FLOW,
-        name="Unique among the flows.",
+    named = {"anyOf": [{"required": ["name"]}, {"required": ["from", "to"]}]}
+    return named | _section(
+        FLOW,
+        name="Unique among the flows. With `from` and `to` it may be left out.",
         match=("Which packets belong to the flow.", _section(match, **meanings)),
-        to="The host that receives it, if its last switch has several.",
+        **{"from": "The host that sends it: its name, IP address or MAC address."},
+        to="The host that receives it. With `from`, the match and the paths may be left out.",
+        both_ways="If true, the return flow too, on the reverse path.",
+        twin="The flow of the other direction, where each is written out.",
         demand=("The rate at which it sends, or `measured`.", demand),
         old=("Its path now, as a list of switches. In a reroute, a guard.", _list(_SCALAR)),
         new=("The path to move to, with the same first and last switch.", _list(_SCALAR)),

@@ -1,12 +1,16 @@
-"""A configuration to start from, made from the API's documents, with notes on what to add."""
+"""The running network as a configuration, made from the API's documents."""
 
 import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from ipaddress import ip_address
+from itertools import count, zip_longest
 from typing import Any
 
 from chronicle_ryu.config.dump import exactly
+from chronicle_ryu.config.flows.addresses import kept_wide
+from chronicle_ryu.model.network import LOCAL_PORT
 from chronicle_ryu.model.units import format_duration, format_rate
 
 Document = Mapping[str, Any]
@@ -29,33 +33,60 @@ class _Starter:
                 dpid = int(name, 16)
                 wanted = f"s{dpid}" if dpid < 10_000 else f"s{dpid:x}"
                 self._names[name] = name if wanted in self._names.values() else wanted
+        self._hosts = _host_names(topology["hosts"])
+        self._connects_all = topology.get("connect") == "all"
 
     def lines(self, flows: Sequence[Document], delays: bool) -> Iterator[str]:
-        yield "# Check the capacities: a virtual port reports 10 Gbps whatever it carries."
-        if not all(link["capacity_bps"] for link in self._links.values()):
-            yield f"# Some ports report no speed, so {format_rate(_USUAL_CAPACITY)} is a guess."
-        yield "# Then add hosts and flows, run `chronicle check` on this file, and start the"
-        yield "# controller with CHRONICLE_CONFIG naming it."
+        flows = [flow for flow in flows if delays or not flow.get("learnt")]
+        yield from self._advice(delays)
         yield "format: 1"
+        # Learnt flows are written without a match, which no controller could start from.
+        if self._connects_all and not any(flow.get("learnt") for flow in flows):
+            yield "controller: {connect: all}"
         yield "network:"
         yield "  switches:"
         for switch in self._topology["switches"]:
             yield f"    {_text(self._names[switch['name']])}: {{dpid: {switch['dpid']}}}"
         yield "  hosts:"
-        yield from self._hosts()
+        yield from self._host_lines()
+        if not self._connects_all:
+            yield from self._free_ports()
         yield "  links:"
         yield from self._cables(delays)
-        yield "flows:"
-        yield from (f"  - {self._flow(flow, delays)}" for flow in flows)
-        if not flows:
-            path = _text(list(self._names.values())[:2])
-            yield f"  # - {{name: red, match: {{ipv4_dst: 10.0.0.2}}, demand: 10Mbps, old: {path}}}"
+        yield "flows:" if flows or not delays else "flows: []"
+        yield from self._flow_lines(flows, delays)
 
-    def _hosts(self) -> Iterator[str]:
+    def _advice(self, delays: bool) -> Iterator[str]:
+        links = self._links.values()
+        if delays:
+            yield "# A copy of the network as it was measured, for `chronicle plan`."
+        else:
+            yield "# To use this file, start the controller with CHRONICLE_CONFIG naming it."
+        if not (delays or self._connects_all):
+            yield "# Only its flows are forwarded. After an edit, run `chronicle check` on it."
+        if any(link.get("capacity_reported") for link in links):
+            yield "# A port's reported speed may not be its link's capacity: a virtual port reports"
+            yield "# 10 Gbps whatever it carries."
+            if not delays:
+                yield "# Such links are left to discovery. To state a capacity, uncomment the line."
+        if not all(link["capacity_bps"] for link in links):
+            yield f"# Some ports report no speed, so {format_rate(_USUAL_CAPACITY)} is a guess."
+
+    def _host_lines(self) -> Iterator[str]:
+        hosts = {host["name"]: host for host in self._topology["hosts"]}
+        for live_name, name in self._hosts.items():
+            host = hosts[live_name]
+            entry = {
+                "switch": self._names[host["switch"]],
+                "port": "LOCAL" if host["port"] == LOCAL_PORT else host["port"],
+                "ip": host["ip"],
+                # Mininet gives its hosts other MAC addresses at each start.
+                "mac": None if host.get("learnt") and host["ip"] else host["mac"],
+            }
+            yield f"    {_text(name)}: {_text(entry)}"
+
+    def _free_ports(self) -> Iterator[str]:
         hosts = self._topology["hosts"]
-        for host in hosts:
-            entry = {**host, "name": None, "switch": self._names[host["switch"]]}
-            yield f"    {_text(host['name'])}: {_text(entry)}"
         taken = {*self._links, *((k["to"], k["to_port"]) for k in self._links.values())}
         taken |= {(host["switch"], host["port"]) for host in hosts}
         ends = (
@@ -75,30 +106,76 @@ class _Starter:
             if not self._names.keys() >= {near[0], far[0]}:
                 continue  # its switch has gone, and was never declared
             ends = [f"{self._names[switch]}:{port}" for switch, port in (near, far)]
-            facts, back = _facts(link, delays), self._links.get(far)
-            if back and (back["to"], back["to_port"]) == near and _facts(back, delays) == facts:
+            back = self._links.get(far)
+            if back and (back["to"], back["to_port"]) == near and _are_alike(link, back, delays):
                 if near > far:
                     continue
                 entry: dict[str, Any] = {"between": ends}
             else:
                 entry = {"from": ends[0], "to": ends[1]}
-            measured = link["measured"] and not delays
-            remark = f"  # measured: {format_duration(link['delay_ns'])}" if measured else ""
-            yield f"    - {_text(entry | facts)}{remark}"
+            remarks = ["the port's speed"] if link.get("capacity_reported") else []
+            if link["measured"] and not delays:
+                remarks.append(f"measured: {format_duration(link['delay_ns'])}")
+            remark = f"  # {'; '.join(remarks)}" if remarks else ""
+            comment = "# " if link.get("capacity_reported") and not delays else ""
+            yield f"    {comment}- {_text(entry | _facts(link, delays))}{remark}"
 
-    def _flow(self, flow: Document, delays: bool) -> str:
+    def _flow_lines(self, flows: Sequence[Document], delays: bool) -> Iterator[str]:
+        twins = {flow["name"]: flow.get("twin") for flow in flows}
+        for flow in flows:
+            entry = {"name": flow["name"]}
+            if not flow.get("learnt"):
+                entry |= self._identity(flow)
+                entry["twin"] = (
+                    flow["twin"] if twins.get(flow.get("twin")) == flow["name"] else None
+                )
+            rate = flow["demand_bps"] or ((flow["rate_bps"] or 1) if delays else None)
+            entry |= {
+                "demand": exactly(rate, "rate") or "measured",
+                "old": self._hops(flow) or None,
+            }
+            ends = () if flow.get("learnt") else (flow.get("from"), flow["to"])
+            if gone := [host for host in ends if host and host not in self._hosts]:
+                yield f"  # - {_text(entry)}  # {_text(gone[0])} is no longer known"
+            else:
+                yield f"  - {_text(entry)}"
+        if not flows and not delays:
+            first, last, *_ = *self._hosts.values(), "h1", "h2"
+            example = {"name": "red", "from": first, "to": last, "both_ways": "true"}
+            yield f"  # - {_text(example)}"
+
+    def _identity(self, flow: Document) -> dict[str, Any]:
+        source, destination = flow.get("from"), flow["to"]
+        return {
+            "match": kept_wide(flow["match"]) if source else flow["match"],
+            "from": self._hosts.get(source, source) if source else None,
+            "to": self._hosts.get(destination, destination),
+        }
+
+    def _hops(self, flow: Document) -> list[str]:
         path = flow["path"]
-        hops = [
+        return [
             self._names.get(switch, switch)
             + (f":{port}" if port and self._parallel[switch, following] > 1 else "")
-            for switch, following, port in zip(
-                path, [*path[1:], None], [*flow["ports"], None], strict=True
-            )
+            for switch, following, port in zip_longest(path, path[1:], flow["ports"])
         ]
-        rate = flow["demand_bps"] or (flow["rate_bps"] if delays else None)
-        demand = exactly(rate or None, "rate") or "measured"
-        entry = {key: flow[key] for key in ("name", "match", "to")}
-        return _text(entry | {"demand": demand, "old": hops})
+
+
+def _host_names(hosts: Sequence[Document]) -> dict[str, str]:
+    """The file's name for each host: its own if it is declared, else h1 and on in address order."""
+    names = {host["name"]: host["name"] for host in hosts if not host.get("learnt")}
+    free = (name for number in count(1) if (name := f"h{number}") not in names)
+    learnt = sorted((host for host in hosts if host.get("learnt")), key=_address_order)
+    return names | {host["name"]: next(free) for host in learnt}
+
+
+def _address_order(host: Document) -> tuple[bool, int, str]:
+    return not host["ip"], int(ip_address(host["ip"] or 0)), host["mac"] or ""
+
+
+def _are_alike(link: Document, back: Document, delays: bool) -> bool:
+    same_origin = link.get("capacity_reported") == back.get("capacity_reported")
+    return same_origin and _facts(link, delays) == _facts(back, delays)
 
 
 def _facts(link: Document, delays: bool) -> dict[str, Any]:
@@ -107,7 +184,7 @@ def _facts(link: Document, delays: bool) -> dict[str, Any]:
         "capacity": exactly(link["capacity_bps"] or _USUAL_CAPACITY, "rate"),
         "delay": exactly(link["delay_ns"], "duration") if stated else None,
         "delay_error": exactly(link["delay_error_ns"] or None, "duration") if stated else None,
-        "buffer": exactly(link["buffer_bytes"], "size"),
+        "buffer": None if link.get("buffer_assumed") else exactly(link["buffer_bytes"], "size"),
         "up": "false" if delays and not link["up"] else None,
     }
 

@@ -6,17 +6,20 @@ either end and, unless it has a match, a UDP port of its own.
 """
 
 import itertools
+import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.model.errors import InputError, Problem
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.match import Match, make_match
-from chronicle_ryu.model.network import Host, Link, Network, Switch
+from chronicle_ryu.model.network import LOCAL_PORT, Host, Link, Network, Switch
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.planning.paths import first_paths
 
 IPV4 = 0x0800
 UDP = 17
@@ -70,10 +73,12 @@ class Layout:
 
 def lay_out(scenario: Scenario) -> Layout:
     for host in scenario.network.hosts.values():
-        if ":" in host.ip:
+        ipv4_address(host)
+        if host.port == LOCAL_PORT:
             raise InputError(
-                f'The lab cannot build the host "{host.name}": give it an IPv4 address.'
+                f'The lab cannot build the host "{host.name}": give it a numbered port.'
             )
+    scenario = _with_first_paths(scenario)
     ports = _Ports(scenario.network)
     links, wires = _cable(scenario.network.links.values(), ports)
     hosts = _Hosts(scenario, ports)
@@ -94,14 +99,34 @@ def lay_out(scenario: Scenario) -> Layout:
             match = make_match(
                 eth_type=IPV4,
                 ip_proto=UDP,
-                ipv4_src=int(IPv4Address(source.ip)),
-                ipv4_dst=int(IPv4Address(destination.ip)),
+                ipv4_src=int(ipv4_address(source)),
+                ipv4_dst=int(ipv4_address(destination)),
                 udp_dst=next(udp_ports),
             )
         flows.append(replace(flow, match=match, destination=destination.name))
         sources[flow.name] = source
     network = Network.of(links, _switches(scenario), hosts.all.values())
     return Layout(replace(scenario, network=network, flows=tuple(flows)), tuple(wires), sources)
+
+
+def _with_first_paths(scenario: Scenario) -> Scenario:
+    """A flow that names only its hosts starts on a path that is chosen here."""
+    if not scenario.goals.unrouted:
+        return scenario
+    paths, reasons = first_paths(scenario, time.monotonic() + scenario.settings.time_limit / SECOND)
+    if reasons:
+        raise InputError(Problem(reason) for reason in reasons.values())
+    flows = tuple(
+        replace(flow, old=paths[flow.name], new=paths[flow.name]) if flow.name in paths else flow
+        for flow in scenario.flows
+    )
+    return replace(scenario, flows=flows, goals=replace(scenario.goals, unrouted=frozenset()))
+
+
+def ipv4_address(host: Host) -> IPv4Address:
+    if host.ip is None or ":" in host.ip:
+        raise InputError(f'The lab cannot build the host "{host.name}": give it an IPv4 address.')
+    return IPv4Address(host.ip)
 
 
 def admits(match: Match, **packet: int) -> bool:
@@ -199,12 +224,14 @@ class _Hosts:
             if field.name in ("ipv4_src", "ipv4_dst")
         ]
         self._addresses = _unused(
-            [*named, *(int(IPv4Address(host.ip)) for host in declared)], int(_FIRST_ADDRESS)
+            [*named, *(int(ipv4_address(host)) for host in declared)], int(_FIRST_ADDRESS)
         )
         self.all = {host.name: _with_mac(host) for host in declared}
 
     def ends(self, flow: Flow) -> tuple[Host, Host]:
         match, path = flow.match or (), (flow.old or flow.new).switches
+        if flow.source and flow.destination:
+            return self.all[flow.source], self.all[flow.destination]
         if flow.destination:
             destination = self.all[flow.destination]
             return self._on(path[0], match, "ipv4_src", other_than=destination), destination
@@ -214,7 +241,7 @@ class _Hosts:
     def _on(self, switch: str, match: Match, field: str, other_than: Host | None = None) -> Host:
         """A host on the switch whose address suits the match; a new one if there is none."""
         for host in self.all.values():
-            address = {field: int(IPv4Address(host.ip))}
+            address = {field: int(ipv4_address(host))}
             if host.switch == switch and host != other_than and admits(match, **address):
                 return host
         wanted = [_address_within(value, mask) for name, value, mask in match if name == field]
@@ -236,4 +263,4 @@ def _address_within(value: int, mask: int | None) -> int:
 
 
 def _with_mac(host: Host) -> Host:
-    return replace(host, mac=host.mac or f"02:00:{IPv4Address(host.ip).packed.hex(':')}")
+    return replace(host, mac=host.mac or f"02:00:{ipv4_address(host).packed.hex(':')}")

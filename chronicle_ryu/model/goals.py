@@ -31,6 +31,9 @@ class Span:
             if far_port is None or link.target_port in (far_port, None)
         ]
 
+    def reversed(self) -> "Span":
+        return Span(self.target, self.source, self.target_port, self.source_port, self.both_ways)
+
     def __str__(self) -> str:
         ends = ((self.source, self.source_port), (self.target, self.target_port))
         arrow = " <-> " if self.both_ways else " -> "
@@ -47,6 +50,14 @@ class FlowGoal:
     avoid: tuple[Place, ...] = ()
     via: tuple[Place, ...] = ()  # in this order
 
+    def reversed(self) -> "FlowGoal":
+        """The same goal for the way back."""
+        avoid, via = (
+            tuple(place if isinstance(place, str) else place.reversed() for place in places)
+            for places in (self.avoid, self.via[::-1])
+        )
+        return FlowGoal(avoid, via)
+
 
 @dataclass(frozen=True)
 class Goals:
@@ -57,10 +68,16 @@ class Goals:
     avoid_down_links: bool = False
     max_utilisation: Fraction | None = None
     pinned: frozenset[str] = frozenset()  # the flows whose `new` is stated, and so not for choosing
+    unrouted: frozenset[str] = frozenset()  # the flows that are added with no path but their ends
+    one_way: frozenset[str] = frozenset()  # the flows whose twin is not to follow them
 
     def __bool__(self) -> bool:
         return bool(
-            self.by_flow or self.drain or self.avoid_down_links or self.max_utilisation is not None
+            self.by_flow
+            or self.unrouted
+            or self.drain
+            or self.avoid_down_links
+            or self.max_utilisation is not None
         )
 
     def breaches(self, name: str, path: Path, network: Network) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Which packets belong to a flow, in OpenFlow's own terms."""
 
-from typing import NamedTuple
+from ipaddress import ip_address
+from typing import Literal, NamedTuple
 
 
 class FieldType(NamedTuple):
@@ -57,8 +58,20 @@ class Field(NamedTuple):
 
 # Ordered by field number, which puts prerequisites first and makes equal matches compare equal.
 Match = tuple[Field, ...]
+Side = Literal["src", "dst"]
 
 
 def make_match(*fields: Field, **exact: int) -> Match:
     every = (*fields, *(Field(name, value) for name, value in exact.items()))
     return tuple(sorted(every, key=lambda field: FIELD_TYPES[field.name].number))
+
+
+def address_fields(ip: str | None, mac: str | None, side: Side) -> list[Field]:
+    """The fields that name a host as a packet's source or destination, its IP address first."""
+    fields = []
+    if ip:
+        address = ip_address(ip)
+        fields.append(Field(f"ipv{address.version}_{side}", int(address)))
+    if mac:
+        fields.append(Field(f"eth_{side}", int(mac.replace(":", ""), 16)))
+    return fields

@@ -29,6 +29,8 @@ def picture_of(scenario: Scenario, plan: Plan) -> Document:
     named = set(plan.conflict.flows if plan.conflict else ())
     shown, steady = [], Counter[LinkId]()
     for flow in scenario.with_paths(plan.chosen).flows:
+        if flow.new.is_open:
+            continue  # no path was found for it
         if flow.moves or flow.name in named:
             shown.append(flow)
         else:

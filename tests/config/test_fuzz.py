@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chronicle_ryu import config
-from chronicle_ryu.config import flows, kinds, load, match, network, updates
+from chronicle_ryu.config import kinds, load, match, network, updates
+from chronicle_ryu.config.flows.entries import FLOW
 from chronicle_ryu.config.settings import CONTROLLER
 from chronicle_ryu.config.syntax import document
 from chronicle_ryu.model.errors import InputError
@@ -19,7 +20,7 @@ from tests.support.reading import TRIANGLE
 PLAN = '{"updates": [{"flow": "red", "switch": "a", "op": "modify", "at_ns": 0}], "paths": {}}'
 CONFIGS = Path(__file__).parents[2] / "configs"
 SAMPLES = [TRIANGLE, PLAN, *(file.read_text() for file in sorted(CONFIGS.glob("*.yaml")))]
-TABLES = (load.CONFIGURATION, load.PLAN, updates.UPDATE, flows.FLOW, match.MATCH, CONTROLLER)
+TABLES = (load.CONFIGURATION, load.PLAN, updates.UPDATE, FLOW, match.MATCH, CONTROLLER)
 TABLES += (network.NETWORK, network.SWITCH, network.HOST, network.LINK)
 KEYS = st.sampled_from([word for table in TABLES for word in table] + ["<<", "a", "red"])
 WORDS = ["a", "b", "c", "a:2", "red", "h3", "1Gbps", "1ms", "80%", "10.0.0.3", "1e99", "\x1b[2J"]

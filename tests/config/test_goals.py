@@ -72,7 +72,7 @@ def test_a_configuration_has_no_goals_and_no_flow_without_an_old_path(read):
         (OPEN + "max_utilisation: 0.8", "as in 80%"),
         (OPEN + "max_utilisation: 0%", "as in 80%"),
         (OPEN + "max_utilization: 80%", 'Did you mean "max_utilisation"?'),
-        (edited("    old: [a, b, c]\n", "", OPEN), '"old" is missing'),
+        (OPEN + "  - {name: blue, demand: 1Mbps}", '"old" is missing'),
     ],
 )
 def test_a_mistaken_goal_gives_one_message(read, text, expected):
@@ -100,7 +100,7 @@ def test_adding_and_removing_twice_changes_nothing(reroute):
     [
         ("{name: redd, new: [a, c]}", 'Did you mean "red"?'),
         (edited("demand: 1Mbps, ", "", BLUE), "To add a flow"),
-        (edited("udp_dst: 7", "udp_dst: 5001", BLUE), "overlaps"),
+        (edited("udp_dst: 7", "udp_src: 7", BLUE), "overlaps"),
         ("{name: red, old: [a, c], remove: true}", "not the installed path"),
     ],
 )

@@ -72,7 +72,8 @@ def test_a_flow_without_a_new_path_stays(read):
         (
             "flows:",
             "flows:\n  - {name: all, match: {ip_proto: udp}, demand: 1bps, old: [b, c]}",
-            '15: flow "red": its match overlaps that of flow "all", and both pass b',
+            '15: flow "red": its match lies inside that of flow "all", so packets that set out on '
+            '"all" at b would be captured halfway, at c.',
         ),
         ("flows:", "format: 2\nfuture: 1\nflows:", "13: the file has format 2"),
         ("flows:", "controller: {lead_time: 1ns}\nflows:", '13: controller: lead_time: "1ns" is'),

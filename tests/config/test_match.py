@@ -1,12 +1,6 @@
-from itertools import combinations
-
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from chronicle_ryu.config import dump_scenario
-from chronicle_ryu.config.match import overlaps
-from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.match import Field, make_match
 from tests.support.reading import edited, problems
 
@@ -56,26 +50,3 @@ def test_a_match_gains_its_prerequisites_and_survives_a_dump(read, fields, expec
 def test_a_match_that_no_switch_should_get_is_refused(read, fields, cause):
     [problem] = problems(read, matching(fields))
     assert cause in problem
-
-
-@settings(derandomize=True, deadline=None)
-@given(
-    st.lists(
-        st.tuples(st.integers(0, 7), st.integers(1, 7), st.sampled_from(["ab", "bc", "cd"])),
-        max_size=6,
-    )
-)
-def test_a_flow_overlaps_exactly_when_some_packet_fits_an_earlier_one_too(entries):
-    flows = [
-        Flow(str(n), 1, Path.through(path), Path.through(path), (Field("ipv4_dst", v & m, m),))
-        for n, (v, m, path) in enumerate(entries)
-    ]
-
-    def packets(flow):
-        [(_, value, mask)] = flow.match
-        return {(at, bits) for at in flow.old.switches for bits in range(8) if bits & mask == value}
-
-    pairs = {(b.name, a.name) for a, b in combinations(flows, 2) if packets(a) & packets(b)}
-    found = {(later.name, earlier.name) for later, earlier, _ in overlaps(flows)}
-    assert found <= pairs
-    assert {later for later, _ in found} == {later for later, _ in pairs}

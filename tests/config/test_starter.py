@@ -3,7 +3,7 @@ import pytest
 import chronicle_ryu
 from chronicle_ryu.config import load_configuration
 from chronicle_ryu.config.starter import starting_configuration
-from chronicle_ryu.model.network import Link
+from chronicle_ryu.model.network import LOCAL_PORT, Host, Link
 from chronicle_ryu.model.units import MILLISECOND
 
 ODD = [
@@ -97,3 +97,42 @@ def test_only_an_offline_copy_says_that_a_link_is_down(written):
     for delays, expected in (False, {True}), (True, {True, False}):
         network = load_configuration(written(*documents(up=False), delays)).network
         assert {link.up for link in network.links.values()} == expected
+
+
+def learning():
+    """The documents of a controller that has learnt its hosts and discovered its links."""
+    topology, [declared] = documents(cables=(2,))
+    for link in topology["links"]:
+        link |= {"capacity_reported": True, "buffer_assumed": True, "buffer_bytes": 64_000}
+    places = [("a", 1, "10.0.0.10"), ("b", LOCAL_PORT, None), ("b", 1, "10.0.0.9")]
+    hosts = [
+        {"name": ip or mac, "switch": switch, "port": port, "ip": ip, "mac": mac, "learnt": True}
+        for number, (switch, port, ip) in enumerate(places)
+        for mac in [f"02:00:00:00:00:0{number}"]
+    ]
+    out = declared | {"match": {"eth_type": "0x0800"}, "from": "10.0.0.10", "to": "10.0.0.9"}
+    back = out | {"name": "g", "from": "10.0.0.9", "to": "10.0.0.10", "path": [], "ports": []}
+    back["match"] = {"ipv4_dst": "10.0.0.10"}
+    pair = out | {"name": "10.0.0.10>10.0.0.9", "learnt": True, "demand_bps": None, "rate_bps": 0}
+    flows = [out | {"twin": "g"}, back | {"twin": "f"}, pair]
+    return topology | {"connect": "all", "hosts": hosts}, flows
+
+
+def test_what_was_learnt_becomes_a_configuration_that_freezes_no_guess(written):
+    loaded = load_configuration(written(*learning()))
+    assert (loaded.settings.connect, loaded.network.links) == ("all", {})
+    assert list(loaded.network.hosts.values()) == [
+        Host("h1", "b", 1, "10.0.0.9"),
+        Host("h2", "a", 1, "10.0.0.10"),
+        Host("h3", "b", LOCAL_PORT, None, "02:00:00:00:00:01"),
+    ]
+    out, back = loaded.flows
+    assert (out.source, out.destination, out.twin, len(out.match)) == ("h2", "h1", "g", 1)
+    assert back.new.is_open
+
+
+def test_a_copy_for_planning_has_the_learnt_flows_too(written):
+    scenario = chronicle_ryu.load(written(*learning(), delays=True))
+    assert (scenario.flows[-1].name, scenario.flows[-1].demand) == ("10.0.0.10>10.0.0.9", 1)
+    assert {(k.capacity, k.buffer) for k in scenario.network.links.values()} == {(10**9, None)}
+    assert chronicle_ryu.plan(scenario).safe

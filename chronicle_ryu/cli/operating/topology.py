@@ -1,15 +1,20 @@
 """`chronicle topology`: the network as the controller found it."""
 
+from collections import defaultdict
+
 import click
 
 from chronicle_ryu.cli.options import api_option, json_option
 from chronicle_ryu.cli.output.printing import maybe_duration, print_json, print_table
 from chronicle_ryu.controller.http.client import Client, Document
-from chronicle_ryu.model.units import format_rate
+from chronicle_ryu.model.network import LOCAL_PORT
+from chronicle_ryu.model.units import format_list, format_rate
+
+_MOST_HOSTS = 3  # that are named for one port
 
 
 @click.command("topology")
-@click.option("--yaml", "as_yaml", is_flag=True, help="Print a starting configuration.")
+@click.option("--yaml", "as_yaml", is_flag=True, help="Print the network as a configuration.")
 @click.option(
     "--delays", is_flag=True, help="With --yaml: state what was measured, for `chronicle plan`."
 )
@@ -46,9 +51,15 @@ def command(as_yaml: bool, delays: bool, as_json: bool, api: str) -> None:
 def _switch(switch: Document, topology: Document) -> tuple[str, ...]:
     name = switch["name"]
     beyond = {k["from_port"]: k["to"] for k in topology["links"] if k["from"] == name}
-    beyond |= {h["port"]: h["name"] for h in topology["hosts"] if h["switch"] == name}
-    ports = ", ".join(f"{port} ({beyond.get(port, 'no link')})" for port in switch["ports"])
-    return name, switch["dpid"], ports or "not connected"
+    hosts = defaultdict(list)
+    for host in topology["hosts"]:
+        if host["switch"] == name:
+            hosts[host["port"]].append(host["name"])
+    beyond |= {port: format_list(names, most=_MOST_HOSTS) for port, names in hosts.items()}
+    ports = [f"{port} ({beyond.get(port, 'no link')})" for port in switch["ports"]]
+    if ports and LOCAL_PORT in hosts:
+        ports.append(f"LOCAL ({beyond[LOCAL_PORT]})")
+    return name, switch["dpid"], ", ".join(ports) or "not connected"
 
 
 def _link(link: Document) -> tuple[str, ...]:

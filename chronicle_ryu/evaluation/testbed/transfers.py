@@ -58,7 +58,9 @@ def workload(seed: int) -> list[Transfer]:
 
 def measure(setting: Setting, repeats: int) -> Iterator[Row]:
     with network.lab_for(setting, flows=2, tcp=True) as lab:
-        lab.spawn(RECEIVER.name, [*_PROGRAM, "serve", RECEIVER.ip, *map(str, TCP_PORTS)], "tcp")
+        lab.spawn(
+            RECEIVER.name, [*_PROGRAM, "serve", str(RECEIVER.ip), *map(str, TCP_PORTS)], "tcp"
+        )
         lab.sandbox.wait_until(lambda: "ready" in lab.sandbox.log("tcp"), "the TCP server")
         # Each run must start from nothing, not from the windows that the last one reached.
         lab.run(SENDER.name, ["sh", "-c", "echo 1 > /proc/sys/net/ipv4/tcp_no_metrics_save"])
@@ -89,7 +91,7 @@ def _play(lab: Lab, transfers: list[Transfer], scheme: str | None = None) -> lis
         flip = time.time() + (_HEAD_START if scheme else _HEAD_START / 2)
         update = scheme and pool.submit(network.move, lab, scheme, at_ns=int(flip * SECOND))
         plan = json.dumps([(flip + each.start, each.port, each.size) for each in transfers])
-        sent = lab.run(SENDER.name, [*_PROGRAM, "send", RECEIVER.ip, plan])
+        sent = lab.run(SENDER.name, [*_PROGRAM, "send", str(RECEIVER.ip), plan])
         if update:
             update.result()
     if sent.returncode:

@@ -8,7 +8,7 @@ from pathlib import Path
 from chronicle_ryu.lab.containers import sockets
 from chronicle_ryu.lab.containers.cables import LINKS, Container, ends
 from chronicle_ryu.lab.dataplane.emulator import Emulator
-from chronicle_ryu.lab.layout import Layout
+from chronicle_ryu.lab.layout import Layout, ipv4_address
 from chronicle_ryu.lab.switches.ovs import OpenVSwitch
 from chronicle_ryu.lab.system.sandbox import Sandbox, program
 from chronicle_ryu.model.errors import ChronicleError, InputError
@@ -51,7 +51,7 @@ def run_host(layout: Layout, name: str) -> None:
     assert host.mac is not None
     # Everything but the Docker network itself is to be reached by the cable.
     container.ip("route", "flush", "exact", "0.0.0.0/0")
-    container.become_host(ends(layout, name)[0].interface, host.ip, host.mac)
+    container.become_host(ends(layout, name)[0].interface, str(ipv4_address(host)), host.mac)
     server = sockets.listen(HOSTS / name)
     READY.touch()
     sockets.lend(server)

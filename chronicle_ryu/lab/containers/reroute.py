@@ -13,7 +13,7 @@ from chronicle_ryu.lab.containers.ready import why_not_ready
 from chronicle_ryu.lab.containers.sockets import borrow
 from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, Stream, stream_for
 from chronicle_ryu.lab.dataplane.traffic import Count, Generator
-from chronicle_ryu.lab.layout import Layout
+from chronicle_ryu.lab.layout import Layout, ipv4_address
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import Host
 from chronicle_ryu.model.units import SECOND
@@ -109,7 +109,8 @@ class _Traffic:
 
     def _socket(self, host: Host, port: int) -> socket.socket:
         if (host, port) not in self._sockets:
-            udp = self._sockets[host, port] = borrow(self._hosts / host.name, host.ip, port)
+            ip = str(ipv4_address(host))
+            udp = self._sockets[host, port] = borrow(self._hosts / host.name, ip, port)
             asyncio.get_running_loop().add_reader(udp, self._read, host.name, udp)
         return self._sockets[host, port]
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from chronicle_ryu.lab.dataplane.emulator import Emulator, EmulatorProcess
-from chronicle_ryu.lab.layout import Layout, Port, Wire
+from chronicle_ryu.lab.layout import Layout, Port, Wire, ipv4_address
 from chronicle_ryu.lab.system.namespace import Namespace
 from chronicle_ryu.lab.system.relay import start_relay
 from chronicle_ryu.lab.system.sandbox import Sandbox
@@ -87,7 +87,7 @@ class Site:
         interface = self.sandbox.unique("port")
         namespace = self.hosts[host.name] = Namespace(self.sandbox)
         self.namespace.add_veth(interface, _HOST_INTERFACE, namespace)
-        namespace.become_host(_HOST_INTERFACE, host.ip, host.mac)
+        namespace.become_host(_HOST_INTERFACE, str(ipv4_address(host)), host.mac)
         return interface
 
     def _tap(self, port: Port, interface: str) -> None:

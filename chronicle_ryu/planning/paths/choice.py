@@ -3,7 +3,8 @@
 Flows that miss a goal are routed first, largest first. Each link that is then over its limit is
 relieved by moving flows onto paths with room. Where no flow has such a path, one is pushed onto
 another full link, which is relieved in its turn; a grudge against links that keep overflowing
-stops this from going round in circles. Last, each flow that need not have moved is put back.
+stops this from going round in circles. Last, each flow that need not have moved is put back, and
+twins are brought onto mirrored paths.
 """
 
 import random
@@ -18,6 +19,7 @@ from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning.paths import refusals
 from chronicle_ryu.planning.paths.graph import OutOfTime
 from chronicle_ryu.planning.paths.layout import Layout, Limits
+from chronicle_ryu.planning.paths.twins import mirror_twins
 
 _PUSHES = 200  # before a goal is given up
 _PUSHES_TO_LOWER = 12
@@ -55,7 +57,7 @@ class _Choice:
         self._must = {
             flow.name: None
             for flow in sorted(scenario.flows, key=lambda flow: -flow.demand)
-            if any(self._goals.breaches(flow.name, flow.new, self._network))
+            if flow.new.is_open or any(self._goals.breaches(flow.name, flow.new, self._network))
         }
 
     def make(self) -> None:
@@ -68,6 +70,18 @@ class _Choice:
             self._lower()
         else:
             self._put_back(limits, everywhere=bool(share))
+        if any(flow.twin for flow in layout.flows.values()):
+            self._mirror_twins(limits)
+
+    def _mirror_twins(self, limits: Limits) -> None:
+        """After a failure to schedule, no flow is moved merely to follow its twin."""
+        layout, last = self.layout, dict(self.layout.paths)
+        if self._goals.max_utilisation == LOWEST:
+            limits = self._limits(min(self._peak(), Fraction(1)))
+        try:
+            mirror_twins(layout, limits, move_others=layout.caution == 1)
+        except OutOfTime:
+            layout.restore(last)
 
     def make_another(self) -> None:
         layout = self.layout

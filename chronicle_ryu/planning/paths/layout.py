@@ -7,26 +7,29 @@ up with old ones whatever the timing. Both have a price, in the unit of delay.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 from math import inf
 
-from chronicle_ryu.model.flow import NO_PATH, Flow, Path
+from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.goals import FlowGoal
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.model.overlap import ranked_bits
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.blocks import carrying
-from chronicle_ryu.planning.paths.graph import Graph, Wish, members
+from chronicle_ryu.planning.paths.graph import Graph, Price, Wish, members
+from chronicle_ryu.planning.paths.rivals import Rivals
 
 Limits = Mapping[LinkId, int]
 
 # Prices, in mean link delays.
 _HOP = 0.01  # of equal delays, prefer fewer rules
+_CROWDED = 0.01  # of equal paths, an added flow takes the emptiest
 _TIGHT = 4
 _SHORTCUT = 40
 _OVER = 200
+_ALIKE = 1.1  # paths whose delays are within this factor count as equal
 _WIDTHS = (3, 200)  # the second is for a `via` whose nearest paths all cross themselves
 
 
@@ -44,13 +47,18 @@ class Layout:
         self.dead = {hop for hop, link in network.links.items() if not link.up}
         self.graph = Graph(self.delays, deadline)
         self.unit = max(1, sum(self.delays.values()) / max(1, len(self.delays)))
-        self.open = {f.name for f in scenario.flows if not (f.moves or f.name in goals.pinned)}
+        self.open = {
+            flow.name
+            for flow in scenario.flows
+            if flow.new.is_open or not (flow.moves or flow.name in goals.pinned)
+        } | goals.unrouted
         self.movable = {name for name in self.open if not self.unmeasured(self.flows[name])}
         self._drained = members(goals.drain, network)
 
         self.caution = 1  # multiplies the price of tight links
         self.shunned: dict[str, set[Path]] = defaultdict(set)
         self.paths: dict[str, Path] = {}  # lacks a flow while it is lifted
+        self._rivals = Rivals(self.flows, self.paths, network.hosts)
         self.load = dict.fromkeys(network.links, 0)
         self.users: dict[LinkId, dict[str, None]] = {hop: {} for hop in network.links}
         self.touched = Counter[LinkId]()  # by how many flows that change
@@ -87,7 +95,8 @@ class Layout:
         }
 
     def wish(self, name: str, barred: Iterable[str | LinkId] = ()) -> Wish:
-        network, ends = self.scenario.network, self.flows[name].old.switches
+        network, flow = self.scenario.network, self.flows[name]
+        ends = (flow.old or flow.new).switches
         own = self.scenario.goals.by_flow.get(name, FlowGoal())
         via = tuple(members([place], network) for place in own.via)
         return Wish(
@@ -95,16 +104,50 @@ class Layout:
         )
 
     def route(
-        self, name: str, limits: Limits, grudges: Mapping[LinkId, float] | None = None
+        self,
+        name: str,
+        limits: Limits,
+        grudges: Mapping[LinkId, float] | None = None,
+        barred: Iterable[str | LinkId] = (),
     ) -> Path | None:
         """The best path for a lifted flow, within the limits. With `grudges` it may pass them, at
         a price that grows with the grudge against each link."""
+        price, rivals = self._prices(name, limits, grudges), self._rivals.of(name)
+        wishes = list(self._wishes(name, rivals, barred))
+        for shunned in (self.shunned[name], ()) if name in self.shunned else ((),):
+            for wish in wishes:
+                paths = self._candidates(self.flows[name], wish, price, shunned)
+                if path := next((p for p in paths if self._rivals.allow(name, p, rivals)), None):
+                    return path
+        return None
+
+    def admits(self, name: str, path: Path, limits: Limits) -> bool:
+        """Whether a lifted flow may take this very path."""
+        demand, scenario = self.flows[name].demand, self.scenario
+        return (
+            all(self.has_room(link, demand, limits) for link in path.links)
+            and not any(scenario.goals.breaches(name, path, scenario.network))
+            and path not in self.shunned.get(name, ())
+            and self._rivals.allow(name, path, self._rivals.of(name))
+        )
+
+    def has_room(self, link: LinkId, demand: int, limits: Limits) -> bool:
+        return link in self.delays and self.load[link] + demand <= limits[link]
+
+    def rivals(self, name: str) -> list[str]:
+        """The flows whose match overlaps this one's, so that they may not share every switch."""
+        return [rival.name for rival in self._rivals.of(name)]
+
+    def _prices(self, name: str, limits: Limits, grudges: Mapping[LinkId, float] | None) -> Price:
         flow, load, either, capacity = self.flows[name], self.load, self._either, self.capacity
         demand, unit, before = flow.demand, self.unit, self._arrivals(flow.old)
         tight, shortcut = _TIGHT * self.caution * unit, _SHORTCUT * self.caution * unit
+        crowded = 0 if flow.old else _CROWDED * unit
 
         def price(link: LinkId, arrival: int) -> float | None:
             cost = _HOP * unit
+            if crowded:  # each flow counts for something, even if it sends nothing yet
+                cost += crowded * (load[link] + len(self.users[link])) / capacity[link]
             if load[link] + demand > limits[link]:
                 if grudges is None or demand > limits[link]:
                     return None
@@ -116,16 +159,42 @@ class Layout:
                     cost += shortcut
             return cost
 
-        wish = self.wish(name, self._rivals_switches(name))
-        for shunned in (self.shunned[name], ()) if name in self.shunned else ((),):
-            for width in _WIDTHS if wish.via else _WIDTHS[:1]:
-                if path := self.graph.best(wish, price, width + len(shunned), shunned):
-                    return path
-        return None
+        return price
 
-    def rivals(self, name: str) -> list[str]:
-        """The flows whose match overlaps this one's."""
-        return self._matches.overlapping(name)
+    def _wishes(
+        self, name: str, rivals: list[Flow], barred: Iterable[str | LinkId]
+    ) -> Iterator[Wish]:
+        """The flow's goals, with each way of staying out of conflict with its rivals."""
+        barred = frozenset(barred)
+        for restriction in self._rivals.restrictions(name, rivals):
+            wish = self.wish(name, restriction.barred | barred)
+            passed = tuple(members([each], self.scenario.network) for each in restriction.passed)
+            for via in dict.fromkeys((passed + wish.via, wish.via + passed)):
+                yield replace(wish, via=via)
+
+    def _candidates(
+        self, flow: Flow, wish: Wish, price: Price, shunned: Collection[Path]
+    ) -> Iterator[Path]:
+        """The best path. For an added flow, a less crowded one that is as good comes before it."""
+        for width in _WIDTHS if wish.via else _WIDTHS[:1]:
+            if best := self.graph.best(wish, price, width + len(shunned), shunned):
+                if not flow.old:
+                    spread = self._by_hops.best(wish, price, width + len(shunned), shunned)
+                    if spread and self._is_as_good(spread, best):
+                        yield spread
+                yield best
+                return
+
+    def _is_as_good(self, path: Path, best: Path) -> bool:
+        """Measured delays differ a little even where the paths are equal."""
+        links = self.scenario.network.links
+        least = sum(self.delays[hop] - links[hop].delay_error for hop in path.links)
+        most = sum(self.delays[hop] + links[hop].delay_error for hop in best.links)
+        return len(path.links) <= len(best.links) and least <= most * _ALIKE
+
+    @cached_property
+    def _by_hops(self) -> Graph:
+        return Graph(dict.fromkeys(self.delays, round(self.unit)), self.deadline)
 
     def tight_links(self, name: str) -> list[LinkId]:
         """Those that the flow joins, or reaches sooner than before."""
@@ -159,38 +228,3 @@ class Layout:
         if path != flow.old:
             for link in flow.old.links + path.links:
                 self.touched[link] += sign
-
-    def _rivals_switches(self, name: str) -> set[str]:
-        return {
-            switch
-            for rival in self.rivals(name)
-            for path in (self.flows[rival].old, self.paths.get(rival, NO_PATH))
-            for switch in path.switches
-        }
-
-    @cached_property
-    def _matches(self) -> "_Matches":
-        return _Matches(self.scenario.flows)
-
-
-class _Matches:
-    """Flows by the bits that they test, so that finding overlaps is a few look-ups."""
-
-    def __init__(self, flows: Iterable[Flow]) -> None:
-        self._bits = {flow.name: bits for flow in flows if (bits := ranked_bits(flow))}
-        self._indexes: dict[int, dict[int, dict[int, list[str]]]] = {}
-
-    def overlapping(self, name: str) -> list[str]:
-        if name not in self._bits:
-            return []
-        value, mask = self._bits[name]
-        if mask not in self._indexes:
-            index = self._indexes[mask] = defaultdict(lambda: defaultdict(list))
-            for other, (bits, tested) in self._bits.items():
-                index[tested & mask][bits & mask].append(other)
-        return [
-            other
-            for common, groups in self._indexes[mask].items()
-            for other in groups.get(value & common, ())
-            if other != name
-        ]

@@ -25,14 +25,19 @@ class NoPaths(ChronicleError):
 def no_path(layout: Layout, name: str, limits: Limits) -> NoPaths:
     """For a flow that must move, and found no path even with other flows' load ignored."""
     flow, scenario = layout.flows[name], layout.scenario
-    breach = next(scenario.goals.breaches(name, flow.new, scenario.network))
-    start = f'flow "{name}" must move, as its path {breach}, but'
+    if flow.new.is_open or name in scenario.goals.unrouted:
+        start = f'flow "{name}" needs a path, but'
+    else:
+        breach = next(scenario.goals.breaches(name, flow.new, scenario.network))
+        start = f'flow "{name}" must move, as its path {breach}, but'
     ends = f"from {flow.new.switches[0]} to {flow.new.switches[-1]}"
     if name not in layout.open:
         return NoPaths(f"{start} that path is stated. Change it, or leave it out.", proven=True)
     up = [link for link in limits if link not in layout.dead]
     if not _may_reach(layout, name, _graph(layout, up)):
         reason = f"{start} no path {ends} over links that are up meets its goals. Relax them."
+        if flow.new.is_open and not (wish := layout.wish(name)).barred and not wish.via:
+            reason = f"{start} no links that are up lead {ends}. Check the cables between them."
         return NoPaths(reason, proven=True)
     wide = [link for link in up if flow.demand <= limits[link]]
     if not _may_reach(layout, name, _graph(layout, wide)):
@@ -54,6 +59,25 @@ def no_path(layout: Layout, name: str, limits: Limits) -> NoPaths:
     else:
         cause = f'no path {ends} was found that visits no switch twice. State one as "new".'
     return NoPaths(f"{start} {cause}", proven=False)
+
+
+def no_first_path(layout: Layout, name: str) -> str:
+    """For an open flow that found no path, with every other flow staying where it is."""
+    flow, here = layout.flows[name], layout.lift(name)
+    try:
+        crowded = layout.route(name, layout.capacity, {})
+    finally:
+        layout.put(name, here)
+    if not crowded:
+        return no_path(layout, name, layout.capacity).reason
+    full = (
+        link for link in crowded.links if not layout.has_room(link, flow.demand, layout.capacity)
+    )
+    return (
+        f'flow "{name}" needs a path, but none has room for its {format_rate(flow.demand)}: the '
+        f"best is too full at {format_list(full)}. Lower a demand, move other flows, or add "
+        "capacity."
+    )
 
 
 def no_room(layout: Layout, must: Collection[str], link: LinkId, limits: Limits) -> NoPaths:

@@ -5,6 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from chronicle_ryu.cli import main
+from tests.support.diamond import with_flows
 from tests.support.reading import TRIANGLE, edited
 
 CONFIGS = Path(__file__).parents[3] / "configs"
@@ -104,3 +105,35 @@ def test_a_plan_is_sent_to_verify(check):
 def test_checking_leaves_no_file_behind(check, tmp_path):
     assert check(TRIANGLE)["valid"]
     assert [file.name for file in tmp_path.iterdir()] == ["file.yaml"]
+
+
+def test_a_match_on_ports_is_warned_of_fragments(check):
+    [warning] = check(TRIANGLE)["warnings"]
+    assert "does not carry IP fragments, which concerns red" in warning
+    assert check(edited(", udp_dst: 5001", "", TRIANGLE))["warnings"] == []
+
+
+def test_flows_that_name_only_their_hosts_make_a_configuration(check):
+    result = check(with_flows("from: h1, to: h4, both_ways: true"))
+    assert (result["kind"], result["valid"], result["summary"]["flows"]) == (
+        "configuration",
+        True,
+        2,
+    )
+
+
+def test_what_only_the_controller_knows_is_not_refused(check, tmp_path):
+    (config := tmp_path / "net.yaml").write_text(
+        with_flows("name: x, from: h1, to: h4, both_ways: true") + "controller: {connect: all}"
+    )
+    text = with_flows(
+        "from: 10.0.1.1, to: h4, both_ways: true, new: [s1, edge7, 0x9, s4]",
+        "name: h2>10.0.1.4, avoid: s2",
+        "name: x, old: [s1, s2, s4], new: [s1, s3:2, s4]",
+        network="",
+    )
+    assert check(text)["valid"]
+    result = check(text, "--config", config)
+    assert (result["problems"], result["summary"]["moves"]) == ([], 2)
+    assert "10.0.1.1>h4 and h2>10.0.1.4 can be checked for form alone" in result["warnings"][0]
+    assert lines(check("flows: [{from: h11, to: h4}]", "--config", config)) == [1]

@@ -109,6 +109,28 @@ def test_flows_with_overlapping_matches_never_meet():
     assert not refused.proven
 
 
+def test_a_narrower_flow_may_meet_a_wider_one_whose_first_switch_it_passes():
+    wide, narrow = make_match(eth_type=0x800), make_match(eth_type=0x800, ipv4_dst=1)
+    flows = [flow("all", 1, "sat", match=wide), flow("one", 1, "tas", match=narrow)]
+    assert moves(choose(THREE, flows, drain=("a",))) == {"all": "sbt", "one": "tbs"}
+    net = network("sa1 at1 xs1 ay1 xa1 sb1 ba1 xb1")
+    flows = [flow("all", 1, "sat", match=wide), flow("one", 1, "xsay", match=narrow)]
+    goal = {"one": FlowGoal(avoid=(Span("s", "a"),))}
+    assert moves(choose(net, flows, by_flow=goal)) == {"one": "xsbay"}
+
+
+def test_twins_stay_on_mirrored_paths_unless_one_is_to_move_alone():
+    twins = [
+        replace(flow("out", 5, "sat"), twin="back"),
+        replace(flow("back", 5, "tas"), twin="out"),
+    ]
+    crowded = [*twins, flow("still", 8, "tbs")]
+    assert moves(choose(THREE, crowded, drain=("a",))) == {"out": "sct", "back": "tcs"}
+    one_way = (Span("s", "a"),)
+    assert moves(choose(THREE, twins, drain=one_way)) == {"out": "sbt", "back": "tbs"}
+    assert moves(choose(THREE, twins, drain=one_way, one_way=frozenset({"out"}))) == {"out": "sbt"}
+
+
 def test_a_shortcut_onto_a_full_link_loses_to_a_longer_path():
     net = network("sa2 am2 sb1 bm1 sc3 cm3 mt1")
     assert moves(choose(net, [flow("red", 5, "samt")], drain=("a",))) == {"red": "sbmt"}
