@@ -20,7 +20,8 @@ class Chronicle(framework.App):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._runtime = Runtime(os.environ.get("CHRONICLE_CONFIG") or None, framework.NAME)
+        path = os.environ.get("CHRONICLE_CONFIG") or None
+        self._runtime = Runtime(path, framework.NAME, alone=not framework.packet_in_handlers())
         connections.tap(lambda each: self._runtime.received(each.datapath, each.data, each.read_at))
 
     def start(self) -> Any:

@@ -31,6 +31,7 @@ _GROUPS = {
     "With the controller, `ryu-manager chronicle_ryu.app`": {
         "status": "Show the switches, and any warnings.",
         "topology": "Show the links and their delays, or write a configuration.",
+        "hosts": "Show the declared and the learnt hosts.",
         "flows": "Show each flow's path and measured rate.",
         "apply": "Move flows to new paths.",
         "drain": "Move every flow off a switch or a link.",

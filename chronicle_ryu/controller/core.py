@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from chronicle_ryu.controller.forwarding.counters import poll_counters
-from chronicle_ryu.controller.forwarding.packet_in_limit import PacketInLimit
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
+from chronicle_ryu.controller.learning.packet_in_limit import PacketInLimit
+from chronicle_ryu.controller.learning.pairs import Pairs
+from chronicle_ryu.controller.learning.relay import Relay
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.rerouting.dispatcher import Dispatcher
@@ -19,14 +21,16 @@ from chronicle_ryu.controller.store.record import Options, Reroute
 from chronicle_ryu.controller.switches import session
 from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.switches.names import SwitchNames
 from chronicle_ryu.controller.tasks import Job, Tasks
-from chronicle_ryu.controller.topology.arp import Arp
+from chronicle_ryu.controller.topology.frames import Content, read_frame
 from chronicle_ryu.controller.topology.live import Topology
+from chronicle_ryu.controller.topology.ports import SwitchPort
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import MILLISECOND, SECOND, format_dpid
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect
-from chronicle_ryu.openflow.messages import Error, Message, Output, PacketIn, PacketOut, PortStatus
+from chronicle_ryu.openflow.messages import Error, Message, PacketIn, PortStatus
 
 log = logging.getLogger(__name__)
 
@@ -74,26 +78,32 @@ class Controller:
             for flow in reroute.flows
             if flow.name in reroute.unsettled
         }
-        merged = merge_flows(configuration, journal.flows(), unsettled)
+        merged = merge_flows(configuration, journal.flows(), unsettled, journal.switch_names())
+        names = SwitchNames(merged.switch_names, journal.set_switch_name)
         self._switches = switches = Switches(
-            declared.switches, configuration.settings, tasks, chance, journal.set_horizon
+            declared.switches, names, configuration.settings, tasks, chance, journal.set_horizon
         )
         topology = Topology(declared, switches)
         routing = Routing(topology, merged.flows)
-        self.state = NetworkState(switches, topology, routing, Tables(switches, routing))
+        tables = Tables(switches, routing)
+        pairs = Pairs(switches, topology, routing, tables)
+        self.state = NetworkState(switches, topology, routing, tables, pairs)
+        self._relay = Relay(switches, topology, pairs)
         self._discovery = topology.discovery
         if merged.moves:
             self.submit(reroute_files.moving(merged.moves), "configuration", Options(), now)
         journal.replace_flows(merged.stored)
-        self.packet_in_limit = PacketInLimit(tasks)
+        self.packet_in_limit = PacketInLimit(tasks, topology.roles)
         self.reload_error: str | None = None  # why a newer configuration is not in force
         self._clashes: dict[str, int] = {}  # when a second switch last claimed each one's dpid
-        self._names = {switch.dpid: name for name, switch in declared.switches.items()}
         self._connections: dict[Channel, None] = {}
         self._admitted_at = now - _ADMISSION_GAP
         self._holders: dict[int, Channel] = {}  # of each dpid
-        self._arp = Arp(declared.hosts.values())
-        self.tasks.start(Dispatcher(self.state, self.reroutes, journal.horizon()).run())
+        self.tasks.start(
+            Dispatcher(self.state, self.reroutes, journal.horizon(), configuration.goals).run()
+        )
+        if topology.hosts.learning:
+            self.tasks.start(pairs.run())
 
     @property
     def dpid_clashes(self) -> list[str]:
@@ -103,7 +113,7 @@ class Controller:
 
     def connect(self, dpid: int, dialect: Dialect, now: int) -> Channel:
         self.tasks.now = now
-        name = self._names.get(dpid, format_dpid(dpid))
+        name = self._switches.names.provisional(dpid)
         xid = self._switches.chance.getrandbits(31)
         channel = Channel(
             name, dpid, dialect, self.tasks, self._switches.settings.reply_timeout, xid
@@ -121,7 +131,7 @@ class Controller:
         if not channel.open:
             return
         if isinstance(message, PacketIn):
-            if channel.ready and self.packet_in_limit.admit(channel, message, at):
+            if channel.ready:
                 self._packet_in(channel, message, at)
         elif isinstance(message, PortStatus):
             channel.ports[message.port.number] = message.port
@@ -186,8 +196,14 @@ class Controller:
                 log.warning("switch %s has disconnected", channel.name)
 
     def _packet_in(self, channel: Channel, packet: PacketIn, at: int) -> None:
-        answer = self._arp.handle(channel.name, packet.port, packet.frame)
-        if answer is None:
+        self.tasks.now = max(self.tasks.now, at)
+        frame = read_frame(packet.frame)
+        port = SwitchPort(channel.name, packet.port)
+        if frame is None or not (frame.content is Content.PROBE or self._relay.wants(frame, port)):
+            return  # another application's rule sent it
+        if not self.packet_in_limit.admit(channel, packet.port, frame.content, at):
+            return
+        if frame.content is Content.PROBE:
             self._discovery.receive(channel, packet.port, packet.frame, at)
-        elif (outlet := self._switches.channels.get(answer[0].switch)) is not None:
-            outlet.send(PacketOut((Output(answer[0].port),), answer[1]))
+        else:
+            self._relay.receive(frame, port)

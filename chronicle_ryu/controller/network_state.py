@@ -1,9 +1,10 @@
 """The parts that together know the live network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
+from chronicle_ryu.controller.learning.pairs import Pairs
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.controller.topology.live import Topology
@@ -21,6 +22,7 @@ class NetworkState:
     topology: Topology
     routing: Routing
     tables: Tables
+    pairs: Pairs
 
     @property
     def tasks(self) -> Tasks:
@@ -32,8 +34,9 @@ class NetworkState:
 
     def scenario(self) -> Scenario:
         """The network and its flows as they are now, to plan on."""
+        network = self.routing.network(fresh=True)
         return Scenario(
-            self.routing.network(fresh=True),
+            replace(network, switches=self.switches.known(), hosts=self.topology.hosts.named()),
             tuple(self.routing.flows.values()),
             self.switches.settings,
             timing=self.switches.timing(),

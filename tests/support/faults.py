@@ -7,14 +7,14 @@ anything must.
 import contextlib
 
 from chronicle_ryu.controller.store.record import TooLate
-from chronicle_ryu.controller.topology import arp
+from chronicle_ryu.controller.topology import frames
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import Dialect
 from tests.support.simulated_network import HOST_PORT
 
-ARP_FRAME = bytes(12) + arp.ETHERTYPE.to_bytes(2, "big") + bytes(46)
+ARP_FRAME = bytes(12) + frames.ARP.to_bytes(2, "big") + bytes(46)
 
 
 def _intercepting(switch, intercept):

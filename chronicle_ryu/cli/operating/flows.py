@@ -24,7 +24,10 @@ def command(as_json: bool, api: str) -> None:
         return
     flows = document["flows"]
     if not flows:
-        click.echo("There are no flows. Add them to the configuration, or with a reroute.")
+        click.echo(
+            "There are no flows. Add them to the configuration, or with a reroute.\n"
+            "With `connect: all`, each pair of hosts gets one when it talks."
+        )
         return
     print_table(("flow", "demand", "rate", "path", "state"), map(_row, flows))
     if greedy := [flow["name"] for flow in flows if flow["over_demand"]]:
@@ -43,9 +46,10 @@ def _row(flow: Document) -> tuple[str, ...]:
         state = "not installed"
     else:
         state = "over its demand" if flow["over_demand"] else "ok"
+    unstated = "learnt" if flow["learnt"] else "measured"
     return (
         flow["name"],
-        "measured" if flow["demand_bps"] is None else format_rate(flow["demand_bps"]),
+        format_rate(flow["demand_bps"]) if flow["demand_bps"] else unstated,
         "-" if flow["rate_bps"] is None else format_rate(flow["rate_bps"]),
         format_path(flow["path"]),
         state,

@@ -3,8 +3,8 @@
 routing          where each flow is meant to be
 tables           reading the tables, and correcting them
 flow_mods        writing rules, without replacing another application's
-rules            the rules themselves
+rules            the flows' rules
+service_rules    the rules that bring frames to the controller
 counters         polling the rules' byte counters
 rates            each flow's measured rate
-packet_in_limit  muting a port that floods the controller
 """

@@ -14,15 +14,18 @@ _INTERVAL_PER_FLOW = MILLISECOND
 
 async def poll_counters(switches: Switches, routing: Routing, channel: Channel) -> None:
     """Poll less often the more flows there are, and never while a switch may be about to flip."""
-    while await pause(
-        switches, channel, max(_SHORTEST_INTERVAL, len(routing.flows) * _INTERVAL_PER_FLOW)
-    ):
+    polled_at = switches.now
+    while await pause(switches, channel, _SHORTEST_INTERVAL):
         names = routing.starting[channel.name]
         if not names or switches.now <= switches.commits_until:
             continue
+        interval = len(routing.flows) * _INTERVAL_PER_FLOW - _SHORTEST_INTERVAL // 2
+        if switches.now - polled_at < interval and not routing.unmeasured(channel.name):
+            continue
+        polled_at = switches.now
         questions = rules.read_requests(channel.dialect, first_only=True)
         reading = channel.request("its counters", *questions, listing=len(names))
         await finish([reading])
-        for counted in counted_rules(reading):
+        async for counted in switches.tasks.each(counted_rules(reading)):
             if name := names.get(rules.slot(counted.rule)):
                 routing.rates.record(routing.flows[name], counted.octets, reading.sent_at)

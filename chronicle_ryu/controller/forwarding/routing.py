@@ -1,59 +1,147 @@
 """Where each flow is meant to be, and so what each switch's table is meant to hold."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
-from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.forwarding import rules, service_rules
 from chronicle_ryu.controller.forwarding.rates import Rates
 from chronicle_ryu.controller.forwarding.rules import Slot, Table
 from chronicle_ryu.controller.topology.links import missing_link, resolve
 from chronicle_ryu.controller.topology.live import Topology
-from chronicle_ryu.model.flow import NO_PATH, Flow, Path
-from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
+from chronicle_ryu.model.network import Host, LinkId, Network
 from chronicle_ryu.openflow.messages import Rule
+
+Pair = tuple[str, str]  # the MAC addresses of a learnt flow's source and destination
+
+
+def pair_of(flow: Flow) -> Pair:
+    assert flow.hosts and flow.hosts[0]
+    return flow.hosts[0].mac or "", flow.hosts[1].mac or ""
 
 
 class Routing:
     """Each flow's path, and the rules that follow from it."""
 
-    def __init__(self, topology: Topology, configured: Iterable[Flow]) -> None:
+    def __init__(self, topology: Topology, configured: Collection[Flow]) -> None:
         self.flows: dict[str, Flow] = {}  # each on one path: `old` and `new` are equal
-        self.waiting = {flow.name: flow for flow in configured}  # for their links to be found
         self.moving: dict[str, Flow] = {}  # somewhere between `old` and `new`
-        self.users = Counter[LinkId]()  # how many of `flows` take each link
-        self.starting: dict[str, dict[Slot, str]] = defaultdict(dict)  # by their first switch
+        self.waiting = {f.name: f for f in configured if f.old}  # for their links to be found
+        self.unrouted = {f.name: f for f in configured if not f.old}  # for a path to be chosen
+        self.why_unrouted: dict[str, str] = {}
         self.rates = Rates()
-        self._topology = topology
+
+        # Indexes of `flows`.
+        self.pairs: dict[Pair, str] = {}  # the learnt ones
+        self.declared_changes = 0  # counts changes to the others
+        self.users = Counter[LinkId]()  # how many take each link
+        self.reserved = Counter[LinkId]()  # their declared demands on each link
+        self.starting: dict[str, dict[Slot, str]] = defaultdict(dict)  # by their first switch
+        self._declared: dict[str, Flow] = {}
         self._tables: dict[str, Table] = defaultdict(dict)
+
+        # What learning needs.
+        self.learning_rules: Mapping[str, Table] = {}
+        self.unclaimed: dict[str, Table] = {}  # an earlier controller's, on each switch read so far
+        self.avoided: frozenset[str | LinkId] = frozenset()  # drained, so not for new flows
+        self.busy: frozenset[LinkId] = frozenset()  # the reroute under way counts on their room
+        self._topology = topology
 
     def path(self, name: str) -> Path:
         return self.flows[name].old if name in self.flows else NO_PATH
 
+    def has(self, name: str) -> bool:
+        return any(name in each for each in (self.flows, self.moving, self.waiting, self.unrouted))
+
+    def declared(self) -> dict[str, Flow]:
+        """The flows that were not learnt, and have rules or are about to."""
+        moving = {name: flow for name, flow in self.moving.items() if not flow.learnt}
+        return self.waiting | self._declared | moving
+
+    def unmeasured(self, switch: str | None = None) -> list[str]:
+        """The declared flows whose demand is to be measured, and is not yet."""
+        return [
+            name
+            for name, flow in self._declared.items()
+            if flow.demand == MEASURED and name not in self.rates.mean
+            if switch in (None, flow.old.switches[0])
+        ]
+
     def place(self, flow: Flow, path: Path) -> None:
         """Record that the flow belongs on this path, or with NO_PATH, that it is gone."""
         self.waiting.pop(flow.name, None)
+        self.unrouted.pop(flow.name, None)
+        if not flow.learnt:
+            self.declared_changes += 1
         if (before := self.flows.pop(flow.name, None)) is not None:
-            self.users.subtract(before.old.links)
-            starting = self.starting[before.old.switches[0]]
-            if starting.get(rules.flow_slot(before)) == before.name:
-                del starting[rules.flow_slot(before)]
-            for switch in before.old.switches:
-                # Another flow of the same reroute may have taken this one's place.
-                held = self._tables[switch].get(rules.flow_slot(before))
-                if held and held.cookie == rules.cookie(
-                    before, first=switch == before.old.switches[0]
-                ):
-                    del self._tables[switch][rules.slot(held)]
+            self._unindex(before)
         if path:
-            self.users.update(path.links)
-            self.starting[path.switches[0]][rules.flow_slot(flow)] = flow.name
             self.flows[flow.name] = replace(flow, old=path, new=path)
+            self._index(self.flows[flow.name])
             self.rates.judge(flow)
         else:
             self.rates.forget(flow.name)
-        for switch, rule in rules.path_rules(flow, path, self._topology.hosts).items():
+
+    def follow(self, host: Host) -> set[str]:
+        """Unroute the declared flows of a learnt host that has moved. Returns their switches."""
+        switches: set[str] = set()
+        for flow in [each for each in self._declared.values() if each.hosts]:
+            assert flow.hosts
+            source, target = (
+                host
+                if end and end.learnt and (end.mac == host.mac or end.name == host.name)
+                else end
+                for end in flow.hosts
+            )
+            assert target
+            ends = source.switch if source else flow.old.switches[0], target.switch
+            stayed = ends == (flow.old.switches[0], flow.old.switches[-1])
+            if flow.name not in self.moving and not (stayed and target.port == flow.hosts[1].port):
+                self.place(flow, NO_PATH)
+                self.unrouted[flow.name] = replace(
+                    flow, old=NO_PATH, new=Path.between(*ends), hosts=(source, target)
+                )
+                switches.update(flow.old.switches)
+        return switches
+
+    def rules_of(self, flow: Flow) -> Iterator[tuple[str, Rule]]:
+        """The rule of a placed flow on each of its switches."""
+        return (
+            (name, self._tables[name][rules.flow_slot(flow, name)]) for name in flow.old.switches
+        )
+
+    def wants(self, switch: str, slot: Slot) -> bool:
+        return slot in self._tables[switch]
+
+    def _index(self, flow: Flow) -> None:
+        first = flow.old.switches[0]
+        self.starting[first][rules.flow_slot(flow, first)] = flow.name
+        for link in flow.old.links:
+            self.users[link] += 1
+            self.reserved[link] += flow.demand
+        if flow.learnt:
+            self.pairs[pair_of(flow)] = flow.name
+        else:
+            self._declared[flow.name] = flow
+        for switch, rule in rules.path_rules(flow, flow.old, self._topology.declared.hosts).items():
             self._tables[switch][rules.slot(rule)] = rule
+
+    def _unindex(self, flow: Flow) -> None:
+        """Another flow of the same reroute may have taken this one's place in a table already."""
+        first = flow.old.switches[0]
+        if self.starting[first].get(rules.flow_slot(flow, first)) == flow.name:
+            del self.starting[first][rules.flow_slot(flow, first)]
+        for link in flow.old.links:
+            self.users[link] -= 1
+            self.reserved[link] -= flow.demand
+        if flow.learnt:
+            del self.pairs[pair_of(flow)]
+        else:
+            del self._declared[flow.name]
+        for switch, rule in rules.path_rules(flow, flow.old, self._topology.declared.hosts).items():
+            if self._tables[switch].get(rules.slot(rule)) == rule:
+                del self._tables[switch][rules.slot(rule)]
 
     def resolve(self) -> Iterator[tuple[Flow, Path]]:
         """The flows that can now be placed, or placed better, on the links that have been found.
@@ -103,19 +191,35 @@ class Routing:
         return len(self._tables[switch])
 
     def service_rules(self, switch: str) -> list[Rule]:
-        return rules.service_rules(switch, self._topology.hosts.values())
+        declared = self._topology.declared.hosts.values()
+        if self._topology.hosts.learning:
+            return service_rules.for_all_hosts(declared)
+        return service_rules.for_declared_hosts(switch, declared)
+
+    def note_first_reading(self, switch: str, found: Table) -> None:
+        """Keep the learnt rules that a switch had before this controller wrote to it."""
+        if switch not in self.unclaimed and self._topology.hosts.learning:
+            wanted = self._tables[switch]
+            learnt = ((at, rule) for at, rule in found.items() if rules.is_learnt(rule))
+            self.unclaimed[switch] = {at: rule for at, rule in learnt if at not in wanted}
 
     def table(self, switch: str, spared: set[Slot]) -> Table:
         table = {at: rule for at, rule in self._tables[switch].items() if at not in spared}
-        return {rules.slot(rule): rule for rule in self.service_rules(switch)} | table
+        return (
+            {rules.slot(rule): rule for rule in self.service_rules(switch)}
+            | self.learning_rules.get(switch, {})
+            | table
+        )
 
     def spared(self) -> dict[str, set[Slot]]:
         """The rules not to touch: traffic may depend on them, and we cannot yet say which."""
         slots: dict[str, set[Slot]] = defaultdict(set)
         for flow in (*self.waiting.values(), *self.moving.values()):
             for switch in {*flow.old.switches, *flow.new.switches}:
-                slots[switch].add(rules.flow_slot(flow))
+                slots[switch].add(rules.flow_slot(flow, switch))
         for flow in self.moving.values():
             for switch in flow.new.switches:
                 slots[switch].add(rules.tagged_slot(flow))
+        for switch, held in self.unclaimed.items():
+            slots[switch].update(held)
         return slots

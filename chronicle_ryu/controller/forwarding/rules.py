@@ -1,20 +1,20 @@
-"""The rules that Chronicle puts on switches.
+"""The rules that carry flows. `service_rules` has the others, and the order of all in a table.
 
 Each carries a mark in its cookie, and every flip and delete is limited to that mark. An add would
 replace any rule of the same priority and match, so `flow_mods` looks for one first.
 """
 
+import socket
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 
-from chronicle_ryu.controller.topology import arp, probes
 from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.match import VLAN_PRESENT, Match, make_match
+from chronicle_ryu.model.match import VLAN_PRESENT, Field, Match, make_match
 from chronicle_ryu.model.network import Host
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.messages import (
-    CONTROLLER_PORT,
     Command,
     FlowMod,
     Output,
@@ -28,11 +28,12 @@ from chronicle_ryu.openflow.messages import (
 MARK = 0xC470 << 48
 MARK_MASK = 0xFFFF << 48
 FLOW_PRIORITY = 40_470
-SERVICE_ETHERTYPES = (probes.ETHERTYPE, arp.ETHERTYPE)
-_SERVICE_PRIORITY = 65_470  # above the flows, so that no flow's match can forward a probe
-_MUTE_COOKIE = MARK | 2 << 32
+LEARNT_RANK = -20_000  # of a learnt flow that no declared one could capture
+LEARNT_PRIORITY = FLOW_PRIORITY + 2 * LEARNT_RANK
+_ABOVE_HOST_PORT = 4  # added on such a flow's first switch
 _VERSION_TAG = VLAN_PRESENT | 4070
 _FIRST = 4 << 32  # in the cookie of the rule that lets a flow in, and so counts what it sends
+_LEARNT, _LAST = 8 << 32, 16 << 32
 # Together they return all rules but ours: each, those whose mark first differs at one bit.
 FOREIGN_REQUESTS = [
     RulesRequest((MARK ^ bit) & -bit, MARK_MASK & -bit) for bit in (1 << n for n in range(48, 64))
@@ -46,8 +47,17 @@ def slot(rule: Rule) -> Slot:
     return rule.table, rule.priority, rule.match
 
 
-def flow_slot(flow: Flow) -> Slot:
-    return 0, FLOW_PRIORITY, flow.match or ()
+def priority(flow: Flow) -> int:
+    """Ranks are two priorities apart, which leaves room for a two-phase update's tagged rules."""
+    return FLOW_PRIORITY + 2 * flow.rank
+
+
+def flow_slot(flow: Flow, switch: str) -> Slot:
+    source = flow.hosts[0] if flow.learnt and flow.hosts else None
+    if source is None or switch != source.switch:
+        return 0, priority(flow), flow.match or ()
+    raised = _ABOVE_HOST_PORT if flow.rank == LEARNT_RANK else 0
+    return 0, priority(flow) + raised, (Field("in_port", source.port), *(flow.match or ()))
 
 
 def read_requests(dialect: Dialect, *, first_only: bool = False) -> list[RulesRequest]:
@@ -62,30 +72,52 @@ def is_ours(rule: Rule) -> bool:
     return rule.cookie & MARK_MASK == MARK
 
 
-def is_mute(rule: Rule) -> bool:
-    return rule.cookie == _MUTE_COOKIE
+def is_learnt(rule: Rule) -> bool:
+    return bool(rule.cookie & _LEARNT)
 
 
-def mute_rule(port: int, ethertype: int) -> Rule:
-    return Rule(
-        make_match(in_port=port, eth_type=ethertype), (), _SERVICE_PRIORITY + 1, _MUTE_COOKIE
-    )
+def is_first(rule: Rule) -> bool:
+    return bool(rule.cookie & _FIRST)
 
 
-def unmute_all() -> FlowMod:
-    return FlowMod(Command.DELETE, Rule(cookie=_MUTE_COOKIE), (1 << 64) - 1)
+def is_last(rule: Rule) -> bool:
+    """Whether a learnt flow's rule hands its packets to their host."""
+    return bool(rule.cookie & _LAST)
+
+
+def rank_of(first: Rule) -> int:
+    """The rank of the learnt flow that begins with this rule."""
+    if first.priority == LEARNT_PRIORITY + _ABOVE_HOST_PORT:
+        return LEARNT_RANK
+    return (first.priority - FLOW_PRIORITY) // 2
+
+
+def learnt_pair(rule: Rule) -> tuple[str, str]:
+    """The MAC addresses of a learnt flow's source and destination."""
+    values = {field.name: field.value.to_bytes(6, "big") for field in rule.match[:3]}
+    return values.get("eth_src", b"").hex(":"), values.get("eth_dst", b"").hex(":")
+
+
+def learnt_address(rule: Rule) -> str | None:
+    """The IPv4 address in a learnt rule's cookie: on the first switch the source's."""
+    number = (rule.cookie & 0xFFFFFFFF) ^ zlib.crc32("".join(learnt_pair(rule)).encode())
+    return socket.inet_ntoa(number.to_bytes(4, "big")) if number else None
+
+
+def mac_number(mac: str) -> int:
+    return int(mac.replace(":", ""), 16)
 
 
 def cookie(flow: Flow, *, first: bool = False) -> int:
-    return MARK | 1 << 32 | _FIRST * first | zlib.crc32(flow.name.encode())
-
-
-def service_rules(switch: str, hosts: Iterable[Host]) -> list[Rule]:
-    """The rules that bring probes, and the hosts' ARP, to the controller."""
-    matches = [make_match(eth_type=probes.ETHERTYPE)]
-    ports = sorted({host.port for host in hosts if host.switch == switch})
-    matches += [make_match(in_port=port, eth_type=arp.ETHERTYPE) for port in ports]
-    return [Rule(match, (Output(CONTROLLER_PORT),), _SERVICE_PRIORITY, MARK) for match in matches]
+    marks = MARK | 1 << 32 | _FIRST * first
+    if not (flow.learnt and flow.hosts and flow.hosts[0]):
+        return marks | zlib.crc32(flow.name.encode())
+    # The address lets a restarted controller call the host what it was called before. It is mixed
+    # with a hash, since `read_requests` needs the low bits to be spread evenly.
+    source, target = flow.hosts[0], flow.hosts[1]
+    ip = source.ip if first else target.ip
+    number = int.from_bytes(socket.inet_aton(ip), "big") if ip and ":" not in ip else 0
+    return marks | _LEARNT | number ^ zlib.crc32(f"{source.mac}{target.mac}".encode())
 
 
 def path_rules(flow: Flow, path: Path, hosts: Mapping[str, Host]) -> dict[str, Rule]:
@@ -97,26 +129,34 @@ def path_rules(flow: Flow, path: Path, hosts: Mapping[str, Host]) -> dict[str, R
         return {}
     assert flow.match is not None and flow.destination is not None
     ports = [link.port for link in path.links]
-    ports.append(hosts[flow.destination].port)
+    ports.append((flow.hosts[1] if flow.hosts else hosts[flow.destination]).port)
     cookies = [cookie(flow, first=True), *[cookie(flow)] * len(path.links)]
-    return {
-        switch: Rule(flow.match, () if port is None else (Output(port),), FLOW_PRIORITY, mark)
-        for switch, port, mark in zip(path.switches, ports, cookies, strict=True)
-    }
+    if flow.learnt:
+        cookies[-1] |= _LAST
+    found = {}
+    for switch, port, mark in zip(path.switches, ports, cookies, strict=True):
+        _, level, match = flow_slot(flow, switch)
+        found[switch] = Rule(match, _output(port), level, mark)
+    return found
+
+
+@lru_cache(1024)
+def _output(port: int | None) -> tuple[Output, ...]:
+    return () if port is None else (Output(port),)
 
 
 def tagged_slot(flow: Flow) -> Slot:
-    return 0, FLOW_PRIORITY + 1, make_match(*flow.match or (), vlan_vid=_VERSION_TAG)
+    return 0, priority(flow) + 1, make_match(*flow.match or (), vlan_vid=_VERSION_TAG)
 
 
 def tagged_rules(flow: Flow, hosts: Mapping[str, Host]) -> dict[str, Rule]:
     """For a two-phase update: the new path's first switch tags, and its last takes the tag off."""
     first, last = flow.new.switches[0], flow.new.switches[-1]
-    _, priority, match = tagged_slot(flow)
+    _, level, match = tagged_slot(flow)
     return {
         switch: replace(rule, actions=(PushVlan(), SetVlan(_VERSION_TAG), *rule.actions))
         if switch == first
-        else Rule(match, (PopVlan(),) * (switch == last) + rule.actions, priority, rule.cookie)
+        else Rule(match, (PopVlan(),) * (switch == last) + rule.actions, level, rule.cookie)
         for switch, rule in path_rules(flow, flow.new, hosts).items()
     }
 
@@ -135,9 +175,15 @@ def delete(rule: Rule) -> FlowMod:
 
 
 def corrections(found: Table, wanted: Table, spared: set[Slot]) -> Iterator[FlowMod]:
-    """What turns one table into the other. Deletes go first, to make room in a full table."""
-    yield from (delete(rule) for at, rule in found.items() if at not in wanted and at not in spared)
-    for at, rule in wanted.items():
-        # A rule that is there may still work, which is more than one whose port is unknown does.
-        if at not in found or (found[at] != rule and rule.actions):
-            yield add(rule)
+    """What turns one table into the other.
+
+    Deletes go first, to make room in a full table. But a rule that only changes its priority stays
+    until its successor is in.
+    """
+    # A rule that is there may still work, which is more than one whose port is unknown does.
+    adds = [r for at, r in wanted.items() if at not in found or (found[at] != r and r.actions)]
+    deletes = [rule for at, rule in found.items() if at not in wanted and at not in spared]
+    succeeded = {rule.match for rule in adds} if deletes else set()
+    yield from (delete(rule) for rule in deletes if rule.match not in succeeded)
+    yield from map(add, adds)
+    yield from (delete(rule) for rule in deletes if rule.match in succeeded)

@@ -1,9 +1,9 @@
 """Reading the switches' tables, and making them hold what the routing says."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 
-from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.forwarding import rules, service_rules
 from chronicle_ryu.controller.forwarding.flow_mods import (
     ask_for_foreign,
     foreign_slots,
@@ -11,7 +11,7 @@ from chronicle_ryu.controller.forwarding.flow_mods import (
     occupied,
 )
 from chronicle_ryu.controller.forwarding.routing import Routing
-from chronicle_ryu.controller.forwarding.rules import Table
+from chronicle_ryu.controller.forwarding.rules import Slot, Table
 from chronicle_ryu.controller.switches.channel import (
     Channel,
     Request,
@@ -20,7 +20,6 @@ from chronicle_ryu.controller.switches.channel import (
     in_waves,
 )
 from chronicle_ryu.controller.switches.connected import Switches
-from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.messages import (
     Command,
@@ -39,13 +38,39 @@ class Tables:
         self.trouble: dict[str, str] = {}  # why a switch's table is not right
         self._switches = switches
         self._routing = routing
+        # For each table that is being corrected: what has been written since it was read.
+        self._written: dict[str, set[Slot]] = {}
 
     def check_soon(self, switches: Iterable[str]) -> None:
         self.unchecked.update(dict.fromkeys(switches, self._switches.now))
 
-    async def read(self, names: Iterable[str]) -> dict[str, Table]:
-        """Our rules on these switches. A switch that cannot be read is left out."""
+    def send(self, switch: str, change: FlowMod) -> None:
+        """Make a change that the routing already has, without waiting to hear of it."""
+        if (channel := self._outlet(switch, [change])) is not None:
+            channel.send(change)
 
+    async def write(self, changes: Mapping[str, Sequence[FlowMod]]) -> None:
+        """Make changes that the routing already has. A table that refuses one is checked."""
+        requests = [
+            channel.write("a learnt rule", batch)
+            for switch, batch in changes.items()
+            if (channel := self._outlet(switch, batch))
+        ]
+        await finish(requests)
+        self.check_soon(request.channel.name for request in requests if not request.succeeded)
+
+    def _outlet(self, switch: str, changes: Iterable[FlowMod]) -> Channel | None:
+        """A switch that is away gets none: its table is checked when it is back."""
+        if switch in self._written:
+            self._written[switch].update(rules.slot(change.rule) for change in changes)
+        return self._switches.channels.get(switch)
+
+    async def read(self, names: Collection[str]) -> dict[str, Table]:
+        """Our rules on these switches, for `correct`. One that cannot be read is left out."""
+        self._written.update({switch: set() for switch in names})
+        return await self._read(names)
+
+    async def _read(self, names: Iterable[str]) -> dict[str, Table]:
         def size(channel: Channel) -> int:
             return self._routing.size(channel.name)
 
@@ -63,10 +88,10 @@ class Tables:
             request.channel.name: {
                 rules.slot(rule): rule
                 for rule in listed_rules(request)
-                if rules.is_ours(rule) and not rules.is_mute(rule)
+                if rules.is_ours(rule) and not service_rules.is_mute(rule)
             }
             async for request in self._switches.tasks.each(
-                requests, weight=lambda each: _SWITCH_WEIGHT
+                requests, weight=lambda each: self._weight(each.channel.name)
             )
             if request.succeeded
         }
@@ -84,20 +109,26 @@ class Tables:
         self.trouble.update(dict.fromkeys(names, "its table is being checked"))
         if found is None:
             found = await self.read(names)
+        for switch, table in found.items():
+            self._routing.note_first_reading(switch, table)
         spared = self._routing.spared()
-        each = partial(self._switches.tasks.each, names, lambda switch: _SWITCH_WEIGHT)
-        wanted = {switch: self._routing.table(switch, spared[switch]) async for switch in each()}
+        each = partial(self._switches.tasks.each, names, self._weight)
+
+        def corrections(switch: str, table: Table) -> list[FlowMod]:
+            """Learnt flows come and go meanwhile, and the reading may be from before or after."""
+            wanted = self._routing.table(switch, spared[switch])
+            return self._untouched(switch, rules.corrections(table, wanted, spared[switch]))
 
         changes = {
             self._switches.channels[switch]: needed
             async for switch in each()
             if switch in found and switch in self._switches.channels
-            if (needed := list(rules.corrections(found[switch], wanted[switch], spared[switch])))
+            if (needed := corrections(switch, found[switch]))
         }
-        failures = await _correct(self._switches.tasks, changes)
+        failures = await self._correct(changes)
         changed = {channel.name for channel in changes}
         found = {switch: table for switch, table in found.items() if switch not in changed}
-        found |= await self.read(changed)
+        found |= await self._read(changed)
 
         problems = []
         async for switch in each():
@@ -105,7 +136,7 @@ class Tables:
                 problem = failures[switch]
             elif switch not in found:
                 problem = f"the table of {switch} cannot be read; it is corrected once it can"
-            elif any(rules.corrections(found[switch], wanted[switch], spared[switch])):
+            elif switch in changed and corrections(switch, found[switch]):
                 problem = f"{switch} accepted a change to its rules, but its table does not show it"
             else:
                 del self.trouble[switch]
@@ -113,6 +144,8 @@ class Tables:
             self.trouble[switch] = problem
             self.unchecked.setdefault(switch, self._switches.now + _RETRY_AFTER)
             problems.append(problem)
+        for switch in names:
+            self._written.pop(switch, None)
         return problems
 
     async def install_services(self, channel: Channel) -> None:
@@ -121,29 +154,41 @@ class Tables:
         look = ask_for_foreign(channel, services)
         await confirm([look])
         adds = (rules.add(rule) for rule in services if rules.slot(rule) not in foreign_slots(look))
-        await finish([channel.write("the rules for probes and ARP", [rules.unmute_all(), *adds])])
+        await finish(
+            [channel.write("the rules for probes and ARP", [service_rules.unmute_all(), *adds])]
+        )
 
+    async def _correct(self, changes: Mapping[Channel, Sequence[FlowMod]]) -> dict[str, str]:
+        """Make the changes that spare other applications' rules. Returns failures by switch."""
+        looks = {
+            channel: ask_for_foreign(channel, adds)
+            for channel, needed in changes.items()
+            if (adds := [change.rule for change in needed if change.command is Command.ADD])
+        }
+        await finish(list(looks.values()))
+        failures = {}
 
-async def _correct(tasks: Tasks, changes: Mapping[Channel, Sequence[FlowMod]]) -> dict[str, str]:
-    """Make every change that spares other applications' rules; returns the failures by switch."""
-    looks = {
-        channel: ask_for_foreign(channel, adds)
-        for channel, needed in changes.items()
-        if (adds := [change.rule for change in needed if change.command is Command.ADD])
-    }
-    await finish(list(looks.values()))
-    failures = {}
+        def write(channel: Channel) -> list[Request]:
+            look = looks.get(channel)
+            if look and not look.succeeded:
+                failures[channel.name] = look.failure
+                return []
+            taken = foreign_slots(look) if look else set()
+            allowed = [
+                change for change in changes[channel] if rules.slot(change.rule) not in taken
+            ]
+            if len(allowed) < len(changes[channel]):
+                failures[channel.name] = occupied(channel.name)
+            return [channel.write("a change to its rules", self._untouched(channel.name, allowed))]
 
-    def write(channel: Channel) -> list[Request]:
-        look = looks.get(channel)
-        if look and not look.succeeded:
-            failures[channel.name] = look.failure
-            return []
-        taken = foreign_slots(look) if look else set()
-        allowed = [change for change in changes[channel] if rules.slot(change.rule) not in taken]
-        if len(allowed) < len(changes[channel]):
-            failures[channel.name] = occupied(channel.name)
-        return [channel.write("a change to its rules", allowed)]
+        writes = await in_waves(
+            self._switches.tasks, changes, lambda channel: len(changes[channel]), write
+        )
+        return failures | {each.channel.name: each.failure for each in writes if not each.succeeded}
 
-    writes = await in_waves(tasks, changes, lambda channel: len(changes[channel]), write)
-    return failures | {each.channel.name: each.failure for each in writes if not each.succeeded}
+    def _untouched(self, switch: str, changes: Iterable[FlowMod]) -> list[FlowMod]:
+        written = self._written.get(switch, ())
+        return [change for change in changes if rules.slot(change.rule) not in written]
+
+    def _weight(self, switch: str) -> int:
+        return _SWITCH_WEIGHT + self._routing.size(switch) // 10

@@ -105,6 +105,9 @@ class Api:
     def _topology(self, request: Request) -> Response:
         return _json(views.topology(self._controller))
 
+    def _hosts(self, request: Request) -> Response:
+        return _json(views.hosts(self._controller))
+
     def _flows(self, request: Request) -> Response:
         return _json(views.flows(self._controller))
 
@@ -134,7 +137,7 @@ class Api:
         return _json(reroute.dumps(), 202)
 
     def _rollback(self, request: Request, number: int) -> Response:
-        text = reroute_files.undoing(self._find(number))
+        text = reroute_files.undoing(self._find(number), self._controller.state.routing.flows)
         return self._enqueue(text, f"rollback of {number}", _options(request))
 
     def _enqueue(self, text: bytes, name: str, options: Options) -> Response:

@@ -33,6 +33,9 @@ class Client:
     def topology(self) -> Document:
         return self._call("GET", "/v1/topology")
 
+    def hosts(self) -> Document:
+        return self._call("GET", "/v1/hosts")
+
     def flows(self) -> Document:
         return self._call("GET", "/v1/flows")
 

@@ -61,6 +61,15 @@ paths:
           description: The topology.
           content: {application/json: {schema: {$ref: "#/components/schemas/Topology"}}}
         default: *error
+  /v1/hosts:
+    get:
+      operationId: hosts
+      summary: The declared and the learnt hosts.
+      responses:
+        "200":
+          description: The hosts.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Hosts"}}}
+        default: *error
   /v1/flows:
     get:
       operationId: flows
@@ -175,10 +184,11 @@ components:
       properties: {alive: &flag {type: boolean}, ready: *flag}
     Status:
       type: object
-      required: [framework, ready, waiting_for, warnings, switches]
+      required: [framework, ready, connect, waiting_for, warnings, switches]
       properties:
         framework: *text
         ready: *flag
+        connect: &connect {enum: [all, declared]}
         waiting_for: &texts {type: array, items: *text}
         warnings: *texts
         switches:
@@ -196,7 +206,7 @@ components:
               timing_error_ns: *maybe
     Topology:
       type: object
-      required: [switches, hosts, links]
+      required: [switches, connect, hosts, links]
       properties:
         switches:
           type: array
@@ -204,24 +214,39 @@ components:
             type: object
             required: [name, dpid, ports]
             properties: {name: *text, dpid: *text, ports: {type: array, items: &number {type: integer}}}
-        hosts:
-          type: array
-          items:
-            type: object
-            required: [name, switch, port, ip, mac]
-            properties:
-              name: *text
-              switch: *text
-              port: *number
-              ip: *text
-              mac: &maybe-text {type: [string, "null"]}
+        connect: *connect
+        hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}
         links:
           type: array
           items:
             $ref: "#/components/schemas/Link"
-            required: [measured]
+            required: [measured, capacity_reported, buffer_assumed]
             properties:
               measured: {type: boolean, description: The delay is measured and not declared.}
+              capacity_reported: {type: boolean, description: The capacity is only the port's speed.}
+              buffer_assumed: {type: boolean, description: The buffer is the default one.}
+    Host:
+      type: object
+      required: [name, switch, port, ip, mac, learnt]
+      properties:
+        name: *text
+        switch: *text
+        port: {type: integer, description: 4294967294 is the switch's LOCAL port.}
+        ip: &maybe-text {type: [string, "null"]}
+        mac: *maybe-text
+        learnt: *flag
+    Hosts:
+      type: object
+      required: [connect, hosts]
+      properties:
+        connect: *connect
+        hosts:
+          type: array
+          items:
+            $ref: "#/components/schemas/Host"
+            required: [state]
+            properties:
+              state: {enum: [up, port down, no such port, switch not connected]}
     Link:
       type: object
       description: One direction.
@@ -248,11 +273,15 @@ components:
           type: array
           items:
             type: object
-            required: [name, match, to, demand_bps, rate_bps, over_demand, path, ports, installed, down_links]
+            required: [name, match, from, to, learnt, twin, demand_bps, rate_bps, over_demand, path,
+                       ports, installed, down_links]
             properties:
               name: *text
               match: {type: object, additionalProperties: *text}
+              from: {<<: *maybe-text, description: "The host that sends it, if it names one."}
               to: {type: string, description: The host that receives it.}
+              learnt: *flag
+              twin: {<<: *maybe-text, description: The other direction of a flow that goes both ways.}
               demand_bps: {<<: *maybe, description: "Null for `demand: measured`."}
               rate_bps: {<<: *maybe, description: Null until it has been measured.}
               over_demand: *flag

@@ -1,5 +1,6 @@
 """The controller's state as the JSON documents that the API returns."""
 
+import re
 from collections import defaultdict
 from dataclasses import asdict
 from functools import lru_cache
@@ -12,7 +13,7 @@ from chronicle_ryu.controller.store.record import Document
 from chronicle_ryu.controller.topology.links import declaration
 from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.match import Match
-from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.network import Host, LinkId
 from chronicle_ryu.model.units import format_dpid, format_list
 from chronicle_ryu.openflow.messages import MAX_PORT
 
@@ -24,6 +25,7 @@ def status(controller: Controller) -> Document:
     missing = waiting_for(state)
     return {
         "ready": not missing,
+        "connect": _connect(state),
         "waiting_for": missing,
         "warnings": _warnings(controller),
         "switches": [_switch(controller, name, dpid) for name, dpid in _dpids(state).items()],
@@ -37,14 +39,30 @@ def topology(controller: Controller) -> Document:
     for _, found in sorted(state.topology.discovery.links.items()):
         declared, link = declaration(state.topology.declared, found), network.links[found.id]
         measured = link.delay is not None and (declared is None or declared.delay is None)
-        links.append(link.to_json() | {"measured": measured})
+        guesses = {
+            "capacity_reported": link.capacity_reported,
+            "buffer_assumed": link.buffer_assumed,
+        }
+        links.append(link.to_json() | {"measured": measured} | guesses)
     return {
         "switches": [
             {"name": name, "dpid": format_dpid(dpid), "ports": _ports(state, name)}
             for name, dpid in _dpids(state).items()
         ],
-        "hosts": [asdict(host) for host in state.topology.hosts.values()],
+        "connect": _connect(state),
+        "hosts": [asdict(host) for host in state.topology.hosts.named().values()],
         "links": links,
+    }
+
+
+def hosts(controller: Controller) -> Document:
+    state = controller.state
+    known = state.topology.hosts
+    every = {**known.declared, **{host.name: host for host in known.by_mac.values()}}
+    in_order = sorted(every.values(), key=lambda h: (h.learnt, _in_natural_order(h.name)))
+    return {
+        "connect": _connect(state),
+        "hosts": [asdict(host) | {"state": _host_state(state, host)} for host in in_order],
     }
 
 
@@ -56,7 +74,10 @@ def flows(controller: Controller) -> Document:
             {
                 "name": flow.name,
                 "match": _match(flow.match),
+                "from": flow.source,
                 "to": flow.destination,
+                "learnt": flow.learnt,
+                "twin": flow.twin,
                 "demand_bps": None if flow.demand == MEASURED else flow.demand,
                 "rate_bps": state.routing.rates.mean.get(flow.name),
                 "over_demand": flow.name in over_demand,
@@ -65,9 +86,39 @@ def flows(controller: Controller) -> Document:
                 "installed": _is_installed(state, flow),
                 "down_links": [hop.to_json() for hop in broken.get(flow.name, ())],
             }
-            for _, flow in sorted((state.routing.flows | state.routing.waiting).items())
+            for _, flow in sorted(
+                (state.routing.flows | state.routing.waiting | state.routing.unrouted).items()
+            )
         ]
     }
+
+
+def _connect(state: NetworkState) -> str:
+    return "all" if state.topology.hosts.learning else "declared"
+
+
+def _in_natural_order(name: str) -> list[tuple[str, int]]:
+    return [(text, int(number or 0)) for text, number in re.findall("([^0-9]*)([0-9]*)", name)]
+
+
+def _host_state(state: NetworkState, host: Host) -> str:
+    if (channel := state.switches.channels.get(host.switch)) is None:
+        return "switch not connected"
+    if host.port not in channel.ports:
+        return "no such port"
+    return "up" if channel.ports[host.port].up else "port down"
+
+
+def _why_silent(state: NetworkState) -> list[str]:
+    """Why nothing is being forwarded, if that is so and not for want of traffic."""
+    routing = state.routing
+    if state.topology.hosts.learning or routing.flows or routing.waiting or routing.moving:
+        return []
+    cause = "no flow has a path yet" if routing.unrouted else "no flow is declared"
+    return [
+        f"nothing is being forwarded: {cause}, and `connect` is `declared`. Add flows, or put "
+        "`controller: {connect: all}` in the configuration to let every host talk"
+    ]
 
 
 def _dpids(state: NetworkState) -> dict[str, int]:
@@ -106,9 +157,18 @@ def _warnings(controller: Controller) -> list[str]:
         for hop in hops:
             losing[hop].append(name)
     state = controller.state
-    over_demand = sorted(state.routing.rates.over)
+    over_demand, captured = sorted(state.routing.rates.over), state.pairs.captured()
+    unheard = state.topology.hosts.learning and not state.switches.arrivals
     return [
         *filter(None, [controller.reload_error]),
+        *_why_silent(state),
+        *(["nothing is being forwarded: no switch has connected"] if unheard else []),
+        *state.topology.hosts.complaints(state.now),
+        *(
+            [f"a declared flow takes some packets of {format_list(captured)} on the way"]
+            if captured
+            else []
+        ),
         *([f"more is sent than was declared by {format_list(over_demand)}"] if over_demand else []),
         *(f"link {hop} is down, and loses {format_list(names)}" for hop, names in losing.items()),
         *(f"a second switch claims the dpid of {name}" for name in controller.dpid_clashes),
@@ -153,6 +213,16 @@ def waiting_for(state: NetworkState) -> list[str]:
             if not ((declared := declaration(state.topology.declared, link)) and declared.delay)
         ),
         *(f"the links of flow {name}" for name in state.routing.waiting),
+        *(
+            f"a path for flow {name}"
+            + (f" ({why})" if (why := state.routing.why_unrouted.get(name)) else "")
+            for name in state.routing.unrouted
+        ),
+        *(
+            ["the learnt flows that are on the switches"]
+            if any(state.routing.unclaimed.values())
+            else []
+        ),
         *(
             f"the rules of {name}"
             + (f" ({why})" if (why := state.tables.trouble.get(name)) else "")

@@ -46,12 +46,9 @@ class _JoinedLink:
     unmeasured: list[str] = field(default_factory=list)
 
     @property
-    def load(self) -> int:
-        return sum(sum(kind.values()) for kind in (self.declared, self.greedy, self.steady))
-
-    @property
     def is_contested(self) -> bool:
-        return self.load > self.link.capacity
+        kinds = (self.declared, self.greedy, self.steady)
+        return sum(sum(rates.values()) for rates in kinds) > self.link.capacity
 
     def gains_any(self, *kinds: Iterable[str]) -> bool:
         return any(not self.joining.isdisjoint(names) for names in kinds)
@@ -158,12 +155,12 @@ def _endangered_flows(joined: list[_JoinedLink]) -> Iterator[str]:
 
 
 def _unmeasured_flows(joined: list[_JoinedLink]) -> Iterator[str]:
-    """A flow without a rate matters only where it meets a declared one, or a link near full."""
+    """A flow without a rate matters only beside a declared one, or much steady traffic."""
     links = [
         each
         for each in joined
         if each.unmeasured
-        and (each.declared or each.load >= ABOUT_FULL * each.link.capacity)
+        and (each.declared or sum(each.steady.values()) >= ABOUT_FULL * each.link.capacity)
         and each.gains_any(each.unmeasured, each.declared)
     ]
     if links:

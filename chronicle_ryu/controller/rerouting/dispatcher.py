@@ -9,12 +9,14 @@ import logging
 
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting import reroute_files
+from chronicle_ryu.controller.rerouting.first_paths import route_new_flows
 from chronicle_ryu.controller.rerouting.lifecycle import Lifecycle
 from chronicle_ryu.controller.rerouting.recovery import Recovery
 from chronicle_ryu.controller.store.journal import JournalError
 from chronicle_ryu.controller.store.queue import QueueFull, RerouteQueue
 from chronicle_ryu.controller.store.record import Options, Reroute
 from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list
 
@@ -28,8 +30,14 @@ _POLL_INTERVAL = 50 * MILLISECOND
 class Dispatcher:
     """Decides what is done to the switches next, and does one thing at a time."""
 
-    def __init__(self, state: NetworkState, reroutes: RerouteQueue, horizon: int) -> None:
-        """`horizon` is how far ahead an earlier controller last sent commits."""
+    def __init__(
+        self, state: NetworkState, reroutes: RerouteQueue, horizon: int, goals: Goals
+    ) -> None:
+        """`horizon` is how far ahead an earlier controller last sent commits.
+
+        `goals` are the configuration's, for the flows that state no path.
+        """
+        self._goals = goals
         self._state = state
         self._reroutes = reroutes
         self._recovery = Recovery(state)
@@ -78,23 +86,32 @@ class Dispatcher:
     def _changes(self) -> object:
         state = self._state
         overdue = state.now >= state.topology.settles_at, state.now >= state.topology.gives_up_at
-        return state.switches.arrivals, state.topology.discovery.changes, overdue
+        links, unrouted = state.topology.discovery.changes, len(state.routing.unrouted)
+        return state.switches.arrivals, links, unrouted, overdue
 
     async def _let_discovery_finish(self) -> None:
         """Flows are cheaper to install all together than link by link."""
         state = self._state
         deadline = state.now + _MOST_DISCOVERY
         while (
-            state.routing.waiting and state.topology.discovery.is_learning and state.now < deadline
+            (state.routing.waiting or state.routing.unrouted)
+            and state.topology.discovery.is_learning
+            and state.now < deadline
         ):
             await state.tasks.sleep_until(state.now + _POLL_INTERVAL)
 
     def _is_known(self) -> bool:
         """Whether the network has had its time to come back after a restart."""
         state = self._state
-        return not state.routing.waiting and state.topology.is_overdue(
-            state.topology.declared.switches
-        )
+        flows = (flow for reroute in self._interrupted for flow in reroute.flows)
+        used = {name for flow in flows for name in (*flow.old.switches, *flow.new.switches)}
+        needed = {*state.topology.declared.switches, *used}
+        return not state.routing.waiting and state.topology.is_overdue(needed)
+
+    def _has_all_switches(self) -> bool:
+        state = self._state
+        connected = state.topology.declared.switches.keys() <= state.switches.channels.keys()
+        return not state.routing.waiting and (connected or state.now >= state.topology.gives_up_at)
 
     def _can_resume(self) -> bool:
         return bool(self._interrupted) and self._is_known()
@@ -106,6 +123,8 @@ class Dispatcher:
             return None
         if self._restarted and not self._is_known():
             return None
+        if any(state.routing.unclaimed.values()):
+            return None  # the plan must count the learnt flows that are being taken over
         if state.now < state.topology.settles_at and (
             state.routing.waiting or state.topology.discovery.is_learning
         ):
@@ -134,6 +153,8 @@ class Dispatcher:
             state.routing.place(flow, path)
             state.tables.check_soon(path.switches)
         self._restarted &= not self._is_known()
+        if state.routing.unrouted and self._has_all_switches():
+            self._reroutes.save_flows(await route_new_flows(state, self._goals))
 
         before, self._broken = self._broken, state.routing.broken_flows()
         if fresh := [name for name in self._broken if name not in before]:

@@ -58,9 +58,11 @@ class TimedExecution:
         self._new_links = {hop for flow in flows if flow.moves for hop in flow.new.links}
         self._seen_changes = -1
         self._dead_link: Fault | None = None
-        hosts = topology.hosts
+        hosts = topology.declared.hosts
         new_rules = {flow.name: rules.path_rules(flow, flow.new, hosts) for flow in flows}
-        self._adds: dict[Channel, list[Rule]] = defaultdict(list)
+        # An added flow may take packets from a wider one wherever it has a rule, so its rules go
+        # in from its last switch back, a round for each. All others go in the first round.
+        self._adds: dict[int, dict[Channel, list[Rule]]] = defaultdict(lambda: defaultdict(list))
         flips: dict[tuple[int, str], list[str]] = defaultdict(list)
         # The rule on a flow's first switch lets its traffic in. For a flow that is removed, it
         # goes before the flips; for one that is added, it comes after them.
@@ -82,7 +84,8 @@ class TimedExecution:
                 self._after = max(self._after, update.at)
             elif update.op is Op.ADD:
                 rule = new_rules[update.flow][update.switch]
-                self._adds[switches.channel(update.switch)].append(rule)
+                turn = 0 if flow.old else flow.new.switches[::-1].index(update.switch)
+                self._adds[turn][switches.channel(update.switch)].append(rule)
             elif update.op is Op.MODIFY:
                 flips[update.at, update.switch].append(update.flow)
 
@@ -124,9 +127,10 @@ class TimedExecution:
             return Fault("it was cancelled") if cancelled() else self._link_fault()
 
         try:
-            await require_vacancy(self._adds)
-            await require_vacancy(self._admissions)
-            await write_rules(self._switches.tasks, self._adds, rules.add, "a new rule")
+            for batches in (*self._adds.values(), self._admissions):
+                await require_vacancy(batches)
+            for _, batches in sorted(self._adds.items()):
+                await write_rules(self._switches.tasks, batches, rules.add, "a new rule")
             for factor in _LEADS:
                 await self._stage(objection)
                 self._choose_start(factor * self._switches.settings.lead_time)

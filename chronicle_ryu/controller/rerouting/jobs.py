@@ -17,6 +17,7 @@ from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.baselines import Ordering, ordering
 from chronicle_ryu.planning.blocks import carrying
+from chronicle_ryu.planning.paths.graph import members
 from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
 
@@ -30,6 +31,7 @@ class Planned:
     earlier_demands: dict[str, int] = field(default_factory=dict)
     document: str = ""  # Reroute.planning
     ordering: Ordering | None = None  # for an untimed scheme
+    drained: frozenset[str | LinkId] = frozenset()
 
 
 def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates: Rates) -> Planned:
@@ -50,6 +52,7 @@ def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates
     return replace(
         planned,
         flows=tuple(changed.values()),
+        drained=frozenset(members(asked.goals.drain, asked.network)),
         earlier_demands={flow.name: demands[flow.name] for flow in restated},
         document=json.dumps({"links": links, "demands_bps": used, "plan": planned.plan.to_json()}),
     )

@@ -5,27 +5,26 @@ both `checking` and `recovering` read them, and the outcome is what they show. E
 journal before its work begins, so a controller that restarts picks up at `recovering`.
 """
 
+import contextlib
 from dataclasses import replace
 from functools import partial
 
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting import jobs
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
+from chronicle_ryu.controller.rerouting.preparation import Preparation
 from chronicle_ryu.controller.rerouting.recovery import Recovery
 from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
+from chronicle_ryu.controller.rerouting.withdrawal import withdraw
 from chronicle_ryu.controller.store.queue import RerouteQueue
-from chronicle_ryu.controller.store.record import Reroute, Scheme, State
+from chronicle_ryu.controller.store.record import Reroute, State
 from chronicle_ryu.controller.store.serialization import write_flow
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.topology.links import portable
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.plan import Status
-from chronicle_ryu.model.units import SECOND, format_list, format_rate
+from chronicle_ryu.model.units import SECOND, format_list
 
-_WINDOW = 600 * SECOND  # how late a reroute that was given a time may still begin
-_TIME_TO_STAGE = 2 * SECOND
 _TIME_TO_RECONNECT = 3 * SECOND
 
 
@@ -41,9 +40,21 @@ class Lifecycle:
         self._enter = partial(reroutes.enter, reroute)
 
     async def run(self) -> None:
+        state, routing = self._state, self._state.routing
+        avoided, state.pairs.expecting_reroute = routing.avoided, True
+        await self._run()
+        state.pairs.reroute_ended()
+        routing.busy = frozenset()
+        if self._reroute.state is not State.DONE:
+            routing.avoided = avoided
+        for path in (flow.new for flow in self._reroute.changed if routing.avoided):
+            routing.avoided -= {*path.switches[1:-1], *path.links}  # it is in use again
+
+    async def _run(self) -> None:
         reroute = self._reroute
+        self._enter(State.PLANNING)
         try:
-            execution = await self._plan()
+            execution = await Preparation(self._state, reroute).run()
         except InputError as error:
             reroute.problems = error.problems
             self._enter(State.INVALID, str(error))
@@ -63,6 +74,9 @@ class Lifecycle:
         """Note that the controller has restarted. The switches have yet to connect."""
         reroute = self._reroute
         self._state.routing.moving.update((flow.name, flow) for flow in self._unsettled())
+        for flow in self._unsettled():
+            if flow.learnt:  # the journal has it only as part of this reroute
+                self._state.routing.place(flow, flow.old)
         self._recovery.take_over(self._unsettled(), flipped=reroute.onward)
         if not reroute.state.finished:
             stopped = f"the controller stopped while the reroute was {reroute.state.value}"
@@ -94,7 +108,7 @@ class Lifecycle:
             if await Until(lambda: recovery.awaited <= state.switches.channels.keys(), deadline):
                 notes += await recovery.settle(doubtful, onward=reroute.onward)
         network = state.routing.network()
-        placed: dict[str, str | None] = dict.fromkeys(flow.name for flow in flows)
+        placed: dict[str, str | None] = dict.fromkeys(f.name for f in flows if not f.learnt)
         async for name in state.tasks.each(placed.keys() & routing.flows.keys()):
             path = portable(routing.path(name), network)
             placed[name] = write_flow(replace(routing.flows[name], old=path, new=path))
@@ -120,65 +134,19 @@ class Lifecycle:
     def _unsettled(self) -> list[Flow]:
         return [flow for flow in self._reroute.flows if flow.name in self._reroute.unsettled]
 
-    async def _plan(self) -> TimedExecution | UntimedExecution:
-        state, routing, reroute = self._state, self._state.routing, self._reroute
-        self._enter(State.PLANNING)
-        if routing.waiting:
-            raise Fault(
-                f"the switches of {format_list(routing.waiting)} have not all connected, "
-                "so the network's load is not known yet"
-            )
-        if (late := state.now - self._not_before()) > _WINDOW:
-            raise Fault(f"its time passed {late // (60 * SECOND):,} minutes ago")
-        asked, begun = (reroute.text, reroute.name, reroute.options), state.now
-        planned = await state.tasks.offload(
-            partial(jobs.plan_file, *asked, state.scenario(), dict(routing.rates.mean))
-        )
-        reroute.planning_time = state.now - begun
-        await state.tasks.give_way(len(planned.flows))
-        reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
-        reroute.plan, reroute.planning = planned.plan, planned.document
-        reroute.saved -= {"flows", "planning"}
-        if not planned.plan.safe and planned.plan.status is not Status.UNSAFE:
-            raise Fault(planned.plan.reason)
-        if doubtful := [flow.name for flow in planned.flows if flow.name in routing.moving]:
-            raise Fault(f"{format_list(doubtful)} cannot move until an earlier reroute has settled")
-        reroute.notes += (
-            f"{name} sends {format_rate(routing.rates.mean[name])}, but the plan counts on its "
-            f"declared {format_rate(routing.flows[name].demand)}"
-            for name in sorted(routing.rates.over)
-            if name not in planned.earlier_demands
-        )
-        if reroute.options.at is not None and not reroute.options.dry_run:
-            await Until(lambda: reroute.cancelled, self._not_before() - _TIME_TO_STAGE)
-        if planned.ordering is not None:
-            return UntimedExecution(
-                state.switches,
-                state.topology.hosts,
-                planned.flows,
-                planned.ordering,
-                self._not_before(),
-                tagged=reroute.options.scheme is Scheme.TPP,
-                drain_time=self._recovery.drain_time,
-            )
-        return TimedExecution(
-            state.switches, state.topology, planned.flows, planned.plan.updates, self._not_before()
-        )
-
-    def _not_before(self) -> int:
-        at = self._reroute.options.at
-        return self._state.now if at is None else at - self._state.tasks.unix_offset
-
     async def _execute(self, execution: TimedExecution | UntimedExecution) -> None:
         state, reroute = self._state, self._reroute
+        state.routing.moving.update((flow.name, flow) for flow in reroute.flows)
+        await state.pairs.finish_writing()
         await state.tasks.give_way(len(reroute.flows))
         reroute.commits, reroute.untimed = execution.commits, execution.untimed
         reroute.unsettled = {flow.name for flow in reroute.flows}
         if error := self._enter(State.STAGING):
+            for flow in reroute.flows:
+                del state.routing.moving[flow.name]
             reroute.unsettled.clear()
             self._enter(State.REFUSED, str(error))
             return
-        state.routing.moving.update((flow.name, flow) for flow in reroute.flows)
         await state.tasks.give_way(len(reroute.flows))
 
         def note_start() -> None:
@@ -197,6 +165,8 @@ class Lifecycle:
         await self._recovery.drain(execution, reroute.flows)
         if not fault:
             self._enter(State.CHECKING)
+            with contextlib.suppress(Fault):  # settling deletes whatever is left
+                await withdraw(state, reroute.flows, self._recovery.drain_time(reroute.flows))
         await self.settle()
 
     def _verdict(self) -> tuple[State, str | None]:

@@ -118,12 +118,12 @@ class Recovery:
         return self._notes + await state.tables.correct(switches, self._tables)
 
     def _rules(self, flow: Flow, path: Path) -> dict[str, Rule]:
-        return rules.path_rules(flow, path, self._state.topology.hosts)
+        return rules.path_rules(flow, path, self._state.topology.declared.hosts)
 
     def _held(self, flow: Flow, unread: Mapping[str, Rule]) -> dict[str, Rule | None]:
         """The flow's rule on each switch of its two paths, given those that it was staged with."""
         return {
-            switch: self._tables[switch].get(rules.flow_slot(flow))
+            switch: self._tables[switch].get(rules.flow_slot(flow, switch))
             if switch in self._tables
             else self._presumed.get((flow.name, switch), rule)
             for switch, rule in unread.items()

@@ -1,7 +1,8 @@
 """Reroute files that the controller writes itself. They are JSON, which is YAML too."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from chronicle_ryu.config.dump import flow_section
 from chronicle_ryu.controller.store.record import Document, Reroute, TooLate
@@ -14,7 +15,7 @@ def moving(flows: Iterable[Flow]) -> bytes:
     return _file({"name": flow.name, "new": flow.new.hops()} for flow in flows)
 
 
-def undoing(reroute: Reroute) -> bytes:
+def undoing(reroute: Reroute, present: Mapping[str, Flow]) -> bytes:
     """The reroute that undoes this one.
 
     Each flow's `old` is where this one left it, so a flow that has moved since is refused.
@@ -27,8 +28,10 @@ def undoing(reroute: Reroute) -> bytes:
     entries, used = [], json.loads(reroute.dumps())["demands_bps"]
     for flow in reroute.changed:
         left = reroute.outcome[flow.name]
+        if flow.learnt and not (flow.name in present and present[flow.name].old == left):
+            continue  # it has gone idle, or been learnt afresh
         demand = reroute.earlier_demands.get(flow.name, flow.demand)
-        entry = flow_section(Flow(flow.name, demand, left, flow.old, flow.match, flow.destination))
+        entry = flow_section(replace(flow, demand=demand, old=left, new=flow.old))
         if not left and demand == MEASURED:  # a flow that is gone cannot be measured
             entry["demand"] = f"{used[flow.name]}bps"
         if left and demand == flow.demand:

@@ -20,6 +20,9 @@ Planner = Callable[[Scenario, float], Plan]  # given a scenario and a time limit
 
 _STEPS = (Fraction(1, 2), Fraction(1, 3), Fraction(1, 5), Fraction(1, 16))  # of the full rates
 _SHARE_OF_TIME = 0.25  # of what is left, for a try after which greedy flows can yield further
+_OUT_OF_TIME = (
+    0.6  # of a try's time: path choice gives up sooner, and the search for a timing later
+)
 
 
 def plan_yielding(scenario: Scenario, demands: Demands, planner: Planner) -> tuple[Plan, Rates]:
@@ -44,7 +47,7 @@ def plan_yielding(scenario: Scenario, demands: Demands, planner: Planner) -> tup
         if attempt(rates, goals, allowed):
             return answers[-1]
         before, time_left = time_left, deadline - time.monotonic()
-        if before - time_left >= allowed:
+        if before - time_left >= _OUT_OF_TIME * allowed:
             break  # time is what is short, so the easiest try gets all the rest
     if time_left > 0:
         attempt(*last, time_left)

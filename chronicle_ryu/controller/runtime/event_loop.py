@@ -12,6 +12,7 @@ import random
 import signal
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -61,11 +62,15 @@ class Runtime:
 
     controller: Controller
 
-    def __init__(self, path: str | None, framework: str) -> None:
-        """`path` names the configuration, if there is one."""
+    def __init__(self, path: str | None, framework: str, *, alone: bool = True) -> None:
+        """`path` names the configuration, if there is one.
+
+        `alone` says that no other application handles packet-ins.
+        """
         self.framework = framework
         self.metrics = Metrics(lambda: self.controller)
         self._path = path
+        self._learns_by_default = alone and path is None
         self._channels: dict[Datapath, Channel] = {}
         self._outgoing: dict[Channel, LightQueue] = {}
         self._alarm = LightQueue()
@@ -138,6 +143,10 @@ class Runtime:
 
     def _configure(self, configuration: Scenario) -> None:
         """Raises ChronicleError before anything has changed."""
+        if self._learns_by_default:
+            configuration = replace(
+                configuration, settings=replace(configuration.settings, connect="all")
+            )
         folder = self._watched_folder(configuration.settings.watch)
         self.controller = controller = Controller(
             configuration, self._journal, random.SystemRandom(), self.wake(), _unix_offset()

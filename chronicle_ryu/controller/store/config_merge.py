@@ -4,14 +4,16 @@ The journal remembers each flow as the configuration last had it. Only an edit c
 newer than any reroute. An edited path is reached by a reroute of its own.
 """
 
-from collections.abc import Mapping
+import re
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from chronicle_ryu.config.match import overlaps
 from chronicle_ryu.controller.store.serialization import StoredFlow
+from chronicle_ryu.model.conflicts import overlaps
 from chronicle_ryu.model.errors import InputError, Problem
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.overlap import ranks_hold, with_ranks
 from chronicle_ryu.model.scenario import Scenario
 
 _AFRESH = "or delete the journal to start afresh."
@@ -23,6 +25,7 @@ class MergedFlows:
 
     stored: dict[str, StoredFlow]
     moves: list[Flow]  # from where each is, to the path that was edited
+    switch_names: dict[int, str]  # those that must not change, as files or flows use them
 
     @property
     def flows(self) -> list[Flow]:
@@ -30,29 +33,41 @@ class MergedFlows:
 
 
 def merge_flows(
-    configuration: Scenario, stored: Mapping[str, StoredFlow], unsettled: Mapping[str, Flow]
+    configuration: Scenario,
+    stored: Mapping[str, StoredFlow],
+    unsettled: Mapping[str, Flow],
+    reported: Mapping[int, str],
 ) -> MergedFlows:
-    """Apply the configuration's edits. Those to unsettled flows are left for the next time."""
+    """Apply the configuration's edits. Those to unsettled flows are left for the next time.
+
+    `reported` are the names that undeclared switches have had.
+    """
     network = configuration.network
-    configured = {flow.name: replace(flow, new=flow.old) for flow in configuration.flows}
-    merged = MergedFlows({}, [])
+    configured = {f.name: replace(f, new=f.old or f.new) for f in configuration.flows}
+    journalled = [*(each.current for each in stored.values() if each.current), *unsettled.values()]
+    merged = MergedFlows({}, [], _switch_names(network, journalled, reported))
+    named = set(merged.switch_names.values())
+    unsettled = {name: flow for name, flow in unsettled.items() if not flow.learnt}
     for name in dict.fromkeys((*configured, *stored)):
         before, current = stored.get(name, StoredFlow(None, None))
         flow = configured.get(name)
         if name in unsettled:
             flow = before
-        elif flow and current and not _fits(current, network):
+        elif flow and current and not _fits(current, network, named):
             current = flow
         elif flow != before:
-            if flow and current and _identity(flow) == _identity(current):
+            if flow and current and current.old and _identity(flow) == _identity(current):
+                current = replace(current, source=flow.source, twin=flow.twin)
                 if before is None or flow.demand != before.demand:
                     current = replace(current, demand=flow.demand)
-                if (before is None or flow.old != before.old) and flow.old != current.old:
+                edited = before is None or flow.old != before.old
+                if edited and flow.old and flow.old != current.old:
                     merged.moves.append(replace(current, new=flow.old))
             else:
                 current = flow
         if flow or current:
             merged.stored[name] = StoredFlow(flow, current)
+    _rank(merged, stored, unsettled)
 
     problems = [
         Problem(
@@ -61,27 +76,52 @@ def merge_flows(
             f"and remove the flow by a reroute, {_AFRESH}"
         )
         for flow in (*merged.flows, *unsettled.values())
-        if not _fits(flow, network)
+        if not _fits(flow, network, named)
     ] + [
         Problem(
             f'the matches of "{one.name}" and "{other.name}" overlap, and with the journal\'s '
             f"reroutes both pass {switch}. Narrow the configured one, {_AFRESH}"
         )
-        for one, other, switch in overlaps(merged.flows)
+        for one, other, switch in overlaps(merged.flows, network.hosts)
     ]
     if problems:
         raise InputError(problems)
     return merged
 
 
+def _rank(merged: MergedFlows, stored: Mapping[str, StoredFlow], unsettled: Container[str]) -> None:
+    """Flows keep the ranks that their rules have, if they can. The first release gave none."""
+    kept = [
+        flow
+        for flow in merged.flows
+        if (was := stored.get(flow.name, StoredFlow(None, None)).current)
+        and was.match == flow.match
+        if was.rank == flow.rank
+    ]
+    fixed = {flow.name for flow in kept} if ranks_hold(kept) else unsettled
+    for flow in with_ranks(merged.flows, fixed):
+        merged.stored[flow.name] = merged.stored[flow.name]._replace(current=flow)
+
+
+def _switch_names(
+    network: Network, flows: Iterable[Flow], reported: Mapping[int, str]
+) -> dict[int, str]:
+    used = {name for flow in flows for name in (*flow.old.switches, *flow.new.switches)}
+    used -= network.switches.keys()
+    by_dpid = {int(name, 16): name for name in used if re.fullmatch("0x[0-9a-f]+", name)}
+    by_dpid |= {dpid: name for dpid, name in reported.items() if name in used}
+    return by_dpid | {switch.dpid: name for name, switch in network.switches.items()}
+
+
 def _identity(flow: Flow) -> object:
     """What no reroute can change."""
-    return flow.match, flow.destination, flow.old.switches[0], flow.old.switches[-1]
+    switches = (flow.old or flow.new).switches
+    return flow.match, flow.destination, switches[0], switches[-1]
 
 
-def _fits(flow: Flow, network: Network) -> bool:
-    host = network.hosts.get(flow.destination or "")
+def _fits(flow: Flow, network: Network, named: Container[str]) -> bool:
+    """Whether the flow's switches and its destination still exist."""
+    host = flow.hosts[1] if flow.hosts else network.hosts.get(flow.destination or "")
     switches = (*flow.old.switches, *flow.new.switches)
-    # A switch that is not declared goes by its dpid.
-    named = all(switch in network.switches or switch.startswith("0x") for switch in switches)
-    return named and host is not None and host.switch == switches[-1]
+    known = all(switch in named or switch.startswith("0x") for switch in switches)
+    return known and host is not None and host.switch == switches[-1]

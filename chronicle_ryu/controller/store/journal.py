@@ -41,6 +41,8 @@ _MIGRATIONS = (
     CREATE TABLE dropped (path BLOB PRIMARY KEY, version TEXT NOT NULL, reroute INTEGER NOT NULL);
     CREATE TABLE facts (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
     """,
+    # From this version on, a flow may also have a source, a rank, a twin, hosts and an open path.
+    "CREATE TABLE switch_names (dpid TEXT PRIMARY KEY, name TEXT NOT NULL UNIQUE);",
 )
 VERSION = len(_MIGRATIONS)
 
@@ -114,13 +116,20 @@ class Journal:
                 "REPLACE INTO parts VALUES (?, ?, ?)",
                 ((reroute.id, name, write()) for name, write in parts.items()),
             )
-            db.executemany(
-                "INSERT INTO flows VALUES (?1, NULL, ?2) "
-                "ON CONFLICT (name) DO UPDATE SET current = ?2",
-                placed.items(),
-            )
-            db.execute("DELETE FROM flows WHERE configured IS NULL AND current IS NULL")
+            self._place(db, placed)
         reroute.saved.update(parts)
+
+    def save_flows(self, placed: Mapping[str, str | None]) -> None:
+        with self._writing() as db:
+            self._place(db, placed)
+
+    def switch_names(self) -> dict[int, str]:
+        """The names that undeclared switches have reported."""
+        return {int(dpid): name for dpid, name in self._read("SELECT * FROM switch_names")}
+
+    def set_switch_name(self, dpid: int, name: str) -> None:
+        with contextlib.suppress(JournalError), self._writing() as db:
+            db.execute("REPLACE INTO switch_names VALUES (?, ?)", (str(dpid), name))
 
     def reroute(self, number: int) -> Reroute | None:
         number = min(number, _LARGEST_ID)
@@ -164,6 +173,14 @@ class Journal:
         # A failure is reported when the reroute itself is saved.
         with contextlib.suppress(JournalError), self._writing() as db:
             db.execute("REPLACE INTO facts VALUES ('horizon', ?)", (span,))
+
+    @staticmethod
+    def _place(db: sqlite3.Connection, placed: Mapping[str, str | None]) -> None:
+        db.executemany(
+            "INSERT INTO flows VALUES (?1, NULL, ?2) ON CONFLICT (name) DO UPDATE SET current = ?2",
+            placed.items(),
+        )
+        db.execute("DELETE FROM flows WHERE configured IS NULL AND current IS NULL")
 
     def _upgrade(self) -> None:
         db = self._db

@@ -124,5 +124,14 @@ class RerouteQueue:
             return error
         return None
 
+    def save_flows(self, placed: Mapping[str, str | None]) -> None:
+        """Save flows that were placed outside any reroute; failing that, with the next reroute."""
+        self._placed.update(placed)
+        try:
+            self._journal.save_flows(self._placed)
+            self._placed.clear()
+        except JournalError as error:
+            log.error("%s", error)
+
     def _in_memory(self) -> dict[int, Reroute]:
         return self._latest | self._unsaved | self.open

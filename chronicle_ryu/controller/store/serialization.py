@@ -9,7 +9,7 @@ from chronicle_ryu.controller.store.record import Commit, Document, Options, Rer
 from chronicle_ryu.model.errors import Problem
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.match import Field
-from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.network import Host, LinkId
 
 
 class StoredFlow(NamedTuple):
@@ -85,7 +85,14 @@ def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Re
 
 
 def _flow_json(flow: Flow) -> Document:
-    return {
+    optional = {
+        "from": flow.source,
+        "rank": flow.rank,
+        "twin": flow.twin,
+        "hosts": flow.hosts and [host and _host_json(host) for host in flow.hosts],
+        "learnt": flow.learnt,
+    }
+    return {key: value for key, value in optional.items() if value} | {
         "name": flow.name,
         "demand": flow.demand,
         "old": _path_json(flow.old),
@@ -103,7 +110,20 @@ def _flow(document: Document) -> Flow:
         _path(document["new"]),
         tuple(Field(*field) for field in document["match"]),
         document["to"],
+        source=document.get("from"),
+        rank=document.get("rank", 0),
+        twin=document.get("twin"),
+        hosts=_hosts(*document["hosts"]) if "hosts" in document else None,
+        learnt=document.get("learnt", False),
     )
+
+
+def _host_json(host: Host) -> list[Any]:
+    return [host.name, host.switch, host.port, host.ip, host.mac, host.learnt]
+
+
+def _hosts(source: list[Any] | None, destination: list[Any]) -> tuple[Host | None, Host]:
+    return Host(*source) if source else None, Host(*destination)
 
 
 def _path_json(path: Path) -> list[Any]:

@@ -2,6 +2,7 @@
 
 connected  the switches that are ready for use
 session    one switch's time with the controller
+names      what it is called
 detection  what kind of switch it is
 clocks     reading its clock
 channel    its connection: requests and their answers

@@ -4,6 +4,7 @@ import random
 from collections.abc import Callable, Mapping
 
 from chronicle_ryu.controller.switches.channel import Channel, Fault
+from chronicle_ryu.controller.switches.names import SwitchNames
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.model.network import Switch
 from chronicle_ryu.model.settings import Settings
@@ -20,12 +21,14 @@ class Switches:
     def __init__(
         self,
         declared: Mapping[str, Switch],
+        names: SwitchNames,
         settings: Settings,
         tasks: Tasks,
         chance: random.Random,
         save_horizon: Callable[[int], None],
     ) -> None:
         """`save_horizon` stores how far ahead commits have been sent, for after a restart."""
+        self.names = names
         self.settings = settings
         self.tasks = tasks
         self.chance = chance
@@ -45,6 +48,11 @@ class Switches:
         self.channels[channel.name] = channel
         self.arrivals += 1
         self.last_arrival = self.now
+
+    def known(self) -> dict[str, Switch]:
+        """The declared switches, and the others that have a name."""
+        others = {name: Switch(name, dpid) for dpid, name in self.names.by_dpid.items()}
+        return others | dict(self._declared)
 
     def channel(self, switch: str) -> Channel:
         if switch not in self.channels:

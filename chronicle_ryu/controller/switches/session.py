@@ -59,12 +59,13 @@ async def pause(switches: Switches, channel: Channel, about: int) -> bool:
 
 
 async def _learn_abilities(switches: Switches, channel: Channel) -> None:
-    """Find out its ports, its timing and its kind."""
+    """Find out its ports, its name, its timing and its kind."""
     ports = channel.request("a list of its ports", PortsRequest())
     await confirm([ports])
     for reply in ports.replies:
         if isinstance(reply, PortsReply):
             channel.ports.update((port.number, port) for port in reply.ports)
+    await switches.names.settle(channel)
     for _ in range(SAMPLES_NEEDED):
         await _time_round_trip(channel)
         await read_clocks([channel])

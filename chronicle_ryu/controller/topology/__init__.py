@@ -4,5 +4,7 @@ live       the topology as it is known now
 links      what was found about a link, merged with what was declared
 discovery  sending probes, and noticing links come and go
 probes     a probe's frame
-arp        answering the hosts' ARP
+ports      which ports lead to switches, and which to hosts
+hosts      the hosts, declared and learnt
+frames     what a host's frame tells
 """

@@ -10,7 +10,6 @@ import logging
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.controller.switches.estimates import (
@@ -20,6 +19,7 @@ from chronicle_ryu.controller.switches.estimates import (
     channels_share,
     link_delay,
 )
+from chronicle_ryu.controller.topology.ports import PortRoles, SwitchPort
 from chronicle_ryu.controller.topology.probes import Probe, read_probe, write_probe
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import MILLISECOND, SECOND
@@ -31,13 +31,6 @@ _BURST_GAP = 50 * MILLISECOND
 _TICK = 5 * MILLISECOND  # probes leave only on these, so that one wake-up serves several
 _OLDEST_PROBE = 5 * SECOND  # and so the longest delay that can be measured
 _INTERVALS_TO_FAIL = 3
-
-
-class SwitchPort(NamedTuple):
-    """One port of one switch."""
-
-    switch: str
-    port: int
 
 
 @dataclass
@@ -93,7 +86,8 @@ class Discovery:
         self._interval = interval
         self._key = key
         self._chance = chance
-        self._host_ports = {SwitchPort(host.switch, host.port) for host in declared.hosts.values()}
+        self.roles = PortRoles(declared, self.silence_limit)
+        self._host_ports = self.roles.declared_for_hosts
         self._names: dict[int, str] = {}
         self._senders: dict[SwitchPort, _Sender] = {}
         self._schedule: list[tuple[int, SwitchPort]] = []
@@ -111,7 +105,7 @@ class Discovery:
 
     def switch_ready(self, channel: Channel, now: int) -> None:
         self._names[channel.dpid] = channel.name
-        ports = set(channel.ports)
+        ports = set(channel.ports) | self.roles.ports_of(channel.name)
         for link in self.links.values():
             for end in (link.source, link.target):
                 if end.switch == channel.name:
@@ -123,8 +117,10 @@ class Discovery:
     def port_changed(self, channel: Channel, port: int, now: int) -> None:
         end = SwitchPort(channel.name, port)
         if port in channel.ports and channel.ports[port].up:
+            self.roles.set_up(end, now)
             self._burst(end, now)
             return
+        self.roles.set_down(end, now)
         for link in self.links.values():
             if end in (link.source, link.target):
                 self._fail(link, f"port {port} of {channel.name} is down")
@@ -153,7 +149,7 @@ class Discovery:
     def receive(self, channel: Channel, port: int, frame: bytes, at: int) -> None:
         probe = read_probe(frame, self._key)
         target = SwitchPort(channel.name, port)
-        if probe is None or probe.dpid == channel.dpid or target in self._host_ports:
+        if probe is None or target in self._host_ports:
             return
         source = SwitchPort(self._names[probe.dpid], probe.port)
         sender, origin = self._senders.get(source), self._channels.get(source.switch)
@@ -161,6 +157,12 @@ class Discovery:
             return
         if probe.sent_at <= sender.newest_heard or at - probe.sent_at > _OLDEST_PROBE:
             return
+        if source == target:
+            return
+        self.roles.heard_probe(source)
+        self.roles.heard_probe(target)
+        if source.switch == target.switch:
+            return  # a cable from a switch to itself carries no flow, and must carry no broadcast
         sender.newest_heard = probe.sent_at
 
         link = self.links.get(source)

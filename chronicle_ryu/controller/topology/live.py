@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.topology.discovery import Discovery
+from chronicle_ryu.controller.topology.hosts import Hosts
 from chronicle_ryu.controller.topology.links import live_network
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.units import SECOND
@@ -16,7 +17,7 @@ class Topology:
 
     def __init__(self, declared: Network, switches: Switches) -> None:
         self.declared = declared
-        self.hosts = declared.hosts
+        self.hosts = Hosts(declared.hosts, switches.settings)
         self.discovery = Discovery(
             declared,
             switches.channels,
@@ -24,6 +25,8 @@ class Topology:
             switches.chance.randbytes(32),
             switches.chance,
         )
+        self.roles = self.discovery.roles
+        self.roles.on_hosts_gone = self.hosts.forget_port
         self._switches = switches
         self._found: tuple[int, Network] | None = None
 

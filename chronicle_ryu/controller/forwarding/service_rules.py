@@ -1,0 +1,102 @@
+"""The rules that bring frames to the controller, and those that keep a flood of them away.
+
+From the highest priority down, a table holds:
+
+    65471   mutes, for a port that floods the controller with what the next rules bring
+    65470   probes; and ARP, neighbour discovery and DHCP, where the controller must see them
+    60470   a learnt flow that a declared one would otherwise capture on its way
+    40470   declared flows; one whose match contains another's is below it
+      474   a learnt flow on its first switch, from its source's port only
+      473   mutes for all other frames
+      472   all other frames from a host's port, so that a host that has moved is noticed
+      470   a learnt flow on its other switches
+        1   whatever is left
+"""
+
+from collections.abc import Collection
+
+from chronicle_ryu.controller.forwarding.rules import LEARNT_PRIORITY, MARK
+from chronicle_ryu.controller.topology import frames, probes
+from chronicle_ryu.controller.topology.frames import Content
+from chronicle_ryu.model.match import Field, Match, make_match
+from chronicle_ryu.model.network import Host
+from chronicle_ryu.openflow.messages import CONTROLLER_PORT, Command, FlowMod, Output, Rule
+
+_SERVICE_PRIORITY = 65_470
+_HOST_PORT_PRIORITY = LEARNT_PRIORITY + 2
+_MISS_PRIORITY = 1  # another application's table-miss rule has 0, and is left in place
+_MUTE_COOKIE = MARK | 2 << 32
+_MULTICAST = Field("eth_dst", 1 << 40, 1 << 40)
+
+_MATCHES: dict[Content, list[Match]] = {
+    Content.PROBE: [make_match(eth_type=probes.ETHERTYPE)],
+    Content.ARP: [make_match(eth_type=frames.ARP)],
+    Content.NEIGHBOUR_DISCOVERY: [
+        make_match(eth_type=frames.IPV6, ip_proto=frames.ICMPV6, icmpv6_type=kind)
+        for kind in (frames.SOLICITATION, frames.ADVERTISEMENT)
+    ],
+    Content.DHCP: [
+        make_match(eth_type=frames.IPV4, ip_proto=frames.UDP, udp_dst=port)
+        for port in frames.DHCP_PORTS
+    ],
+}
+
+
+def for_declared_hosts(switch: str, hosts: Collection[Host]) -> list[Rule]:
+    """The rules for `connect: declared`: probes, and what the declared hosts need to talk."""
+    leases = any(host.ip is None for host in hosts)
+    wanted = {
+        (host.port, content): None
+        for host in hosts
+        if host.switch == switch
+        for content, needed in (
+            (Content.ARP, True),
+            (Content.NEIGHBOUR_DISCOVERY, host.ip is None or ":" in host.ip),
+            (Content.DHCP, leases),
+        )
+        if needed
+    }
+    matches = [make_match(*m, in_port=port) for port, content in wanted for m in _MATCHES[content]]
+    return [to_controller(match) for match in (*_MATCHES[Content.PROBE], *matches)]
+
+
+def for_all_hosts(declared: Collection[Host]) -> list[Rule]:
+    """The rules for `connect: all`.
+
+    Two hosts that talk refresh their ARP and neighbour entries over their learnt flows, and so
+    outlast a stopped controller. Where an address is declared, the controller must see that too,
+    so that no other host can claim it.
+    """
+    matches = _MATCHES[Content.PROBE] + [
+        make_match(_MULTICAST, *match)
+        for content in (Content.ARP, Content.NEIGHBOUR_DISCOVERY, Content.DHCP)
+        for match in _MATCHES[content]
+    ]
+    if any(host.ip and ":" not in host.ip for host in declared):
+        matches += _MATCHES[Content.ARP]
+    if any(host.ip and ":" in host.ip for host in declared):
+        matches += _MATCHES[Content.NEIGHBOUR_DISCOVERY]
+    return [*map(to_controller, matches), to_controller((), _MISS_PRIORITY)]
+
+
+def for_host_port(port: int) -> Rule:
+    return to_controller(make_match(in_port=port), _HOST_PORT_PRIORITY)
+
+
+def to_controller(match: Match, priority: int = _SERVICE_PRIORITY) -> Rule:
+    return Rule(match, (Output(CONTROLLER_PORT),), priority, MARK)
+
+
+def mutes(port: int, content: Content) -> list[Rule]:
+    if content is Content.DATA:
+        return [Rule(make_match(in_port=port), (), _HOST_PORT_PRIORITY + 1, _MUTE_COOKIE)]
+    matches = (make_match(*match, in_port=port) for match in _MATCHES[content])
+    return [Rule(match, (), _SERVICE_PRIORITY + 1, _MUTE_COOKIE) for match in matches]
+
+
+def is_mute(rule: Rule) -> bool:
+    return rule.cookie == _MUTE_COOKIE
+
+
+def unmute_all() -> FlowMod:
+    return FlowMod(Command.DELETE, Rule(cookie=_MUTE_COOKIE), (1 << 64) - 1)

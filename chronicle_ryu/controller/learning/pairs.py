@@ -1,0 +1,260 @@
+"""A flow for each pair of hosts that talk, for as long as they do.
+
+Rules are written here directly, without waiting for a reroute to end. That is safe because a flow
+that a reroute is moving is never touched, and a new flow shares no rule with any other. A packet
+that runs ahead of its rules comes to the controller, which delivers it.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+from chronicle_ryu.controller.forwarding import rules, service_rules
+from chronicle_ryu.controller.forwarding.routing import Pair, Routing, pair_of
+from chronicle_ryu.controller.forwarding.rules import Table
+from chronicle_ryu.controller.forwarding.tables import Tables
+from chronicle_ryu.controller.learning.installer import Installer
+from chronicle_ryu.controller.learning.precedence import Precedence
+from chronicle_ryu.controller.learning.shortest_paths import ShortestPaths
+from chronicle_ryu.controller.learning.takeover import Takeover
+from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.topology.hosts import port_of
+from chronicle_ryu.controller.topology.live import Topology
+from chronicle_ryu.controller.topology.ports import SwitchPort
+from chronicle_ryu.model.flow import MEASURED, Flow, Path, pair_name
+from chronicle_ryu.model.match import make_match
+from chronicle_ryu.model.network import Host
+from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.openflow.messages import Rule
+
+_INTERVAL = 100 * MILLISECOND
+_TIME_TO_FIND_LINKS = 500 * MILLISECOND  # of a switch that has just connected
+_PAIRS_PER_HOST = 16  # a port may begin this many flows for each host that it may have
+_SWEEPS_PER_TIMEOUT = 4
+
+
+class Pairs:
+    """Makes, renames, re-ranks and removes the learnt flows."""
+
+    def __init__(
+        self, switches: Switches, topology: Topology, routing: Routing, tables: Tables
+    ) -> None:
+        self.expecting_reroute = False  # then no flow is removed for being idle
+        self._switches = switches
+        self._tasks = switches.tasks
+        self._hosts = topology.hosts
+        self._roles = topology.roles
+        self._routing = routing
+        self._installer = Installer(switches, routing, tables)
+        self._paths = ShortestPaths(switches, topology, routing)
+        self._takeover = Takeover(switches.tasks, topology, routing, tables)
+        self._of_host: dict[str, set[Pair]] = defaultdict(set)
+        self._entry: dict[Pair, SwitchPort] = {}  # the port that each pair begins at
+        self._from_port = Counter[SwitchPort]()
+        self._put_off: set[Pair] = set()  # they were moving when something changed for them
+        self._coming: dict[str, Flow] = {}  # declared flows, as a reroute is about to make them
+        self._precedence: Precedence | None = None
+        self._exceptions: list[tuple[str, Rule]] | None = None
+        self._ranking_again = 0
+        self._ranked_for = routing.declared_changes
+        self._hosts.on_change = self._host_changed
+
+    async def run(self) -> None:
+        tasks, routing = self._tasks, self._routing
+        for name in routing.pairs.values():  # those of a reroute that was interrupted
+            self._track(routing.flows[name])
+            for host in filter(None, routing.flows[name].hosts or ()):
+                self._hosts.restore(host.mac or "", port_of(host), host.ip, tasks.now)
+        next_sweep = tasks.now
+        while True:
+            if taken := await self._takeover.advance():
+                async for flow in tasks.each(taken):
+                    self._take_over(flow)
+            await self._takeover.release()
+            if self._ranked_for != routing.declared_changes:
+                await self._rank_again()
+            put_off, self._put_off = self._put_off, set()
+            for pair in put_off:
+                self._refresh(pair)
+            self._write_service_rules()
+            if tasks.now >= next_sweep and not self.expecting_reroute:
+                await self._remove_idle()
+                next_sweep = tasks.now + self._switches.settings.idle_timeout // _SWEEPS_PER_TIMEOUT
+            await tasks.sleep_until(tasks.now + _INTERVAL)
+
+    def connect(self, source: Host, target: Host, switch: str) -> None:
+        """Give the pair a flow, since a packet of theirs has met no rule on `switch`."""
+        assert source.mac and target.mac
+        pair, switches = (source.mac, target.mac), self._switches
+        if pair in self._routing.pairs:
+            self.missed(*pair, switch)
+            return
+        self._untrack(pair)  # a reroute may have removed its flow
+        most = _PAIRS_PER_HOST * switches.settings.hosts_per_port
+        if self._from_port[port_of(source)] >= most:
+            return
+        if switches.now < switches.last_arrival + _TIME_TO_FIND_LINKS:
+            return  # a path chosen now might be a poor one
+        standing = self._ranking().standing(source, target)
+        if path := self._paths.choose(source.switch, target.switch, standing.avoid):
+            flow = self._flow(source, target, path, standing.rank)
+            self._track(flow)
+            self._installer.install(flow)
+
+    def missed(self, source: str, target: str, switch: str) -> None:
+        """A packet between these MAC addresses has met no rule on `switch`."""
+        name = self._routing.pairs.get((source, target))
+        if (
+            name
+            and name not in self._routing.moving
+            and switch in self._routing.path(name).switches
+        ):
+            self._installer.doubt(switch)
+
+    async def make_way(self, flows: Iterable[Flow]) -> None:
+        """Rank the learnt flows so that these declared ones, on either path, capture none."""
+        self._coming = {flow.name: flow for flow in flows if not flow.learnt}
+        if self._coming and self._hosts.learning:
+            await self._rank_again()
+            self._write_service_rules()
+        await self._installer.finish()
+
+    async def finish_writing(self) -> None:
+        await self._installer.finish()
+
+    def reroute_ended(self) -> None:
+        self.expecting_reroute = False
+        if self._coming:
+            self._coming, self._ranked_for = {}, -1
+
+    def captured(self) -> list[str]:
+        """The learnt flows that have no way round a declared flow that outranks them."""
+        flows = (self._routing.flows[name] for name in self._routing.pairs.values())
+        return [
+            flow.name
+            for flow in flows
+            if flow.rank != rules.LEARNT_RANK and flow.hosts and flow.hosts[0]
+            if self._ranking().standing(flow.hosts[0], flow.hosts[1]).avoid & {*flow.old.switches}
+        ]
+
+    def _flow(self, source: Host, target: Host, path: Path, rank: int) -> Flow:
+        assert source.mac and target.mac
+        name = pair_name(source.name, target.name)
+        own = self._routing.pairs.get((source.mac, target.mac))
+        while name != own and self._routing.has(name):
+            name += "+"
+        match = make_match(
+            eth_src=rules.mac_number(source.mac), eth_dst=rules.mac_number(target.mac)
+        )
+        return Flow(
+            *(name, MEASURED, path, path, match, target.name, source.name),
+            rank=rank,
+            hosts=(source, target),
+            learnt=True,
+        )
+
+    def _take_over(self, found: Flow) -> None:
+        source, target = map(self._hosts.by_mac.get, pair_of(found))
+        if source and target and pair_of(found) not in self._routing.pairs:
+            flow = self._flow(source, target, found.old, found.rank)
+            self._track(flow)
+            self._routing.place(flow, flow.old)
+            self._put_off.add(pair_of(flow))  # the declared flows may have changed meanwhile
+
+    def _host_changed(self, mac: str) -> None:
+        self._precedence = self._exceptions = None
+        for pair in list(self._of_host.get(mac, ())):
+            self._refresh(pair)
+        if host := self._hosts.by_mac.get(mac):
+            self._installer.check(self._routing.follow(host))
+
+    def _refresh(self, pair: Pair) -> None:
+        """Bring a flow up to date with its hosts and with the declared flows."""
+        routing = self._routing
+        if pair not in routing.pairs:
+            self._untrack(pair)
+            return
+        flow = routing.flows[routing.pairs[pair]]
+        if flow.name in routing.moving:
+            self._put_off.add(pair)
+            return
+        source, target = map(self._hosts.by_mac.get, pair)
+        if not (source and target and flow.hosts and flow.hosts[0]):
+            self._remove(flow)
+        elif (port_of(source), port_of(target)) != (port_of(flow.hosts[0]), port_of(flow.hosts[1])):
+            self._remove(flow)  # its next packet gets it a new path
+        else:
+            rank, avoid = self._ranking().standing(source, target)
+            if avoid & {*flow.old.switches} and not self.expecting_reroute:
+                other = self._paths.choose(source.switch, target.switch, avoid)
+                if other and not avoid & {*other.switches}:
+                    self._remove(flow)
+                    return
+            fresh = replace(self._flow(source, target, flow.old, rank), demand=flow.demand)
+            if fresh != flow:
+                self._installer.install(fresh, instead_of=flow)
+
+    async def _rank_again(self) -> None:
+        self._ranked_for = self._routing.declared_changes
+        self._precedence = self._exceptions = None
+        self._ranking_again += 1
+        async for pair in self._tasks.each(list(self._routing.pairs)):
+            self._refresh(pair)
+        await self._installer.finish()
+        self._ranking_again -= 1
+
+    def _ranking(self) -> Precedence:
+        if self._precedence is None:
+            declared = self._routing.declared() | self._coming
+            self._precedence = Precedence(declared.values(), self._hosts.by_mac)
+        return self._precedence
+
+    def _write_service_rules(self) -> None:
+        if self._ranking_again:
+            return  # an exception to a wider route would be above the flows that are yet to rise
+        if self._exceptions is None:
+            self._exceptions = list(self._ranking().exceptions())
+        wanted: dict[str, Table] = defaultdict(dict)
+        unclaimed = self._routing.unclaimed
+        # While a switch has rules that are not yet understood, what looks like a host's port may
+        # lead to a switch that has yet to reconnect, and carry its traffic.
+        ports = (
+            p for p in self._roles.host_ports(self._tasks.now) if unclaimed.get(p.switch) == {}
+        )
+        for switch, rule in (
+            *((port.switch, service_rules.for_host_port(port.port)) for port in ports),
+            *self._exceptions,
+        ):
+            wanted[switch][rules.slot(rule)] = rule
+        self._installer.set_service_rules(wanted)
+
+    async def _remove_idle(self) -> None:
+        routing, timeout = self._routing, self._switches.settings.idle_timeout
+        async for pair in self._tasks.each(list(routing.pairs)):
+            name = routing.pairs.get(pair)
+            if name is None or name in routing.moving or self.expecting_reroute:
+                continue
+            if routing.rates.idle_for(name) >= timeout:
+                self._remove(routing.flows[name])
+            else:
+                self._hosts.keep(pair[0], self._tasks.now)
+
+    def _remove(self, flow: Flow) -> None:
+        self._untrack(pair_of(flow))
+        self._installer.remove(flow)
+
+    def _track(self, flow: Flow) -> None:
+        assert flow.hosts and flow.hosts[0]
+        pair = pair_of(flow)
+        self._entry[pair] = port_of(flow.hosts[0])
+        self._from_port[self._entry[pair]] += 1
+        for mac in pair:
+            self._of_host[mac].add(pair)
+
+    def _untrack(self, pair: Pair) -> None:
+        if pair in self._entry:
+            self._from_port[self._entry.pop(pair)] -= 1
+            for mac in pair:
+                self._of_host[mac].discard(pair)
+                if not self._of_host[mac]:
+                    del self._of_host[mac]

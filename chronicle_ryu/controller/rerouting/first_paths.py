@@ -1,0 +1,49 @@
+"""Giving a first path to the declared flows that state none."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+from chronicle_ryu.controller.network_state import NetworkState
+from chronicle_ryu.controller.rerouting.demands import planning_demands
+from chronicle_ryu.controller.store.serialization import write_flow
+from chronicle_ryu.controller.topology.links import portable
+from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.flow import Path
+from chronicle_ryu.model.goals import Goals
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import SECOND
+
+
+async def route_new_flows(state: NetworkState, goals: Goals) -> dict[str, str | None]:
+    """Place every unrouted flow that has a path. Returns them, serialized for the journal."""
+    routing, present = state.routing, state.scenario()
+    flows = dict(routing.unrouted)
+    scenario = replace(present, flows=(*present.flows, *flows.values()), goals=goals)
+    try:
+        paths, reasons = await state.tasks.offload(
+            partial(_choose, scenario, dict(routing.rates.mean))
+        )
+    except ChronicleError as error:
+        paths, reasons = {}, dict.fromkeys(flows, str(error))
+    routing.why_unrouted = reasons
+    placed = {name: replace(flow, old=paths[name]) for name, flow in flows.items() if name in paths}
+    await state.pairs.make_way(replace(flow, new=flow.old) for flow in placed.values())
+    saved: dict[str, str | None] = {}
+    for name, flow in placed.items():
+        if routing.unrouted.get(name) is flows[name]:  # else its host has moved again
+            routing.place(flow, flow.old)
+            state.tables.check_soon(flow.old.switches)
+            path = portable(flow.old, scenario.network)
+            saved[name] = write_flow(replace(flow, old=path, new=path))
+    state.pairs.reroute_ended()
+    return saved
+
+
+def _choose(scenario: Scenario, rates: dict[str, int]) -> tuple[dict[str, Path], dict[str, str]]:
+    from chronicle_ryu.planning.paths import first_paths  # only the planner's process needs it
+
+    deadline = time.monotonic() + scenario.settings.time_limit / SECOND
+    paths, reasons = first_paths(planning_demands(scenario, rates, strict=False), deadline)
+    on_one_switch = {f.name: f.new for f in scenario.flows if not f.old and not f.new.is_open}
+    return on_one_switch | paths, reasons

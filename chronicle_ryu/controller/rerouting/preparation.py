@@ -1,0 +1,132 @@
+"""From a queued reroute to an execution that is ready to run. Nothing here touches its flows."""
+
+from dataclasses import replace
+from functools import partial
+
+from chronicle_ryu.controller.forwarding.routing import pair_of
+from chronicle_ryu.controller.network_state import NetworkState
+from chronicle_ryu.controller.rerouting import jobs
+from chronicle_ryu.controller.rerouting.draining import drain_time
+from chronicle_ryu.controller.rerouting.execution import TimedExecution
+from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
+from chronicle_ryu.controller.store.record import Reroute, Scheme
+from chronicle_ryu.controller.switches.channel import Fault
+from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.plan import Status
+from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list, format_rate
+
+_WINDOW = 600 * SECOND  # how late a reroute that was given a time may still begin
+_TIME_TO_STAGE = 2 * SECOND
+_TIME_TO_MEASURE = 6 * SECOND
+_POLL_INTERVAL = 100 * MILLISECOND
+_PLANNING_ATTEMPTS = 3
+
+
+class Preparation:
+    """Plans one reroute, and sees that the plan still fits the network when it is to begin."""
+
+    def __init__(self, state: NetworkState, reroute: Reroute) -> None:
+        self._state = state
+        self._reroute = reroute
+
+    async def run(self) -> TimedExecution | UntimedExecution:
+        """Raises Fault or ChronicleError if the reroute must be refused."""
+        state, reroute = self._state, self._reroute
+        if state.routing.waiting:
+            raise Fault(
+                f"the switches of {format_list(state.routing.waiting)} have not all connected, "
+                "so the network's load is not known yet"
+            )
+        if (late := state.now - self._not_before()) > _WINDOW:
+            raise Fault(f"its time passed {late // (60 * SECOND):,} minutes ago")
+        await wait_for_rates(state)
+        for _ in range(_PLANNING_ATTEMPTS):
+            planned = await self._plan()
+            if reroute.options.dry_run:
+                break
+            state.routing.avoided |= planned.drained
+            state.routing.busy = frozenset(hop for f in planned.flows for hop in f.new.links)
+            if not self._misses_a_learnt_flow(planned):
+                break
+        self._note_excess(planned)
+        if not reroute.options.dry_run:
+            if reroute.options.at is not None:
+                await Until(lambda: reroute.cancelled, self._not_before() - _TIME_TO_STAGE)
+            await state.pairs.make_way(planned.flows)
+            reroute.flows = tuple(filter(None, map(self._as_it_is_now, planned.flows)))
+        return self._execution(planned)
+
+    async def _plan(self) -> jobs.Planned:
+        state, routing, reroute = self._state, self._state.routing, self._reroute
+        asked, begun = (reroute.text, reroute.name, reroute.options), state.now
+        planned = await state.tasks.offload(
+            partial(jobs.plan_file, *asked, state.scenario(), dict(routing.rates.mean))
+        )
+        reroute.planning_time = (reroute.planning_time or 0) + state.now - begun
+        await state.tasks.give_way(len(planned.flows))
+        reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
+        reroute.plan, reroute.planning = planned.plan, planned.document
+        reroute.saved -= {"flows", "planning"}
+        if not planned.plan.safe and planned.plan.status is not Status.UNSAFE:
+            raise Fault(planned.plan.reason)
+        if doubtful := [flow.name for flow in planned.flows if flow.name in routing.moving]:
+            raise Fault(f"{format_list(doubtful)} cannot move until an earlier reroute has settled")
+        return planned
+
+    def _misses_a_learnt_flow(self, planned: jobs.Planned) -> bool:
+        """Whether a pair that began to talk during planning passes what is to be drained."""
+        routing, known = self._state.routing, {flow.name for flow in planned.flows}
+        names = routing.pairs.values() if planned.drained else ()
+        paths = (routing.path(name) for name in names if name not in known)
+        return any(not planned.drained.isdisjoint((*p.switches[1:-1], *p.links)) for p in paths)
+
+    def _as_it_is_now(self, flow: Flow) -> Flow | None:
+        """A learnt flow may have gone since planning began, which no plan is the worse for."""
+        if not flow.learnt:
+            return flow
+        now = self._state.routing.flows.get(flow.name)
+        if now is None or not now.learnt or (pair_of(now), now.old) != (pair_of(flow), flow.old):
+            return None
+        return replace(now, demand=flow.demand, new=flow.new)
+
+    def _note_excess(self, planned: jobs.Planned) -> None:
+        routing = self._state.routing
+        self._reroute.notes += (
+            f"{name} sends {format_rate(routing.rates.mean[name])}, but the plan counts on its "
+            f"declared {format_rate(routing.flows[name].demand)}"
+            for name in sorted(routing.rates.over)
+            if name not in planned.earlier_demands
+        )
+
+    def _execution(self, planned: jobs.Planned) -> TimedExecution | UntimedExecution:
+        state, flows = self._state, self._reroute.flows
+        if planned.ordering is None:
+            names = {flow.name for flow in flows}
+            updates = (update for update in planned.plan.updates if update.flow in names)
+            return TimedExecution(
+                state.switches, state.topology, flows, updates, self._not_before()
+            )
+        if len(flows) < len(planned.flows):
+            raise Fault("a learnt flow changed while the reroute was planned. Try again")
+        margin = state.switches.settings.drain_margin
+        return UntimedExecution(
+            state.switches,
+            state.topology.declared.hosts,
+            flows,
+            planned.ordering,
+            self._not_before(),
+            tagged=self._reroute.options.scheme is Scheme.TPP,
+            drain_time=partial(drain_time, state.routing.network(fresh=True), margin),
+        )
+
+    def _not_before(self) -> int:
+        at = self._reroute.options.at
+        return self._state.now if at is None else at - self._state.tasks.unix_offset
+
+
+async def wait_for_rates(state: NetworkState) -> None:
+    """Give a flow whose demand is to be measured the few seconds that this takes."""
+    deadline = state.now + _TIME_TO_MEASURE
+    while state.routing.unmeasured() and state.now < deadline:
+        await state.tasks.sleep_until(state.now + _POLL_INTERVAL)
