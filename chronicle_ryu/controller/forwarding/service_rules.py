@@ -65,11 +65,13 @@ def for_all_hosts(declared: Collection[Host]) -> list[Rule]:
 
     Two hosts that talk refresh their ARP and neighbour entries over their learnt flows, and so
     outlast a stopped controller. Where an address is declared, the controller must see that too,
-    so that no other host can claim it.
+    so that no other host can claim it. It sees all DHCP, since an offer goes to an address that
+    no host has yet, which a default route would take.
     """
-    matches = _MATCHES[Content.PROBE] + [
+    matches = _MATCHES[Content.PROBE] + _MATCHES[Content.DHCP]
+    matches += [
         make_match(_MULTICAST, *match)
-        for content in (Content.ARP, Content.NEIGHBOUR_DISCOVERY, Content.DHCP)
+        for content in (Content.ARP, Content.NEIGHBOUR_DISCOVERY)
         for match in _MATCHES[content]
     ]
     if any(host.ip and ":" not in host.ip for host in declared):

@@ -14,10 +14,11 @@ from chronicle_ryu.controller.forwarding.routing import Pair, Routing, pair_of
 from chronicle_ryu.controller.forwarding.rules import Table
 from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.learning.installer import Installer
-from chronicle_ryu.controller.learning.precedence import Precedence
+from chronicle_ryu.controller.learning.precedence import Precedence, needs_exception
 from chronicle_ryu.controller.learning.shortest_paths import ShortestPaths
 from chronicle_ryu.controller.learning.takeover import Takeover
 from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.topology.hosts import port_of
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.controller.topology.ports import SwitchPort
@@ -31,6 +32,7 @@ _INTERVAL = 100 * MILLISECOND
 _TIME_TO_FIND_LINKS = 500 * MILLISECOND  # of a switch that has just connected
 _PAIRS_PER_HOST = 16  # a port may begin this many flows for each host that it may have
 _SWEEPS_PER_TIMEOUT = 4
+_CACHES_LAG = 20 * MILLISECOND  # Open vSwitch follows a new rule a little after confirming it
 
 
 class Pairs:
@@ -55,6 +57,7 @@ class Pairs:
         self._coming: dict[str, Flow] = {}  # declared flows, as a reroute is about to make them
         self._precedence: Precedence | None = None
         self._exceptions: list[tuple[str, Rule]] | None = None
+        self._exposed = Counter[SwitchPort]()  # hosts whose exceptions are yet to be written
         self._ranking_again = 0
         self._ranked_for = routing.declared_changes
         self._hosts.on_change = self._host_changed
@@ -110,6 +113,10 @@ class Pairs:
             and switch in self._routing.path(name).switches
         ):
             self._installer.doubt(switch)
+
+    def is_exposed(self, port: SwitchPort) -> bool:
+        """Whether a wider route would still take the packets for a new host on this port."""
+        return self._exposed[port] > 0
 
     async def make_way(self, flows: Iterable[Flow]) -> None:
         """Rank the learnt flows so that these declared ones, on either path, capture none."""
@@ -167,6 +174,15 @@ class Pairs:
             self._refresh(pair)
         if host := self._hosts.by_mac.get(mac):
             self._installer.check(self._routing.follow(host))
+            if self._hosts.learning and needs_exception(host, self._routing.declared().values()):
+                self._tasks.start(self._await_exceptions(port_of(host)))
+
+    async def _await_exceptions(self, port: SwitchPort) -> None:
+        self._exposed[port] += 1
+        await Until(lambda: self._exceptions is not None)
+        await self._installer.finish()
+        await self._tasks.sleep_until(self._tasks.now + _CACHES_LAG)
+        self._exposed[port] -= 1
 
     def _refresh(self, pair: Pair) -> None:
         """Bring a flow up to date with its hosts and with the declared flows."""

@@ -90,6 +90,11 @@ class Precedence:
         return True
 
 
+def needs_exception(host: Host, declared: Iterable[Flow]) -> bool:
+    """Whether a declared route would take the host's packets, but for `Precedence.exceptions`."""
+    return any(_is_wider_route(flow, host) for flow in declared)
+
+
 def _is_wider_route(flow: Flow, target: Host) -> bool:
     """Whether the flow leads elsewhere, though its addresses take the target's in."""
     if flow.destination == target.name or not _tests_only_addresses(flow) or target.ip is None:

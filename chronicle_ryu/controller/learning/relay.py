@@ -17,7 +17,7 @@ from chronicle_ryu.model.network import Host
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import Output, PacketOut
 
-_MOST_HELD = 200  # frames from one port, while its role is unknown
+_MOST_HELD = 200  # frames from one port, and floods for it, while its role is unknown
 _HOLD_INTERVAL = 20 * MILLISECOND
 _MOST_FLOODS_PER_SECOND = 300  # from one port
 _ECHO_TIME = SECOND
@@ -33,6 +33,7 @@ class Relay:
         self._roles = topology.roles
         self._pairs = pairs
         self._held: dict[SwitchPort, list[Frame]] = {}
+        self._owed: dict[SwitchPort, list[tuple[bytes, SwitchPort]]] = {}  # floods, and whence
         self._second = 0
         self._floods = Counter[SwitchPort]()  # in this second
         self._flooded: dict[int, SwitchPort] = {}  # where each recent frame came from, by its hash
@@ -63,6 +64,9 @@ class Relay:
         now = self._switches.now
         source = self._hosts.hear(frame, port, now)
         if source is None:
+            return
+        if self._pairs.is_exposed(port):
+            self._hold(frame, port)  # the answers to it would be captured
             return
         target = self._hosts.by_mac.get(frame.destination)
         if frame.is_multicast and frame.asks_for and frame.asks_for != frame.claims:
@@ -110,10 +114,29 @@ class Relay:
         self._floods[origin] += 1
         if self._floods[origin] > _MOST_FLOODS_PER_SECOND:
             return
+        self._send_flood(frame.data, origin, ports)
+        for port in self._roles.unknown_ports(now) if self._hosts.learning else ():
+            if port not in self._owed:
+                self._owed[port] = []
+                self._switches.tasks.start(self._flood_later(port))
+            if len(self._owed[port]) < _MOST_HELD:
+                self._owed[port].append((frame.data, origin))
+
+    async def _flood_later(self, port: SwitchPort) -> None:
+        """A host that has just been plugged in gets what was flooded while its port was probed."""
+        tasks = self._switches.tasks
+        while self._roles.role(port, tasks.now) is Role.UNKNOWN:
+            await tasks.sleep_until(tasks.now + _HOLD_INTERVAL)
+        for data, origin in self._owed.pop(port):
+            if self._roles.role(port, tasks.now) is Role.HOSTS:
+                self._send_flood(data, origin, [port])
+
+    def _send_flood(self, data: bytes, origin: SwitchPort, ports: Iterable[SwitchPort]) -> None:
+        now = self._switches.now
         self._expire(now)
-        self._flooded[hash(frame.data)] = origin
-        self._expiry.append((now + _ECHO_TIME, hash(frame.data)))
-        self._send(frame.data, (port for port in dict.fromkeys(ports) if port != origin))
+        self._flooded[hash(data)] = origin
+        self._expiry.append((now + _ECHO_TIME, hash(data)))
+        self._send(data, (port for port in dict.fromkeys(ports) if port != origin))
 
     def _is_echo(self, frame: Frame, port: SwitchPort) -> bool:
         """Whether this is a frame that we flooded, come back through something not yet found."""
@@ -134,7 +157,7 @@ class Relay:
 
     async def _release(self, port: SwitchPort) -> None:
         tasks = self._switches.tasks
-        while self._roles.role(port, tasks.now) is Role.UNKNOWN:
+        while self._roles.role(port, tasks.now) is Role.UNKNOWN or self._pairs.is_exposed(port):
             await tasks.sleep_until(tasks.now + _HOLD_INTERVAL)
         for frame in self._held.pop(port):
             self.receive(frame, port)

@@ -56,6 +56,9 @@ class PortRoles:
     def host_ports(self, now: int) -> list[SwitchPort]:
         return [port for port, since in self._hosts_from.items() if now >= since]
 
+    def unknown_ports(self, now: int) -> list[SwitchPort]:
+        return [port for port, since in self._hosts_from.items() if now < since]
+
     def ports_of(self, switch: str) -> set[int]:
         return {port.port for port in (*self._hosts_from, *self._links) if port.switch == switch}
 

@@ -2,7 +2,7 @@ import pytest
 
 from chronicle_ryu.controller.store.record import State
 from chronicle_ryu.model.units import MILLISECOND, SECOND
-from tests.support.simulated_hosts import LearningNetwork, Station
+from tests.support.simulated_hosts import BROADCAST, LearningNetwork, Station
 from tests.support.simulated_network import HOST_PORT
 
 GATEWAY = Station("leaf3", 3, HOST_PORT, ip="10.0.0.3")
@@ -47,6 +47,24 @@ def test_a_declared_flow_does_not_capture_a_pair_that_only_crosses_it(network, a
     network.apply("drain: spine2")
     assert network.talk(b, a)
     assert network.walk(b, a) == ("leaf2", "spine1", "leaf1")
+
+
+def test_a_default_route_does_not_take_the_first_packet_for_a_host_that_has_just_answered(
+    network, a
+):
+    apply_while(network, DEFAULT_ROUTE, lambda: True)
+    newcomer = Station("leaf2", 7)
+    announcement = newcomer.who_has(a.ip)
+    network.inject(newcomer.switch, newcomer.port, announcement)
+    network.run_until(lambda: (a.switch, a.port, announcement) in network.frames)
+    assert network.talk(a, newcomer)
+
+
+def test_a_default_route_does_not_take_a_dhcp_offer(network, a):
+    apply_while(network, DEFAULT_ROUTE, lambda: True)
+    client = Station("leaf2", 7, ip="0.0.0.0")
+    network.send(client, client.datagram(Station("", 0, mac=BROADCAST), 67, "255.255.255.255"))
+    assert network.talk(a, client, port=68, ip="10.1.0.7")
 
 
 def test_a_narrower_flow_comes_and_goes_without_a_gap_for_the_wider_ones_packets(a):

@@ -58,6 +58,13 @@ def test_the_first_packet_to_a_host_that_has_never_spoken_is_delivered(network, 
     assert ("leaf2", SPARE_PORT) in network.send(a, a.datagram(b))
 
 
+def test_a_host_that_has_just_been_plugged_in_misses_no_broadcast(network, a):
+    for up in False, True:
+        network.set_port("leaf2", SPARE_PORT, up)
+        network.run_for(20 * MILLISECOND)
+    assert network.send(a, a.who_has("10.9.9.9"), SECOND).count(("leaf2", SPARE_PORT)) == 1
+
+
 def test_no_host_can_take_a_declared_address():
     network = LearningNetwork(declared=True, host_macs=True).start()
     for thief in (Station("leaf2", 7, ip="10.0.0.1"), Station("leaf2", 7, mac="02:00:00:00:00:01")):
