@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from chronicle_ryu.model.errors import ChronicleError, InputError
     from chronicle_ryu.model.plan import Op, Plan, Status, Update
     from chronicle_ryu.model.scenario import Scenario
-    from chronicle_ryu.planning.verifier import Verdict
+    from chronicle_ryu.planning.verify.verifier import Verdict
 
 __all__ = [
     "ChronicleError",

@@ -10,8 +10,9 @@ from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.plan import Op, Plan, Status, Update
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.timing import Timing
-from chronicle_ryu.planning import planner, verifier
-from chronicle_ryu.planning.verifier import Verdict
+from chronicle_ryu.planning import planner
+from chronicle_ryu.planning.verify import verifier
+from chronicle_ryu.planning.verify.verifier import Verdict
 
 __all__ = [
     "ChronicleError",

@@ -9,9 +9,9 @@ from fractions import Fraction
 from chronicle_ryu.evaluation.topologies import MBPS, Topology
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Link, LinkId, Network
-from chronicle_ryu.planning.blocks import Route
-from chronicle_ryu.planning.steps import Steps
-from chronicle_ryu.planning.tracing import trace
+from chronicle_ryu.planning.traffic.blocks import Route
+from chronicle_ryu.planning.traffic.steps import Steps
+from chronicle_ryu.planning.traffic.tracing import trace
 
 _IDLE_CAPACITY = 1000 * MBPS
 _HORIZON = 3  # hidden flips fall within this many times the longest delay

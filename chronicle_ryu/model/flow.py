@@ -63,6 +63,7 @@ class Flow:
     # The source and the destination as they were, unless the configuration declares both.
     hosts: tuple[Host | None, Host] | None = None
     learnt: bool = False  # the controller made it, for two hosts that talk
+    always_via: tuple[str, ...] = ()  # the switches that every one of its packets must pass
 
     @property
     def moves(self) -> bool:

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import Any, Literal
 
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import LinkId
 
 PLAN_FORMAT = 1
+STAGED_FORMAT = 2  # of a plan with detours
 
 
 class Op(Enum):
@@ -74,6 +75,29 @@ class Conflict:
 
 
 @dataclass(frozen=True, slots=True)
+class WayOut:
+    """One change with which a refused reroute can go ahead. Each has been planned and verified."""
+
+    kind: Literal["buffer", "capacity", "demand", "detours", "overload"]
+    text: str  # completes "There is a plan with"
+    buffers: Mapping[LinkId, int] = field(default_factory=dict)  # the bytes that each link needs
+    extra_capacity: Mapping[LinkId, int] = field(default_factory=dict)
+    demands: Mapping[str, int] = field(default_factory=dict)  # the most that a flow may send
+    lost: Mapping[str, int] = field(default_factory=dict)  # bytes, by flow
+
+    def to_json(self) -> dict[str, Any]:
+        details = {
+            "buffers": [{"link": k.to_json(), "buffer_bytes": n} for k, n in self.buffers.items()],
+            "extra_capacity": [
+                {"link": link.to_json(), "extra_bps": n} for link, n in self.extra_capacity.items()
+            ],
+            "demands_bps": dict(self.demands),
+            "lost_bytes": dict(self.lost),
+        }
+        return {"kind": self.kind, "message": self.text} | {k: v for k, v in details.items() if v}
+
+
+@dataclass(frozen=True, slots=True)
 class Plan:
     """The planner's answer: the updates of a reroute with their times, or why there are none."""
 
@@ -85,6 +109,14 @@ class Plan:
     queues: tuple[Queue, ...] = ()  # one for each link at risk
     warnings: tuple[str, ...] = ()
     chosen: Mapping[str, Path] = field(default_factory=dict)  # the new paths that Chronicle picked
+    longest_wait: int = 0  # the most that queues add to any packet's trip
+    reordered: tuple[str, ...] = ()  # the flows whose packets may overtake one another
+    settles_at: int | None = 0  # when the last queue has emptied; None if one may never
+    # With detours, in place of `updates`. Each goes on from where the one before has ended, and
+    # its `chosen` has the path of every flow that it moves.
+    stages: tuple["Plan", ...] = ()
+    ways_out: tuple[WayOut, ...] = ()  # of a refusal
+    lost: Mapping[str, int] = field(default_factory=dict)  # bytes by flow, if it overloads a link
 
     @property
     def safe(self) -> bool:
@@ -109,6 +141,12 @@ class Plan:
         }
         if self.updates:
             document["queues"] = [queue.to_json() for queue in self.queues]
+            document["longest_wait_ns"] = self.longest_wait
+            document["reordered"] = list(self.reordered)
+        if self.lost:
+            document["lost_bytes"] = dict(self.lost)
+        if self.ways_out:
+            document["ways_out"] = [way.to_json() for way in self.ways_out]
         if self.reason is not None:
             document["reason"] = self.reason
         if self.conflict is not None:

@@ -11,11 +11,13 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
-from chronicle_ryu.planning import auto, pacing, paper, refusals, rescue, risk, robust
-from chronicle_ryu.planning.faults import TooFast, ViolationKind
+from chronicle_ryu.planning import refusals
 from chronicle_ryu.planning.problem import Board, Judged, Problem, Schedule, after_share
+from chronicle_ryu.planning.retiming import margins, pacing, rescue, robust
+from chronicle_ryu.planning.solvers import auto, paper
 from chronicle_ryu.planning.updates import updates_for
-from chronicle_ryu.planning.verifier import Verdict, verify
+from chronicle_ryu.planning.verify.verifier import Verdict, verify
+from chronicle_ryu.planning.verify.violations import TooFast, ViolationKind
 
 ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exactly}
 
@@ -123,7 +125,7 @@ class _Planner:
             if made.safe or (self.allow_overload and overloads_only):
                 return made
         if board.refuted:
-            from chronicle_ryu.planning.exact import explain
+            from chronicle_ryu.planning.solvers.exact import explain
 
             refusal = refusals.refuted(scenario, problem, board.conflict or explain(problem, soon))
             if self.advises_buffers and (buffers := self._buffers_that_would_do(scenario, soon)):
@@ -144,7 +146,7 @@ class _Planner:
         links = scenario.network.links
         a_second = {hop: link.capacity // 8 for hop, link in links.items() if not link.buffer}
         ample = _with_buffers(scenario, a_second)
-        if not a_second or not risk.absorbing_links(ample) or time.monotonic() >= deadline:
+        if not a_second or not margins.absorbing_links(ample) or time.monotonic() >= deadline:
             return {}
         planner = replace(self, allow_overload=False, watch=None, advises_buffers=False)
         queues = planner.plan(ample, after_share(deadline, 0.5)).queues
@@ -194,7 +196,7 @@ class _Planner:
     def _least_overload(
         self, problem: Problem, closest: Schedule | None, deadline: float
     ) -> Schedule | None:
-        from chronicle_ryu.planning.search import least_overload
+        from chronicle_ryu.planning.solvers.search import least_overload
 
         board = Board(deadline)
         if closest is not None and (excess := problem.excess(closest)) is not None:

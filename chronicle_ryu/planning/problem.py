@@ -14,11 +14,11 @@ from dataclasses import dataclass, field
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Conflict, Update
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.blocks import Route, carrying
-from chronicle_ryu.planning.faults import Overload
-from chronicle_ryu.planning.steps import Steps
-from chronicle_ryu.planning.tracing import trace
-from chronicle_ryu.planning.verifier import Verdict
+from chronicle_ryu.planning.traffic.blocks import Route, carrying
+from chronicle_ryu.planning.traffic.steps import Steps
+from chronicle_ryu.planning.traffic.tracing import trace
+from chronicle_ryu.planning.verify.verifier import Verdict
+from chronicle_ryu.planning.verify.violations import Overload
 
 Schedule = Mapping[Route, Mapping[str, int]]  # the time of each flip, by flow and switch
 Judged = tuple[tuple[Update, ...], Verdict]

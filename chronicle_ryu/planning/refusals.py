@@ -9,9 +9,9 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Conflict, Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list, format_rate, format_size
-from chronicle_ryu.planning.blocks import carrying
-from chronicle_ryu.planning.faults import Overload, TooFast, Violation
 from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.traffic.blocks import carrying
+from chronicle_ryu.planning.verify.violations import Overload, TooFast, Violation
 
 
 def dead_end(scenario: Scenario) -> Plan | None:

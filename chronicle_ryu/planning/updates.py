@@ -6,34 +6,61 @@ before the first flip; one that is added starts as soon as its links have room f
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning import risk
-from chronicle_ryu.planning.blocks import Route, differing_rules
 from chronicle_ryu.planning.problem import Schedule, from_zero
-from chronicle_ryu.planning.reach import reach
-from chronicle_ryu.planning.tracing import route_of
+from chronicle_ryu.planning.traffic.blocks import Route, differing_rules
+from chronicle_ryu.planning.traffic.tracing import route_of
+from chronicle_ryu.planning.verify.arrival_windows import Waits, reach, real_times
+from chronicle_ryu.planning.verify.queue_bounds import buffer_time, load_ceilings
+from chronicle_ryu.planning.verify.verifier import Verdict, verify
+from chronicle_ryu.planning.verify.windows import Windows, is_finite
 
 
-def updates_for(scenario: Scenario, schedule: Schedule) -> tuple[Update, ...]:
+class Judged(NamedTuple):
+    """A schedule, all of the updates that follow from it, and the verifier's word on them."""
+
+    schedule: Schedule
+    updates: tuple[Update, ...]
+    verdict: Verdict
+
+
+def judge(scenario: Scenario, schedule: Schedule) -> Judged:
+    schedule = from_zero(schedule)
+    updates = updates_for(scenario, schedule)
+    verdict = verify(scenario, updates)
+    if verdict.queues and not verdict.safe and any(not flow.old for flow in scenario.flows):
+        # The added flows may have come too soon for the queues that the others leave behind.
+        others = replace(scenario, flows=tuple(flow for flow in scenario.flows if flow.old))
+        alone = verify(others, updates_for(others, schedule))
+        if alone.safe and alone.settles_at:
+            updates = updates_for(scenario, schedule, admit_from=alone.settles_at)
+            verdict = verify(scenario, updates)
+    return Judged(schedule, updates, verdict)
+
+
+def updates_for(scenario: Scenario, schedule: Schedule, admit_from: int = 0) -> tuple[Update, ...]:
     """The adds, flips and deletes in order of time, with the first flip at 0."""
-    waits = risk.buffer_times(scenario.network) if risk.is_uncertain(scenario) else {}
+    links = scenario.network.links
+    waits = {k: Windows.always(buffer_time(link)) for k, link in links.items() if link.buffer}
     times = dict(from_zero(schedule))
-    times |= _admissions(scenario, times)
+    times |= _admissions(scenario, times, admit_from)
     updates = (u for route, at in times.items() for u in _updates(scenario, route, at, waits))
     order = {op: position for position, op in enumerate(Op)}
     return tuple(sorted(updates, key=lambda u: (u.at, order[u.op], u.switch, u.flow)))
 
 
 def _updates(
-    scenario: Scenario, route: Route, times: Mapping[str, int], waits: Mapping[LinkId, int]
+    scenario: Scenario, route: Route, times: Mapping[str, int], waits: Waits
 ) -> Iterator[Update]:
     arrivals, _ = reach(scenario, route, times, waits)
     for switch, op in differing_rules(route.flow).items():
         error = scenario.timing.error_at(switch)
-        moments = arrivals[switch].changes
+        moments = [at for w in real_times(arrivals[switch]).each for at in w[:2] if is_finite(at)]
         if switch in times:
             at = times[switch]
         elif op is Op.ADD:
@@ -43,7 +70,7 @@ def _updates(
         yield Update(route.flow.name, switch, op, at)
 
 
-def _admissions(scenario: Scenario, schedule: Schedule) -> Schedule:
+def _admissions(scenario: Scenario, schedule: Schedule, admit_from: int) -> Schedule:
     """When the first rule of each removed flow is deleted, and that of each added flow added."""
     network, timing = scenario.network, scenario.timing
     routes = [route_of(f, network) for f in scenario.flows if f.moves and not (f.old and f.new)]
@@ -52,13 +79,13 @@ def _admissions(scenario: Scenario, schedule: Schedule) -> Schedule:
     removed = [route for route in routes if route.flow.old]
     added = [route for route in routes if route.flow.new]
     links = {link for route in routes for link, _, _ in _entries(scenario, route)}
-    ceilings = {k: load.ceiling() for k, load in risk.loads(scenario, schedule, links).items()}
-    dawn = -max([timing.error, *timing.by_switch.values()])  # no flip lands before this
+    ceilings = load_ceilings(scenario, schedule, links)
+    earliest = -max([timing.error, *timing.by_switch.values()])  # no flip lands before this
 
     times = {}
     for route in removed:
         lead = (
-            min([dawn, *ceilings[link].changes]) - offset - error
+            min([earliest, *ceilings[link].changes]) - offset - error
             for link, offset, error in _entries(scenario, route)
         )
         times[route] = {route.flow.old.switches[0]: min(lead, default=0)}
@@ -68,13 +95,18 @@ def _admissions(scenario: Scenario, schedule: Schedule) -> Schedule:
             ceilings[link].initial += route.flow.demand
     clear = {
         link: max(
-            [dawn, *(s.end for s in load.above(network.links[link].capacity) if s.end is not None)]
+            [
+                earliest,
+                *(s.end for s in load.above(network.links[link].capacity) if s.end is not None),
+            ]
         )
         for link, load in ceilings.items()
     }
     for route in added:
         lag = (clear[link] - offset + error for link, offset, error in _entries(scenario, route))
-        times[route] = {route.flow.new.switches[0]: max([0, *lag])}
+        times[route] = {
+            route.flow.new.switches[0]: max([admit_from and admit_from - earliest, *lag])
+        }
     return times
 
 

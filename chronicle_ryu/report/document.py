@@ -13,9 +13,9 @@ from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Plan
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.blocks import Route, carrying
-from chronicle_ryu.planning.steps import Steps
-from chronicle_ryu.planning.tracing import Trace, route_of, trace
+from chronicle_ryu.planning.traffic.blocks import Route, carrying
+from chronicle_ryu.planning.traffic.steps import Steps
+from chronicle_ryu.planning.traffic.tracing import Trace, route_of, trace
 from chronicle_ryu.report import wording
 
 PICTURE_FORMAT = 1

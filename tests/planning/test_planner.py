@@ -8,11 +8,11 @@ from chronicle_ryu.config import load_scenario
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.plan import Op, Status
-from chronicle_ryu.planning.dependencies import DependencyGraph
-from chronicle_ryu.planning.extended import ExtendedNetwork
 from chronicle_ryu.planning.planner import plan
 from chronicle_ryu.planning.problem import Problem
-from chronicle_ryu.planning.verifier import verify
+from chronicle_ryu.planning.solvers.paper.dependencies import DependencyGraph
+from chronicle_ryu.planning.solvers.paper.extended import ExtendedNetwork
+from chronicle_ryu.planning.verify.verifier import verify
 from tests.support.random_scenarios import random_scenario, scenario_of
 from tests.support.simulation import simulate
 

@@ -4,10 +4,10 @@ from random import Random
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.timing import Timing
-from chronicle_ryu.planning.faults import ViolationKind
 from chronicle_ryu.planning.problem import Problem
 from chronicle_ryu.planning.updates import updates_for
-from chronicle_ryu.planning.verifier import verify
+from chronicle_ryu.planning.verify.verifier import verify
+from chronicle_ryu.planning.verify.violations import ViolationKind
 from tests.support.random_scenarios import scenario_of
 from tests.support.simulation import simulate
 from tests.support.uncertain import uncertain_scenario, with_errors
@@ -99,7 +99,7 @@ def test_with_dead_links_and_flows_that_come_and_go_the_verifier_agrees_with_the
     safe = 0
     for seed in range(150):
         random = Random(seed)
-        scenario = with_errors(uncertain_scenario(random), delay_error=0)
+        scenario = with_errors(uncertain_scenario(random, buffer=None), delay_error=0)
         taken = {link for flow in scenario.flows for link in flow.new.links}
         if spare := [link for link in scenario.network.links if link not in taken]:
             scenario = cut(scenario, *random.choice(spare)[:2])

@@ -28,7 +28,7 @@ from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MICROSECOND, SECOND
 from chronicle_ryu.openflow.codec import Dialect
-from chronicle_ryu.planning.verifier import verify
+from chronicle_ryu.planning.verify.verifier import verify
 from tests.support.ext340 import MODELS
 
 CASES = Path(__file__).parents[1] / "cases"

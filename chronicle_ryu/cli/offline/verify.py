@@ -10,7 +10,7 @@ from chronicle_ryu.cli.output.printing import counted, print_json, print_lines, 
 from chronicle_ryu.config import load_plan, load_scenario
 from chronicle_ryu.config.syntax.document import without_collection
 from chronicle_ryu.model.timing import Timing
-from chronicle_ryu.planning.verifier import Verdict, verify
+from chronicle_ryu.planning.verify.verifier import Verdict, verify
 
 
 @click.command("verify")

@@ -384,6 +384,26 @@ components:
             type: object
             required: [link, queue_bytes, buffer_bytes]
             properties: {link: *link, queue_bytes: *number, buffer_bytes: *number}
+        longest_wait_ns: {type: integer, description: The most that queues add to a packet's trip.}
+        reordered: {<<: *texts, description: The flows whose packets may overtake one another.}
+        lost_bytes: &by-flow {type: object, additionalProperties: *number}
+        ways_out:
+          type: array
+          description: Of a refusal. Each has been planned and verified.
+          items:
+            type: object
+            required: [kind, message]
+            properties:
+              kind: {enum: [buffer, capacity, demand, detours, overload]}
+              message: *text
+              buffers:
+                type: array
+                items: {type: object, properties: {link: *link, buffer_bytes: *number}}
+              extra_capacity:
+                type: array
+                items: {type: object, properties: {link: *link, extra_bps: *number}}
+              demands_bps: *by-flow
+              lost_bytes: *by-flow
         conflict:
           type: object
           required: [flows, links, extra_capacity]

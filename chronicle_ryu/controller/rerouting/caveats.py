@@ -15,7 +15,7 @@ from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list, format_rate, format_size
-from chronicle_ryu.planning.blocks import carrying
+from chronicle_ryu.planning.traffic.blocks import carrying
 
 _MOST_NAMES = 4
 

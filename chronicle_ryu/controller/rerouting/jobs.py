@@ -16,10 +16,10 @@ from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.baselines import Ordering, ordering
-from chronicle_ryu.planning.blocks import carrying
 from chronicle_ryu.planning.paths.graph import members
 from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
+from chronicle_ryu.planning.traffic.blocks import carrying
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.planning.baselines import Flip
-from chronicle_ryu.planning.blocks import Fork, Route, differing_rules
-from chronicle_ryu.planning.envelope import backlog
-from chronicle_ryu.planning.risk import BYTE
-from chronicle_ryu.planning.steps import Span, Steps
-from chronicle_ryu.planning.tracing import route_of, trace
+from chronicle_ryu.planning.traffic.blocks import Fork, Route, differing_rules
+from chronicle_ryu.planning.traffic.envelope import backlog
+from chronicle_ryu.planning.traffic.loads import BYTE
+from chronicle_ryu.planning.traffic.steps import Span, Steps
+from chronicle_ryu.planning.traffic.tracing import route_of, trace
 
 BUFFER_TIME = MILLISECOND  # each link can queue what it sends in this time: 125 KB per Gbps
 # Where each step of utilisation over time starts. They widen, as some schemes take seconds.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.baselines.rounds import downstream_first, open_legs
-from chronicle_ryu.planning.blocks import Leg, Route
+from chronicle_ryu.planning.traffic.blocks import Leg, Route
 
 
 class _Use(NamedTuple):

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Set
 
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.baselines.base import Flip, Ordering, slack
-from chronicle_ryu.planning.blocks import Fork, Leg, Route
+from chronicle_ryu.planning.traffic.blocks import Fork, Leg, Route
 
 
 class NodeOrdering(Ordering):

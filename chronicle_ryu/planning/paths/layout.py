@@ -17,9 +17,9 @@ from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.goals import FlowGoal
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.blocks import carrying
 from chronicle_ryu.planning.paths.graph import Graph, Price, Wish, members
 from chronicle_ryu.planning.paths.rivals import Rivals
+from chronicle_ryu.planning.traffic.blocks import carrying
 
 Limits = Mapping[LinkId, int]
 

@@ -2,7 +2,7 @@ import pytest
 
 from chronicle_ryu.controller.store.record import Scheme, State
 from chronicle_ryu.model.units import MILLISECOND, SECOND
-from chronicle_ryu.planning.faults import ViolationKind
+from chronicle_ryu.planning.verify.violations import ViolationKind
 from tests.support.simulated_network import HOST_PORT, SimulatedNetwork, case, record
 
 UNTIMED = [Scheme.TPP, Scheme.NOP, Scheme.DIONYSUS]

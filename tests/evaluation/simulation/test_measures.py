@@ -16,11 +16,11 @@ from chronicle_ryu.model.flow import NO_PATH
 from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.units import MILLISECOND as MS
 from chronicle_ryu.planning.baselines import Flip, ordering
-from chronicle_ryu.planning.blocks import Route, differing_rules
-from chronicle_ryu.planning.faults import ViolationKind
-from chronicle_ryu.planning.steps import Span, Steps
-from chronicle_ryu.planning.tracing import trace
-from chronicle_ryu.planning.verifier import verify
+from chronicle_ryu.planning.traffic.blocks import Route, differing_rules
+from chronicle_ryu.planning.traffic.steps import Span, Steps
+from chronicle_ryu.planning.traffic.tracing import trace
+from chronicle_ryu.planning.verify.verifier import verify
+from chronicle_ryu.planning.verify.violations import ViolationKind
 from tests.support.random_scenarios import random_scenario, scenario_of
 
 _FAR = {Op.ADD: -(10**12), Op.DELETE: 10**12}

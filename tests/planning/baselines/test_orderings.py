@@ -11,8 +11,8 @@ from chronicle_ryu.model.flow import NO_PATH
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.planning.baselines import SCHEMES, Flip, ordering
 from chronicle_ryu.planning.baselines.rounds import rounds
-from chronicle_ryu.planning.blocks import Route
 from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.traffic.blocks import Route
 from tests.support.random_scenarios import random_scenario, scenario_of
 
 

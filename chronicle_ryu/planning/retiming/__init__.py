@@ -1,0 +1,1 @@
+"""Adjusting a schedule for errors, paces and dead links."""

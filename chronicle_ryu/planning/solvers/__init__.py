@@ -1,0 +1,1 @@
+"""The algorithms that choose the times of the flips."""

@@ -1,0 +1,54 @@
+"""The resource dependency graph: the paper's Algorithms 1, 3 and 4.
+
+A block has an edge from each link of its old leg, and an edge to each link of its new leg, so
+the legs themselves serve as the edges. Each link has its residual capacity.
+"""
+
+from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.solvers.paper.extended import ExtendedNetwork
+from chronicle_ryu.planning.traffic.blocks import Fork, Route
+
+Block = tuple[Route, Fork]
+
+
+class DependencyGraph:
+    def __init__(self, problem: Problem) -> None:
+        """Algorithm 1. Residuals accumulate over all flows; the room is net of those that stay."""
+        self._residual = dict(problem.room)
+        self._blocks: dict[Block, None] = {}
+        for route in problem.routes:
+            for link in route.flow.old.links:
+                self._residual[link] -= route.flow.demand
+            # Where paths cross, a flip affects the other blocks too, so none is independent.
+            if not route.crosses:
+                self._blocks.update(((route, fork), None) for fork in route.blocks)
+
+    def independent_blocks(self) -> list[Block]:
+        """Algorithm 3: the blocks for which every link of the new leg has room."""
+        return [block for block in self._blocks if self._fits(block)]
+
+    def update(self, block: Block, at: int, extended: ExtendedNetwork) -> int | None:
+        """Algorithm 4, for one block. Return how long its packets take to drain, or None.
+
+        Residuals cannot show new packets catching up with old ones further on, so the
+        time-extended network has the last word.
+        """
+        route, fork = block
+        if not self._fits(block):
+            return None
+        flips = extended.flips[route]
+        extended.schedule({route: {**flips, fork.switch: at}})
+        if extended.overloads:
+            extended.schedule({route: flips})
+            return None
+        del self._blocks[block]
+        for link, _ in fork.old.hops:
+            self._residual[link] += route.flow.demand
+        for link, _ in fork.new.hops:
+            self._residual[link] -= route.flow.demand
+        onward = route.forks[fork.new.end - 1 :]
+        return sum(max(later.old.delay, later.new.delay) for later in onward)
+
+    def _fits(self, block: Block) -> bool:
+        route, fork = block
+        return all(self._residual[link] >= route.flow.demand for link, _ in fork.new.hops)

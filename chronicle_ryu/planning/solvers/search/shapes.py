@@ -1,0 +1,133 @@
+"""What a flow puts on the links, given the times between its flips.
+
+Starting all of a flow's flips later only delays its streams, and cannot make a loop. So a flow is
+traced once for each *shape*, and from then on is a few *edges*: moments at which one more or one
+fewer copy of it enters a link. A flow with one block has one shape.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from chronicle_ryu.planning.solvers.search.frame import Array, Frame
+from chronicle_ryu.planning.solvers.search.openings import Times, openings
+from chronicle_ryu.planning.traffic.blocks import Route
+from chronicle_ryu.planning.traffic.steps import Steps
+
+_REMEMBERED_LINKS = 1000  # for each flow, over all its shapes
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Shape:
+    times: Times  # the earliest is 0
+    length: int
+    streams: dict[int, Steps]  # by the link's number
+    # A row for each edge: its link's first key, its time, its link's lane (the place in the flow's
+    # own list), the demand if it rises or minus that if it falls, and the load on its higher side.
+    edges: Array
+    levels: Array  # a row for each step of the flow's own load: lane * span + time, and the load
+
+
+class Mover:
+    """A flow, the shape that it has now, and when that starts."""
+
+    __slots__ = ("_frame", "_reach", "_shapes", "links", "route", "shape", "start")
+    shape: Shape
+
+    def __init__(self, frame: Frame, route: Route) -> None:
+        self._frame = frame
+        self._shapes: dict[Times, Shape | None] = {}
+        self._reach: dict[int, tuple[int, int]] | None = None
+        self.route = route
+        used = map(frame.links.get, route.flow.old.links + route.flow.new.links)
+        self.links = [link for link in dict.fromkeys(used) if link is not None]
+        self.start = 0
+
+    @property
+    def times(self) -> list[int]:
+        return [self.start + at for at in self.shape.times]
+
+    def flips(self, times: Sequence[int]) -> dict[str, int]:
+        return {block.switch: at for block, at in zip(self.route.blocks, times, strict=True)}
+
+    def shaped(self, times: Sequence[int]) -> Shape | None:
+        """None if packets would loop."""
+        first = min(times, default=0)
+        key = tuple(at - first for at in times)
+        if key not in self._shapes:
+            if len(self._shapes) * (len(self.links) + 1) > _REMEMBERED_LINKS:
+                self._shapes.clear()
+            self._shapes[key] = self._trace(key)
+        return self._shapes[key]
+
+    def opening(self) -> Shape:
+        """The opening that overloads least by itself, and then the shortest."""
+        shapes = []
+        for times in openings(self.route):
+            if shape := self.shaped(times):
+                if not self._excess(shape):
+                    return shape
+                shapes.append(shape)
+        return min(shapes, key=lambda shape: (self._excess(shape), shape.length))
+
+    def could_leave(self, link: int, at: int, limit: int) -> bool:
+        """Whether the flow is on a link at some moment, and other flips might keep it off."""
+        stream = self.shape.streams[link]
+        if not stream.value(at - self.start):
+            return False
+        if len(self.shape.times) == 1:
+            return any(at - limit < edge <= at for edge in stream.changes)
+        if self.route.crosses:
+            return True
+        if self._reach is None:
+            self._reach = _reach(self._frame, self.route)
+        soonest, latest = self._reach.get(link, (at + 1, 0))
+        return soonest <= at < latest + limit
+
+    def _excess(self, shape: Shape) -> int:
+        demand, rooms = self.route.flow.demand, self._frame.rooms
+        return sum(s.excess(rooms[link] // (demand or 1)) for link, s in shape.streams.items())
+
+    def _trace(self, times: Times) -> Shape | None:
+        frame, demand = self._frame, self.route.flow.demand
+        frame.check()
+        traced = frame.problem.streams(self.route, self.flips(times))
+        if traced is None:
+            return None
+        streams = {frame.links[link]: s for link, s in traced.items() if link in frame.links}
+        edges: list[int] = []
+        levels: list[int] = []
+        for lane, link in enumerate(self.links):
+            stream = streams.setdefault(link, Steps())
+            level = stream.initial
+            levels += lane * frame.span - frame.horizon, level * demand
+            for at, change in sorted(stream.changes.items()):
+                at += frame.lead
+                low, high = sorted((level, level + change))
+                rise = demand if change > 0 else -demand
+                for copies in range(low + 1, high + 1):
+                    edges += link * frame.span, at, lane, rise, copies * demand
+                level += change
+                levels += lane * frame.span + at, level * demand
+        return Shape(
+            times,
+            max(times, default=0),
+            streams,
+            frame.array(edges).reshape(-1, 5),
+            frame.array(levels).reshape(-1, 2),
+        )
+
+
+def _reach(frame: Frame, route: Route) -> dict[int, tuple[int, int]]:
+    """The least and most time from a flip to its effect on each link, if paths do not cross."""
+    reach = {}
+    soonest = latest = 0
+    for fork in route.forks[route.forks.index(route.blocks[0]) :]:
+        if fork.old != fork.new:
+            soonest = 0
+        for link, offset in fork.old.hops + fork.new.hops:
+            if link in frame.links:
+                guard = abs(frame.problem.guards.get(link, 0))
+                reach[frame.links[link]] = soonest + offset - guard, latest + offset + guard
+        soonest += min(fork.old.delay, fork.new.delay)
+        latest += max(fork.old.delay, fork.new.delay)
+    return reach

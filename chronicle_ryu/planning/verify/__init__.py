@@ -1,0 +1,12 @@
+"""Whether a plan is safe, whoever made it.
+
+verifier         the one rule, and the verdict
+violations       the ways in which a plan can break it
+update_list      whether the updates are the rules that differ
+effects          the waits and the reordering that a plan may cause
+queue_bounds     every link's longest queue under errors, followed downstream
+backlog          one link's queue
+inexact_load     one link's load under errors
+arrival_windows  when a packet can be at each switch: loops, missing rules and waypoints
+windows          stretches of time, each with a delay
+"""

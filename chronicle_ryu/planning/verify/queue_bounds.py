@@ -1,0 +1,290 @@
+"""Bound every link's queue, whatever the errors, with each queue followed downstream.
+
+A queue makes packets late. They may then meet a later flip that they would have missed, and they
+reach their next links in a burst, which may queue there in its turn. So the bounds are found in
+rounds: each takes the waits of the one before, until they no longer grow.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count, pairwise
+from typing import NamedTuple
+
+from chronicle_ryu.model.flow import Path
+from chronicle_ryu.model.network import Link, LinkId
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.planning.traffic.blocks import Fork, Leg, Route, carrying
+from chronicle_ryu.planning.traffic.loads import BYTE, loads_before, staying_loads
+from chronicle_ryu.planning.traffic.steps import Steps
+from chronicle_ryu.planning.traffic.tracing import walk
+from chronicle_ryu.planning.verify.arrival_windows import Waits, either_side, over, real_times
+from chronicle_ryu.planning.verify.backlog import Inflow, backlog, rounded_up
+from chronicle_ryu.planning.verify.inexact_load import InexactLoad, bundle_of
+from chronicle_ryu.planning.verify.windows import FOREVER, Windows
+
+Times = Mapping[Route, Mapping[str, int]]
+
+_ROUNDS_IN_DETAIL = 10  # after these, a queue that still changes is taken to last for ever
+
+
+class QueueBounds(NamedTuple):
+    """The most that can queue at each link, and the waits that follow from it."""
+
+    sizes: dict[LinkId, int]  # in bytes
+    waits: Waits
+
+
+def bound_queues(scenario: Scenario, times: Times) -> QueueBounds:
+    traffic = _Traffic(scenario, times)
+    sizes: dict[LinkId, int] = {}
+    waits: dict[LinkId, Windows] = {}
+    stale: Iterable[LinkId] = traffic.crowded
+    for number in count():
+        longer = set()
+        for link in stale:
+            sizes[link], found = traffic.queue(link)
+            known = waits.get(link, Windows())
+            found = Windows.covering(found.each + known.each)
+            if number >= _ROUNDS_IN_DETAIL and found != known:
+                found = _for_ever(found, known)
+            if found and found != waits.get(link):
+                waits[link] = found
+                longer.add(link)
+        if not longer:
+            break
+        stale = traffic.hold_up(longer, waits)
+    return QueueBounds({link: size for link, size in sizes.items() if size}, waits)
+
+
+def _for_ever(found: Windows, known: Windows) -> Windows:
+    """Let whatever has grown last for ever, so that it cannot go on creeping later."""
+    grown = [(start, FOREVER, wait) for start, end, wait in set(found.each) - set(known.each)]
+    return Windows.covering(found.each + grown)
+
+
+def load_ceilings(scenario: Scenario, times: Times, links: Iterable[LinkId]) -> dict[LinkId, Steps]:
+    """The most that these links can carry at each moment, if no packet waits in a queue."""
+    traffic = _Traffic(scenario, times, set(links))
+    return {link: traffic.load(link).ceiling() for link in traffic.crowded}
+
+
+def buffer_time(link: Link) -> int:
+    """How long the link takes to empty its buffer."""
+    return -(-(link.buffer or 0) * BYTE // max(1, link.capacity))
+
+
+def crowded_links(scenario: Scenario, routes: Iterable[Route]) -> list[LinkId]:
+    """The links of `routes` that would be overloaded if packets came by every walk at once."""
+    network = scenario.network
+    staying, most = staying_loads(network, scenario.flows), Counter[LinkId]()
+    for route in routes:
+        for link in dict.fromkeys(route.flow.old.links + route.flow.new.links):
+            most[link] += route.flow.demand << len(route.blocks)
+    return [k for k, load in most.items() if load + staying[k] > network.links[k].capacity]
+
+
+@dataclass(slots=True)
+class _Packets:
+    """Some of one flow's packets, at one point of their way."""
+
+    load: InexactLoad = field(default_factory=InexactLoad)  # in copies of the flow's demand
+    windows: Windows = field(default_factory=Windows)
+
+    def add(self, other: "_Packets", delay: int = 0) -> None:
+        self.load.add(other.load, delay)
+        self.windows.add(other.windows, delay)
+
+
+class _Arriving(dict[LinkId | None, _Packets]):
+    """Packets at a switch, by the link that they came over."""
+
+    def add(self, other: "_Arriving", delay: int) -> None:
+        for link, packets in other.items():
+            self.setdefault(link, _Packets()).add(packets, delay)
+
+    def together(self) -> _Packets:
+        if len(self) == 1:
+            return next(iter(self.values()))
+        packets = _Packets()
+        for each in self.values():
+            packets.add(each)
+        return packets
+
+
+class _Entry(NamedTuple):
+    """Some of one flow's packets as they enter a link, `offset` later than they are timed."""
+
+    load: InexactLoad
+    by_inlet: Mapping[LinkId | None, _Packets]  # the same; None for those that come from a host
+    offset: int
+    demand: int
+
+
+class _Traffic:
+    """What enters each link, under the waits that are known so far."""
+
+    def __init__(self, scenario: Scenario, times: Times, links: Set[LinkId] | None = None) -> None:
+        self._scenario, self._times = scenario, times
+        self._links = scenario.network.links
+        self._staying = staying_loads(scenario.network, scenario.flows)
+        self._before = loads_before(scenario.network, scenario.flows)
+        self.crowded = crowded_links(scenario, times) if links is None else list(links)
+        self._entries: dict[LinkId, dict[Route | Path, list[_Entry]]] = defaultdict(dict)
+        self._followed: set[Route] = set()
+        self._users: dict[LinkId, list[Route]] = defaultdict(list)
+        for route in times:
+            for link in dict.fromkeys(route.flow.old.links + route.flow.new.links):
+                self._users[link].append(route)
+
+    @cached_property
+    def _paths(self) -> Mapping[Path, int]:
+        """The demand that stays on each path."""
+        paths = Counter[Path]()
+        for flow in self._scenario.flows:
+            if not flow.moves:
+                paths[flow.old] += flow.demand
+        return paths
+
+    @cached_property
+    def _turns(self) -> Mapping[tuple[LinkId | None, LinkId], int]:
+        """The same for each link and the one after it."""
+        turns = Counter[tuple[LinkId | None, LinkId]]()
+        for path, demand in self._paths.items():
+            turns.update(dict.fromkeys(pairwise(carrying(path, self._scenario.network)), demand))
+        return turns
+
+    def load(self, link: LinkId) -> InexactLoad:
+        load = InexactLoad(self._staying[link])
+        for sender, entries in self._entries_at(link).items():
+            for entry in entries if isinstance(sender, Route) else ():
+                load.add(entry.load, entry.offset, entry.demand)
+        return load
+
+    def queue(self, name: LinkId) -> tuple[int, Windows]:
+        """The most bytes that can wait at a link, and how long a packet may have to."""
+        link, capacity, load = self._links[name], self._capacity(name), self.load(name)
+        undisturbed, inflows = self._inflows(name, load)
+        late = Steps()
+        for inflow in inflows:
+            late.add(inflow.late)
+        peak = load.queue(capacity) + max((span.peak for span in late.above(0)), default=0)
+        # A link that starts overloaded may stay so, but its buffer is full already.
+        room = buffer_time(link) if capacity == link.capacity else 0
+        waits = Windows()
+        if peak and (room or inflows):
+            in_detail = backlog(undisturbed.ceiling(), inflows, capacity)
+            peak, waits = min(peak, in_detail.peak), in_detail.waits
+        longest = min(rounded_up(-(-peak // max(1, capacity))), rounded_up(room))
+        return -(-peak // BYTE), waits.least(Windows.always(longest)) if longest else Windows()
+
+    def hold_up(self, links: Set[LinkId], waits: Waits) -> list[LinkId]:
+        """Follow afresh all that passes these links. Returns the links where that matters."""
+        changed = set()
+        for route in {
+            route: None for link in sorted(links, key=str) for route in self._users[link]
+        }:
+            changed |= self._follow(route, waits)
+        for path, demand in self._paths.items():
+            if not links.isdisjoint(path.links):
+                changed |= self._follow_steady(path, demand, waits)
+        return [link for link in self._links if link in changed]
+
+    def _entries_at(self, link: LinkId) -> Mapping[Route | Path, list[_Entry]]:
+        for route in self._users[link]:
+            if route not in self._followed:
+                self._follow(route, {})
+        return self._entries[link]
+
+    def _capacity(self, link: LinkId) -> int:
+        return max(self._links[link].capacity, self._before[link])
+
+    def _inflows(self, name: LinkId, whole: InexactLoad) -> tuple[InexactLoad, list[Inflow]]:
+        """The load that has waited nowhere, and what comes over each link that some of has."""
+        entries = [entry for each in self._entries[name].values() for entry in each]
+        late: dict[LinkId | None, Steps] = defaultdict(Steps)
+        for entry in entries:
+            for previous, packets in entry.by_inlet.items():
+                if packets.windows.longest:
+                    copies = max((span.peak for span in packets.load.ceiling().above(0)), default=0)
+                    behind = real_times(packets.windows).as_steps()
+                    late[previous].add(behind, entry.offset, entry.demand * copies)
+        if not late:
+            return whole, []
+        usual = {previous: InexactLoad(self._turns[previous, name]) for previous in late}
+        undisturbed = InexactLoad(-sum(load.initial for load in usual.values()))
+        undisturbed.add(whole)
+        for sender, each in self._entries[name].items():
+            for entry in each if isinstance(sender, Route) else ():
+                if not usual.keys().isdisjoint(entry.by_inlet):
+                    undisturbed.add(entry.load, entry.offset, -entry.demand)
+                    for previous, packets in entry.by_inlet.items():
+                        part = usual.get(previous, undisturbed)
+                        part.add(packets.load, entry.offset, entry.demand)
+        return undisturbed, [
+            Inflow(usual[k].ceiling(), late[k], self._capacity(k)) for k in late if k is not None
+        ]
+
+    def _follow(self, route: Route, waits: Waits) -> set[LinkId]:
+        """Returns the links that the flow now enters otherwise than before."""
+        flow, times, timing = route.flow, self._times[route], self._scenario.timing
+        entries: dict[LinkId, list[_Entry]] = defaultdict(list)
+
+        def split(fork: Fork, packets: _Packets) -> tuple[_Packets, _Packets]:
+            at, error = times.get(fork.switch), timing.error_at(fork.switch)
+            if at is None:
+                return packets, _Packets()
+            bundle = bundle_of(timing, flow, fork.switch, at)
+            before, after = packets.load.split(at, bundle)
+            crossing = (
+                late
+                for start, end, late in packets.windows.each
+                if start < at + error and end + late > at - error
+            )
+            if late := max(crossing, default=0):
+                after = packets.load.split(at - late, bundle)[1]
+            early, later = either_side(packets.windows, at, error) if waits else (Windows(),) * 2
+            return _Packets(before, early), _Packets(after, later)
+
+        def cross(fork: Fork, arriving: _Arriving) -> Iterator[tuple[Leg, _Arriving]]:
+            sides = split(fork, arriving.together())
+            by_inlet = {
+                k: split(fork, p) if len(arriving) > 1 else sides for k, p in arriving.items()
+            }
+            for side, leg in enumerate((fork.old, fork.new)):
+                load, windows = sides[side].load, sides[side].windows
+                if not (load.initial or load.parts):
+                    continue
+                entering = {previous: parts[side] for previous, parts in by_inlet.items()}
+                for name, offset in leg.hops:
+                    entries[name].append(_Entry(load, entering, offset, flow.demand))
+                    link = self._links[name]
+                    load = load.over(name, link.delay_error) if link.delay_error else load
+                    windows = over(link, windows, waits.get(name), offset) if waits else windows
+                    entering = {name: _Packets(load, windows)}
+                yield leg, _Arriving(entering)
+
+        source = _Packets(InexactLoad(1), Windows.always() if waits else Windows())
+        walk(route, _Arriving({None: source}), cross)
+        self._followed.add(route)
+        return self._replace(route, entries)
+
+    def _follow_steady(self, path: Path, demand: int, waits: Waits) -> set[LinkId]:
+        entries, one, windows, offset = {}, InexactLoad(1), Windows.always(), 0
+        previous: LinkId | None = None
+        for name in carrying(path, self._scenario.network):
+            entries[name] = [_Entry(one, {previous: _Packets(one, windows)}, offset, demand)]
+            windows = over(self._links[name], windows, waits.get(name), offset)
+            offset, previous = offset + (self._links[name].delay or 0), name
+        return self._replace(path, entries)
+
+    def _replace(self, sender: Route | Path, entries: Mapping[LinkId, list[_Entry]]) -> set[LinkId]:
+        changed = set()
+        for link, fresh in entries.items():
+            before, self._entries[link][sender] = self._entries[link].get(sender), fresh
+            if before != fresh and any(
+                p.windows.longest for entry in fresh for p in entry.by_inlet.values()
+            ):
+                changed.add(link)
+        return changed
