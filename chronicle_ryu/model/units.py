@@ -1,6 +1,6 @@
 """Units, and how quantities are shown to people."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 MICROSECOND = 1_000
 MILLISECOND = 1_000_000
@@ -30,6 +30,13 @@ def format_list(words: Iterable[object], most: int = 8) -> str:
         items[most - 1 :] = [f"{len(items) - most + 1} more"]
     all_but_last, last = ", ".join(items[:-1]), "".join(items[-1:])
     return " and ".join(part for part in (all_but_last, last) if part)
+
+
+def format_losses(lost: Mapping[str, int]) -> str:
+    """Bytes by flow, as "3 KB of a", or "5 KB: 3 KB of a and 2 KB of b"."""
+    worst_first = sorted(lost, key=lambda name: -lost[name])
+    shares = format_list((f"{format_size(lost[name])} of {name}" for name in worst_first), most=4)
+    return f"{format_size(sum(lost.values()))}: {shares}" if len(lost) > 1 else shares
 
 
 def _scaled(value: int, units: tuple[str, ...]) -> str:

@@ -8,7 +8,7 @@ from typing import Protocol
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Plan, WayOut
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_list, format_rate, format_size
+from chronicle_ryu.model.units import format_list, format_losses, format_rate, format_size
 from chronicle_ryu.planning.problem import Problem, Schedule
 from chronicle_ryu.planning.updates import judge
 from chronicle_ryu.planning.verify.verifier import Verdict
@@ -41,19 +41,9 @@ def ways_out(
     if (staged := replan(detours=True)) and staged.safe:
         found.append(WayOut("detours", f"--detours, in {len(staged.stages)} stages"))
     if (lossy := replan(allow_overload=True)) and lossy.updates:
-        found.append(
-            WayOut("overload", f"--allow-overload, {describe(lossy.lost)}", lost=lossy.lost)
-        )
+        cost = format_losses(lossy.lost) or "nothing if every flip is on time"
+        found.append(WayOut("overload", f"--allow-overload, which loses {cost}", lost=lossy.lost))
     return tuple(found)
-
-
-def describe(lost: Mapping[str, int]) -> str:
-    if not lost:
-        return "which loses nothing if every flip is on time"
-    worst_first = sorted(lost, key=lambda name: -lost[name])
-    shares = format_list((f"{format_size(lost[name])} of {name}" for name in worst_first), most=4)
-    total = f"{format_size(sum(lost.values()))}: " if len(lost) > 1 else ""
-    return f"which loses {total}{shares}"
 
 
 def _more_buffer(

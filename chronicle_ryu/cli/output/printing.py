@@ -9,7 +9,7 @@ import click
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Op, Status
-from chronicle_ryu.model.units import format_duration, format_list, format_size
+from chronicle_ryu.model.units import format_duration, format_list, format_losses, format_size
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -58,12 +58,22 @@ def counted(number: int, noun: str) -> str:
 def print_schedule(plan_json: dict[str, Any]) -> None:
     """Print what Plan.to_json() holds: a summary, and the updates by time and switch."""
     out = console()
-    status, updates = Status(plan_json["status"]), plan_json["updates"]
+    status, updates = Status(plan_json["status"]), plan_json.get("updates", [])
     for warning in plan_json.get("warnings", ()):
         print_warning(warning)
+    if stages := plan_json.get("stages"):
+        out.print(f"Safe plan, with detours, in {len(stages)} stages.", style="bold green")
+        for number, stage in enumerate(stages, 1):
+            after = ", once the one before has drained" if number > 1 else ""
+            out.print(f"\nStage {number}{after}:", style="bold")
+            _print_steps(stage)
+        return
     if status in (Status.UNKNOWN, Status.INFEASIBLE):
         verb = "was found" if status is Status.UNKNOWN else "exists"
         out.print(f"No safe plan {verb}: {plan_json['reason']}", soft_wrap=True)
+        if ways_out := plan_json.get("ways_out"):
+            click.echo("\nThere is a plan with any one of these:")
+            print_lines(f"  {way['message']}" for way in ways_out)
         return
     if not updates and status is Status.UNSAFE:
         out.print(f"UNSAFE: {plan_json['reason']}", style="bold red", soft_wrap=True)
@@ -83,6 +93,13 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
     out.print(
         summary, style="bold red" if status is Status.UNSAFE else "bold green", soft_wrap=True
     )
+    if lost := plan_json.get("lost_bytes"):
+        click.echo(f"It loses {format_losses(lost)}.")
+    _print_steps(plan_json)
+
+
+def _print_steps(plan_json: dict[str, Any]) -> None:
+    out, updates = console(), plan_json["updates"]
     ops = Counter(Op(update["op"]) for update in updates)
     out.print(
         f"{counted(len({update['flow'] for update in updates}), 'flow')} to move: "
@@ -94,6 +111,18 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
         out.print()
     _print_updates(updates)
     print_queues(plan_json.get("queues", ()))
+    print_effects(plan_json)
+
+
+def print_effects(document: dict[str, Any]) -> None:
+    """Print what a plan or a verdict says of waits and reordering."""
+    effects = []
+    if wait := document.get("longest_wait_ns"):
+        effects.append(f"Queues delay a packet by at most {maybe_duration(max(wait, 1000))}.")
+    if reordered := document.get("reordered"):
+        effects.append(f"Packets of {format_list(reordered)} may arrive out of order.")
+    if effects:
+        click.echo("\n" + " ".join(effects))
 
 
 def print_lines(lines: Iterable[str]) -> None:
