@@ -1,8 +1,10 @@
 """A plan: which rule changes where, and when."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
+from itertools import pairwise
 from typing import Any, Literal
 
 from chronicle_ryu.model.flow import Path
@@ -112,11 +114,29 @@ class Plan:
     longest_wait: int = 0  # the most that queues add to any packet's trip
     reordered: tuple[str, ...] = ()  # the flows whose packets may overtake one another
     settles_at: int | None = 0  # when the last queue has emptied; None if one may never
-    # With detours, in place of `updates`. Each goes on from where the one before has ended, and
-    # its `chosen` has the path of every flow that it moves.
+    # With detours, in place of `updates`. Each goes on from where the one before has ended, on a
+    # clock of its own. Its `chosen` has the path of every flow that it moves (NO_PATH for one that
+    # it removes), and by its `settles_at` the packets on the paths that were left have gone too.
     stages: tuple["Plan", ...] = ()
     ways_out: tuple[WayOut, ...] = ()  # of a refusal
     lost: Mapping[str, int] = field(default_factory=dict)  # bytes by flow, if it overloads a link
+
+    @classmethod
+    def in_stages(cls, stages: Sequence["Plan"], chosen: Mapping[str, Path]) -> "Plan":
+        """The plan that is made of these safe stages. `chosen` has the final paths for goals."""
+        queues = sorted((q for stage in stages for q in stage.queues), key=lambda q: q.size)
+        longest = {queue.link: queue for queue in queues}.values()
+        whole = cls(
+            Status.FEASIBLE,
+            queues=tuple(sorted(longest, key=lambda queue: -queue.size)),
+            warnings=tuple(dict.fromkeys(text for stage in stages for text in stage.warnings)),
+            chosen=chosen,
+            longest_wait=max(stage.longest_wait for stage in stages),
+            reordered=tuple(dict.fromkeys(name for stage in stages for name in stage.reordered)),
+            stages=tuple(stages),
+        )
+        last = stages[-1].settles_at
+        return replace(whole, settles_at=None if last is None else whole.stage_starts[-1] + last)
 
     @property
     def safe(self) -> bool:
@@ -124,7 +144,29 @@ class Plan:
 
     @property
     def flips(self) -> tuple[Update, ...]:
+        """With stages, those of them all, each as early as it can be on the first one's clock."""
+        if self.stages:
+            timed = zip(self.stages, self.stage_starts, strict=True)
+            return tuple(replace(f, at=f.at + start) for stage, start in timed for f in stage.flips)
         return tuple(update for update in self.updates if update.op is Op.MODIFY)
+
+    @property
+    def stage_starts(self) -> tuple[int, ...]:
+        """The earliest time, on the first stage's clock, at which each stage's clock reads 0."""
+        starts = [0] if self.stages else []
+        for before, stage in pairwise(self.stages):
+            end = max([before.settles_at or 0, *(update.at for update in before.updates)])
+            starts.append(starts[-1] + end - min([0, *(update.at for update in stage.updates)]))
+        return tuple(starts)
+
+    @property
+    def detours(self) -> Mapping[str, tuple[Path, ...]]:
+        """The temporary paths of each flow that has any, in turn."""
+        taken = defaultdict(list)
+        for stage in self.stages:
+            for name, path in stage.chosen.items():
+                taken[name].append(path)
+        return {name: tuple(paths[:-1]) for name, paths in taken.items() if len(paths) > 1}
 
     @property
     def makespan(self) -> int:
@@ -139,7 +181,14 @@ class Plan:
             "lower_bound_ns": self.lower_bound if self.safe else None,
             "updates": [update.to_json() for update in self.updates],
         }
-        if self.updates:
+        if self.stages:
+            del document["updates"]
+            document["format"] = STAGED_FORMAT
+            document["stages"] = [
+                stage.to_json() | {"settles_at_ns": stage.settles_at} for stage in self.stages
+            ]
+            document |= {"warnings": [], "paths": {}}
+        if self.updates or self.stages:
             document["queues"] = [queue.to_json() for queue in self.queues]
             document["longest_wait_ns"] = self.longest_wait
             document["reordered"] = list(self.reordered)

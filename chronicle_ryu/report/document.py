@@ -5,7 +5,8 @@ its value in the distant past, then each time at which it changes and its value 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from chronicle_ryu.model.errors import InputError
@@ -27,6 +28,7 @@ _Times = Mapping[str, Mapping[str, int]]  # by flow, then by switch
 def picture_of(scenario: Scenario, plan: Plan) -> Document:
     """The picture of a plan that was made for a whole scenario."""
     named = set(plan.conflict.flows if plan.conflict else ())
+    named.update(name for stage in plan.stages for name in stage.chosen)
     shown, steady = [], Counter[LinkId]()
     for flow in scenario.with_paths(plan.chosen).flows:
         if flow.new.is_open:
@@ -43,9 +45,44 @@ def picture(
 ) -> Document:
     """The picture of a reroute, as JSON.
 
-    `steady` is the load of all the flows that are not in `flows`; `plan` is a plan's JSON.
+    `steady` is the load of all the flows that are not in `flows`; `plan` is a plan's JSON. If the
+    plan has stages, `flows` has every flow that any of them moves, with its first and last paths,
+    and the picture has a picture of each under "stages".
     """
     flows = tuple(flows)
+    if "stages" not in plan:
+        return _picture(network, flows, steady, plan)
+    whole = _picture(network, flows, steady, {**plan, "updates": []})
+    stages = list(_stages(network, flows, steady, plan["stages"]))
+    return whole | wording.staged_verdict(stages) | {"stages": stages}
+
+
+def _stages(
+    network: Network, flows: Sequence[Flow], steady: Mapping[LinkId, int], stages: list[Document]
+) -> Iterator[Document]:
+    """A flow that waits is drawn where it waits."""
+    at = {flow.name: flow.old for flow in flows}
+    for stage in stages:
+        after = at | {name: _read_path(hops, network) for name, hops in stage["paths"].items()}
+        present = (flow for flow in flows if at[flow.name] or after[flow.name])
+        shown = [replace(flow, old=at[flow.name], new=after[flow.name]) for flow in present]
+        yield _picture(network, shown, steady, stage)
+        at = after
+
+
+def _read_path(hops: Sequence[str], network: Network) -> Path:
+    """The path that `Path.hops` wrote."""
+    links = {(Path((k.source, k.target), (k,)).hops()[0], k.target): k for k in network.links}
+    switches, taken = list(hops[-1:]), []
+    for hop in reversed(hops[:-1]):
+        taken.append(links[hop, switches[-1]])
+        switches.append(taken[-1].source)
+    return Path(tuple(switches[::-1]), tuple(taken[::-1]))
+
+
+def _picture(
+    network: Network, flows: Sequence[Flow], steady: Mapping[LinkId, int], plan: Mapping[str, Any]
+) -> Document:
     index = {link: place for place, link in enumerate(network.links)}
     schemes = _schemes(network, flows, steady, plan["updates"])
     ends = (end for link in network.links for end in link[:2])

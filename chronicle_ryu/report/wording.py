@@ -1,10 +1,11 @@
 """A picture's verdict, in sentences that claim no more than its loads show."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from chronicle_ryu.model.plan import Status
-from chronicle_ryu.model.units import format_rate
+from chronicle_ryu.model.units import format_list, format_rate
 
 _Document = Mapping[str, Any]
 
@@ -29,6 +30,16 @@ def verdict(picture: _Document, plan: _Document) -> dict[str, Any]:
     else:
         why = _why_safe(picture, plan) if picture["plan"] else ""
     return {"safe": safe, "headline": headline, "why": why, "contrast": _contrast(picture)}
+
+
+def staged_verdict(stages: Sequence[_Document]) -> dict[str, Any]:
+    """What replaces the verdict of a plan in stages, given the picture of each."""
+    moves = Counter(f["name"] for stage in stages for f in stage["flows"] if f["old"] != f["new"])
+    why = "Each stage begins when the one before has drained and its queues have emptied."
+    if waiting := [name for name, count in moves.items() if count > 1]:
+        wait = "waits on a temporary path" if len(waiting) == 1 else "wait on temporary paths"
+        why += f" On the way, {format_list(waiting)} {wait}."
+    return {"headline": f"Safe plan, in {len(stages)} stages", "why": why}
 
 
 def _why_safe(picture: _Document, plan: _Document) -> str:
