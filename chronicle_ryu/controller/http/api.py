@@ -17,6 +17,7 @@ from chronicle_ryu.config.syntax.limits import MOST_BYTES
 from chronicle_ryu.controller.core import Controller
 from chronicle_ryu.controller.http import metrics, views
 from chronicle_ryu.controller.http.access import Access
+from chronicle_ryu.controller.http.flow_listing import FlowListing
 from chronicle_ryu.controller.rerouting import jobs, reroute_files
 from chronicle_ryu.controller.store.queue import QueueFull
 from chronicle_ryu.controller.store.record import Document, Options, Reroute, Scheme, TooLate
@@ -65,9 +66,13 @@ class Process(Protocol):
 class Api:
     """The WSGI application. Each operation of the description is the method of its name."""
 
-    def __init__(self, process: Process, access: Access) -> None:
+    def __init__(
+        self, process: Process, access: Access, give_way: Callable[[], object] = lambda: None
+    ) -> None:
+        """`give_way` lets the controller run, in the middle of a long answer."""
         self._process = process
         self._access = access
+        self._flow_listing = FlowListing(give_way)
 
     def __call__(self, environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
         request = Request(environ)
@@ -109,7 +114,7 @@ class Api:
         return _json(views.hosts(self._controller))
 
     def _flows(self, request: Request) -> Response:
-        return _json(views.flows(self._controller))
+        return _json(self._flow_listing.text(self._controller.state))
 
     def _history(self, request: Request) -> Response:
         limit = _number(request, "limit", 10_000) or 200

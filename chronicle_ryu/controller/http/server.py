@@ -1,6 +1,7 @@
 """The API's listener, on eventlet."""
 
 import logging
+from functools import partial
 from ipaddress import ip_address
 from typing import Any
 
@@ -17,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _MOST_CLIENTS = 16  # at once; others wait
 _CLIENT_TIMEOUT = 10  # seconds of silence
+_TURN = 0.001  # seconds that a long answer leaves to the controller at a time
 
 
 class _Http(wsgi.HttpProtocol):  # type: ignore[misc]
@@ -46,7 +48,7 @@ class Server:
         quiet.setLevel(logging.WARNING)
         wsgi.server(
             self._listener,
-            Api(process, self._access),
+            Api(process, self._access, give_way=partial(eventlet.sleep, _TURN)),
             protocol=_Http,
             log=quiet,
             log_output=False,

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import asdict
 from functools import lru_cache
 from operator import itemgetter
+from typing import NamedTuple
 
 from chronicle_ryu.config.match import format_field
 from chronicle_ryu.controller.core import Controller
@@ -18,6 +19,17 @@ from chronicle_ryu.model.units import format_dpid, format_list
 from chronicle_ryu.openflow.messages import MAX_PORT
 
 _field = lru_cache(maxsize=1 << 16)(format_field)
+
+
+class Condition(NamedTuple):
+    """How a flow fares."""
+
+    installed: bool
+    over_demand: bool
+    down_links: tuple[LinkId, ...]
+
+
+_WELL = Condition(installed=True, over_demand=False, down_links=())
 
 
 def status(controller: Controller) -> Document:
@@ -67,30 +79,53 @@ def hosts(controller: Controller) -> Document:
 
 
 def flows(controller: Controller) -> Document:
-    state = controller.state
-    broken, over_demand = state.routing.broken_flows(), state.routing.rates.over
+    rates = controller.state.routing.rates.mean
     return {
         "flows": [
-            {
-                "name": flow.name,
-                "match": _match(flow.match),
-                "from": flow.source,
-                "to": flow.destination,
-                "learnt": flow.learnt,
-                "twin": flow.twin,
-                "demand_bps": None if flow.demand == MEASURED else flow.demand,
-                "rate_bps": state.routing.rates.mean.get(flow.name),
-                "over_demand": flow.name in over_demand,
-                "path": flow.old.switches,
-                "ports": [hop.port for hop in flow.old.links],
-                "installed": _is_installed(state, flow),
-                "down_links": [hop.to_json() for hop in broken.get(flow.name, ())],
-            }
-            for _, flow in sorted(
-                (state.routing.flows | state.routing.waiting | state.routing.unrouted).items()
-            )
+            flow(each, condition) | {"rate_bps": rates.get(each.name)}
+            for each, condition in flow_conditions(controller.state)
         ]
     }
+
+
+def flow(flow: Flow, condition: Condition) -> Document:
+    """All of a flow's entry but its rate."""
+    return {
+        "name": flow.name,
+        "match": _match(flow.match),
+        "from": flow.source,
+        "to": flow.destination,
+        "learnt": flow.learnt,
+        "twin": flow.twin,
+        "demand_bps": None if flow.demand == MEASURED else flow.demand,
+        "over_demand": condition.over_demand,
+        "path": flow.old.switches,
+        "ports": [hop.port for hop in flow.old.links],
+        "installed": condition.installed,
+        "down_links": [hop.to_json() for hop in condition.down_links],
+    }
+
+
+def flow_conditions(state: NetworkState) -> list[tuple[Flow, Condition]]:
+    """Every flow, in order of name. Only those that may be in trouble are looked at closely."""
+    routing = state.routing
+    broken, over_demand = routing.broken_flows(), routing.rates.over
+    doubted = {*broken, *over_demand, *routing.waiting, *routing.unrouted}
+    ends = (hop[:2] for hop, users in routing.users.items() if users and hop.port is None)
+    in_use = {switch for hop, users in routing.users.items() if users for switch in hop[:2]}
+    unsure = {
+        *(switch for pair in ends for switch in pair),
+        *(switch for switch in {*in_use, *routing.starting} if not _has_its_rules(state, switch)),
+    }
+    if unsure:
+        doubted.update(f.name for f in routing.flows.values() if unsure & {*f.old.switches})
+
+    def condition(flow: Flow) -> Condition:
+        down_links = tuple(broken.get(flow.name, ()))
+        return Condition(_is_installed(state, flow), flow.name in over_demand, down_links)
+
+    every = routing.flows | routing.waiting | routing.unrouted
+    return [(every[n], condition(every[n]) if n in doubted else _WELL) for n in sorted(every)]
 
 
 def _connect(state: NetworkState) -> str:
@@ -186,11 +221,14 @@ def _warnings(controller: Controller) -> list[str]:
 
 def _is_installed(state: NetworkState, flow: Flow) -> bool:
     placed = flow.name in state.routing.flows and None not in (hop.port for hop in flow.old.links)
-    return placed and all(
-        name in state.switches.channels
-        and name not in state.tables.unchecked
-        and name not in state.tables.trouble
-        for name in flow.old.switches
+    return placed and all(_has_its_rules(state, switch) for switch in flow.old.switches)
+
+
+def _has_its_rules(state: NetworkState, switch: str) -> bool:
+    return (
+        switch in state.switches.channels
+        and switch not in state.tables.unchecked
+        and switch not in state.tables.trouble
     )
 
 

@@ -136,6 +136,8 @@ class Pairs:
 
     def captured(self) -> list[str]:
         """The learnt flows that have no way round a declared flow that outranks them."""
+        if not (self._coming or self._routing.declared()):
+            return []
         flows = (self._routing.flows[name] for name in self._routing.pairs.values())
         return [
             flow.name
