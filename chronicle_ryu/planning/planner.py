@@ -1,31 +1,42 @@
-"""From a scenario to a verified plan. An algorithm chooses the flips; the rest follows."""
+"""From a scenario to a verified plan, or to a refusal that says what would help.
 
-import math
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+1. Choose the paths that the goals leave open.
+2. Refuse new paths that are dead or overloaded.
+3. Look for a plan of one stage: without queues if there is one, else within the buffers.
+4. Else go in stages, if detours are allowed.
+5. Else lose as little as possible, if an overload is allowed.
+6. Else refuse, with the ways out.
+"""
 
-from chronicle_ryu.model.errors import InputError
-from chronicle_ryu.model.network import LinkId
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
+
+from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
-from chronicle_ryu.planning import refusals
-from chronicle_ryu.planning.problem import Board, Judged, Problem, Schedule, after_share
-from chronicle_ryu.planning.retiming import margins, pacing, rescue, robust
-from chronicle_ryu.planning.solvers import auto, paper
-from chronicle_ryu.planning.updates import updates_for
-from chronicle_ryu.planning.verify.verifier import Verdict, verify
-from chronicle_ryu.planning.verify.violations import TooFast, ViolationKind
+from chronicle_ryu.planning import clock, refusals
+from chronicle_ryu.planning.problem import Board, Problem
+from chronicle_ryu.planning.stage import ALGORITHMS, Options, Stage
+from chronicle_ryu.planning.updates import Judged, judge
+from chronicle_ryu.planning.verify.verifier import losses
+from chronicle_ryu.planning.ways_out import ways_out
 
-ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exactly}
+__all__ = ["ALGORITHMS", "at_once", "plan"]
 
 _PATH_ATTEMPTS = 3
-_BEFORE_PACING = 0.7  # the share of the time for a schedule that may yet need retiming
-_GRACE = 0.5  # seconds for retiming a schedule that came late
-_EXPLAINING = 2.0  # seconds, at most, for a refusal's details or for the least overload
-_KILOBYTE = 1000
+_LEAST_AFTERWARDS, _MOST_AFTERWARDS = 0.5, 2.0  # seconds for the least loss, or for a refusal
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """What came of one choice of paths."""
+
+    plan: Plan
+    stage: Stage | None = None  # None if there were no paths, or none worth a search
+    chosen: Mapping[str, Path] = field(default_factory=dict)
 
 
 def plan(
@@ -35,193 +46,191 @@ def plan(
     *,
     seed: int = 0,
     allow_overload: bool = False,
+    detours: bool = False,
+    work: int | None = None,
     watch: Callable[[Board], object] | None = None,
 ) -> Plan:
     """Search for up to `time_limit` seconds. A plan that is called safe has been verified.
 
-    `watch` is shown each board as work on it begins.
+    `work` takes the place of the time limit, and makes the plan the same on any machine. `watch`
+    is shown each board as the search on it begins.
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f'no algorithm "{algorithm}". There are {format_list(ALGORITHMS)}.')
-    planner = _Planner(algorithm, seed, allow_overload, watch)
-    made = _with_paths(scenario, time.monotonic() + time_limit, planner.plan)
-    if algorithm == "paper" and made.status is Status.INFEASIBLE:
-        return replace(made, status=Status.UNKNOWN)  # the paper's algorithm claims no proofs
-    return made
+    options = Options(algorithm, seed, watch)
+    with nullcontext() if work is None else clock.counting_work():
+        deadline = clock.now() + (time_limit if work is None else work * clock.UNIT_OF_WORK)
+        until = clock.after_share(deadline, 0.5) if detours else deadline
+        attempt = _in_one_stage(scenario, options, until, allow_overload)
+        if attempt.plan.safe:
+            return _with_paths(attempt.plan, attempt.chosen)
+        if detours and (staged := _in_stages(scenario, options, deadline)):
+            return staged
+
+        seconds = min(max(deadline - clock.now(), _LEAST_AFTERWARDS), _MOST_AFTERWARDS)
+        deadline = clock.now() + seconds
+        if allow_overload and attempt.stage and (lossy := _least_loss(attempt.stage, deadline)):
+            return _with_paths(lossy, attempt.chosen)
+        if algorithm == "paper":  # which claims no proofs, and gives no advice
+            return _with_paths(replace(attempt.plan, status=Status.UNKNOWN), attempt.chosen)
+        refusal = _explained(scenario, attempt, deadline, tried_detours=detours)
+        return _with_paths(refusal, attempt.chosen)
 
 
 def at_once(scenario: Scenario, time_limit: float = 10.0) -> Plan:
     """Every flip at 0, for comparison: often unsafe, and then marked so."""
-
-    def together(scenario: Scenario, deadline: float) -> Plan:
-        return refusals.dead_end(scenario) or _judge(scenario, Problem.of(scenario).at_once())[0]
-
-    return _with_paths(scenario, time.monotonic() + time_limit, together)
-
-
-def _with_paths(
-    scenario: Scenario, deadline: float, make: Callable[[Scenario, float], Plan]
-) -> Plan:
-    """Choose the paths that the goals leave open; and others, if those cannot be reached safely."""
-    if not scenario.goals:
-        return make(scenario, deadline)
-    from chronicle_ryu.planning.paths import NoPaths, choose_paths
-
     made = None
-    tried = []
-    for attempt in range(_PATH_ATTEMPTS):
-        try:
-            routed = choose_paths(scenario, after_share(deadline, 0.4), attempt)
-        except NoPaths as refusal:
-            status = Status.INFEASIBLE if refusal.proven else Status.UNKNOWN
-            return made or Plan(status, reason=str(refusal))
-        if routed.flows in tried:
-            continue
-        tried.append(routed.flows)
-        pairs = zip(scenario.flows, routed.flows, strict=True)
-        chosen = {after.name: after.new for before, after in pairs if after.new != before.new}
-        made = replace(make(routed, after_share(deadline, 0.7)), chosen=chosen)
-        if made.status is Status.INFEASIBLE and chosen:
-            reason = f"with the paths that were chosen, {made.reason}"
-            made = replace(made, status=Status.UNKNOWN, reason=reason)
-        if made.safe or not chosen or time.monotonic() > deadline:
+    for routed in _choices_of_paths(scenario, clock.now() + time_limit):
+        if isinstance(routed, Plan):
+            return made or routed
+        made = refusals.dead_end(routed) or _plan_of(
+            routed, judge(routed, Problem.of(routed).at_once())
+        )
+        made = _with_paths(made, _chosen(scenario, routed))
+        if made.safe:
             break
     assert made is not None
     return made
 
 
-@dataclass(frozen=True)
-class _Planner:
-    algorithm: str
-    seed: int
-    allow_overload: bool
-    watch: Callable[[Board], object] | None
-    advises_buffers: bool = True
-
-    def plan(self, scenario: Scenario, deadline: float) -> Plan:
-        refusal = refusals.dead_end(scenario)
-        if refusal or (not self.allow_overload and (refusal := refusals.overloaded_end(scenario))):
-            return refusal
-        problem = Problem.of(scenario)
-        # The paper assumes perfect switches. Its schedule is judged, but gets no help.
-        helped = self.algorithm != "paper"
-        board = self._solve(scenario, problem, deadline) if helped else self._run(problem, deadline)
-
-        soon = min(max(deadline, time.monotonic() + 0.3), time.monotonic() + _EXPLAINING)
-        closest = board.best if board.best is not None else board.nearest
-        if board.best is None and self.allow_overload:
-            closest = self._least_overload(problem, closest, soon)
-        if helped and closest is not None and (board.best is not None or self.allow_overload):
-            closest = self._paced(scenario, problem, closest, deadline)
-        verdict = None
-        if closest is not None:
-            is_known = closest is board.best and not scenario.timing.paces
-            made, verdict = _judge(
-                scenario, closest, board.bound, board.verified if is_known else None
-            )
-            overloads_only = all(
-                f.kind in (ViolationKind.OVERLOAD, ViolationKind.OVERFLOW) for f in verdict.faults
-            )
-            if made.safe or (self.allow_overload and overloads_only):
-                return made
-        if board.refuted:
-            from chronicle_ryu.planning.solvers.exact import explain
-
-            refusal = refusals.refuted(scenario, problem, board.conflict or explain(problem, soon))
-            if self.advises_buffers and (buffers := self._buffers_that_would_do(scenario, soon)):
-                return refusals.with_buffer_advice(refusal, buffers)
-            return refusal
-        if board.deadlock and board.best is None:
-            return refusals.deadlocked(board.deadlock)
-        faults = verdict.faults if verdict else ()
-        timed_out = time.monotonic() >= deadline
-        if faults and all(fault.kind is ViolationKind.TOO_FAST for fault in faults):
-            assert isinstance(faults[0], TooFast)
-            return refusals.too_fast(faults[0], timed_out=timed_out)
-        uncertain = robust.is_uncertain(scenario)
-        return refusals.not_found(faults, uncertain=uncertain, timed_out=timed_out)
-
-    def _buffers_that_would_do(self, scenario: Scenario, deadline: float) -> dict[LinkId, int]:
-        """Buffers for links that have none, with which a safe plan was found; else nothing."""
-        links = scenario.network.links
-        a_second = {hop: link.capacity // 8 for hop, link in links.items() if not link.buffer}
-        ample = _with_buffers(scenario, a_second)
-        if not a_second or not margins.absorbing_links(ample) or time.monotonic() >= deadline:
-            return {}
-        planner = replace(self, allow_overload=False, watch=None, advises_buffers=False)
-        queues = planner.plan(ample, after_share(deadline, 0.5)).queues
-        needed = {
-            queue.link: math.ceil(queue.size / _KILOBYTE) * _KILOBYTE
-            for queue in queues
-            if queue.link in a_second
-        }
-        if needed and planner.plan(_with_buffers(scenario, needed), deadline).safe:
-            return needed
-        return {}
-
-    def _solve(self, scenario: Scenario, problem: Problem, deadline: float) -> Board:
-        """Paces are left out. They only forbid schedules, so bounds and refutations still hold."""
-        if scenario.timing.paces:
-            scenario = replace(scenario, timing=replace(scenario.timing, paces={}))
-            deadline = after_share(deadline, _BEFORE_PACING)
-        if robust.is_uncertain(scenario):
-            return robust.solve(scenario, problem, partial(rescue.solve, self._run), deadline)
-        return rescue.solve(self._run, problem, deadline)
-
-    def _paced(
-        self, scenario: Scenario, problem: Problem, schedule: Schedule, deadline: float
-    ) -> Schedule:
-        """A schedule that keeps every pace; failing that, the one given."""
-        if pacing.is_kept(scenario, schedule):
-            return schedule
-        deadline = max(deadline, time.monotonic() + _GRACE)
-        retime = partial(pacing.retime, scenario, problem, deadline=deadline)
-        found = retime(schedule)
-        if found is None:  # an order with no swap in it leaves every flip free to wait
-            gap = max(pace.gap for pace in scenario.timing.paces.values())
-            guarded = replace(problem, guards=dict.fromkeys(problem.room, gap))
-            if loose := self._run(guarded, after_share(deadline, 0.5)).best:
-                found = retime(loose)
-        if found is None and self.allow_overload:
-            found = retime(schedule, allow_overload=True)
-        return found or schedule
-
-    def _run(self, problem: Problem, deadline: float) -> Board:
-        board = Board(deadline)
-        if self.watch:
-            self.watch(board)
-        ALGORITHMS[self.algorithm](problem, board, self.seed)
-        return board
-
-    def _least_overload(
-        self, problem: Problem, closest: Schedule | None, deadline: float
-    ) -> Schedule | None:
-        from chronicle_ryu.planning.solvers.search import least_overload
-
-        board = Board(deadline)
-        if closest is not None and (excess := problem.excess(closest)) is not None:
-            board.offer_overloaded(closest, sum(excess.values()))
-        least_overload(problem, board, self.seed)
-        return board.best if board.best is not None else board.nearest
+def _in_one_stage(
+    scenario: Scenario, options: Options, deadline: float, allow_overload: bool
+) -> _Attempt:
+    attempt = None
+    for routed in _choices_of_paths(scenario, deadline):
+        if isinstance(routed, Plan):
+            return attempt or _Attempt(routed)
+        chosen = _chosen(scenario, routed)
+        until = clock.after_share(deadline, 0.7) if chosen else deadline  # others may do better
+        attempt = replace(_on_these_paths(routed, options, until, allow_overload), chosen=chosen)
+        if attempt.plan.safe:
+            break
+    assert attempt is not None
+    return attempt
 
 
-def _with_buffers(scenario: Scenario, buffers: Mapping[LinkId, int]) -> Scenario:
-    links = dict(scenario.network.links)
-    for hop, size in buffers.items():
-        links[hop] = replace(links[hop], buffer=size)
-    return replace(scenario, network=replace(scenario.network, links=links))
+def _choices_of_paths(scenario: Scenario, deadline: float) -> Iterator[Scenario | Plan]:
+    """The scenario with paths in place of its goals, in a few ways; or why there are none."""
+    if not scenario.goals:
+        yield scenario
+        return
+    from chronicle_ryu.planning.paths import NoPaths, choose_paths
+
+    tried = []
+    for number in range(_PATH_ATTEMPTS):
+        try:
+            routed = choose_paths(scenario, clock.after_share(deadline, 0.4), number)
+        except NoPaths as refusal:
+            yield Plan(Status.INFEASIBLE if refusal.proven else Status.UNKNOWN, reason=str(refusal))
+            return
+        if routed.flows not in tried:
+            tried.append(routed.flows)
+            yield routed
+        if not _chosen(scenario, routed) or clock.now() > deadline:
+            return
 
 
-def _judge(
-    scenario: Scenario, schedule: Schedule, bound: int = 0, verified: Judged | None = None
-) -> tuple[Plan, Verdict]:
-    updates = verified[0] if verified else updates_for(scenario, schedule)
-    verdict = verified[1] if verified else verify(scenario, updates)
-    warnings = tuple(dict.fromkeys((*scenario.warnings, *verdict.warnings)))
-    made = Plan(Status.FEASIBLE, updates, bound, queues=verdict.queues, warnings=warnings)
+def _on_these_paths(
+    scenario: Scenario, options: Options, deadline: float, allow_overload: bool = False
+) -> _Attempt:
+    if refusal := refusals.dead_end(scenario):
+        return _Attempt(refusal)
+    if refusal := refusals.overloaded_end(scenario):
+        if not allow_overload:
+            return _Attempt(refusal)
+        stage = Stage(scenario, options, deadline)
+        stage.search_without_queues()  # but for those that the new paths must have
+        return _Attempt(refusal, stage)
+
+    stage = Stage(scenario, options, deadline)
+    if options.algorithm == "paper":
+        stage.run_the_papers_algorithm()
+    else:
+        stage.prove_quickly()
+        if stage.is_open:
+            stage.search_without_queues()
+        stage.search_with_short_overlaps()
+        stage.keep_paces()
+        stage.search_with_buffers()
+        stage.search_to_the_end()
+    if (best := stage.found.best) and best.verdict.safe:
+        return _Attempt(_plan_of(scenario, best, stage.proof.bound), stage)
+    return _Attempt(refusals.no_plan(stage), stage)
+
+
+def _in_stages(scenario: Scenario, options: Options, deadline: float) -> Plan | None:
+    from chronicle_ryu.planning.detours import plan_in_stages
+
+    def plan_stage(stage: Scenario, until: float) -> Plan:
+        return _on_these_paths(stage, replace(options, hasty=True), until).plan
+
+    if not scenario.goals and (refusals.dead_end(scenario) or refusals.overloaded_end(scenario)):
+        return None
+    return plan_in_stages(scenario, plan_stage, deadline)
+
+
+def _least_loss(stage: Stage, deadline: float) -> Plan | None:
+    """None if packets would come to harm otherwise than by a full queue."""
+    least = stage.found.best if stage.options.algorithm == "paper" else None
+    if least is None or least.verdict.harm.strays:
+        least = stage.found.add(stage.least_loss(deadline))
+    if least.verdict.harm.strays:
+        return None
+    made = _plan_of(stage.scenario, least, stage.proof.bound)
+    return made if made.safe else replace(made, lost=losses(stage.scenario, least.updates))
+
+
+def _explained(scenario: Scenario, attempt: _Attempt, deadline: float, tried_detours: bool) -> Plan:
+    """The refusal, with the flows and links at stake and the ways out."""
+    if (stage := attempt.stage) is None or attempt.plan.conflict:  # the ends are at fault
+        return attempt.plan
+    refusal = attempt.plan
+    if stage.proof.refuted:
+        refusal = refusals.refuted(stage, clock.after_share(deadline, 0.4))
+    lossy = None
+    with suppress(ChronicleError):  # a loss that cannot be computed is no way out
+        lossy = _least_loss(stage, clock.after_share(deadline, 0.3))
+    if lossy and lossy.safe:
+        return lossy
+    closest = stage.found.best.schedule if stage.found.best else stage.problem.at_once()
+
+    def replan(*, detours: bool = False, allow_overload: bool = False) -> Plan | None:
+        if allow_overload:
+            return lossy
+        if tried_detours or clock.now() >= deadline:
+            return None
+        return _in_stages(scenario, replace(stage.options, watch=None), deadline)
+
+    ways = ways_out(stage.scenario, closest, replan, lambda: clock.now() >= deadline)
+    return refusals.with_ways_out(refusal, ways)
+
+
+def _plan_of(scenario: Scenario, judged: Judged, bound: int = 0) -> Plan:
+    verdict = judged.verdict
+    made = Plan(
+        Status.FEASIBLE,
+        judged.updates,
+        bound,
+        queues=verdict.queues,
+        warnings=tuple(dict.fromkeys((*scenario.warnings, *verdict.warnings))),
+        longest_wait=verdict.longest_wait,
+        reordered=verdict.reordered,
+        settles_at=verdict.settles_at,
+    )
     if not verdict.safe:
         more = f", and {len(verdict.faults) - 1} more faults" * (len(verdict.faults) > 1)
-        made = replace(made, status=Status.UNSAFE, reason=f"{verdict.faults[0]}{more}.")
-    elif made.makespan <= bound:
-        made = replace(made, status=Status.OPTIMAL)
-    return made, verdict
+        return replace(made, status=Status.UNSAFE, reason=f"{verdict.faults[0]}{more}.")
+    return replace(made, status=Status.OPTIMAL) if made.makespan <= bound else made
+
+
+def _chosen(scenario: Scenario, routed: Scenario) -> dict[str, Path]:
+    pairs = zip(scenario.flows, routed.flows, strict=True)
+    return {after.name: after.new for before, after in pairs if after.new != before.new}
+
+
+def _with_paths(made: Plan, chosen: Mapping[str, Path]) -> Plan:
+    """A proof for the paths that were chosen says nothing of others."""
+    if made.status is Status.INFEASIBLE and chosen:
+        reason = f"with the paths that were chosen, {made.reason}"
+        made = replace(made, status=Status.UNKNOWN, reason=reason)
+    return replace(made, chosen=chosen)

@@ -5,33 +5,40 @@ for them. Flows that are removed leave before the first flip, and flows that are
 the last has passed, so neither is part of it.
 """
 
+import math
 import threading
-import time
-from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.model.plan import Conflict, Update
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.traffic.blocks import Route, carrying
+from chronicle_ryu.planning import clock
+from chronicle_ryu.planning.traffic.blocks import Route
+from chronicle_ryu.planning.traffic.loads import (
+    TimedLoads,
+    loads_after,
+    loads_before,
+    staying_loads,
+)
 from chronicle_ryu.planning.traffic.steps import Steps
 from chronicle_ryu.planning.traffic.tracing import trace
-from chronicle_ryu.planning.verify.verifier import Verdict
 from chronicle_ryu.planning.verify.violations import Overload
 
 Schedule = Mapping[Route, Mapping[str, int]]  # the time of each flip, by flow and switch
-Judged = tuple[tuple[Update, ...], Verdict]
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Flows to flip so that no link has more load than room, if no packet waits."""
+
     routes: tuple[Route, ...]
     room: Mapping[LinkId, int]  # for every link of those routes; the first and last states fit
     # How much longer a flow counts on a link after it leaves (see Steps.guarded). A positive guard
     # leaves time for errors; a negative one lets short overlaps pass, for a buffer to absorb.
     guards: Mapping[LinkId, int] = field(default_factory=dict)
     urgent: frozenset[Route] = frozenset()  # all their flips must be at 0, and none may be earlier
+    # How early or late each change in a flow's load may come, on each of its links.
+    errors: Mapping[Route, Mapping[LinkId, int]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Problem":
@@ -40,17 +47,11 @@ class Problem:
         So has one that is overloaded at the end, though only an unsafe plan can come of that.
         """
         network = scenario.network
-        staying: dict[LinkId, int] = defaultdict(int)
-        at_start: dict[LinkId, int] = defaultdict(int)
-        at_end: dict[LinkId, int] = defaultdict(int)
-        routes = []
-        for flow in scenario.flows:
-            if flow.moves and flow.old and flow.new:
-                routes.append(Route.of(flow, network))
-                for link in flow.new.links:
-                    at_end[link] += flow.demand
-            for link in carrying(flow.old, network):
-                (at_start if flow.moves else staying)[link] += flow.demand
+        moving = [flow for flow in scenario.flows if flow.moves]
+        routes = [Route.of(flow, network) for flow in moving if flow.old and flow.new]
+        staying = staying_loads(network, scenario.flows)
+        at_start = loads_before(network, moving)
+        at_end = loads_after(network, (route.flow for route in routes))
         room = {
             link: max(network.links[link].capacity - staying[link], at_start[link], at_end[link])
             for route in routes
@@ -58,25 +59,55 @@ class Problem:
         }
         return cls(tuple(routes), room)
 
+    def with_errors(self, scenario: Scenario) -> "Problem":
+        return replace(self, errors={route: _errors(scenario, route) for route in self.routes})
+
+    def margins(self, route: Route, link: LinkId) -> tuple[int, int]:
+        """How much earlier a flow counts on a link than it is due, and how much longer in all."""
+        error = self.errors[route].get(link, 0) if self.errors else 0
+        return error, 2 * error + self.guards.get(link, 0)
+
+    def every_margin(self) -> set[int]:
+        """The sizes of the margins, and of what they add after a flow is due to leave."""
+        if not self.errors:
+            return set(map(abs, self.guards.values()))
+        return {
+            abs(margin)
+            for route in self.routes
+            for link in route.flow.old.links + route.flow.new.links
+            for early, guard in [self.margins(route, link)]
+            for margin in (early, guard, guard - early)
+        }
+
+    def widened(self, route: Route, streams: Mapping[LinkId, Steps]) -> dict[LinkId, Steps]:
+        """A flow's streams with their margins."""
+        if not (self.errors or self.guards):
+            return dict(streams)
+        result = {}
+        for link, stream in streams.items():
+            early, guard = self.margins(route, link)
+            result[link] = Steps()
+            result[link].add(stream.guarded(guard), -early)
+        return result
+
     def at_once(self) -> Schedule:
         return {route: {block.switch: 0 for block in route.blocks} for route in self.routes}
 
     def streams(self, route: Route, flips: Mapping[str, int]) -> dict[LinkId, Steps] | None:
-        """When one flow counts on each link, guards included; None if its packets loop."""
+        """When one flow counts on each link, margins included; None if its packets loop."""
         traced = trace(route, flips, ideal_rules=True)
         if any(traced.looped.values()):
             return None
-        return {link: s.guarded(self.guards.get(link, 0)) for link, s in traced.links.items()}
+        return self.widened(route, traced.links)
 
     def excess(self, schedule: Schedule) -> dict[LinkId, int] | None:
         """The overload of each overloaded link, in bit/s times ns; None if packets loop."""
-        loads: dict[LinkId, Steps] = defaultdict(Steps)
+        loads = TimedLoads()
         for route in self.routes:
             streams = self.streams(route, schedule[route])
             if streams is None:
                 return None
-            for link, stream in streams.items():
-                loads[link].add(stream, scale=route.flow.demand)
+            loads.add(streams, route.flow.demand)
         areas = {link: load.excess(self.room[link]) for link, load in loads.items()}
         return {link: area for link, area in areas.items() if area}
 
@@ -94,26 +125,32 @@ def from_zero(schedule: Schedule) -> Schedule:
     return {route: {s: at - first for s, at in flips.items()} for route, flips in schedule.items()}
 
 
-def after_share(deadline: float, share: float) -> float:
-    """The moment at which this share of the time that is left has gone."""
-    now = time.monotonic()
-    return now + (deadline - now) * share
+def _errors(scenario: Scenario, route: Route) -> dict[LinkId, int]:
+    """The error of the flips upstream of each link, and of the links on the way from them."""
+    timing, links = scenario.timing, scenario.network.links
+    flips = {block.switch: timing.error_at(block.switch) for block in route.blocks}
+    anywhere = max(flips.values(), default=0) if route.crosses else 0
+    errors: dict[LinkId, int] = {}
+    for path in (route.flow.old, route.flow.new):
+        error, past_a_flip = anywhere, False
+        for link in path.links:
+            errors[link] = max(errors.get(link, 0), error := max(error, flips.get(link.source, 0)))
+            past_a_flip = past_a_flip or link.source in flips
+            error += links[link].delay_error * past_a_flip
+    return errors
 
 
 class Board:
     """The best that is known about one problem. Algorithms in several threads may share it."""
 
-    def __init__(self, deadline: float) -> None:
-        self.deadline = deadline  # on time.monotonic()
+    def __init__(self, deadline: float, good_enough: float = math.inf) -> None:
+        self.deadline = deadline
+        self.good_enough = good_enough  # from then on, any schedule that solves the problem will do
         self.best: Schedule | None = None
         self.makespan: int | None = None  # of `best`
-        self.verified: Judged | None = None  # `best`, if the verifier has seen it already
         self.bound = 0  # proven: no schedule that solves the problem is shorter
         self.refuted = False  # proven: no schedule solves it
-        self.conflict: Conflict | None = None  # why not
-        self.nearest: Schedule | None = (
-            None  # while there is no `best`: the least overload, no loop
-        )
+        self.nearest: Schedule | None = None  # while there is no `best`: least overload, no loop
         self.deadlock: Overload | None = None  # where the paper's algorithm last got stuck
         self.stopped = False
         self._overload: float | None = None
@@ -125,7 +162,8 @@ class Board:
 
     @property
     def over(self) -> bool:
-        return self.stopped or self.settled or time.monotonic() >= self.deadline
+        end = self.deadline if self.best is None else min(self.deadline, self.good_enough)
+        return self.stopped or self.settled or clock.now() >= end
 
     def offer(self, schedule: Schedule) -> None:
         """Report a schedule that solves the problem. It must not be changed afterwards."""

@@ -1,16 +1,15 @@
 """Saying why there is no safe plan, and what would help."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.model.plan import Conflict, Plan, Status
+from chronicle_ryu.model.plan import Conflict, Plan, Status, WayOut
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_list, format_rate, format_size
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.model.units import format_list, format_rate
+from chronicle_ryu.planning import clock
+from chronicle_ryu.planning.stage import Stage
 from chronicle_ryu.planning.traffic.blocks import carrying
+from chronicle_ryu.planning.traffic.loads import loads_after, staying_loads
 from chronicle_ryu.planning.verify.violations import Overload, TooFast, Violation
 
 
@@ -28,18 +27,13 @@ def dead_end(scenario: Scenario) -> Plan | None:
 def overloaded_end(scenario: Scenario) -> Plan | None:
     """A refusal, if the new paths overload a link that the reroute has to do with."""
     network = scenario.network
-    users: dict[LinkId, list[Flow]] = defaultdict(list)
-    touched: set[LinkId] = set()
-    for flow in scenario.flows:
-        for link in carrying(flow.new, network):
-            users[link].append(flow)
-        if flow.moves:
-            touched.update(flow.old.links, flow.new.links)
-    loads = {link: sum(f.demand for f in flows) for link, flows in users.items() if link in touched}
-    over = {link: load - network.links[link].capacity for link, load in loads.items()}
+    touched = {link for f in scenario.flows if f.moves for link in f.old.links + f.new.links}
+    loads = loads_after(network, scenario.flows)
+    over = {k: load - network.links[k].capacity for k, load in loads.items() if k in touched}
     extra = {link: excess for link, excess in over.items() if excess > 0}
     if not extra:
         return None
+    users = {k: [f for f in scenario.flows if k in carrying(f.new, network)] for k in extra}
     link, *others = extra
     reason = (
         f"the new paths overload link {link}, whatever the timing: {format_rate(loads[link])} "
@@ -53,31 +47,61 @@ def overloaded_end(scenario: Scenario) -> Plan | None:
     return Plan(Status.INFEASIBLE, reason=reason, conflict=conflict)
 
 
-def refuted(scenario: Scenario, problem: Problem, conflict: Conflict) -> Plan:
+def no_plan(stage: Stage) -> Plan:
+    """Why a search came to nothing. It is quick, and `refuted` can say more of a proof."""
+    if stage.proof.refuted:
+        return Plan(Status.INFEASIBLE, reason="however the flips are timed, a link is overloaded.")
+    if stage.proof.deadlock:
+        return _deadlocked(stage.proof.deadlock)
+    faults = stage.found.best.verdict.faults if stage.found.best else ()
+    timed_out = clock.now() >= stage.deadline
+    breaches = [fault for fault in faults if isinstance(fault, TooFast)]
+    if faults and len(breaches) == len(faults):
+        return _too_fast(breaches[0], timed_out=timed_out)
+    return _not_found(faults, uncertain=stage.uncertain, timed_out=timed_out)
+
+
+def refuted(stage: Stage, deadline: float) -> Plan:
+    """The few flows and links that a proof rests on."""
+    network = stage.scenario.network
+    if stage.overflowing:
+        conflict = Conflict((stage.problem.routes[0].flow.name,), stage.overflowing, {})
+    else:
+        from chronicle_ryu.planning.solvers.exact import explain
+
+        # The solver's capacity would do only with no error, and is too much with buffers.
+        exact = not (stage.waits or stage.uncertain)
+        conflict = explain(stage.relaxed, deadline, with_capacity=exact)
     # The solver counts from a link's room, which is above its capacity if it starts overloaded.
-    network, extra = scenario.network, dict(conflict.extra_capacity)
-    for link in extra:
-        staying = (f for f in scenario.flows if not f.moves and link in carrying(f.old, network))
-        extra[link] += problem.room[link] + sum(f.demand for f in staying)
-        extra[link] -= network.links[link].capacity
-    conflict = replace(conflict, extra_capacity=extra)
+    staying = staying_loads(network, stage.scenario.flows)
+    extra = {
+        link: more + stage.problem.room[link] + staying[link] - network.links[link].capacity
+        for link, more in conflict.extra_capacity.items()
+    }
     flows, links = format_list(conflict.flows), format_list(conflict.links)
     noun = "link" if len(conflict.links) == 1 else "one of the links"
     reason = f"however the flips are timed, moving {flows} overloads {noun} {links}."
-    if conflict.extra_capacity:
-        extras = conflict.extra_capacity.items()
-        more = format_list(f"{format_rate(extra)} more on {link}" for link, extra in extras)
-        reason += f" With {more}, there is a safe plan."
-    return Plan(Status.INFEASIBLE, reason=reason, conflict=conflict)
+    return Plan(Status.INFEASIBLE, reason=reason, conflict=replace(conflict, extra_capacity=extra))
 
 
-def with_buffer_advice(refusal: Plan, buffers: Mapping[LinkId, int]) -> Plan:
-    """The refusal, and that there is a safe plan once the links have these buffers."""
-    sizes = format_list(f"{format_size(size)} on {link}" for link, size in buffers.items())
-    return replace(refusal, reason=f'{refusal.reason} A "buffer" of {sizes} would do.')
+def with_ways_out(refusal: Plan, ways: Sequence[WayOut]) -> Plan:
+    """The conflict and the way out by capacity come to name the same figures: the smaller."""
+    conflict = refusal.conflict
+    if conflict is None:
+        return replace(refusal, ways_out=tuple(ways))
+    offers = [conflict.extra_capacity, *(way.extra_capacity for way in ways)]
+    extra = min(filter(None, offers), key=lambda more: sum(more.values()), default={})
+    rates = format_list(f"{format_rate(more)} more on {link}" for link, more in extra.items())
+    ways = [replace(w, text=rates, extra_capacity=extra) if w.extra_capacity else w for w in ways]
+    return replace(
+        refusal,
+        reason=f"{refusal.reason} With {rates}, there is a safe plan." if extra else refusal.reason,
+        conflict=replace(conflict, extra_capacity=extra),
+        ways_out=tuple(ways),
+    )
 
 
-def deadlocked(overload: Overload) -> Plan:
+def _deadlocked(overload: Overload) -> Plan:
     reason = (
         f"there is a deadlock on link {overload.link}: no timing that was tried keeps "
         f"{format_list(overload.flows)} within the {format_rate(overload.capacity)} that it has "
@@ -86,7 +110,7 @@ def deadlocked(overload: Overload) -> Plan:
     return Plan(Status.UNKNOWN, reason=reason)
 
 
-def too_fast(breach: TooFast, *, timed_out: bool) -> Plan:
+def _too_fast(breach: TooFast, *, timed_out: bool) -> Plan:
     reason = (
         f"no timing was found that is both safe and slow enough for switch {breach.switch}. In the "
         f"closest try, {breach}. Try {'a longer --time-limit, ' * timed_out}a switch that holds "
@@ -95,7 +119,7 @@ def too_fast(breach: TooFast, *, timed_out: bool) -> Plan:
     return Plan(Status.UNKNOWN, reason=reason)
 
 
-def not_found(faults: Sequence[Violation], *, uncertain: bool, timed_out: bool) -> Plan:
+def _not_found(faults: Sequence[Violation], *, uncertain: bool, timed_out: bool) -> Plan:
     """`faults` are those of the closest try."""
     reason = "the time limit ran out." if timed_out else "every timing that was tried is unsafe."
     if faults:

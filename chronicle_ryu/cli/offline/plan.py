@@ -48,6 +48,18 @@ from chronicle_ryu.report import picture_of, plan_page
 @click.option(
     "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Seeds the search."
 )
+@click.option(
+    "--work",
+    type=click.IntRange(1, 10**9),
+    metavar="N",
+    help="Search for N units of work, about a millisecond each, in place of --time-limit. "
+    "The plan is then the same on any machine.",
+)
+@click.option(
+    "--detours",
+    is_flag=True,
+    help="If no plan of one stage is found, let flows wait on temporary paths.",
+)
 @allow_overload_option
 def command(
     file: str,
@@ -57,6 +69,8 @@ def command(
     time_limit: float,
     timing_error: int,
     seed: int,
+    work: int | None,
+    detours: bool,
     allow_overload: bool,
 ) -> None:
     """Plan when each switch must flip each flow in FILE."""
@@ -66,9 +80,16 @@ def command(
     if html is not None:
         _check_writable(html, file)
     gc.freeze()  # on a large scenario, collections that scan it would stall the search
-    with progress(time_limit) as watch:
+    with progress(time_limit if work is None else None) as watch:
         made = plan(
-            scenario, algorithm, time_limit, seed=seed, allow_overload=allow_overload, watch=watch
+            scenario,
+            algorithm,
+            time_limit,
+            seed=seed,
+            allow_overload=allow_overload,
+            detours=detours,
+            work=work,
+            watch=watch,
         )
     (print_json if as_json else print_schedule)(made.to_json())
     if html is not None:

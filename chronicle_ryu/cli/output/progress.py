@@ -16,18 +16,19 @@ _CLEAR_LINE = "\r\033[K"
 
 
 @contextlib.contextmanager
-def progress(time_limit: float) -> Iterator[Callable[[Board], object] | None]:
+def progress(time_limit: float | None) -> Iterator[Callable[[Board], object] | None]:
     if not sys.stderr.isatty():
         yield None
         return
     boards: list[Board] = []
     finished = threading.Event()
     began = time.monotonic()
+    limit = "" if time_limit is None else f" of {time_limit:g}"
 
     def show() -> None:
         while not finished.wait(_REFRESH):
             state = _describe(boards[-1]) if boards else "preparing"
-            line = f"{time.monotonic() - began:4.1f} of {time_limit:g} s: {state}"
+            line = f"{time.monotonic() - began:4.1f}{limit} s: {state}"
             click.echo(_CLEAR_LINE + line, err=True, nl=False)
         click.echo(_CLEAR_LINE, err=True, nl=False)
 
@@ -42,6 +43,6 @@ def progress(time_limit: float) -> Iterator[Callable[[Board], object] | None]:
 
 def _describe(board: Board) -> str:
     if board.refuted:
-        return "there is no safe plan; finding out why"
+        return "one way is ruled out; looking for another, or for the reason"
     best = "no safe plan yet" if board.makespan is None else format_duration(board.makespan)
     return f"{best}, and none is shorter than {format_duration(board.bound)}"

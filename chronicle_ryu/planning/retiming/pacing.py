@@ -5,20 +5,18 @@ many of a switch's flips come too close, either two of them share a bundle or tw
 apart. Each of those is one more constraint, so a depth-first search adds them, a breach at a time.
 """
 
-import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.timing import Pace
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Problem, Schedule, from_zero, makespan
-from chronicle_ryu.planning.retiming import margins
 from chronicle_ryu.planning.retiming.precedence import Flip
-from chronicle_ryu.planning.retiming.spacing import Arc, space
-from chronicle_ryu.planning.updates import updates_for
-from chronicle_ryu.planning.verify import inexact_load
-from chronicle_ryu.planning.verify.verifier import breaches, verify
+from chronicle_ryu.planning.retiming.spacing import Arc, buffer_times, space
+from chronicle_ryu.planning.updates import judge
+from chronicle_ryu.planning.verify.verifier import breaches
 from chronicle_ryu.planning.verify.violations import TooFast, ViolationKind
 
 _Constraint = tuple[Flip, Flip, int]  # the second flip is at least this long after the first
@@ -50,7 +48,7 @@ def retime(
             if found is None or found in tried:
                 continue
             tried.append(found)
-            verdict = verify(scenario, updates_for(scenario, found))
+            verdict = judge(scenario, found).verdict
             if all(fault.kind in allowed for fault in verdict.faults):
                 queued = sum(queue.size for queue in verdict.queues)
                 scored.append(((not verdict.safe, queued, makespan(found)), found))
@@ -63,7 +61,7 @@ def _ever_looser(
     scenario: Scenario, problem: Problem, schedule: Schedule, deadline: float, overloading: bool
 ) -> Iterator[list[_Constraint]]:
     """With full guards; with what buffers leave of them; and both again for packets held up."""
-    spare = margins.buffer_times(scenario.network) if inexact_load.is_uncertain(scenario) else {}
+    spare = buffer_times(scenario)
     arcs: Sequence[Arc] = ()
     for waits in ({}, spare) if spare else ({},):
         if (spaced := space(scenario, problem, schedule, waits, deadline)) is None:
@@ -95,7 +93,7 @@ class _Search:
     def run(self, merging: bool, deadline: float) -> Schedule | None:
         """`merging` says whether to try sharing a bundle before waiting for a gap."""
         for constraint in sorted(self._given, key=lambda c: self._schedule[c[0][0]][c[0][1]]):
-            if time.monotonic() > deadline or not self._add(*constraint):
+            if clock.now() > deadline or not self._add(*constraint):
                 return None
         choices: list[tuple[int, Iterator[_Remedy]]] = []
         dead_ends = 0
@@ -106,7 +104,7 @@ class _Search:
                 dead_ends += 1
                 if not choices or dead_ends > _MOST_DEAD_ENDS:
                     return None
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 return None
         times = self._schedule.items()
         return from_zero({r: {s: self._at[r, s] for s in switches} for r, switches in times})

@@ -5,7 +5,6 @@ Its precedences are difference constraints, and the earliest times that meet the
 way, each by the same share of what its link's buffer can take, and beyond that only if they must.
 """
 
-import time
 from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
@@ -14,9 +13,10 @@ from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Problem, Schedule
-from chronicle_ryu.planning.retiming import margins
 from chronicle_ryu.planning.retiming.precedence import Flip, Precedence, Precedences
+from chronicle_ryu.planning.verify.queue_bounds import buffer_time
 
 _WHOLE = 1 << 40  # shares are integers, in this many parts
 
@@ -59,7 +59,7 @@ def space(
     swaps: list[set[Flip]] = []
     at = dict.fromkeys(flips, 0)
     while cycle := _push(at, leaving):
-        if time.monotonic() > deadline or not _give_way(cycle):
+        if clock.now() > deadline or not _give_way(cycle):
             return None
         members = {arc.precedence.first for arc in cycle}
         joined = [swap for swap in swaps if not swap.isdisjoint(members)]
@@ -83,10 +83,12 @@ def space(
     )
 
 
+def buffer_times(scenario: Scenario) -> dict[LinkId, int]:
+    return {k: buffer_time(link) for k, link in scenario.network.links.items() if link.buffer}
+
+
 def _arcs(scenario: Scenario, schedule: Schedule, precedences: Sequence[Precedence]) -> list[Arc]:
-    network = scenario.network
-    spare = margins.buffer_times(network)
-    absorbing = margins.absorbing_links(scenario)
+    spare = buffer_times(scenario)
     arcs = []
     for precedence in precedences:
         (route, switch), (next_route, next_switch), gap, guard, link, bundled = precedence
@@ -97,7 +99,7 @@ def _arcs(scenario: Scenario, schedule: Schedule, precedences: Sequence[Preceden
             buffered, least = full if route.crosses else gap, gap
         else:
             buffered = full - spare.get(link, 0)
-            buffered = buffered if link in absorbing else max(buffered, gap)
+            buffered = buffered if link in spare else max(buffered, gap)
             least = min(buffered, gap, schedule[next_route][next_switch] - schedule[route][switch])
         arcs.append(Arc(precedence, full, buffered, least))
     return arcs

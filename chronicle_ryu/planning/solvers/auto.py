@@ -3,25 +3,54 @@
 The cheap things come first, and are repeatable: flipping everything at once, a bound by
 propagation, the paper's algorithm for a few flips, a short search. Most reroutes end there, before
 NumPy or the solver is even loaded. Otherwise the search goes on in this thread and CP-SAT in
-another, until they meet or time runs out.
+another, until they meet or time runs out. When work is counted, the two take turns.
 """
 
 from concurrent.futures import ThreadPoolExecutor
 
-from chronicle_ryu.planning.problem import Board, Problem, after_share
+from chronicle_ryu.planning import clock
+from chronicle_ryu.planning.problem import Board, Problem
 from chronicle_ryu.planning.solvers import paper
 from chronicle_ryu.planning.solvers.bounds import quick_bound
 
 _FEW_FLIPS = 8
 _FIRST_EFFORT = 600
+_FIRST_TURN = 0.5  # seconds
 
 
 def solve(problem: Problem, board: Board, seed: int) -> None:
+    _begin(problem, board, seed)
+    if board.over:
+        return
+    if clock.counts_work():
+        _take_turns(problem, board, seed)
+        return
+    from chronicle_ryu.planning.solvers.search import search
+
+    with ThreadPoolExecutor(1) as other_thread:
+        proof = other_thread.submit(_prove, problem, board, seed, 1)
+        try:
+            search(problem, board, seed)
+        finally:
+            board.stopped = True
+        proof.result()
+
+
+def search_briefly(problem: Problem, board: Board, seed: int) -> None:
+    """Without the solver, which takes longer to load than a brief search has."""
+    _begin(problem, board, seed)
+    if not board.over and sum(len(route.blocks) for route in problem.routes) > _FEW_FLIPS:
+        from chronicle_ryu.planning.solvers.search import search
+
+        search(problem, board, seed)
+
+
+def _begin(problem: Problem, board: Board, seed: int) -> None:
     if problem.is_solved_by(at_once := problem.at_once()):
         board.offer(at_once)
         return
     # A plan matters more than a proof, so at first the bound gets only a share of the time.
-    quick_bound(problem, bounded := Board(after_share(board.deadline, 0.15)))
+    quick_bound(problem, bounded := Board(clock.after_share(board.deadline, 0.15)))
     board.raise_bound(bounded.bound)
     board.refuted = bounded.refuted
     if sum(len(route.blocks) for route in problem.routes) <= _FEW_FLIPS and not problem.urgent:
@@ -34,15 +63,19 @@ def solve(problem: Problem, board: Board, seed: int) -> None:
     from chronicle_ryu.planning.solvers.search import search
 
     search(problem, board, seed, effort=_FIRST_EFFORT)
-    if board.over:
-        return
-    with ThreadPoolExecutor(1) as other_thread:
-        proof = other_thread.submit(_prove, problem, board, seed, 1)
-        try:
-            search(problem, board, seed)
-        finally:
-            board.stopped = True
-        proof.result()
+
+
+def _take_turns(problem: Problem, board: Board, seed: int) -> None:
+    """In place of two threads, whose race would make the result depend on the machine."""
+    from chronicle_ryu.planning.solvers.search import search
+
+    deadline, turn = board.deadline, _FIRST_TURN
+    while not board.over:
+        for solver in (solve_exactly, search):
+            board.deadline = min(clock.now() + turn, deadline)
+            if not board.over:
+                solver(problem, board, seed)
+        board.deadline, turn, seed = deadline, 2 * turn, seed + 1
 
 
 def solve_exactly(problem: Problem, board: Board, seed: int) -> None:

@@ -1,5 +1,6 @@
 """A lower bound on the makespan that needs no solver.
 
+buffers   a problem that every safe plan solves, however it uses the buffers
 windows   rules out one limit on the makespan, by propagation
 walks     the ways that packets can go, and the times that are worth trying
 """
@@ -64,7 +65,8 @@ def overtakes_itself(route: Route, problem: Problem) -> bool:
     if lead <= 0 or route.broken:
         return False
     return any(
-        2 * route.flow.demand > problem.room[link] and lead + problem.guards.get(link, 0) > 0
+        2 * route.flow.demand > problem.room[link]
+        and lead + min(problem.margins(route, link)[1], 0) > 0
         for fork in route.forks[block.new.end :]
         for link, _ in fork.new.hops
     )

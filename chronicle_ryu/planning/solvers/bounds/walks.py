@@ -129,7 +129,8 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Scale":
-        unit = math.gcd(*problem.guards.values())
+        margins = problem.every_margin()
+        unit = math.gcd(*margins)
         longest = flips = 0
         for route in problem.routes:
             flips += len(route.blocks)
@@ -139,5 +140,5 @@ class Scale(NamedTuple):
                 unit = math.gcd(unit, old.delay, new.delay, *[d for _, d in old.hops + new.hops])
             longest = max(longest, length)
         unit = unit or 1
-        reach = longest + max(map(abs, problem.guards.values()), default=0) + unit
+        reach = longest + max(margins, default=0) * (2 if problem.errors else 1) + unit
         return cls(unit, reach, max(flips - 1, 0) * reach)

@@ -108,11 +108,11 @@ class Windows:
             self._active_routes |= {use.walk.route: None for use in self._uses[link]}
 
     def _add_uses(self, route: Route, uses: dict[LinkId, list[_Use]]) -> None:
-        guards, demand = self._problem.guards, route.flow.demand
+        margins, demand = self._problem.margins, route.flow.demand
         guarded = set()
         for walk in self._walks[route]:
             for link, delay in () if walk.loops else walk.hops:
-                guard = guards.get(link, 0) if guards else 0
+                early, guard = margins(route, link)
                 found = uses[link]
                 if guard > 0 and found and found[-1].walk.route is route:
                     # One flow's walks do not collide in their guards, so these go without.
@@ -120,7 +120,7 @@ class Windows:
                         found[-1] = found[-1]._replace(leaves=found[-1].enters)
                         guarded.add(link)
                     guard = 0
-                found.append(_Use(walk, demand, delay, delay + guard))
+                found.append(_Use(walk, demand, delay - early, delay - early + guard))
 
     def _refresh(self, route: Route, links: dict[LinkId, None]) -> None:
         """Work out when each walk is sure to be taken, and note the links where that changed."""

@@ -54,7 +54,8 @@ def search(
             descent.learn(judged)
         assert best is not None
         since_progress += 1
-        if best.verdict.safe or is_over() or since_progress > _ROUNDS_WITHOUT_PROGRESS:
+        stuck = since_progress > _ROUNDS_WITHOUT_PROGRESS or not problem.routes
+        if best.verdict.safe or stuck or is_over():
             break
         if number % _ROUNDS_PER_START:
             descent.kick()
@@ -74,18 +75,25 @@ def least_loss(
     """For when no schedule is safe: a short one that loses as few bytes as can be found."""
     descent = _Descent(Landscape(scenario, problem, by_loss=True), scenario, problem, is_over, seed)
 
-    def score(judged: Judged) -> tuple[int, int, int]:
-        lost = sum(losses(scenario, judged.updates).values())
-        return judged.verdict.harm.strays, lost, makespan(judged.schedule)
+    def score(judged: Judged) -> tuple[int, ...]:
+        harm, lost = judged.verdict.harm, sum(losses(scenario, judged.updates).values())
+        at_risk = 0 if lost else harm.overflow  # what only errors would lose
+        return harm.strays, lost, at_risk, makespan(judged.schedule)
 
-    found = [judge(scenario, each) for each in (problem.at_once(), start) if each is not None]
+    found = [judge(scenario, start or problem.at_once())]
+    if start is not None and not is_over():
+        found.append(judge(scenario, problem.at_once()))
+    if is_over() and not found[0].verdict.harm.strays:
+        return found[0]
     descent.begin(start)
     for _ in range(_ROUNDS_FOR_LOSS):
         descent.descend()
         descent.draw_together()
-        found.append(judge(scenario, descent.landscape.schedule()))
-        descent.learn(found[-1])
-        if is_over():
+        judged = judge(scenario, descent.landscape.schedule())
+        if judged not in found:
+            found.append(judged)
+        descent.learn(judged)
+        if is_over() or not problem.routes:
             break
         descent.kick()
     return min(found, key=score)

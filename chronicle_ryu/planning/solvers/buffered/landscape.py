@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Problem, Schedule
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.envelope import widened
-from chronicle_ryu.planning.traffic.loads import BYTE
+from chronicle_ryu.planning.traffic.loads import BYTE, loads_before
 from chronicle_ryu.planning.traffic.tracing import trace
 from chronicle_ryu.planning.verify.arrival_windows import possible_strays
 from chronicle_ryu.planning.verify.queue_bounds import crowded_links
@@ -29,6 +30,7 @@ _TOO_FAST = 10.0
 _OVERFLOW = 8.0  # the cost of each further buffer's worth
 _NO_BUFFER = 0.02  # a link without one is scored as if it could hold this share of a mean delay
 _SHAPES_REMEMBERED = 20_000
+_MOVE = 0.0001  # seconds, as work is counted
 
 
 class Move(NamedTuple):
@@ -62,14 +64,12 @@ class Landscape:
             k: self._buffers[k] or links[k].capacity * self.unit * _NO_BUFFER or 1 for k in crowded
         }
         self._loss_scale = max((links[k].capacity for k in crowded), default=1) * self.unit or 1
-        self._surplus = {link: -problem.room[link] for link in crowded}  # before any flip
-        self._errors = {route: _errors(scenario, route) for route in problem.routes}
+        before = loads_before(scenario.network, (route.flow for route in problem.routes))
+        self._surplus = {link: before[link] - problem.room[link] for link in crowded}
+        self._errors = problem.with_errors(scenario).errors
         self._shapes: dict[tuple[Route, Times], tuple[dict[LinkId, Edges], float]] = {}
         self._at_switch: dict[str, list[tuple[Route, int]]] = defaultdict(list)
         for route in problem.routes:
-            for link, stream in trace(route, {}, ideal_rules=True).links.items():
-                if link in self._surplus:
-                    self._surplus[link] += stream.initial * route.flow.demand
             for index, block in enumerate(route.blocks):
                 self._at_switch[block.switch].append((route, index))
 
@@ -96,6 +96,7 @@ class Landscape:
             self.costs[link] = self._cost(link, [edge for each in users.values() for edge in each])
 
     def consider(self, route: Route, times: Times) -> Move:
+        clock.spend(_MOVE)
         edges, own_cost = self._shifted(route, times)
         gain, costs = self.own_costs[route] - own_cost, {}
         for link, changes in edges.items():
@@ -173,17 +174,3 @@ class Landscape:
 
 def _by_switch(route: Route, times: Times) -> dict[str, int]:
     return {block.switch: at for block, at in zip(route.blocks, times, strict=True)}
-
-
-def _errors(scenario: Scenario, route: Route) -> dict[LinkId, int]:
-    """How far off a change of the flow's load may be, on each of its links."""
-    flipped = {block.switch for block in route.blocks}
-    timing_error = max(map(scenario.timing.error_at, flipped), default=0)
-    errors: dict[LinkId, int] = {}
-    for path in (route.flow.old, route.flow.new):
-        drift, past_a_flip = 0, False
-        for link in path.links:
-            errors[link] = max(errors.get(link, 0), timing_error + drift)
-            past_a_flip = past_a_flip or link.source in flipped
-            drift += scenario.network.links[link].delay_error * past_a_flip
-    return errors

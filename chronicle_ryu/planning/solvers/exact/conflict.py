@@ -1,6 +1,5 @@
 """Why a problem has no solution, and how much capacity would give it one."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -8,6 +7,7 @@ from typing import TypeVar
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Conflict
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Board, Problem, Schedule
 from chronicle_ryu.planning.solvers.bounds import overtakes_itself
 from chronicle_ryu.planning.solvers.bounds.walks import NEVER
@@ -19,16 +19,13 @@ from chronicle_ryu.planning.traffic.blocks import Route
 _T = TypeVar("_T")
 
 
-def explain(problem: Problem, deadline: float) -> Conflict:
+def explain(problem: Problem, deadline: float, *, with_capacity: bool = True) -> Conflict:
     """For a problem that has been refuted. More time gives a smaller conflict and less capacity."""
-    routes, links = _core(problem, _share(deadline, 0.5))
+    routes, links = _core(problem, clock.after_share(deadline, 0.5) if with_capacity else deadline)
     names = tuple(route.flow.name for route in routes)
-    return Conflict(names, tuple(links), _extra_capacity(problem, deadline))
-
-
-def _share(deadline: float, part: float) -> float:
-    now = time.monotonic()
-    return now + (deadline - now) * part
+    return Conflict(
+        names, tuple(links), _extra_capacity(problem, deadline) if with_capacity else {}
+    )
 
 
 def _core(problem: Problem, deadline: float) -> tuple[Sequence[Route], Sequence[LinkId]]:
@@ -39,7 +36,7 @@ def _core(problem: Problem, deadline: float) -> tuple[Sequence[Route], Sequence[
 
     def refute(routes: Sequence[Route], links: Sequence[LinkId], part: float) -> Relaxation | None:
         room = dict.fromkeys(problem.room, NEVER) | {link: problem.room[link] for link in links}
-        board = Board(_share(deadline, part))
+        board = Board(clock.after_share(deadline, part))
         prover = Prover(replace(problem, routes=tuple(routes), room=room), board)
         outcome = prover.settle(prover.relaxation.scale.horizon, NEVER)
         return prover.relaxation if outcome is Outcome.IMPOSSIBLE else None
@@ -61,7 +58,7 @@ def _shrink(
     size = len(items)
     while size > 1:
         size, start = (size + 1) // 2, 0
-        while start < len(items) and time.monotonic() < deadline:
+        while start < len(items) and clock.now() < deadline:
             fewer = [*items[:start], *items[start + size :]]
             if conflicts(fewer):
                 items = fewer
@@ -72,7 +69,7 @@ def _shrink(
 
 def _extra_capacity(problem: Problem, deadline: float) -> dict[LinkId, int]:
     """The peak overloads of the best schedule without loops that is found: they would do."""
-    relaxation = Relaxation(problem, lambda: time.monotonic() >= deadline)
+    relaxation = Relaxation(problem, lambda: clock.now() >= deadline)
     draft: Schedule = at_once(problem)
     best: dict[LinkId, int] | None = None
     least = 0  # no smaller total would do
@@ -85,7 +82,7 @@ def _extra_capacity(problem: Problem, deadline: float) -> dict[LinkId, int]:
         relaxation.tighten(draft, failures)
         encoding = Encoding(relaxation, relaxation.scale.horizon, elastic=True)
         encoding.model.minimize(sum(encoding.extra.values()))
-        answer = encoding.solve(draft, max(deadline - time.monotonic(), 0) / 4, 0, 1)
+        answer = encoding.solve(draft, max(deadline - clock.now(), 0) / 4, 0, 1)
         if answer.flips is None:
             break
         draft = revised(draft, answer.flips)

@@ -13,6 +13,7 @@ from ortools.sat.python import cp_model_helper as sat
 from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar, LinearExpr, LinearExprT
 
 from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Schedule
 from chronicle_ryu.planning.solvers.bounds.walks import Choice, Walk
 from chronicle_ryu.planning.solvers.exact.relaxation import Relaxation, Uses
@@ -24,6 +25,8 @@ _LARGEST = 1 << 60  # the solver multiplies times by demands, in 64 bits
 _FEW = 12
 _FEW_IF_LONG = 40
 _POLL = 0.02  # seconds
+# In seconds, as work is counted:
+_DETERMINISTIC_SECOND, _PER_MODEL, _PER_CONSTRAINT = 5.0, 0.002, 0.00005
 
 
 class Answer(NamedTuple):
@@ -61,11 +64,18 @@ class Encoding:
             for switch, flip in flips.items():
                 self.model.add_hint(flip, min(hint[route][switch] // self._unit, self._limit))
         solver = CpSolver()
-        solver.parameters.max_time_in_seconds = seconds
-        solver.parameters.num_workers = workers
         solver.parameters.random_seed = seed % (1 << 31)
         solver.parameters.catch_sigint_signal = False
-        status = _run(solver, self.model, self._relaxation.stop)
+        if clock.counts_work():
+            solver.parameters.max_deterministic_time = seconds / _DETERMINISTIC_SECOND
+            solver.parameters.num_workers = 1
+            status = solver.solve(self.model)
+            clock.spend(_DETERMINISTIC_SECOND * solver.response_proto.deterministic_time)
+            clock.spend(_PER_CONSTRAINT * len(self.model.proto.constraints) + _PER_MODEL)
+        else:
+            solver.parameters.max_time_in_seconds = seconds
+            solver.parameters.num_workers = workers
+            status = _run(solver, self.model, self._relaxation.stop)
         if status not in (sat.CpSolverStatus.OPTIMAL, sat.CpSolverStatus.FEASIBLE):
             return Answer(None, status == sat.CpSolverStatus.INFEASIBLE)
         found = {
@@ -99,12 +109,13 @@ class Encoding:
     def _loads(self, link: LinkId, uses: Uses) -> Iterator[Load]:
         by_route = defaultdict[Route, Uses](dict)
         for walk, delay in uses.items():
-            by_route[walk.route][walk] = delay // self._unit
-        for own in by_route.values():
-            yield from self._loads_of_one_flow(link, own)
+            early, _ = self._problem.margins(walk.route, link)
+            by_route[walk.route][walk] = (delay - early) // self._unit
+        for route, own in by_route.items():
+            guard = self._problem.margins(route, link)[1] // self._unit
+            yield from self._loads_of_one_flow(link, own, guard)
 
-    def _loads_of_one_flow(self, link: LinkId, uses: Uses) -> Iterator[Load]:
-        guard = self._problem.guards.get(link, 0) // self._unit
+    def _loads_of_one_flow(self, link: LinkId, uses: Uses, guard: int) -> Iterator[Load]:
         starts = {walk: self._start(walk) + delay for walk, delay in uses.items() if walk.new}
         ends = {walk: self._end(walk) + delay for walk, delay in uses.items() if walk.old}
         bridged = guard < 0 and (len(ends) == 1 or link in self._relaxation.cautious)

@@ -1,8 +1,8 @@
 """Settle limits on the makespan, one at a time, on a relaxation that grows as it must."""
 
-import time
 from enum import Enum, auto
 
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero
 from chronicle_ryu.planning.solvers.bounds import quick_bound
 from chronicle_ryu.planning.solvers.bounds.walks import FEW_BLOCKS
@@ -32,15 +32,16 @@ class Prover:
     def settle(self, limit: int, seconds: float) -> Outcome:
         """Offer a schedule within `limit`, or prove that there is none."""
         board, relaxation = self._board, self.relaxation
-        deadline = time.monotonic() + _ROUNDS * seconds
+        deadline = clock.now() + _ROUNDS * seconds
         draft = _within(board.best or self._draft, limit)
-        while not board.over and time.monotonic() < deadline:
+        while not board.over and clock.now() < deadline:
             if board.makespan is not None and board.makespan <= limit:
                 return Outcome.SOLVED
             if relaxation.size > _LARGEST:
                 return Outcome.STUCK
             self._seed += 1
-            answer = Encoding(relaxation, limit).solve(draft, seconds, self._seed, self._workers)
+            allowed = max(min(seconds, board.deadline - clock.now()), 0)
+            answer = Encoding(relaxation, limit).solve(draft, allowed, self._seed, self._workers)
             if answer.flips is None:
                 if not answer.proven:
                     break

@@ -10,6 +10,7 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.problem import Problem, Schedule
 from chronicle_ryu.planning.solvers.bounds.walks import NEVER, Scale, Walk
 from chronicle_ryu.planning.traffic.blocks import Route
+from chronicle_ryu.planning.traffic.loads import TimedLoads
 from chronicle_ryu.planning.traffic.steps import Steps
 
 Uses = dict[Walk, int]  # walks that enter a link, each with its delay from the source to there
@@ -48,11 +49,11 @@ class Relaxation:
         self._roots: dict[Route, Walk] = {}
         self._users = defaultdict[LinkId, list[Route]](list)
         self._streams: dict[Route, tuple[Mapping[str, int], dict[LinkId, Steps] | None]] = {}
-        self._loads = defaultdict[LinkId, Steps](Steps)
+        self._loads = TimedLoads()
         for route in problem.routes:
             if stop():
                 break
-            for link in {*route.flow.old.links, *route.flow.new.links}:
+            for link in dict.fromkeys(route.flow.old.links + route.flow.new.links):
                 self._users[link].append(route)
 
     @property
@@ -103,15 +104,16 @@ class Relaxation:
     def _correct_rounding(self, overload: Overload, schedule: Schedule) -> None:
         """The solver knew every walk, so it was misled by rounded demands or a negative guard."""
         link, at = overload.link, overload.at
-        guard, uses = self.problem.guards.get(link, 0), self.links[link]
-        if guard < 0 and link not in self.cautious:
+        uses = self.links[link]
+        if self.problem.guards.get(link, 0) < 0 and link not in self.cautious:
             self.cautious.add(link)
             return
         clash = {
             walk: uses[walk]
             for route in self._users[link]
+            for early, guard in [self.problem.margins(route, link)]
             for walk, start, end in self._taken(route, schedule[route])
-            if walk in uses and start <= at - uses[walk] < end + guard
+            if walk in uses and start <= at + early - uses[walk] < end + guard
         }
         load = sum(walk.route.flow.demand for walk in clash)
         if load > self.problem.room[link] and (link, clash) not in self.clashes:
@@ -143,8 +145,7 @@ class Relaxation:
             return old
         new = self._streams_of(route, flips)
         for streams, sign in ((old, -1), (new, 1)):
-            for link, stream in (streams or {}).items():
-                self._loads[link].add(stream, scale=sign * route.flow.demand)
+            self._loads.add(streams or {}, sign * route.flow.demand)
         self._streams[route] = flips, new
         return new
 
@@ -159,4 +160,4 @@ class Relaxation:
             edges = {at: step for at, step in ((start, 1), (end, -1)) if abs(at) != NEVER}
             for link, delay in walk.hops:
                 streams[link].add(Steps(int(start == -NEVER), edges), delay)
-        return {link: s.guarded(self.problem.guards.get(link, 0)) for link, s in streams.items()}
+        return self.problem.widened(route, streams)

@@ -43,8 +43,8 @@ class Frame:
     @classmethod
     def of(cls, problem: Problem, check: Callable[[], None]) -> "Frame":
         most: dict[LinkId, int] = defaultdict(int)
-        tick = math.gcd(*problem.guards.values())
-        guard = max(map(abs, problem.guards.values()), default=0)
+        margins = problem.every_margin()
+        tick, guard = math.gcd(*margins), max(margins, default=0)
         drains = []
         crossing_time = traffic = 0
         for route in problem.routes:

@@ -6,10 +6,10 @@ of patience.
 """
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero
 from chronicle_ryu.planning.solvers.search.frame import Frame, Interrupted
 from chronicle_ryu.planning.solvers.search.walk import LocalSearch
@@ -35,7 +35,7 @@ def least_overload(problem: Problem, board: Board, seed: int) -> None:
     """Lessen the overload of `board.nearest` until the deadline, even on a refuted board."""
 
     def over() -> bool:
-        return board.best is not None or time.monotonic() >= board.deadline
+        return board.best is not None or clock.now() >= board.deadline
 
     with suppress(Interrupted):
         _Run(problem, board, seed, over, None).find()

@@ -126,7 +126,8 @@ def _reach(frame: Frame, route: Route) -> dict[int, tuple[int, int]]:
             soonest = 0
         for link, offset in fork.old.hops + fork.new.hops:
             if link in frame.links:
-                guard = abs(frame.problem.guards.get(link, 0))
+                early, longer = frame.problem.margins(route, link)
+                guard = max(early, abs(longer - early))
                 reach[frame.links[link]] = soonest + offset - guard, latest + offset + guard
         soonest += min(fork.old.delay, fork.new.delay)
         latest += max(fork.old.delay, fork.new.delay)

@@ -12,6 +12,7 @@ from itertools import islice
 
 import numpy as np
 
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Schedule
 from chronicle_ryu.planning.solvers.search.frame import BATCH, Frame, Interrupted
 from chronicle_ryu.planning.solvers.search.loads import Loads, Move
@@ -29,6 +30,7 @@ _FADING, _FADE_EVERY = 0.9, 20
 _STUCK = 100  # when few cells are overloaded and one is this heavy, some steps end in a kick
 _KICK = 0.25  # their share
 _HOLD = 20  # the most steps for which a kicked flow stays
+_STEP = 0.0007  # seconds, as work is counted
 _MOVES = 1000  # between two looks at the clock
 
 
@@ -112,6 +114,7 @@ class LocalSearch:
 
     def step(self) -> None:
         self.steps += 1
+        clock.spend(_STEP)
         if self._late:
             self._shorten(self._late[-1])
         if self.safe:

@@ -5,46 +5,31 @@ early as the other flows allow. If one still waits, the problem is solved again 
 held at 0, and the others fitted round them.
 """
 
-import time
-from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 
 from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import (
-    Board,
     Problem,
     Schedule,
-    after_share,
-    from_zero,
-    makespan,
 )
 from chronicle_ryu.planning.traffic.blocks import Route
+from chronicle_ryu.planning.traffic.loads import TimedLoads
 from chronicle_ryu.planning.traffic.steps import Steps
 from chronicle_ryu.planning.traffic.tracing import trace
 
 
-def solve(run: Callable[[Problem, float], Board], problem: Problem, deadline: float) -> Board:
-    broken = [route for route in problem.routes if route.broken]
-    if not broken:
-        return run(problem, deadline)
-    board = run(problem, after_share(deadline, 0.5))
-    if board.best is None:
-        return board if board.refuted else run(problem, deadline)
-    best = _hasten(problem, from_zero(board.best), broken, deadline)
-    if any(at for route in broken for at in best[route].values()):
-        best = run(replace(problem, urgent=frozenset(broken)), deadline).best or best
-    board.best, board.makespan = best, makespan(best)
-    return board
+def outage(schedule: Schedule) -> int:
+    """How long the flows with a dead link wait for their flips, in all. The first flip is at 0."""
+    return sum(at for route, flips in schedule.items() if route.broken for at in flips.values())
 
 
-def _hasten(problem: Problem, schedule: Schedule, broken: list[Route], deadline: float) -> Schedule:
+def hasten(problem: Problem, schedule: Schedule, broken: list[Route], deadline: float) -> Schedule:
     times = {route: dict(flips) for route, flips in schedule.items()}
-    loads: dict[LinkId, Steps] = defaultdict(Steps)
+    loads = TimedLoads()
 
     def count(route: Route, sign: int) -> None:
-        for link, stream in (problem.streams(route, times[route]) or {}).items():
-            loads[link].add(stream, scale=sign * route.flow.demand)
+        loads.add(problem.streams(route, times[route]) or {}, sign * route.flow.demand)
 
     for route in times:
         count(route, 1)
@@ -55,7 +40,7 @@ def _hasten(problem: Problem, schedule: Schedule, broken: list[Route], deadline:
             count(route, -1)
             for switch in times[route]:
                 for at in _earlier_moments(route, times[route], switch, loads):
-                    if time.monotonic() > deadline:
+                    if clock.now() > deadline:
                         return times
                     if _fits(problem, route, times[route] | {switch: at}, loads):
                         times[route][switch], moved = at, True
@@ -80,16 +65,11 @@ def _earlier_moments(
     return sorted(at for at in moments if 0 <= at < now)
 
 
-def _fits(
-    problem: Problem, route: Route, flips: Mapping[str, int], loads: Mapping[LinkId, Steps]
-) -> bool:
+def _fits(problem: Problem, route: Route, flips: Mapping[str, int], loads: TimedLoads) -> bool:
     streams = problem.streams(route, flips)
     if streams is None:
         return False
-    for link, stream in streams.items():
-        load = Steps()
-        load.add(loads[link])
-        load.add(stream, scale=route.flow.demand)
-        if any(load.above(problem.room[link])):
-            return False
-    return True
+    loads.add(streams, route.flow.demand)
+    fits = not any(any(loads[link].above(problem.room[link])) for link in streams)
+    loads.add(streams, -route.flow.demand)
+    return fits

@@ -1,0 +1,321 @@
+"""The steps that plan one stage: every flow goes straight from its old path to its new one.
+
+`planner` says in which order they are taken. Each offers what it finds to a shortlist, where the
+verifier judges it. Only a problem that every safe plan solves can bound the makespan or refute.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Set
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.planning import clock
+from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero, makespan
+from chronicle_ryu.planning.retiming import dead_links, pacing
+from chronicle_ryu.planning.retiming.spacing import Spaced, space
+from chronicle_ryu.planning.solvers import auto, paper
+from chronicle_ryu.planning.solvers.bounds import buffers, quick_bound
+from chronicle_ryu.planning.updates import Judged, judge
+from chronicle_ryu.planning.verify.inexact_load import is_uncertain
+from chronicle_ryu.planning.verify.violations import ViolationKind
+
+ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exactly}
+
+_FAR_LONGER = 100 * MILLISECOND  # than twice a plan with queues: then the queues are the lesser ill
+_MANY_FLIPS = 200
+_BRIEF, _BRIEF_PER_FLIP = 0.15, 0.003  # seconds for a search that others will follow
+_GRACE = 0.5  # seconds for retiming a schedule that came late
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to search."""
+
+    algorithm: str = "auto"
+    seed: int = 0
+    watch: Callable[[Board], object] | None = None
+    hasty: bool = False  # any safe plan will do, and need not be the shortest
+
+
+class Shortlist:
+    """The schedules that the verifier has judged."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._judged: list[Judged] = []
+
+    def offer(self, schedule: Schedule) -> Judged:
+        schedule = from_zero(schedule)
+        known = next((each for each in self._judged if each.schedule == schedule), None)
+        return known or self.add(judge(self.scenario, schedule))
+
+    def add(self, judged: Judged) -> Judged:
+        self._judged.append(judged)
+        return judged
+
+    @property
+    def best(self) -> Judged | None:
+        """The safe one with the least queues, unless it is far longer; else the nearest to safe."""
+        if safe := [each for each in self._judged if each.verdict.safe]:
+            limit = 2 * min(makespan(each.schedule) for each in safe) + _FAR_LONGER
+            return min((each for each in safe if makespan(each.schedule) <= limit), key=_rank)
+        return min(self._judged, key=_rank, default=None)
+
+    @property
+    def safe(self) -> bool:
+        return any(each.verdict.safe for each in self._judged)
+
+    @property
+    def queue_free(self) -> bool:
+        return any(each.verdict.safe and not each.verdict.queues for each in self._judged)
+
+
+def _rank(judged: Judged) -> tuple[int, ...]:
+    schedule = judged.schedule
+    return *judged.verdict.harm, dead_links.outage(schedule), makespan(schedule)
+
+
+class Stage:
+    """One goal-free scenario, and all that is known so far of its plans."""
+
+    def __init__(self, scenario: Scenario, options: Options, deadline: float) -> None:
+        self.scenario, self.options, self.deadline = scenario, options, deadline
+        self.problem = Problem.of(scenario)
+        self.proof = Board(deadline)  # its bound and its refutation hold for every plan
+        # Paces only forbid schedules, so they are left out until `keep_paces`.
+        self.found = Shortlist(replace(scenario, timing=replace(scenario.timing, paces={})))
+        self.waits = buffers.longest_waits(scenario)
+        self.uncertain = is_uncertain(scenario)
+        self.overflowing: tuple[LinkId, ...] = ()  # if an exact run is what refuted it
+        flips = sum(len(route.blocks) for route in self.problem.routes)
+        self._large, self._brief = flips > _MANY_FLIPS, _BRIEF + _BRIEF_PER_FLIP * flips
+        self._needs_queues = False  # proven, even with no error
+
+    @cached_property
+    def relaxed(self) -> Problem:
+        return buffers.relaxed(self.scenario, self.problem, self.waits)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether there is neither a safe plan nor a proof that there is none."""
+        return not (self.found.safe or self.proof.refuted)
+
+    def run_the_papers_algorithm(self) -> None:
+        """The paper assumes perfect switches. Its schedule is judged, but gets no help."""
+        self.found = Shortlist(self.scenario)
+        board = self._run(self.problem, self.deadline)
+        self.proof.deadlock = board.deadlock if board.best is None else None
+        if board.best is not None:
+            self.found.offer(board.best)
+
+    def search_without_queues(self) -> None:
+        if self.uncertain:
+            self._move_in_groups()
+            self._search_with_errors()
+            if self.found.queue_free and (self._large or self.options.hasty):
+                return
+        # With no room for errors, flows can share a bundle or swap. Spacing then makes some room.
+        if self.waits:
+            board = self._search_briefly(self.problem)
+        else:
+            good_enough = self._soon() if self.uncertain or self.options.hasty else math.inf
+            board = self._run(self.problem, self.deadline, good_enough)
+            self._learn(board)
+        self._needs_queues = board.refuted
+        spaced = self._offer(board)
+        if spaced and (spaced.bundled or spaced.swaps):
+            self._search_with_errors(spaced.bundled)
+            self._search_round_swaps(spaced)
+
+    def search_with_short_overlaps(self) -> None:
+        """For many flows: let each overlap last as long as part of its link's buffer takes."""
+        for part in (2, 1, 8) if self.waits and self._large else ():
+            if self.is_open and clock.now() < self.deadline:
+                guards = {link: -(wait // part) for link, wait in self.waits.items()}
+                self._offer(self._search_briefly(replace(self._with_errors, guards=guards)))
+
+    def keep_paces(self) -> None:
+        if self.found.scenario.timing.paces == self.scenario.timing.paces:
+            return
+        best, self.found = self.found.best, Shortlist(self.scenario)
+        if best is None or self.found.offer(best.schedule).verdict.safe or not best.verdict.safe:
+            return
+        deadline = max(self.deadline, clock.now() + _GRACE)
+        paced = pacing.retime(self.scenario, self.problem, best.schedule, deadline)
+        if paced is None:  # an order with no swap in it leaves every flip free to wait
+            gap = max(pace.gap for pace in self.scenario.timing.paces.values())
+            guarded = replace(self.problem, guards=dict.fromkeys(self.problem.room, gap))
+            if loose := self._run(guarded, clock.after_share(deadline, 0.5), self._soon()).best:
+                paced = pacing.retime(self.scenario, self.problem, loose, deadline)
+        if paced is not None:
+            self.found.offer(paced)
+
+    def search_with_buffers(self) -> None:
+        """If nothing is safe yet, or what is safe is long enough for queues to be worth it."""
+        best = self.found.best
+        if not self.waits or self.proof.refuted:
+            return
+        if not self.found.safe:
+            start, until = best and best.schedule, clock.after_share(self.deadline, 0.6)
+        elif best and makespan(best.schedule) > _FAR_LONGER and not self.options.hasty:
+            start, until = None, min(self._soon(), self.deadline)
+        else:
+            return
+        from chronicle_ryu.planning.solvers import buffered
+
+        if clock.now() < until:
+            self.found.add(
+                buffered.search(
+                    self.scenario, self.problem, lambda: clock.now() >= until, self._seed, start
+                )
+            )
+
+    def prove_quickly(self) -> None:
+        """Bound the makespan or refute, by propagation or by one exact run."""
+        if self.waits or self.uncertain:
+            self.overflowing = buffers.only_flip_overflows(self.scenario, self.problem)
+            quick_bound(self.relaxed, board := Board(min(self._soon(), self.deadline)))
+            self._learn(board)
+            self.proof.refuted |= bool(self.overflowing)
+
+    def search_to_the_end(self) -> None:
+        """With the solver, for a proof; and then for what the brief searches may have missed."""
+        if self.is_open and self.waits:
+            self._learn(self._run(self.relaxed, clock.after_share(self.deadline, 0.5), 0))
+        if self.is_open and (self.waits or self.uncertain) and not self._needs_queues:
+            board = self._run(self._with_errors, self.deadline, self._soon())
+            if board.best is not None:
+                self._offer(board)
+
+    def least_loss(self, deadline: float) -> Judged:
+        from chronicle_ryu.planning.solvers import buffered, search
+
+        start = self.found.best and self.found.best.schedule
+        if self._large:  # the descent is too slow to go far
+            board = Board(clock.after_share(deadline, 0.6))
+            if start is not None and (excess := self.problem.excess(start)) is not None:
+                board.offer_overloaded(start, sum(excess.values()))
+            search.least_overload(self.problem, board, self._seed)
+            start = board.best or board.nearest
+        least = buffered.least_loss(
+            self.scenario, self.problem, lambda: clock.now() >= deadline, self._seed, start
+        )
+        if not pacing.is_kept(self.scenario, least.schedule):
+            deadline = max(deadline, clock.now() + _GRACE)
+            if paced := pacing.retime(
+                self.scenario, self.problem, least.schedule, deadline, allow_overload=True
+            ):
+                return judge(self.scenario, paced)
+        return least
+
+    @property
+    def _seed(self) -> int:
+        return self.options.seed
+
+    @cached_property
+    def _with_errors(self) -> Problem:
+        return self.problem.with_errors(self.scenario)
+
+    def _soon(self) -> float:
+        return clock.now() + self._brief
+
+    def _move_in_groups(self) -> None:
+        """Flows with the same two paths, moved as one, share their bundles and so their errors."""
+        groups = defaultdict(list)
+        for route in self.problem.routes:
+            groups[route.flow.old, route.flow.new].append(route)
+        if not groups or 2 * len(groups) > len(self.problem.routes):
+            return
+        flows = [f for f in self.scenario.flows if not (f.moves and f.old and f.new)]
+        for routes in groups.values():
+            flows.append(replace(routes[0].flow, demand=sum(each.flow.demand for each in routes)))
+        scenario = replace(self.scenario, flows=tuple(flows))
+        grouped = Stage(scenario, self.options, min(self._soon(), self.deadline))
+        grouped.search_without_queues()
+        if best := grouped.found.best:
+            whole = best.schedule.items()
+            self.found.offer(
+                {r: at for one, at in whole for r in groups[one.flow.old, one.flow.new]}
+            )
+
+    def _search_with_errors(self, except_on: Set[LinkId] = frozenset()) -> bool:
+        """Whether there is a schedule with room for every error, but on the links given."""
+        errors = {
+            route: {link: error for link, error in each.items() if link not in except_on}
+            for route, each in self._with_errors.errors.items()
+        }
+        board = self._search_briefly(replace(self.problem, errors=errors))
+        if board.best is not None:
+            self._offer(board)
+        return board.best is not None
+
+    def _search_round_swaps(self, spaced: Spaced) -> None:
+        """Leave errors out at the swaps alone. Then put them back at each swap that can do so."""
+        tight = spaced.bundled.union(*spaced.swaps)
+        if spaced.swaps and not self.found.queue_free:
+            self._search_with_errors(tight)
+        until = self._soon()
+        for swap in spaced.swaps if len(spaced.swaps) > 1 or spaced.bundled else ():
+            if self.found.queue_free or clock.now() > until:
+                return
+            if self._search_with_errors(tight - swap):
+                tight -= swap
+
+    def _search_briefly(self, problem: Problem) -> Board:
+        deadline = min(self._soon(), clock.after_share(self.deadline, 0.7))
+        return self._run(problem, deadline, 0 if self.options.hasty else math.inf, briefly=True)
+
+    def _run(
+        self,
+        problem: Problem,
+        deadline: float,
+        good_enough: float = math.inf,
+        briefly: bool = False,
+    ) -> Board:
+        """Run the algorithm. Flows whose old path is dead then flip as early as they can."""
+        algorithm = self.options.algorithm
+        solve = auto.search_briefly if briefly and algorithm == "auto" else ALGORITHMS[algorithm]
+        broken = [r for r in problem.routes if r.broken and algorithm != "paper"]
+        if broken:
+            good_enough = min(good_enough, clock.after_share(deadline, 0.5))
+        board = Board(deadline, good_enough)
+        if self.options.watch:
+            self.options.watch(board)
+        solve(problem, board, self._seed)
+        if broken and board.best is not None:
+            board.best = dead_links.hasten(problem, from_zero(board.best), broken, deadline)
+            if dead_links.outage(board.best):
+                urgent = Board(deadline, good_enough)
+                solve(replace(problem, urgent=frozenset(broken)), urgent, self._seed)
+                board.best = urgent.best or board.best
+            board.makespan = makespan(board.best)
+        return board
+
+    def _learn(self, board: Board) -> None:
+        self.proof.raise_bound(board.bound)
+        self.proof.refuted |= board.refuted
+
+    def _offer(self, board: Board) -> Spaced | None:
+        """Offer the board's schedule. If errors put it at risk, offer it spaced out as well."""
+        if board.best is None:
+            if board.nearest is not None and self.found.best is None:
+                self.found.offer(board.nearest)
+            return None
+        scenario, schedule = self.found.scenario, board.best
+        verdict = self.found.offer(schedule).verdict
+        if not self.uncertain or (verdict.safe and not verdict.queues):
+            return None
+        deadline = max(self.deadline, clock.now()) + _GRACE
+        if (spaced := space(scenario, self.problem, schedule, {}, deadline)) is None:
+            return None
+        verdict = self.found.offer(spaced.schedule).verdict
+        if verdict.queues and any(fault.kind is ViolationKind.LOOP for fault in verdict.faults):
+            # The queues that remain hold packets up, and the margins must allow for that too.
+            waits = {queue.link: self.waits.get(queue.link, 0) for queue in verdict.queues}
+            if wider := space(scenario, self.problem, schedule, waits, deadline):
+                self.found.offer(wider.schedule)
+        return spaced
