@@ -47,13 +47,15 @@ def plan(
     seed: int = 0,
     allow_overload: bool = False,
     detours: bool = False,
+    explain: bool = True,
     work: int | None = None,
     watch: Callable[[Board], object] | None = None,
 ) -> Plan:
     """Search for up to `time_limit` seconds. A plan that is called safe has been verified.
 
     `work` takes the place of the time limit, and makes the plan the same on any machine. `watch`
-    is shown each board as the search on it begins.
+    is shown each board as the search on it begins. Without `explain`, a refusal is spared the work
+    of finding its conflict and its ways out.
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f'no algorithm "{algorithm}". There are {format_list(ALGORITHMS)}.')
@@ -73,6 +75,8 @@ def plan(
             return _with_paths(lossy, attempt.chosen)
         if algorithm == "paper":  # which claims no proofs, and gives no advice
             return _with_paths(replace(attempt.plan, status=Status.UNKNOWN), attempt.chosen)
+        if not explain:
+            return _with_paths(attempt.plan, attempt.chosen)
         refusal = _explained(scenario, attempt, deadline, tried_detours=detours)
         return _with_paths(refusal, attempt.chosen)
 
