@@ -4,4 +4,5 @@ event_loop      the clock and the connections
 watched_folder  reroute files that are dropped into a folder
 offload         hands jobs to a worker
 worker          the process that plans
+garbage         collects cyclic garbage in short steps
 """

@@ -5,7 +5,6 @@ journal and the new configuration, and takes over the open connections.
 """
 
 import contextlib
-import gc
 import logging
 import os
 import random
@@ -26,6 +25,7 @@ from chronicle_ryu.controller.core import Controller, HangUp, Send
 from chronicle_ryu.controller.http.address import api_address
 from chronicle_ryu.controller.http.metrics import Metrics
 from chronicle_ryu.controller.http.server import Server
+from chronicle_ryu.controller.runtime.garbage import GarbageCollector
 from chronicle_ryu.controller.runtime.offload import Worker
 from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
 from chronicle_ryu.controller.store.journal import Journal, journal_path
@@ -88,12 +88,8 @@ class Runtime:
         log.info("Chronicle's journal is %s", self._journal.path)
         signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reload_asked", True))
         self._planner.start()
-        # Rules hold no cycles, and a full collection among a million of them stalls every probe.
-        gc.freeze()
-        gc.set_threshold(700, 10, 100)
-        self._threads = [
-            eventlet.spawn(_exit_on_failure, each) for each in (self._run, self._poll_files)
-        ]
+        self._garbage = GarbageCollector(time.monotonic_ns())
+        self._threads = [eventlet.spawn(_exit_on_failure, each) for each in (self._run, self._poll)]
         eventlet.spawn(self._server.serve, self)
 
     def stop(self) -> None:
@@ -193,11 +189,12 @@ class Runtime:
             reroutes.paused = False
             self.wake()
         log.info("reloaded %s", path)
+        self._garbage.expect_old_garbage()
         first, now = self._first_settings, configuration.settings
         if (first.api, first.journal) != (now.api, now.journal):
             log.warning('a change of "api" or "journal" takes effect only on a restart')
 
-    def _poll_files(self) -> None:
+    def _poll(self) -> None:
         while True:
             eventlet.sleep(_POLL_INTERVAL)
             if self._reload_asked and self._path:
@@ -205,6 +202,7 @@ class Runtime:
                 self._reload(self._path)
             if self._watched:
                 self._watched.poll(time.monotonic_ns())
+            self._garbage.poll(time.monotonic_ns(), may_stall=self.controller.reroutes.at_rest)
 
     def _run(self) -> None:
         while True:
