@@ -132,11 +132,21 @@ class Stage:
             self._search_round_swaps(spaced)
 
     def search_with_short_overlaps(self) -> None:
-        """For many flows: let each overlap last as long as part of its link's buffer takes."""
-        for part in (2, 1, 8) if self.waits and self._large else ():
-            if self.is_open and clock.now() < self.deadline:
-                guards = {link: -(wait // part) for link, wait in self.waits.items()}
-                self._offer(self._search_briefly(replace(self._with_errors, guards=guards)))
+        """Let each overlap last as long as its link takes to send a part of its buffer.
+
+        That is for flows too many for the descent, and for a safe plan that may be far too long.
+        """
+        best = self.found.best
+        too_long = best and self.found.safe and makespan(best.schedule) > _FAR_LONGER
+        if not self.waits or not (
+            (self._large and self.is_open) or (too_long and not self.options.hasty)
+        ):
+            return
+        for part in (2, 1, 8):
+            guards = {link: -(wait // part) for link, wait in self.waits.items()}
+            self._offer(self._search_briefly(replace(self._with_errors, guards=guards)))
+            if self.found.safe or clock.now() >= self.deadline:
+                return
 
     def keep_paces(self) -> None:
         if self.found.scenario.timing.paces == self.scenario.timing.paces:
@@ -155,24 +165,17 @@ class Stage:
             self.found.offer(paced)
 
     def search_with_buffers(self) -> None:
-        """If nothing is safe yet, or what is safe is long enough for queues to be worth it."""
-        best = self.found.best
-        if not self.waits or self.proof.refuted:
-            return
-        if not self.found.safe:
-            start, until = best and best.schedule, clock.after_share(self.deadline, 0.6)
-        elif best and makespan(best.schedule) > _FAR_LONGER and not self.options.hasty:
-            start, until = None, min(self._soon(), self.deadline)
-        else:
+        """Shift flips from the nearest schedule, until the queues fit their buffers."""
+        until = clock.after_share(self.deadline, 0.6)
+        if not (self.waits and self.is_open and clock.now() < until):
             return
         from chronicle_ryu.planning.solvers import buffered
 
-        if clock.now() < until:
-            self.found.add(
-                buffered.search(
-                    self.scenario, self.problem, lambda: clock.now() >= until, self._seed, start
-                )
-            )
+        def is_over() -> bool:
+            return clock.now() >= until
+
+        start = self.found.best and self.found.best.schedule
+        self.found.add(buffered.search(self.scenario, self.problem, is_over, self._seed, start))
 
     def prove_quickly(self) -> None:
         """Bound the makespan or refute, by propagation or by one exact run."""

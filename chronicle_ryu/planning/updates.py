@@ -12,6 +12,7 @@ from typing import NamedTuple
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Schedule, from_zero
 from chronicle_ryu.planning.traffic.blocks import Route, differing_rules
 from chronicle_ryu.planning.traffic.tracing import route_of
@@ -19,6 +20,8 @@ from chronicle_ryu.planning.verify.arrival_windows import Waits, reach, real_tim
 from chronicle_ryu.planning.verify.queue_bounds import buffer_time, load_ceilings
 from chronicle_ryu.planning.verify.verifier import Verdict, verify
 from chronicle_ryu.planning.verify.windows import Windows, is_finite
+
+_JUDGING = 0.0002  # seconds for each fork, as work is counted
 
 
 class Judged(NamedTuple):
@@ -30,6 +33,7 @@ class Judged(NamedTuple):
 
 
 def judge(scenario: Scenario, schedule: Schedule) -> Judged:
+    clock.spend(_JUDGING * sum(len(route.forks) + 1 for route in schedule))
     schedule = from_zero(schedule)
     updates = updates_for(scenario, schedule)
     verdict = verify(scenario, updates)

@@ -9,7 +9,7 @@ forced instead.
 """
 
 import heapq
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 
 from chronicle_ryu.model.network import LinkId
@@ -17,6 +17,7 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.baselines.base import Flip, Ordering, slack
 from chronicle_ryu.planning.baselines.claims import Claims
 from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.traffic.loads import total_loads
 
 
 class DependencyScheduler(Ordering):
@@ -137,9 +138,7 @@ def _by_priority(problem: Problem) -> list[Flip]:
 
 def _scarcity(problem: Problem) -> Mapping[LinkId, float]:
     """For each link that cannot hold its old and new flows at once, the share that must wait."""
-    wanted: Counter[LinkId] = Counter()
-    for route in problem.routes:
-        flow = route.flow
-        wanted.update(dict.fromkeys((*flow.old.links, *flow.new.links), flow.demand))
+    flows = (route.flow for route in problem.routes)
+    wanted = total_loads((dict.fromkeys(f.old.links + f.new.links), f.demand) for f in flows)
     room = problem.room
     return {link: 1 - room[link] / rate for link, rate in wanted.items() if rate > room[link]}

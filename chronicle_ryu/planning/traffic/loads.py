@@ -12,13 +12,18 @@ from chronicle_ryu.planning.traffic.steps import Steps
 BYTE = 8 * SECOND  # in the unit of a load times a time: bit/s times ns
 
 
-def steady_loads(network: Network, demands: Iterable[tuple[Path, int]]) -> Counter[LinkId]:
-    """The load on each link while each of these demands keeps to its path."""
+def total_loads(demands: Iterable[tuple[Iterable[LinkId], int]]) -> Counter[LinkId]:
+    """The load on each link, if each of these demands is on all of its links."""
     loads = Counter[LinkId]()
-    for path, demand in demands:
-        for link in carrying(path, network):
+    for links, demand in demands:
+        for link in links:
             loads[link] += demand
     return loads
+
+
+def steady_loads(network: Network, demands: Iterable[tuple[Path, int]]) -> Counter[LinkId]:
+    """The load on each link while each of these demands keeps to its path."""
+    return total_loads((carrying(path, network), demand) for path, demand in demands)
 
 
 def loads_before(network: Network, flows: Iterable[Flow]) -> Counter[LinkId]:

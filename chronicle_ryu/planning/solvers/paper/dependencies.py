@@ -7,6 +7,7 @@ the legs themselves serve as the edges. Each link has its residual capacity.
 from chronicle_ryu.planning.problem import Problem
 from chronicle_ryu.planning.solvers.paper.extended import ExtendedNetwork
 from chronicle_ryu.planning.traffic.blocks import Fork, Route
+from chronicle_ryu.planning.traffic.loads import total_loads
 
 Block = tuple[Route, Fork]
 
@@ -14,11 +15,10 @@ Block = tuple[Route, Fork]
 class DependencyGraph:
     def __init__(self, problem: Problem) -> None:
         """Algorithm 1. Residuals accumulate over all flows; the room is net of those that stay."""
-        self._residual = dict(problem.room)
+        before = total_loads((r.flow.old.links, r.flow.demand) for r in problem.routes)
+        self._residual = {link: room - before[link] for link, room in problem.room.items()}
         self._blocks: dict[Block, None] = {}
         for route in problem.routes:
-            for link in route.flow.old.links:
-                self._residual[link] -= route.flow.demand
             # Where paths cross, a flip affects the other blocks too, so none is independent.
             if not route.crosses:
                 self._blocks.update(((route, fork), None) for fork in route.blocks)
@@ -42,10 +42,9 @@ class DependencyGraph:
             extended.schedule({route: flips})
             return None
         del self._blocks[block]
-        for link, _ in fork.old.hops:
-            self._residual[link] += route.flow.demand
-        for link, _ in fork.new.hops:
-            self._residual[link] -= route.flow.demand
+        legs = ((fork.old, -route.flow.demand), (fork.new, route.flow.demand))
+        for link, more in total_loads(((k for k, _ in leg.hops), n) for leg, n in legs).items():
+            self._residual[link] -= more
         onward = route.forks[fork.new.end - 1 :]
         return sum(max(later.old.delay, later.new.delay) for later in onward)
 

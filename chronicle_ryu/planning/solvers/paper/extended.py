@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.problem import Problem
 from chronicle_ryu.planning.traffic.blocks import Route
+from chronicle_ryu.planning.traffic.loads import TimedLoads
 from chronicle_ryu.planning.traffic.steps import Span, Steps
 from chronicle_ryu.planning.traffic.tracing import Trace, trace
 from chronicle_ryu.planning.verify.violations import Overload
@@ -21,7 +22,7 @@ class ExtendedNetwork:
     def __init__(self, problem: Problem) -> None:
         self.flips: dict[Route, Flips] = {}
         self.streams: dict[LinkId, dict[Route, Steps]] = defaultdict(dict)
-        self.loads: dict[LinkId, Steps] = defaultdict(Steps)
+        self.loads = TimedLoads()
         self.overloads: dict[LinkId, Span] = {}  # the first on each overloaded link
         self._room = problem.room
         self._traces: dict[Route, Trace] = {}
@@ -63,11 +64,7 @@ class ExtendedNetwork:
 
     def _differences(self, route: Route, traced: Trace) -> dict[LinkId, Steps]:
         current = self._traces[route].links if route in self._traces else {}
-        differences = {}
-        for link in {**current, **traced.links}:
-            before, after = current.get(link, Steps()), traced.links.get(link, Steps())
-            if before != after:
-                differences[link] = difference = Steps()
-                difference.add(after, scale=route.flow.demand)
-                difference.add(before, scale=-route.flow.demand)
-        return differences
+        differences = TimedLoads()
+        differences.add(current, -route.flow.demand)
+        differences.add(traced.links, route.flow.demand)
+        return {link: difference for link, difference in differences.items() if difference}

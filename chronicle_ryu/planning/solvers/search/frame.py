@@ -5,7 +5,6 @@ link and a moment make one *key*, and one sorted array can hold a step function 
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.problem import Problem
 from chronicle_ryu.planning.traffic.blocks import Route
+from chronicle_ryu.planning.traffic.loads import total_loads
 
 Array = NDArray[Any]
 
@@ -42,7 +42,6 @@ class Frame:
 
     @classmethod
     def of(cls, problem: Problem, check: Callable[[], None]) -> "Frame":
-        most: dict[LinkId, int] = defaultdict(int)
         margins = problem.every_margin()
         tick, guard = math.gcd(*margins), max(margins, default=0)
         drains = []
@@ -50,14 +49,17 @@ class Frame:
         for route in problem.routes:
             check()
             demand = route.flow.demand
-            for link, copies in _most_copies(route):
-                most[link] += copies * demand
             legs = [leg for fork in route.forks for leg in (fork.old, fork.new)]
             tick = math.gcd(tick, *(at for leg in legs for _, at in (*leg.hops, (0, leg.delay))))
             longest = sum(max(fork.old.delay, fork.new.delay) for fork in route.forks) + guard
             crossing_time = max(crossing_time, longest)
             drains.append(longest * len(route.blocks))
             traffic += demand * 2 * len(legs) ** 2
+        most = total_loads(
+            ([link], copies * route.flow.demand)
+            for route in problem.routes
+            for link, copies in _most_copies(route)
+        )
         kept = [link for link, load in most.items() if load > problem.room[link]]
         horizon = min(sum(drains), _LONGEST_CHAIN * max(drains, default=0))
         span = 2 * (horizon + crossing_time + guard + 1)

@@ -162,7 +162,7 @@ class LocalSearch:
         keys, weights = self._loads.keys, self._loads.weights
         for cell in cells.tolist():
             key, end = keys[cell : cell + 2].tolist()
-            link, at = divmod(key - frame.lead, frame.span)
+            link, at = key // frame.span, key % frame.span - frame.lead
             users = self._users[link]
             reshapes = min(_RESHAPES * math.log10(10 * weights[cell]), _MOST_RESHAPES)
             offset, wanted = int(draw() * len(users)), share
