@@ -22,6 +22,11 @@ allow_overload_option = click.option(
     is_flag=True,
     help="If no plan is safe, accept the one with the least overload. It may lose packets.",
 )
+detours_option = click.option(
+    "--detours",
+    is_flag=True,
+    help="If there is no plan in one stage, let flows wait on temporary paths.",
+)
 dry_run_option = click.option(
     "--dry-run", is_flag=True, help="Plan on the live network, show the plan, and send nothing."
 )

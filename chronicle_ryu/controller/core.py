@@ -75,7 +75,7 @@ class Controller:
         unsettled = {
             flow.name: flow
             for reroute in self.reroutes.unsettled
-            for flow in reroute.flows
+            for flow in reroute.moving
             if flow.name in reroute.unsettled
         }
         merged = merge_flows(configuration, journal.flows(), unsettled, journal.switch_names())

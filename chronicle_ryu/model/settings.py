@@ -42,6 +42,9 @@ class Settings:
     repair: bool = _setting(
         False, "flag", "Move flows off links that are down, without being asked."
     )
+    detours: bool = _setting(
+        False, "flag", "Let flows wait on temporary paths, if a reroute has no plan in one stage."
+    )
     probe_interval: int = _setting(
         SECOND, "duration", "The time between probes on a measured link.", least=10 * MILLISECOND
     )

@@ -19,6 +19,8 @@ from chronicle_ryu.model.units import format_list
 def command(number: int | None, as_json: bool, api: str) -> None:
     """Stop reroute ID before its first flip, so that traffic never notices.
 
+    One with detours can be stopped until its last stage flips, and takes every flow back.
+
     ID may be left out when only one reroute is unfinished.
     """
     client = Client(api)

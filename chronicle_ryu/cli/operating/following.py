@@ -9,7 +9,7 @@ import click
 
 from chronicle_ryu.cli import options
 from chronicle_ryu.cli.output.printing import print_json
-from chronicle_ryu.cli.output.records import print_outcome, print_plan
+from chronicle_ryu.cli.output.records import print_outcome, print_plan, print_stages
 from chronicle_ryu.cli.times import format_moment
 from chronicle_ryu.controller.http.client import Client, Document
 from chronicle_ryu.model.errors import ChronicleError
@@ -25,6 +25,7 @@ def reroute_options(command: Command) -> Command:
         options.api_option,
         options.json_option,
         options.allow_overload_option,
+        options.detours_option,
         options.no_wait_option,
         options.at_option,
         options.dry_run_option,
@@ -41,16 +42,19 @@ def run(
     at: int | None,
     no_wait: bool,
     allow_overload: bool,
+    detours: bool,
     as_json: bool,
     from_file: bool = False,
 ) -> NoReturn:
     """Submit a reroute, print its plan and its outcome, and exit with the matching status."""
     end = partial(_end, as_json=as_json, from_file=from_file)
+    # Without the flag, it is for the controller to say.
+    submit = partial(submit, allow_overload=allow_overload, detours=detours or None)
     if at is not None and not dry_run:
         # A dry run finds a mistake now, and not when the reroute is due. If other reroutes are
         # waiting, they may change the network by then, so its failure is only a warning.
         alone = all(each["finished"] for each in client.history()["reroutes"])
-        trial = client.wait(submit(dry_run=True, allow_overload=allow_overload)["id"])
+        trial = client.wait(submit(dry_run=True)["id"])
         if trial["state"] != "planned" and alone:
             end(trial, shown=False)
         if trial["state"] != "planned":
@@ -59,8 +63,8 @@ def run(
             click.echo("As the network is now:\n")
             print_plan(trial)
 
-    reroute = submit(dry_run=dry_run, at_ns=at, allow_overload=allow_overload)
-    number, shown = reroute["id"], as_json
+    reroute = submit(dry_run=dry_run, at_ns=at)
+    number, shown, stages_shown = reroute["id"], as_json, 0
     if not as_json and (no_wait or (at is not None and not dry_run)):
         when = "its turn" if at is None else format_moment(at)
         click.echo(f"Reroute {number} waits for {when}. `chronicle cancel {number}` stops it.")
@@ -74,6 +78,8 @@ def run(
             if not shown and summary["planning_ns"] is not None and not summary["finished"]:
                 print_plan(client.reroute(number))
                 shown = True
+            if not as_json and summary.get("stage", 0) > stages_shown:
+                stages_shown = print_stages(client.reroute(number), after=stages_shown)
         reroute = client.reroute(number)
     except KeyboardInterrupt:
         raise ChronicleError(

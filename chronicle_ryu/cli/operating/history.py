@@ -38,6 +38,7 @@ def command(limit: int, as_json: bool, api: str) -> None:
 def _row(reroute: Document) -> tuple[str, ...]:
     time = reroute["start_ns"] or reroute["at_ns"] or reroute["submitted_ns"]
     scheme = "" if reroute["scheme"] == "timed" else f" ({reroute['scheme']})"
+    stages = f" ({reroute['stage_count']} stages)" if "stage_count" in reroute else ""
     return (
         str(reroute["id"]),
         format_moment(time, zone=False),
@@ -45,5 +46,5 @@ def _row(reroute: Document) -> tuple[str, ...]:
         str(reroute["changed"]),
         maybe_duration(reroute["makespan_ns"]),
         maybe_duration(reroute["flip_error_ns"]),
-        reroute["name"] + scheme,
+        reroute["name"] + scheme + stages,
     )

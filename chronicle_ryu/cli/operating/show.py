@@ -4,7 +4,7 @@ import click
 
 from chronicle_ryu.cli.options import api_option, json_option, reroute_argument
 from chronicle_ryu.cli.output.printing import maybe_duration, print_json, print_table
-from chronicle_ryu.cli.output.records import print_changes, print_outcome, print_plan
+from chronicle_ryu.cli.output.records import print_changes, print_outcome, print_plan, print_stages
 from chronicle_ryu.cli.times import format_moment
 from chronicle_ryu.controller.http.client import Client, Document
 from chronicle_ryu.model.errors import ChronicleError
@@ -34,8 +34,11 @@ def command(number: int | None, as_json: bool, api: str) -> None:
     click.echo(f"{reroute['name']}: {', '.join(times)}.\n")
     if reroute["commits"]:
         print_changes(reroute)
+        staged = ("stage",) if print_stages(reroute) else ()
+        if staged:
+            click.echo()
         rows = (_row(commit, flow) for commit in reroute["commits"] for flow in commit["flows"])
-        print_table(("switch", "flow", "planned", "observed", "error"), rows)
+        print_table((*staged, "switch", "flow", "planned", "observed", "error"), rows)
         click.echo()
     else:
         print_plan(reroute)
@@ -46,4 +49,5 @@ def _row(commit: Document, flow: str) -> tuple[str, ...]:
     planned, observed = commit["at_ns"], commit["observed_ns"]
     error = None if observed is None else observed - planned
     times = format_duration(planned), maybe_duration(observed), maybe_duration(error, signed=True)
-    return commit["switch"], flow, *times
+    stage = (str(commit["stage"]),) if "stage" in commit else ()
+    return *stage, commit["switch"], flow, *times

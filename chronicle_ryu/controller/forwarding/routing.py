@@ -214,7 +214,9 @@ class Routing:
     def spared(self) -> dict[str, set[Slot]]:
         """The rules not to touch: traffic may depend on them, and we cannot yet say which."""
         slots: dict[str, set[Slot]] = defaultdict(set)
-        for flow in (*self.waiting.values(), *self.moving.values()):
+        # A flow that waits between two stages is held in `moving`, but its place is known.
+        moving = (flow for flow in self.moving.values() if flow != self.flows.get(flow.name))
+        for flow in (*self.waiting.values(), *moving):
             for switch in {*flow.old.switches, *flow.new.switches}:
                 slots[switch].add(rules.flow_slot(flow, switch))
         for flow in self.moving.values():

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from importlib import resources
 from typing import Any, Protocol, TypeVar
@@ -134,7 +135,8 @@ class Api:
         reroute = self._find(number)
         if reroute.planning is None:
             raise NotFound(f"Reroute {number} has no plan to show.")
-        return _json(self._process.compute(partial(jobs.draw, reroute.flows, reroute.planning)))
+        flows = reroute.replanned or reroute.flows
+        return _json(self._process.compute(partial(jobs.draw, flows, reroute.planning)))
 
     def _cancel(self, request: Request, number: int) -> Response:
         reroute = self._find(number)
@@ -142,8 +144,11 @@ class Api:
         return _json(reroute.dumps(), 202)
 
     def _rollback(self, request: Request, number: int) -> Response:
-        text = reroute_files.undoing(self._find(number), self._controller.state.routing.flows)
-        return self._enqueue(text, f"rollback of {number}", _options(request))
+        reroute, options = self._find(number), _options(request)
+        text = reroute_files.undoing(reroute, self._controller.state.routing.flows)
+        if reroute.stages and options.detours is None:
+            options = replace(options, detours=True)
+        return self._enqueue(text, f"rollback of {number}", options)
 
     def _enqueue(self, text: bytes, name: str, options: Options) -> Response:
         return _json(
@@ -168,7 +173,7 @@ def _body(request: Request) -> bytes:
 
 def _options(request: Request) -> Options:
     """A mistyped `dry_run` must not move traffic, so nothing unknown is passed over."""
-    known = ("name", "scheme", "allow_overload", "dry_run", "at_ns")
+    known = ("name", "scheme", "allow_overload", "detours", "dry_run", "at_ns")
     if unknown := [name for name in request.args if name not in known]:
         raise BadRequest(f"{unknown[0]!r} is no parameter. There are {format_list(known)}.")
     try:
@@ -181,6 +186,7 @@ def _options(request: Request) -> Options:
         allow_overload=_flag(request, "allow_overload"),
         dry_run=_flag(request, "dry_run"),
         at=_number(request, "at_ns", 10**20),
+        detours=_flag(request, "detours") if "detours" in request.args else None,
     )
 
 

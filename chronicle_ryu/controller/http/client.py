@@ -60,12 +60,12 @@ class Client:
         return self._call("GET", f"/v1/reroutes/{number}/picture")
 
     def follow(self, number: int) -> Iterator[Document]:
-        """The reroute in brief, each time it is seen in a new state, up to its end."""
-        state = None
+        """The reroute in brief, each time it is seen in a new state or stage, up to its end."""
+        seen = None
         while True:
             reroute = self._call("GET", f"/v1/reroutes/{number}/summary")
-            if reroute["state"] != state:
-                state = reroute["state"]
+            if (step := (reroute["state"], reroute.get("stage"))) != seen:
+                seen = step
                 yield reroute
             if reroute["finished"]:
                 return

@@ -108,6 +108,13 @@ paths:
           in: query
           description: If no plan is safe, run the one with the least overload.
           schema: {type: boolean, default: false}
+        - &detours
+          name: detours
+          in: query
+          description: >-
+            If there is no plan in one stage, let flows wait on temporary paths. The default is the
+            setting `detours`, or true for the rollback of a reroute that had stages.
+          schema: {type: boolean}
         - &dry
           name: dry_run
           in: query
@@ -157,14 +164,14 @@ paths:
   /v1/reroutes/{id}/cancel:
     post:
       operationId: cancel
-      summary: Stop a reroute before its first flip.
+      summary: Stop a reroute before its first flip, or with detours, before its last stage flips.
       parameters: [*id]
       responses: *accepted
   /v1/reroutes/{id}/rollback:
     post:
       operationId: rollback
       summary: Queue the reroute that undoes this one.
-      parameters: [*id, *scheme, *overload, *dry, *at]
+      parameters: [*id, *scheme, *overload, *detours, *dry, *at]
       responses: *accepted
 components:
   securitySchemes:
@@ -282,6 +289,7 @@ components:
               to: {type: string, description: The host that receives it.}
               learnt: *flag
               twin: {<<: *maybe-text, description: The other direction of a flow that goes both ways.}
+              always_via: {<<: *texts, description: The switches that all its packets must pass.}
               demand_bps: {<<: *maybe, description: "Null for `demand: measured`."}
               rate_bps: {<<: *maybe, description: Null until it has been measured.}
               over_demand: *flag
@@ -303,7 +311,7 @@ components:
         name: *text
         scheme: {$ref: "#/components/schemas/Scheme"}
         state:
-          enum: [queued, planning, staging, scheduled, draining, checking, recovering,
+          enum: [queued, planning, staging, scheduled, draining, checking, waiting, recovering,
                  done, planned, invalid, refused, cancelled, failed]
         finished: *flag
         reason: *maybe-text
@@ -314,6 +322,8 @@ components:
         makespan_ns: *maybe
         flip_error_ns: {<<: *maybe, description: The furthest that a commit ran from its time.}
         changed: {type: integer, description: How many flows it has changed.}
+        stage: {type: integer, description: "With detours: the last stage to have begun, from 1."}
+        stage_count: {type: integer, description: With those that are still planned.}
     Reroute:
       $ref: "#/components/schemas/Summary"
       required: [problems, timed_by_controller, notes, timeline_ns, flows, commits, links,
@@ -351,6 +361,17 @@ components:
               flows: *texts
               at_ns: *number
               observed_ns: {<<: *maybe, description: When it ran by the switch's reply.}
+              stage: {type: integer, description: "With detours. Times count from the first stage."}
+        stages:
+          type: array
+          description: "With detours: those that have begun. `plan` is the last that was made."
+          items:
+            type: object
+            required: [paths, back, start_ns]
+            properties:
+              paths: {type: object, additionalProperties: *texts}
+              back: {type: boolean, description: It leads towards the old paths.}
+              start_ns: *maybe
         links:
           type: array
           description: As the plan saw them.

@@ -97,6 +97,7 @@ def flow(flow: Flow, condition: Condition) -> Document:
         "to": flow.destination,
         "learnt": flow.learnt,
         "twin": flow.twin,
+        "always_via": flow.always_via,
         "demand_bps": None if flow.demand == MEASURED else flow.demand,
         "over_demand": condition.over_demand,
         "path": flow.old.switches,

@@ -3,6 +3,7 @@
 dispatcher     decides what is done next
 lifecycle      takes one reroute from state to state
 preparation    has it planned, and checks the plan against the network
+detours        chooses each next stage of a reroute that has several
 jobs           reads and plans it, in another process
 demands        the rate that a plan counts on for each measured flow
 yielding       plans again with less for the greedy flows
@@ -10,8 +11,7 @@ caveats        warns of what a plan takes on trust
 execution      stages and commits a plan
 flipping       one switch's part in that
 untimed        runs the untimed schemes, for comparison
-withdrawal     deletes a removed flow's rules, where a wider flow takes over
-draining       how long the old paths take to empty
+draining       how long the old paths take to empty, and the deletes that must go hop by hop
 recovery       reads where the flows are, and brings each onto one path
 first_paths    chooses a path for a declared flow that states none
 reroute_files  the reroutes that the controller asks for itself

@@ -16,6 +16,7 @@ from chronicle_ryu.controller.store.journal import JournalError
 from chronicle_ryu.controller.store.queue import QueueFull, RerouteQueue
 from chronicle_ryu.controller.store.record import Options, Reroute
 from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list
@@ -63,7 +64,7 @@ class Dispatcher:
                 self._seen = self._changes()
                 await self._follow_topology()
             elif self._can_resume():
-                await self._lifecycle(self._interrupted[0]).resume()
+                await self._resume(self._interrupted[0])
                 del self._interrupted[0]
                 self._seen = None
             elif due := {name for name, at in retries.items() if at <= state.now}:
@@ -142,9 +143,24 @@ class Dispatcher:
         if switches & self._recovery.awaited and not self._interrupted:
             for reroute in self._reroutes.unsettled:
                 await self._lifecycle(reroute).settle()
+                self._take_back_if_parked(reroute)
             self._seen = None
         for problem in await self._state.tables.correct(switches):
             log.warning("%s", problem)
+
+    async def _resume(self, reroute: Reroute) -> None:
+        had_finished = reroute.state.finished  # else it goes on through its stages by itself
+        await self._lifecycle(reroute).resume()
+        if had_finished:
+            self._take_back_if_parked(reroute)
+
+    def _take_back_if_parked(self, reroute: Reroute) -> None:
+        """A reroute that failed for want of a switch must not leave a detour once that is back."""
+        if reroute.parked and not reroute.open:
+            with contextlib.suppress(ChronicleError):  # its record names the parked flows
+                text = reroute_files.undoing(reroute, self._state.routing.flows)
+                name, now = f"rollback of {reroute.id}", self._state.tasks.unix_time
+                self._reroutes.submit(text, name, Options(detours=True), now)
 
     async def _follow_topology(self) -> None:
         state = self._state

@@ -1,17 +1,30 @@
-"""How long packets may still be on their old paths after a flip."""
+"""How long packets may still be on their old paths after a flip, and deletes that wait for them."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
+from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.forwarding.flow_mods import write_rules
+from chronicle_ryu.controller.network_state import NetworkState
+from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.openflow.messages import Rule
+from chronicle_ryu.planning.verify.queue_bounds import buffer_time
 
 
 def drain_time(network: Network, margin: int, flows: Iterable[Flow]) -> int:
-    """How long after the last flip these flows may still have packets on their way from before."""
+    """How long after the last flip these flows may still have packets on their way from before.
+
+    Every buffer is taken to be full. That covers a plan's longest wait, and also the queues that no
+    plan foresaw: those of a fault, or of traffic that exceeds its demand.
+    """
     links = network.links
 
     def delay(hop: LinkId) -> int:
-        return (links[hop].delay or 0) + links[hop].delay_error if hop in links else 0
+        if (link := links.get(hop)) is None:
+            return 0
+        return (link.delay or 0) + link.delay_error + (buffer_time(link) if link.capacity else 0)
 
     longest = 0
     for flow in flows:
@@ -24,3 +37,21 @@ def drain_time(network: Network, margin: int, flows: Iterable[Flow]) -> int:
             to_go.setdefault(hop.source, onward)
             longest = max(longest, onward)
     return longest + margin
+
+
+async def withdraw(state: NetworkState, flows: Iterable[Flow], pause: int) -> None:
+    """Delete the rules of removed flows whose packets now ride a wider flow, a hop at a time.
+
+    Wherever one of the rules is left, it still takes the wider flow's packets. Then the rest of its
+    path must be there to deliver them.
+    """
+    lowest = min((flow.rank for flow in state.routing.declared().values()), default=0)
+    rounds: dict[int, dict[Channel, list[Rule]]] = defaultdict(lambda: defaultdict(list))
+    for flow in flows:
+        if not flow.new and flow.rank > lowest:
+            along = rules.path_rules(flow, flow.old, state.topology.declared.hosts)
+            for hop, switch in enumerate(flow.old.switches[1:]):
+                rounds[hop][state.switches.channel(switch)].append(along[switch])
+    for _, batches in sorted(rounds.items()):
+        await write_rules(state.tasks, batches, rules.delete, "the removal of a flow")
+        await state.tasks.sleep_until(state.now + pause)

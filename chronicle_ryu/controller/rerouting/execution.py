@@ -65,12 +65,15 @@ class TimedExecution:
         self._adds: dict[int, dict[Channel, list[Rule]]] = defaultdict(lambda: defaultdict(list))
         flips: dict[tuple[int, str], list[str]] = defaultdict(list)
         # The rule on a flow's first switch lets its traffic in. For a flow that is removed, it
-        # goes before the flips; for one that is added, it comes after them.
+        # goes before the flips; for one that is added, it comes at its planned time, but not until
+        # every flip is confirmed.
         self._removals: dict[Channel, list[Rule]] = defaultdict(list)
-        self._admissions: dict[Channel, list[Rule]] = defaultdict(list)
+        self._admissions: dict[int, dict[Channel, list[Rule]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
         self._round = 0  # how long it takes to hear from every switch
         self._recall_time = 0
-        self._before = self._after = 0  # how long before and after the start
+        self._before = 0  # how long before the start the removals are due
         by_name = {flow.name: flow for flow in flows}
         for update in updates:
             flow = by_name[update.flow]
@@ -80,8 +83,7 @@ class TimedExecution:
                 self._before = max(self._before, -update.at)
             elif not flow.old and update.switch == flow.new.switches[0]:
                 rule = new_rules[update.flow][update.switch]
-                self._admissions[switches.channel(update.switch)].append(rule)
-                self._after = max(self._after, update.at)
+                self._admissions[update.at][switches.channel(update.switch)].append(rule)
             elif update.op is Op.ADD:
                 rule = new_rules[update.flow][update.switch]
                 turn = 0 if flow.old else flow.new.switches[::-1].index(update.switch)
@@ -127,7 +129,7 @@ class TimedExecution:
             return Fault("it was cancelled") if cancelled() else self._link_fault()
 
         try:
-            for batches in (*self._adds.values(), self._admissions):
+            for batches in (*self._adds.values(), *self._admissions.values()):
                 await require_vacancy(batches)
             for _, batches in sorted(self._adds.items()):
                 await write_rules(self._switches.tasks, batches, rules.add, "a new rule")
@@ -143,10 +145,10 @@ class TimedExecution:
                     if self.flipped or factor == _LEADS[-1]:
                         raise
                     self._prepare()
-            if self._admissions:
-                await self._switches.tasks.sleep_until(self._progress.start + self._after)
+            for at, batches in sorted(self._admissions.items()):
+                await self._switches.tasks.sleep_until(self._progress.start + at)
                 self.disturbed = True
-                await write_rules(self._switches.tasks, self._admissions, rules.add, "a new flow")
+                await write_rules(self._switches.tasks, batches, rules.add, "a new flow")
         except Fault as fault:
             await self._discard()
             return fault

@@ -2,33 +2,44 @@
 
 import json
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 from chronicle_ryu.config import read_reroute
 from chronicle_ryu.controller.rerouting.caveats import caveats
-from chronicle_ryu.controller.rerouting.demands import Demands, Rates, with_demands
+from chronicle_ryu.controller.rerouting.demands import (
+    Demands,
+    Rates,
+    planning_demands,
+    with_demands,
+)
 from chronicle_ryu.controller.rerouting.yielding import plan_yielding
 from chronicle_ryu.controller.store.record import Options, Scheme
 from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.planning import refusals
 from chronicle_ryu.planning.baselines import Ordering, ordering
 from chronicle_ryu.planning.paths.graph import members
 from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
+from chronicle_ryu.planning.problem import Problem
 from chronicle_ryu.planning.traffic.blocks import carrying
+from chronicle_ryu.planning.updates import judge
+from chronicle_ryu.planning.verify.stages import drained_at, stage_scenarios
 
 
 @dataclass(frozen=True)
 class Planned:
     """What planning a reroute gives back to the controller."""
 
-    flows: tuple[Flow, ...]  # those that change, with their demands as declared
+    flows: tuple[Flow, ...]  # those that change or make a detour, with their demands as declared
     plan: Plan
     earlier_demands: dict[str, int] = field(default_factory=dict)
+    earlier_waypoints: dict[str, tuple[str, ...]] = field(default_factory=dict)
     document: str = ""  # Reroute.planning
     ordering: Ordering | None = None  # for an untimed scheme
     drained: frozenset[str | LinkId] = frozenset()
@@ -37,25 +48,70 @@ class Planned:
 def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates: Rates) -> Planned:
     asked = read_reroute(text, name, present.network, present.flows)
     scenario = replace(asked, settings=present.settings, timing=present.timing)
-    planned, counted = _plan(scenario, options, Demands.of(scenario, rates))
-    demands = {flow.name: flow.demand for flow in present.flows}
-    restated = [f for f in asked.flows if demands.get(f.name, f.demand) != f.demand]
+    planned, counted = _plan(scenario, options, Demands.of(scenario, rates), explain=True)
+    before = {flow.name: flow for flow in present.flows}
+    pairs = [(before[flow.name], flow) for flow in asked.flows if flow.name in before]
+    demands = {was.name: was.demand for was, flow in pairs if was.demand != flow.demand}
+    waypoints = {was.name: was.always_via for was, f in pairs if was.always_via != f.always_via}
+    restated = (flow for _, flow in pairs if flow.name in demands or flow.name in waypoints)
     changed = {flow.name: flow for flow in (*restated, *planned.flows)}
+    return replace(
+        planned,
+        flows=tuple(changed.values()),
+        drained=frozenset(members(asked.goals.drain, asked.network)),
+        earlier_demands=demands,
+        earlier_waypoints=waypoints,
+        document=_document(counted, changed, planned.plan),
+    )
 
+
+def still_safe(present: Scenario, stages: Sequence[Plan], rates: Rates) -> tuple[Plan, ...]:
+    """The stages with the same flips, verified on the network as it is now; or else nothing."""
+    scenario = planning_demands(present, rates, strict=False)
+    checked = []
+    for stage, step in zip(stages, stage_scenarios(scenario, stages), strict=True):
+        if refusals.dead_end(step):
+            return ()
+        flips: dict[str, dict[str, int]] = defaultdict(dict)
+        for flip in stage.flips:
+            flips[flip.flow][flip.switch] = flip.at
+        schedule = {route: flips[route.flow.name] for route in Problem.of(step).routes}
+        _, updates, verdict = judge(step, schedule)
+        if not verdict.safe or (verdict.settles_at is None and stage is not stages[-1]):
+            return ()
+        judged = replace(
+            stage, updates=updates, queues=verdict.queues, settles_at=verdict.settles_at
+        )
+        checked.append(replace(judged, settles_at=drained_at(step, judged)))
+    return tuple(checked)
+
+
+def plan_onward(text: bytes, name: str, first: Scenario, rest: Scenario, rates: Rates) -> Planned:
+    """Plan the `rest` of a reroute, with detours that keep to the goals of its file.
+
+    `first` has the flows as that file found them.
+    """
+    goals = read_reroute(text, name, first.network, first.flows).goals
+    pinned = frozenset(flow.name for flow in rest.flows)
+    return plan_rest(replace(rest, goals=Goals(goals.by_flow, goals.drain, pinned=pinned)), rates)
+
+
+def plan_rest(rest: Scenario, rates: Rates) -> Planned:
+    """Plan from between two stages to the flows' `new` paths, with detours if need be."""
+    planned, counted = _plan(rest, Options(detours=True), Demands.of(rest, rates, strict=False))
+    names = {flow.name for flow in planned.flows}
+    return replace(planned, document=_document(counted, names, planned.plan))
+
+
+def _document(counted: Scenario, changed: Container[str], made: Plan) -> str:
     steady, used = Counter[LinkId](), {}
     for flow in counted.flows:
         if flow.name in changed:
             used[flow.name] = flow.demand
         else:
-            steady.update(dict.fromkeys(carrying(flow.old, asked.network), flow.demand))
-    links = [k.to_json() | {"steady_bps": steady[k.id]} for k in asked.network.links.values()]
-    return replace(
-        planned,
-        flows=tuple(changed.values()),
-        drained=frozenset(members(asked.goals.drain, asked.network)),
-        earlier_demands={flow.name: demands[flow.name] for flow in restated},
-        document=json.dumps({"links": links, "demands_bps": used, "plan": planned.plan.to_json()}),
-    )
+            steady.update(dict.fromkeys(carrying(flow.old, counted.network), flow.demand))
+    links = [k.to_json() | {"steady_bps": steady[k.id]} for k in counted.network.links.values()]
+    return json.dumps({"links": links, "demands_bps": used, "plan": made.to_json()})
 
 
 def plan_scenario(
@@ -65,14 +121,24 @@ def plan_scenario(
     return _plan(declared, options, Demands.of(declared, rates, strict=strict))[0]
 
 
-def _plan(declared: Scenario, options: Options, demands: Demands) -> tuple[Planned, Scenario]:
+def _plan(
+    declared: Scenario, options: Options, demands: Demands, *, explain: bool = False
+) -> tuple[Planned, Scenario]:
     """The result, and the scenario with the paths and the demands that it counts on."""
-    made, used = plan_yielding(declared, demands, partial(_plan_once, options))
+
+    def plan_once(scenario: Scenario, time_limit: float, is_last: bool) -> Plan:
+        return _plan_once(scenario, options, time_limit, explain=explain and is_last)
+
+    made, used = plan_yielding(declared, demands, plan_once)
     routed = declared.with_paths(made.chosen)
     counted = with_demands(routed, used)
     if made.updates:
         made = replace(made, warnings=made.warnings + caveats(counted, demands, made))
-    flows = tuple(flow for flow in routed.flows if flow.moves)
+    for stage, step in zip(made.stages, stage_scenarios(counted, made.stages), strict=True):
+        warnings = dict.fromkeys(made.warnings + caveats(step, demands, stage))
+        made = replace(made, warnings=tuple(warnings))
+    moved = {name for stage in made.stages for name in stage.chosen}
+    flows = tuple(flow for flow in routed.flows if flow.moves or flow.name in moved)
     if options.scheme.is_timed or not made.updates:
         return Planned(flows, made), counted
     reason = f"{options.scheme.value} orders its flips as it goes, and is not verified."
@@ -80,11 +146,17 @@ def _plan(declared: Scenario, options: Options, demands: Demands) -> tuple[Plann
     return Planned(flows, unverified, ordering=ordering(options.scheme.value, counted)), counted
 
 
-def _plan_once(options: Options, scenario: Scenario, time_limit: float) -> Plan:
+def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, explain: bool) -> Plan:
     if options.repair:
         scenario = repairable(scenario, time.monotonic() + time_limit / 2)
     if options.scheme is Scheme.TIMED:
-        return plan(scenario, time_limit=time_limit, allow_overload=options.allow_overload)
+        return plan(
+            scenario,
+            time_limit=time_limit,
+            allow_overload=options.allow_overload,
+            detours=scenario.settings.detours if options.detours is None else options.detours,
+            explain=explain,
+        )
     return at_once(scenario, time_limit)
 
 

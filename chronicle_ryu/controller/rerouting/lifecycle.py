@@ -3,29 +3,32 @@
 Up to `staging`, traffic is untouched. From `scheduled` on, the switches' tables are the truth:
 both `checking` and `recovering` read them, and the outcome is what they show. Each state is in the
 journal before its work begins, so a controller that restarts picks up at `recovering`.
+
+A reroute with detours goes round from `staging` to `waiting` once for each stage. Its flows stay in
+`routing.moving` throughout, so that nothing else touches them between two stages.
 """
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from chronicle_ryu.controller.network_state import NetworkState
+from chronicle_ryu.controller.rerouting.detours import TIME_TO_RECONNECT, Detours
+from chronicle_ryu.controller.rerouting.draining import withdraw
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.preparation import Preparation
 from chronicle_ryu.controller.rerouting.recovery import Recovery
 from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
-from chronicle_ryu.controller.rerouting.withdrawal import withdraw
 from chronicle_ryu.controller.store.queue import RerouteQueue
-from chronicle_ryu.controller.store.record import Reroute, State
+from chronicle_ryu.controller.store.record import Reroute, Stage, State
 from chronicle_ryu.controller.store.serialization import write_flow
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.topology.links import portable
 from chronicle_ryu.model.errors import ChronicleError, InputError
-from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.units import SECOND, format_list
-
-_TIME_TO_RECONNECT = 3 * SECOND
+from chronicle_ryu.model.flow import NO_PATH, Flow
+from chronicle_ryu.model.units import format_list
 
 
 class Lifecycle:
@@ -37,6 +40,7 @@ class Lifecycle:
         self._state = state
         self._recovery = recovery
         self._reroute = reroute
+        self._detours = Detours(state, reroute)
         self._enter = partial(reroutes.enter, reroute)
 
     async def run(self) -> None:
@@ -54,7 +58,7 @@ class Lifecycle:
         reroute = self._reroute
         self._enter(State.PLANNING)
         try:
-            execution = await Preparation(self._state, reroute).run()
+            execution = await Preparation(self._state, reroute, self._detours).run()
         except InputError as error:
             reroute.problems = error.problems
             self._enter(State.INVALID, str(error))
@@ -67,8 +71,8 @@ class Lifecycle:
                 self._enter(State.PLANNED)
             elif not reroute.flows:
                 self._enter(State.DONE)
-            else:
-                await self._execute(execution)
+            elif await self._execute(execution):
+                await self.settle()
 
     def interrupted(self) -> None:
         """Note that the controller has restarted. The switches have yet to connect."""
@@ -89,16 +93,46 @@ class Lifecycle:
         drain_time = self._recovery.drain_time(self._unsettled())
         await state.tasks.sleep_until(state.switches.commits_until + drain_time)
         await self.settle()
+        state.pairs.reroute_ended()
+        state.routing.busy = frozenset()
 
     async def settle(self) -> None:
-        """Read where the unsettled flows are, bring them to one end, and say so."""
-        state, reroute, flows = self._state, self._reroute, self._unsettled()
+        """Bring the unsettled flows to one end, through any stages that are left, and say so."""
+        reroute, detours = self._reroute, self._detours
+        placed = await self._settle_flows(self._unsettled())
+        while detours.is_halfway and not reroute.unsettled and not reroute.state.finished:
+            self._wait(placed)
+            if (execution := await detours.next_stage()) is None:
+                reroute.unsettled.clear()
+                for flow in reroute.flows:
+                    self._state.routing.moving.pop(flow.name, None)
+                placed = {}
+                break
+            await self._execute(execution)
+            placed = await self._settle_flows(self._unsettled())
+        self._enter(*self._verdict(), placed)
+
+    def _wait(self, placed: dict[str, str | None]) -> None:
+        """Hold the flows where a stage has left them. After a restart, they are read again."""
+        routing, reroute = self._state.routing, self._reroute
+        resting = (routing.flows.get(flow.name) for flow in reroute.moving)
+        routing.moving.update((flow.name, flow) for flow in resting if flow)
+        reroute.onward = all(reroute.outcome[flow.name] == flow.new for flow in reroute.moving)
+        reroute.unsettled = {flow.name for flow in reroute.moving}
+        self._enter(State.WAITING, None, placed)
+
+    async def _settle_flows(self, flows: list[Flow]) -> dict[str, str | None]:
+        """Read where these flows are, and bring each onto one of its two paths.
+
+        Returns them serialized for the journal.
+        """
+        state, reroute = self._state, self._reroute
         routing, recovery = state.routing, self._recovery
         if not reroute.state.finished:
             # A switch that is away for a moment is no reason to turn back.
             needed = {name for flow in flows for name in (*flow.old.switches, *flow.new.switches)}
             await Until(
-                lambda: needed <= state.switches.channels.keys(), state.now + _TIME_TO_RECONNECT
+                lambda: needed <= state.switches.channels.keys(), state.now + TIME_TO_RECONNECT
             )
         notes = await recovery.settle(flows, onward=reroute.onward)
         doubtful = [flow for flow in flows if flow.name in routing.moving]
@@ -107,6 +141,11 @@ class Lifecycle:
             deadline = state.now + 2 * state.switches.settings.reply_timeout
             if await Until(lambda: recovery.awaited <= state.switches.channels.keys(), deadline):
                 notes += await recovery.settle(doubtful, onward=reroute.onward)
+        names = {flow.name for flow in flows}
+        for flow in reroute.flows if reroute.earlier_waypoints else ():
+            if flow.name in names and flow.name in reroute.earlier_waypoints:
+                path = routing.path(flow.name)
+                routing.place(reroute.as_on(flow, path), path)
         network = state.routing.network()
         placed: dict[str, str | None] = dict.fromkeys(f.name for f in flows if not f.learnt)
         async for name in state.tasks.each(placed.keys() & routing.flows.keys()):
@@ -129,45 +168,77 @@ class Lifecycle:
                 f"{format_list(sorted(recovery.awaited))} could be read"
             )
         reroute.notes += (note for note in notes if note not in reroute.notes)
-        self._enter(*self._verdict(), placed)
+        return placed
 
     def _unsettled(self) -> list[Flow]:
-        return [flow for flow in self._reroute.flows if flow.name in self._reroute.unsettled]
+        return [flow for flow in self._reroute.moving if flow.name in self._reroute.unsettled]
 
-    async def _execute(self, execution: TimedExecution | UntimedExecution) -> None:
-        state, reroute = self._state, self._reroute
-        state.routing.moving.update((flow.name, flow) for flow in reroute.flows)
-        await state.pairs.finish_writing()
-        await state.tasks.give_way(len(reroute.flows))
-        reroute.commits, reroute.untimed = execution.commits, execution.untimed
-        reroute.unsettled = {flow.name for flow in reroute.flows}
-        if error := self._enter(State.STAGING):
-            for flow in reroute.flows:
-                del state.routing.moving[flow.name]
-            reroute.unsettled.clear()
-            self._enter(State.REFUSED, str(error))
-            return
-        await state.tasks.give_way(len(reroute.flows))
+    async def _execute(self, execution: TimedExecution | UntimedExecution) -> bool:
+        """Run the plan or its next stage, and let it drain. Returns False if it cannot begin."""
+        state, reroute, stage = self._state, self._reroute, self._detours.stage
+        flows = stage.flows if stage else reroute.flows
+        cancelled_before = reroute.cancelled  # then this stage is the answer to that
+        if not await self._begin(execution, flows, stage):
+            return False
+
+        def called_off() -> bool:
+            return reroute.cancelled and not cancelled_before
 
         def note_start() -> None:
-            reroute.start = execution.start and execution.start + state.tasks.unix_offset
+            start = execution.start and execution.start + state.tasks.unix_offset
+            if stage:
+                stage.start = start
+            if len(reroute.stages) <= 1:
+                reroute.start = start
 
         def scheduled() -> None:
             note_start()
-            reroute.last_call, reroute.onward = execution.last_call, not reroute.cancelled
+            reroute.last_call, reroute.onward = execution.last_call, not called_off()
             self._enter(State.SCHEDULED)
 
-        fault = await execution.run(lambda: reroute.cancelled, scheduled)
+        fault = await execution.run(called_off, scheduled)
         note_start()  # a stall may have postponed it
-        reroute.fault = str(fault) if fault else None
-        reroute.onward = not fault or (bool(execution.delivered) and not reroute.cancelled)
-        self._enter(State.RECOVERING if fault else State.DRAINING, reroute.fault)
-        await self._recovery.drain(execution, reroute.flows)
+        reason = str(fault) if fault else None
+        reroute.fault = reroute.fault or reason
+        reroute.onward = not fault or (bool(execution.delivered) and not called_off())
+        self._enter(State.RECOVERING if fault else State.DRAINING, reason)
+        await self._recovery.drain(execution, flows)
         if not fault:
             self._enter(State.CHECKING)
             with contextlib.suppress(Fault):  # settling deletes whatever is left
-                await withdraw(state, reroute.flows, self._recovery.drain_time(reroute.flows))
-        await self.settle()
+                await withdraw(state, flows, self._recovery.drain_time(flows))
+        return True
+
+    async def _begin(
+        self,
+        execution: TimedExecution | UntimedExecution,
+        flows: Sequence[Flow],
+        stage: Stage | None,
+    ) -> bool:
+        """Put what is about to be staged in the journal. Failing that, only a first stage stops."""
+        state, reroute = self._state, self._reroute
+        state.routing.moving.update((flow.name, flow) for flow in flows)
+        await state.pairs.finish_writing()
+        await state.tasks.give_way(len(flows))
+        if stage:
+            reroute.stages.append(stage)
+            for commit in execution.commits:
+                commit.stage = len(reroute.stages)
+        # An untimed execution adds to its list as it goes.
+        reroute.commits = reroute.commits + execution.commits if stage else execution.commits
+        reroute.untimed = sorted({*reroute.untimed, *execution.untimed})
+        reroute.unsettled, reroute.onward = {flow.name for flow in flows}, False
+        reroute.outcome = {
+            f.name: NO_PATH for f in reroute.flows if f.name not in reroute.unsettled
+        }
+        if (error := self._enter(State.STAGING)) and len(reroute.stages) <= 1:
+            for flow in flows:
+                del state.routing.moving[flow.name]
+            reroute.unsettled.clear()
+            self._enter(State.REFUSED, str(error))
+            return False
+        await state.tasks.give_way(len(flows))
+        return True
 
     def _verdict(self) -> tuple[State, str | None]:
         reroute = self._reroute
@@ -175,5 +246,11 @@ class Lifecycle:
         if reroute.cancelled and all(outcome.get(flow.name) == flow.old for flow in reroute.flows):
             return State.CANCELLED, None
         if astray := [flow.name for flow in reroute.flows if outcome.get(flow.name) != flow.new]:
-            return State.FAILED, fault or f"{format_list(astray)} could not stay on the new path"
+            reason = fault or f"{format_list(astray)} could not stay on the new path"
+            if reroute.parked:
+                reason += (
+                    f". That leaves {format_list(reroute.parked)} on a temporary path, until "
+                    f"`chronicle rollback {reroute.id}` or another reroute"
+                )
+            return State.FAILED, reason
         return State.DONE, fault and f"finished after a fault: {fault}"

@@ -1,18 +1,16 @@
 """From a queued reroute to an execution that is ready to run. Nothing here touches its flows."""
 
-from dataclasses import replace
 from functools import partial
 
-from chronicle_ryu.controller.forwarding.routing import pair_of
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting import jobs
+from chronicle_ryu.controller.rerouting.detours import Detours, as_it_is_now, on_every_path
 from chronicle_ryu.controller.rerouting.draining import drain_time
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
 from chronicle_ryu.controller.store.record import Reroute, Scheme
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
-from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list, format_rate
 
@@ -26,8 +24,9 @@ _PLANNING_ATTEMPTS = 3
 class Preparation:
     """Plans one reroute, and sees that the plan still fits the network when it is to begin."""
 
-    def __init__(self, state: NetworkState, reroute: Reroute) -> None:
+    def __init__(self, state: NetworkState, reroute: Reroute, detours: Detours) -> None:
         self._state = state
+        self._detours = detours
         self._reroute = reroute
 
     async def run(self) -> TimedExecution | UntimedExecution:
@@ -46,15 +45,16 @@ class Preparation:
             if reroute.options.dry_run:
                 break
             state.routing.avoided |= planned.drained
-            state.routing.busy = frozenset(hop for f in planned.flows for hop in f.new.links)
+            state.routing.busy = frozenset(k for f in on_every_path(planned) for k in f.new.links)
             if not self._misses_a_learnt_flow(planned):
                 break
         self._note_excess(planned)
         if not reroute.options.dry_run:
             if reroute.options.at is not None:
                 await Until(lambda: reroute.cancelled, self._not_before() - _TIME_TO_STAGE)
-            await state.pairs.make_way(planned.flows)
-            reroute.flows = tuple(filter(None, map(self._as_it_is_now, planned.flows)))
+            await state.pairs.make_way(on_every_path(planned))
+            current = (as_it_is_now(state.routing, flow) for flow in planned.flows)
+            reroute.flows = tuple(filter(None, current))
         return self._execution(planned)
 
     async def _plan(self) -> jobs.Planned:
@@ -66,6 +66,7 @@ class Preparation:
         reroute.planning_time = (reroute.planning_time or 0) + state.now - begun
         await state.tasks.give_way(len(planned.flows))
         reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
+        reroute.earlier_waypoints = planned.earlier_waypoints
         reroute.plan, reroute.planning = planned.plan, planned.document
         reroute.saved -= {"flows", "planning"}
         if not planned.plan.safe and planned.plan.status is not Status.UNSAFE:
@@ -81,15 +82,6 @@ class Preparation:
         paths = (routing.path(name) for name in names if name not in known)
         return any(not planned.drained.isdisjoint((*p.switches[1:-1], *p.links)) for p in paths)
 
-    def _as_it_is_now(self, flow: Flow) -> Flow | None:
-        """A learnt flow may have gone since planning began, which no plan is the worse for."""
-        if not flow.learnt:
-            return flow
-        now = self._state.routing.flows.get(flow.name)
-        if now is None or not now.learnt or (pair_of(now), now.old) != (pair_of(flow), flow.old):
-            return None
-        return replace(now, demand=flow.demand, new=flow.new)
-
     def _note_excess(self, planned: jobs.Planned) -> None:
         routing = self._state.routing
         self._reroute.notes += (
@@ -101,6 +93,8 @@ class Preparation:
 
     def _execution(self, planned: jobs.Planned) -> TimedExecution | UntimedExecution:
         state, flows = self._state, self._reroute.flows
+        if planned.plan.stages:
+            return self._detours.first_stage(planned.plan.stages, self._not_before())
         if planned.ordering is None:
             names = {flow.name for flow in flows}
             updates = (update for update in planned.plan.updates if update.flow in names)

@@ -185,7 +185,11 @@ class Recovery:
         for flow in flows:
             if (goal := goals[flow.name]) is not None:
                 path = paths[flow.name]
-                now[flow.name] = replace(flow, old=goal if path is None else path, new=goal)
+                # A waypoint that the reroute brings in does not bar the way back.
+                held = tuple(switch for switch in flow.always_via if switch in goal.switches)
+                now[flow.name] = replace(
+                    flow, old=goal if path is None else path, new=goal, always_via=held
+                )
         await self._rewrite(
             [(f, goal) for f in flows if paths[f.name] is None and (goal := goals[f.name])]
         )
@@ -193,8 +197,10 @@ class Recovery:
             return
 
         scenario = replace(state.scenario(), flows=tuple(f for f in now.values() if f.old or f.new))
+        # Each flow must stay within its two paths, which are all that the journal knows of.
+        options = Options(detours=False)
         planned = await state.tasks.offload(
-            partial(jobs.plan_scenario, scenario, Options(), dict(state.routing.rates.mean))
+            partial(jobs.plan_scenario, scenario, options, dict(state.routing.rates.mean))
         )
         if not planned.plan.safe:
             raise Fault(f"there is no safe plan from here: {planned.plan.reason}")
@@ -228,11 +234,26 @@ class Recovery:
             flips = ((execution.start or 0) + commit.at for commit in execution.flipped)
             await state.tasks.sleep_until(max([state.now, *flips]) + self.drain_time(flows))
 
+    async def _block(self, flows: list[Flow]) -> None:
+        """Drop these flows at their first switch, so that no mix of rules skips a waypoint."""
+        state = self._state
+        drops: dict[Channel, list[Rule]] = {}
+        for flow in flows:
+            path = flow.old or flow.new
+            if (first := path.switches[0]) in self._tables:
+                rule = replace(self._rules(flow, path)[first], actions=())
+                drops.setdefault(state.switches.channel(first), []).append(rule)
+        if drops:
+            await require_vacancy(drops)
+            await write_rules(state.tasks, drops, rules.add, "a rule")
+            await state.tasks.sleep_until(state.now + self.drain_time(flows))
+
     async def _rewrite(self, broken: list[tuple[Flow, Path]]) -> None:
         """Write the flows' rules as they are: first switches last, so no packet runs ahead."""
         if broken:
             names = format_list(flow.name for flow, _ in broken)
             self._notes.append(f"{names} had no whole path, and lost packets until rewritten")
+        await self._block([flow for flow, _ in broken if flow.always_via])
         for first in (False, True):
             writes: dict[Channel, list[Rule]] = {}
             for flow, path in broken:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from chronicle_ryu.config.dump import flow_section
+from chronicle_ryu.controller.rerouting.demands import MINIMAL_RATE
 from chronicle_ryu.controller.store.record import Document, Reroute, TooLate
 from chronicle_ryu.model.flow import MEASURED, Flow
 
@@ -33,9 +34,12 @@ def undoing(reroute: Reroute, present: Mapping[str, Flow]) -> bytes:
         demand = reroute.earlier_demands.get(flow.name, flow.demand)
         entry = flow_section(replace(flow, demand=demand, old=left, new=flow.old))
         if not left and demand == MEASURED:  # a flow that is gone cannot be measured
-            entry["demand"] = f"{used[flow.name]}bps"
+            entry["demand"] = f"{used.get(flow.name, MINIMAL_RATE)}bps"
         if left and demand == flow.demand:
             del entry["demand"]  # it may have been restated since
+        entry.pop("always_via", None)  # likewise
+        if flow.old and (flow.name in reroute.earlier_waypoints or (flow.always_via and not left)):
+            entry["always_via"] = reroute.earlier_waypoints.get(flow.name, flow.always_via)
         entries.append(entry)
     if not entries:
         raise TooLate(f"Reroute {reroute.id} changed no flow, so there is nothing to undo.")

@@ -16,7 +16,8 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning.refusals import overloaded_end
 
-Planner = Callable[[Scenario, float], Plan]  # given a scenario and a time limit in seconds
+# Given a scenario, a time limit in seconds, and whether a refusal is worth its ways out.
+Planner = Callable[[Scenario, float, bool], Plan]
 
 _STEPS = (Fraction(1, 2), Fraction(1, 3), Fraction(1, 5), Fraction(1, 16))  # of the full rates
 _SHARE_OF_TIME = 0.25  # of what is left, for a try after which greedy flows can yield further
@@ -28,7 +29,8 @@ _OUT_OF_TIME = (
 def plan_yielding(scenario: Scenario, demands: Demands, planner: Planner) -> tuple[Plan, Rates]:
     """The first plan that is found, and the rates of the measured flows that it counts on.
 
-    Without a plan, the refusal is that of the last try, whose cause no yielding removes.
+    Without a plan, the refusal is that of the last try, whose cause no yielding removes. Only that
+    try looks for ways out.
     """
     time_left = scenario.settings.time_limit / SECOND
     deadline = time.monotonic() + time_left
@@ -36,8 +38,8 @@ def plan_yielding(scenario: Scenario, demands: Demands, planner: Planner) -> tup
     share = _SHARE_OF_TIME if demands.greedy else 1
     answers: list[tuple[Plan, Rates]] = []
 
-    def attempt(rates: Rates, goals: Goals, seconds: float) -> bool:
-        made = planner(replace(with_demands(scenario, rates), goals=goals), seconds)
+    def attempt(rates: Rates, goals: Goals, seconds: float, *, is_last: bool = False) -> bool:
+        made = planner(replace(with_demands(scenario, rates), goals=goals), seconds, is_last)
         made = _too_small_a_link(scenario, demands, made) or made
         answers.append((made, rates))
         return _can_run(made) and not _stranded(scenario, made)
@@ -50,7 +52,7 @@ def plan_yielding(scenario: Scenario, demands: Demands, planner: Planner) -> tup
         if before - time_left >= _OUT_OF_TIME * allowed:
             break  # time is what is short, so the easiest try gets all the rest
     if time_left > 0:
-        attempt(*last, time_left)
+        attempt(*last, time_left, is_last=True)
     # A repair may leave flows on dead links, and is then better than nothing.
     plans = [answer for answer in answers if _can_run(answer[0])]
     return min(plans, key=lambda answer: _stranded(scenario, answer[0]), default=answers[-1])

@@ -60,9 +60,14 @@ def merge_flows(
                 current = replace(current, source=flow.source, twin=flow.twin)
                 if before is None or flow.demand != before.demand:
                     current = replace(current, demand=flow.demand)
+                if before is None or flow.always_via != before.always_via:
+                    current = replace(current, always_via=flow.always_via)
                 edited = before is None or flow.old != before.old
-                if edited and flow.old and flow.old != current.old:
+                skips = not {*current.always_via} <= {*current.old.switches}
+                if (edited or skips) and flow.old and flow.old != current.old:
                     merged.moves.append(replace(current, new=flow.old))
+                elif skips:
+                    current = flow  # it states no path, so one is chosen afresh
             else:
                 current = flow
         if flow or current:

@@ -41,7 +41,8 @@ _MIGRATIONS = (
     CREATE TABLE dropped (path BLOB PRIMARY KEY, version TEXT NOT NULL, reroute INTEGER NOT NULL);
     CREATE TABLE facts (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
     """,
-    # From this version on, a flow may also have a source, a rank, a twin, hosts and an open path.
+    # From this version on, a flow may also have a source, a rank, a twin, hosts, waypoints and an
+    # open path, and a reroute may have stages. Rows that lack them are read as having none.
     "CREATE TABLE switch_names (dpid TEXT PRIMARY KEY, name TEXT NOT NULL UNIQUE);",
 )
 VERSION = len(_MIGRATIONS)

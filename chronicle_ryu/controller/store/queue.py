@@ -77,8 +77,14 @@ class RerouteQueue:
         return reroute
 
     def cancel(self, reroute: Reroute, now: int) -> None:
-        """A reroute that has begun notices this by itself, and undoes what it has staged."""
+        """A reroute that has begun notices this by itself, and undoes what it has staged.
+
+        One with detours can be cancelled until its last stage flips, and takes every flow back.
+        """
         state = reroute.state
+        if reroute.cancelled:
+            return
+        has_more = state is State.WAITING or (reroute.stages and reroute.stages[-1].more)
         if state is State.QUEUED:
             self.enter(reroute, State.CANCELLED)
         elif state in (State.PLANNING, State.STAGING) or (
@@ -86,7 +92,10 @@ class RerouteQueue:
         ):
             reroute.cancelled, reroute.onward = True, False
             self.save(reroute)
-        elif state is not State.CANCELLED and not reroute.cancelled:
+        elif has_more and not state.finished:
+            reroute.cancelled = True  # the stage that is under way ends first
+            self.save(reroute)
+        elif state is not State.CANCELLED:
             message = f"It is too late to cancel reroute {reroute.id}: its state is {state.value}."
             if state not in (State.PLANNED, State.INVALID, State.REFUSED):
                 message += f" `chronicle rollback {reroute.id}` undoes it once it has finished."

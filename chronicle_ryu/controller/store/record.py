@@ -1,7 +1,8 @@
 """The record of one reroute: what was asked, what was planned, and what happened."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
@@ -40,6 +41,7 @@ class Options:
     repair: bool = False  # move the broken flows that can be moved, and leave the others
     dry_run: bool = False
     at: int | None = None  # the Unix time before which traffic is not to be touched
+    detours: bool | None = None  # flows may wait on temporary paths; None leaves it to the setting
 
 
 class State(Enum):
@@ -51,6 +53,7 @@ class State(Enum):
     SCHEDULED = "scheduled"  # the commits are out
     DRAINING = "draining"  # waiting for the last packets to leave the old paths
     CHECKING = "checking"  # deleting the old rules and reading the tables back
+    WAITING = "waiting"  # between stages: queues empty, and the next stage is checked or planned
     RECOVERING = "recovering"  # after a fault: bringing each flow onto one whole path
     DONE = "done"
     PLANNED = "planned"  # a dry run that would have gone ahead; nothing was sent
@@ -79,8 +82,10 @@ TRANSITIONS: dict[State, set[State]] = {
     # Scheduled again, with a longer lead, if a switch was slow to take its commits.
     State.SCHEDULED: {State.DRAINING, State.SCHEDULED, State.RECOVERING},
     State.DRAINING: {State.CHECKING, State.RECOVERING},
-    State.CHECKING: {*_OUTCOMES, State.RECOVERING},
-    State.RECOVERING: {*_OUTCOMES, State.RECOVERING},
+    State.CHECKING: {*_OUTCOMES, State.WAITING, State.RECOVERING},
+    # Failed if no safe plan leads either on or back.
+    State.WAITING: {State.STAGING, *_OUTCOMES, State.RECOVERING},
+    State.RECOVERING: {*_OUTCOMES, State.WAITING, State.RECOVERING},
     **dict.fromkeys(_OUTCOMES, _OUTCOMES),
     **{state: set() for state in _NOTHING_SENT},
 }
@@ -94,6 +99,18 @@ class Commit:
     at: int
     flows: list[str]
     observed: int | None = None  # when it took effect, judging by the switch's reply
+    stage: int = 0  # with detours: the number of its stage, from whose start its times count
+
+
+@dataclass
+class Stage:
+    """One stage of a reroute with detours, from the moment that it begins."""
+
+    flows: tuple[Flow, ...]  # the reroute's, from where it finds them to where it is to leave them
+    back: bool  # it leads towards the old paths
+    more: int  # how many stages are planned after it
+    settles_at: int  # when its queues have emptied, counted from its start
+    start: int | None = None  # the Unix time of its time 0
 
 
 @dataclass(eq=False)
@@ -115,8 +132,11 @@ class Reroute:
 
     flows: tuple[Flow, ...] = ()  # those that are to change
     earlier_demands: dict[str, int] = field(default_factory=dict)  # where the file restates one
+    earlier_waypoints: dict[str, tuple[str, ...]] = field(default_factory=dict)  # likewise
     plan: Plan | None = None  # not kept across a restart
     planning: str | None = None  # as JSON: the plan, and the links and demands that it used
+    replanned: tuple[Flow, ...] = ()  # the flows of that plan, if it was made between stages
+    stages: list[Stage] = field(default_factory=list)  # with detours: those that have begun
     commits: list[Commit] = field(default_factory=list)
     untimed: list[str] = field(default_factory=list)  # switches whose flips the controller fires
 
@@ -139,13 +159,35 @@ class Reroute:
         return not self.state.finished or bool(self.unsettled)
 
     @property
+    def moving(self) -> tuple[Flow, ...]:
+        """The flows, each with the two paths whose rules the switches may hold just now."""
+        return self.stages[-1].flows if self.stages else self.flows
+
+    @property
+    def parked(self) -> list[str]:
+        """The flows that a stage has left on neither their old path nor their new one."""
+        flows = self.flows if self.stages else ()
+        return [f.name for f in flows if self.outcome.get(f.name, f.old) not in (f.old, f.new)]
+
+    def as_on(self, flow: Flow, path: Path) -> Flow:
+        """One of `flows`, at rest on this path. Restated waypoints hold only on the new one."""
+        waypoints = flow.always_via
+        if path != flow.new and flow.name in self.earlier_waypoints:
+            waypoints = tuple(w for w in self.earlier_waypoints[flow.name] if w in path.switches)
+        return replace(flow, old=path, new=path, always_via=waypoints)
+
+    @property
     def changed(self) -> list[Flow]:
         """The flows that it has left other than it found them."""
         return [
             flow
             for flow in (self.flows if self.outcome else ())
             if flow.name in self.outcome
-            and (self.outcome[flow.name] != flow.old or flow.name in self.earlier_demands)
+            and (
+                self.outcome[flow.name] != flow.old
+                or flow.name in self.earlier_demands
+                or (flow.name in self.earlier_waypoints and not flow.moves)
+            )
         ]
 
     @property
@@ -153,7 +195,8 @@ class Reroute:
         return [abs(c.observed - c.at) for c in self.commits if c.observed is not None]
 
     def summary(self) -> Document:
-        return {
+        flips = (commit.at + offset for commit, offset in self._timed_commits())
+        summary = {
             "id": self.id,
             "name": self.name,
             "scheme": self.options.scheme.value,
@@ -164,18 +207,31 @@ class Reroute:
             "at_ns": self.options.at,
             "start_ns": self.start,
             "planning_ns": self.planning_time,
-            "makespan_ns": max((commit.at for commit in self.commits), default=None),
+            "makespan_ns": max(flips, default=None),
             "flip_error_ns": max(self.flip_errors, default=None),
             "changed": len(self.changed),
         }
+        if self.stages:
+            begun = len(self.stages)
+            summary |= {"stage": begun, "stage_count": begun + self.stages[-1].more}
+        return summary
 
     def dumps(self) -> str:
         """The whole record, as JSON. The plan is most of it, and is JSON already."""
         planning = self.planning or '{"links": [], "demands_bps": {}, "plan": null}'
         return _join_objects(json.dumps(self._progress()), planning)
 
+    def _timed_commits(self) -> Iterator[tuple[Commit, int]]:
+        """Each commit whose time is known, and how long after the reroute its stage started."""
+        for commit in self.commits:
+            start = self.stages[commit.stage - 1].start if commit.stage else None
+            if start is not None and self.start is not None:
+                yield commit, start - self.start
+            elif commit.stage <= 1:
+                yield commit, 0
+
     def _progress(self) -> Document:
-        return self.summary() | {
+        progress = self.summary() | {
             "problems": [
                 {"file": problem.file, "line": problem.line, "message": problem.message}
                 for problem in self.problems
@@ -194,11 +250,25 @@ class Reroute:
                 }
                 for flow in self.flows
             ],
-            "commits": [
-                {"switch": c.switch, "flows": c.flows, "at_ns": c.at, "observed_ns": c.observed}
-                for c in self.commits
-            ],
+            "commits": [_commit_json(commit, offset) for commit, offset in self._timed_commits()],
         }
+        if self.stages:
+            progress["stages"] = [_stage_json(stage) for stage in self.stages]
+        return progress
+
+
+def _commit_json(commit: Commit, offset: int) -> Document:
+    return {
+        "switch": commit.switch,
+        "flows": commit.flows,
+        "at_ns": commit.at + offset,
+        "observed_ns": None if commit.observed is None else commit.observed + offset,
+    } | ({"stage": commit.stage} if commit.stage else {})
+
+
+def _stage_json(stage: Stage) -> Document:
+    paths = {flow.name: flow.new.switches for flow in stage.flows if flow.moves}
+    return {"paths": paths, "back": stage.back, "start_ns": stage.start}
 
 
 def _join_objects(one: str, other: str) -> str:

@@ -1,11 +1,20 @@
 """Flows and reroutes as the JSON that the journal keeps. A change here needs a migration there."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any, NamedTuple
 
-from chronicle_ryu.controller.store.record import Commit, Document, Options, Reroute, Scheme, State
+from chronicle_ryu.controller.store.record import (
+    Commit,
+    Document,
+    Options,
+    Reroute,
+    Scheme,
+    Stage,
+    State,
+)
 from chronicle_ryu.model.errors import Problem
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.match import Field
@@ -28,11 +37,15 @@ def read_flow(text: str | None) -> Flow | None:
 
 
 def parts(reroute: Reroute) -> Iterator[tuple[str, Callable[[], bytes]]]:
-    """The large parts, which never change once they exist, and how to write each."""
+    """The large parts, which are written only if `reroute.saved` lacks them, and how to."""
     yield "file", lambda: reroute.text
     if reroute.planning is not None:
-        yield "flows", lambda: json.dumps([_flow_json(flow) for flow in reroute.flows]).encode()
+        yield "flows", partial(_write_flows, reroute.flows)
         yield "planning", (reroute.planning or "").encode
+    if reroute.replanned:
+        yield "replanned", partial(_write_flows, reroute.replanned)
+    for number, stage in enumerate(reroute.stages, 1):
+        yield f"stage {number}", partial(_write_flows, stage.flows)
 
 
 def write_progress(reroute: Reroute) -> str:
@@ -42,9 +55,11 @@ def write_progress(reroute: Reroute) -> str:
             "problems": [[p.message, p.file, p.line] for p in reroute.problems],
             "notes": reroute.notes,
             "timeline": reroute.timeline,
-            "commits": [[c.switch, c.at, c.flows, c.observed] for c in reroute.commits],
+            "commits": [[c.switch, c.at, c.flows, c.observed, c.stage] for c in reroute.commits],
+            "stages": [[s.back, s.more, s.settles_at, s.start] for s in reroute.stages],
             "untimed": reroute.untimed,
             "earlier_demands": reroute.earlier_demands,
+            "earlier_waypoints": reroute.earlier_waypoints,
             "outcome": {name: _path_json(path) for name, path in reroute.outcome.items()},
             "unsettled": sorted(reroute.unsettled),
             "onward": reroute.onward,
@@ -56,7 +71,7 @@ def write_progress(reroute: Reroute) -> str:
 
 def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Reroute:
     progress = json.loads(text)
-    options = progress["options"]
+    options, waypoints = progress["options"], progress.get("earlier_waypoints", {})
     return Reroute(
         summary["id"],
         summary["name"],
@@ -70,11 +85,17 @@ def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Re
         problems=tuple(Problem(*problem) for problem in progress["problems"]),
         notes=progress["notes"],
         timeline=progress["timeline"],
-        flows=tuple(map(_flow, json.loads(parts.get("flows", b"[]")))),
+        flows=_read_flows(parts.get("flows")),
+        replanned=_read_flows(parts.get("replanned")),
+        stages=[
+            Stage(_read_flows(parts[f"stage {number}"]), *stage)
+            for number, stage in enumerate(progress.get("stages", ()), 1)
+        ],
         planning=parts["planning"].decode() if "planning" in parts else None,
         commits=[Commit(*commit) for commit in progress["commits"]],
         untimed=progress["untimed"],
         earlier_demands=progress["earlier_demands"],
+        earlier_waypoints={name: tuple(switches) for name, switches in waypoints.items()},
         outcome={name: _path(path) for name, path in progress["outcome"].items()},
         unsettled=set(progress["unsettled"]),
         onward=progress["onward"],
@@ -84,6 +105,14 @@ def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Re
     )
 
 
+def _write_flows(flows: Iterable[Flow]) -> bytes:
+    return json.dumps([_flow_json(flow) for flow in flows]).encode()
+
+
+def _read_flows(part: bytes | None) -> tuple[Flow, ...]:
+    return tuple(map(_flow, json.loads(part or b"[]")))
+
+
 def _flow_json(flow: Flow) -> Document:
     optional = {
         "from": flow.source,
@@ -91,6 +120,7 @@ def _flow_json(flow: Flow) -> Document:
         "twin": flow.twin,
         "hosts": flow.hosts and [host and _host_json(host) for host in flow.hosts],
         "learnt": flow.learnt,
+        "always_via": flow.always_via,
     }
     return {key: value for key, value in optional.items() if value} | {
         "name": flow.name,
@@ -115,6 +145,7 @@ def _flow(document: Document) -> Flow:
         twin=document.get("twin"),
         hosts=_hosts(*document["hosts"]) if "hosts" in document else None,
         learnt=document.get("learnt", False),
+        always_via=tuple(document.get("always_via", ())),
     )
 
 
