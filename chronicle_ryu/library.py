@@ -11,7 +11,7 @@ from chronicle_ryu.model.plan import Op, Plan, Status, Update
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.planning import planner
-from chronicle_ryu.planning.verify import verifier
+from chronicle_ryu.planning.verify.stages import verify_plan
 from chronicle_ryu.planning.verify.verifier import Verdict
 
 __all__ = [
@@ -42,24 +42,40 @@ def plan(
     timing_error_ns: int = 0,
     seed: int = 0,
     allow_overload: bool = False,
+    detours: bool = False,
+    work: int | None = None,
 ) -> Plan:
-    """The best plan found within `time_limit` seconds. Finding none is a status, not an error."""
+    """The best plan found within `time_limit` seconds. Finding none is a status, not an error.
+
+    `work` takes the place of the time limit, and makes the plan the same on any machine.
+    """
+    if work is not None and (not isinstance(work, int) or not 0 < work <= 10**9):
+        raise InputError("work must be a whole number from 1 to 1,000,000,000.")
     if not 0 < time_limit < float("inf"):
         raise InputError("time_limit must be a number of seconds above 0.")
     timed = _with_error(scenario, timing_error_ns)
-    return planner.plan(timed, algorithm, time_limit, seed=seed, allow_overload=allow_overload)
+    return planner.plan(
+        timed,
+        algorithm,
+        time_limit,
+        seed=seed,
+        allow_overload=allow_overload,
+        detours=detours,
+        work=work,
+    )
 
 
 def verify(
     scenario: Scenario, plan: Plan | Iterable[Update], *, timing_error_ns: int = 0
 ) -> Verdict:
-    """Judge a plan, or bare updates from anywhere."""
-    if isinstance(plan, Plan):
-        scenario, plan = scenario.with_paths(plan.chosen), plan.updates
+    """Judge a plan, or bare updates from anywhere. A goal that is missed is a fault."""
+    if not isinstance(plan, Plan):
+        plan = Plan(Status.UNKNOWN, tuple(plan))
+    routed = {name for part in (plan, *plan.stages) for name in part.chosen}
     for flow in scenario.flows:
-        if flow.new.is_open:
+        if flow.new.is_open and flow.name not in routed:
             raise InputError(f'flow "{flow.name}" has no path. Give a plan that chose one for it.')
-    return verifier.verify(_with_error(scenario, timing_error_ns), plan)
+    return verify_plan(_with_error(scenario, timing_error_ns), plan)
 
 
 def _with_error(scenario: Scenario, error: int) -> Scenario:

@@ -3,7 +3,7 @@
 syntax    bytes to checked values, whatever the kind of file
 network, flows, paths, match, goals, settings    one part of a file each
 amendments    what a reroute may say of the live network's links and hosts
-chosen    the paths in a plan, held against a scenario's goals
+chosen    the paths and the stages in a plan
 load      the kinds of file, put together from those parts
 kinds     which kind a file is, by its shape
 dump      the model back to YAML

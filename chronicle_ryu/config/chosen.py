@@ -1,67 +1,67 @@
-"""A plan's `paths`: the new paths that were chosen for a scenario's goals."""
+"""A plan's `paths`, which were chosen for a scenario's goals, and its `stages`."""
 
-from collections import Counter
-
-from chronicle_ryu.config.paths import PathReader, end_points
-from chronicle_ryu.config.syntax.document import Node
-from chronicle_ryu.config.syntax.reader import Reader, no_such
-from chronicle_ryu.model.conflicts import overlaps
-from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.config.paths import PathReader
+from chronicle_ryu.config.syntax.document import Items, Node
+from chronicle_ryu.config.syntax.reader import Key, Reader, no_such
+from chronicle_ryu.config.updates import read_updates
+from chronicle_ryu.model.flow import NO_PATH, Path
+from chronicle_ryu.model.path_checks import missed_goals, shared_switches, why_not_its_new_path
+from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_rate
 
+PLAN = {"updates": Key(None, "[...]", required=True), "paths": Key(None)}
+STAGED_PLAN = {
+    "stages": Key(None, "[{paths: {...}, updates: [...]}]", required=True),
+    "paths": Key(None),
+}
 _ADVICE = "Plan this scenario again."
 
 
 def read_chosen(reader: Reader, node: Node | None, scenario: Scenario) -> Scenario:
-    paths = PathReader(reader, scenario.network, every_link=True)
-    flows = {flow.name: flow for flow in scenario.flows}
-    chosen, lines = {}, {}
-    for name, (line, entry) in reader.pairs(node, "paths").items():
-        where, lines[name] = f'paths: flow "{name}"', line
-        if name not in flows:
-            reader.report(line, f"paths: {no_such('flow', name, flows, _ADVICE)}")
-        elif path := paths.read(entry, where):
-            if objection := _objection(flows[name], path, scenario):
-                reader.report(line, f"{where}: {objection}. {_ADVICE}")
-            chosen[name] = path
+    """The scenario with these paths in place of its goals, which they must meet."""
+    chosen = _read_paths(reader, node, scenario, "paths")
+    lines = {name: line for name, (line, _) in reader.pairs(node, "paths").items()}
     for flow in scenario.flows:
-        if flow.new.is_open and flow.name not in lines:
+        if flow.name in chosen:
+            if cause := why_not_its_new_path(flow, chosen[flow.name], scenario):
+                reader.report(lines[flow.name], f'paths: flow "{flow.name}": {cause}. {_ADVICE}')
+        elif flow.new.is_open and flow.name not in lines:
             reader.report(None, f'paths: the plan gives flow "{flow.name}" no path. {_ADVICE}')
     reader.finish()
 
     result = scenario.with_paths(chosen)
-    for flow in result.flows:
-        for breach in scenario.goals.breaches(flow.name, flow.new, scenario.network):
-            reader.report(lines.get(flow.name), f'flow "{flow.name}": its path {breach}. {_ADVICE}')
-    for flow, other, switch in overlaps(result.flows, scenario.network.hosts):
-        reader.report(
-            lines.get(flow.name) or lines.get(other.name),
-            f'flows "{flow.name}" and "{other.name}" have overlapping matches, and both pass '
-            f"{switch}. {_ADVICE}",
-        )
-    if scenario.goals.max_utilisation:
-        loads = Counter[LinkId]()
-        for flow in result.flows:
-            loads.update(dict.fromkeys(flow.new.links, flow.demand))
-        for hop, load in loads.items():
-            link = scenario.network.links[hop]
-            if link.up and load > scenario.goals.ceiling(link):
-                cause = (
-                    f'the paths put {format_rate(load)} on {hop}, which is over "max_utilisation"'
-                )
-                reader.report(None, f"{cause}. {_ADVICE}")
+    for names, text in (*missed_goals(scenario, result.flows), *shared_switches(result)):
+        reader.report(next(filter(None, map(lines.get, names)), None), f"{text}. {_ADVICE}")
     return result
 
 
-def _objection(flow: Flow, path: Path, scenario: Scenario) -> str | None:
-    if path == flow.new:
-        return None
-    if (flow.moves and not flow.new.is_open) or flow.name in scenario.goals.pinned:
-        return "the scenario does not leave its path open"
-    if end_points(path) != end_points(flow.new):
-        return f"the path runs {end_points(path)}, but the flow {end_points(flow.new)}"
-    links = (scenario.network.links[hop] for hop in path.links)
-    unknown = next((link.id for link in links if link.up and link.delay is None), None)
-    return f"the scenario gives no delay for {unknown}" if unknown else None
+def read_stages(reader: Reader, node: Node | None, paths: Node | None, scenario: Scenario) -> Plan:
+    """A plan in stages, as it is written. Where its paths lead is for the verifier to judge."""
+    if isinstance(node, Items) and not node.items:
+        reader.report(node.line, "stages: the list is empty. Give at least one stage.")
+    stages = []
+    for number, entry in enumerate(reader.items(node, "stages"), 1):
+        where = f"stage {number}"
+        fields = reader.section(entry, PLAN, where, others=True)
+        moved = _read_paths(reader, fields.get("paths"), scenario, f"{where}: paths")
+        updates = read_updates(reader, fields.get("updates"), f"{where}: ")
+        stages.append(Plan(Status.UNKNOWN, updates, chosen=moved))
+    chosen = _read_paths(reader, paths, scenario, "paths")
+    return Plan(Status.UNKNOWN, chosen=chosen, stages=tuple(stages))
+
+
+def _read_paths(
+    reader: Reader, node: Node | None, scenario: Scenario, where: str
+) -> dict[str, Path]:
+    """An empty list is the path of a flow that is removed."""
+    paths = PathReader(reader, scenario.network, every_link=True)
+    names = dict.fromkeys(flow.name for flow in scenario.flows)
+    found = {}
+    for name, (line, entry) in reader.pairs(node, where).items():
+        if name not in names:
+            reader.report(line, f"{where}: {no_such('flow', name, names, _ADVICE)}")
+        elif isinstance(entry, Items) and not entry.items:
+            found[name] = NO_PATH
+        elif path := paths.read(entry, f'{where}: flow "{name}"'):
+            found[name] = path
+    return found

@@ -126,6 +126,7 @@ def flow_section(flow: Flow, goals: Goals = _NO_GOALS) -> Section:
         remove=None if flow.new else True,
         avoid=_places(own.avoid),
         via=_places(own.via),
+        always_via=list(flow.always_via) or None,
     )
 
 

@@ -1,4 +1,7 @@
-"""Goals: `drain`, `avoid_down_links`, `max_utilisation`, and a flow's `avoid` and `via`."""
+"""Goals: `drain`, `avoid_down_links`, `max_utilisation`, and a flow's `avoid` and `via`.
+
+A flow's `always_via` is read here too. It is not a goal, since it lasts with the flow.
+"""
 
 from dataclasses import replace
 
@@ -10,6 +13,9 @@ from chronicle_ryu.config.syntax.reader import Fields, Key, Reader, line_of
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.goals import FlowGoal, Goals, Place, Span
 from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.model.units import format_list
+
+_MOST_WAYPOINTS = 8  # each doubles the work of choosing a path
 
 GOALS = {
     "drain": Key(None),
@@ -30,6 +36,7 @@ class GoalReader:
         self._pinned: set[str] = set()
         self._unrouted: set[str] = set()
         self._one_way: set[str] = set()
+        self.warnings: list[str] = []
         self._shared = Goals(
             drain=self._places(top.get("drain"), "drain"),
             avoid_down_links=bool(top.get("avoid_down_links")),
@@ -98,6 +105,51 @@ class GoalReader:
                     f'{where}: the way back {breach}. Change "new", or leave it out to have a '
                     "path chosen.",
                 )
+
+    def waypoints(self, node: Node | None, where: str) -> tuple[str, ...]:
+        """The value of `always_via`: one switch, or a list of them."""
+        if node is None:
+            return ()
+        where, found = f"{where}: always_via", []
+        for item in node.items if isinstance(node, Items) else [node]:
+            end = self._paths.end(item, where) if isinstance(item, Text) else None
+            if not isinstance(item, Text) or (end and end.port is not None):
+                cause = 'write switches, as [fw]. A link or a port can go in "via".'
+                self._reader.report(item.line, f"{where}: {cause}")
+            elif end and end.switch not in found:
+                found.append(end.switch)
+        if len(found) > _MOST_WAYPOINTS:
+            cause = f"the list is over the limit of {_MOST_WAYPOINTS} switches. Shorten it."
+            self._reader.report(node.line, f"{where}: {cause}")
+        return tuple(found)
+
+    def hold_waypoints(self, flow: Flow, entry: Node, where: str, *, may_move: bool) -> None:
+        """See that a flow ends on a path by its waypoints: the one stated, or one to be chosen."""
+        if not flow.always_via or not flow.new:
+            return
+
+        def refuse(word: str, cause: str) -> None:
+            self._reader.report(line_of(entry, word), f"{where}: {cause}")
+
+        for switch in flow.always_via:
+            if switch in self._by_flow.get(flow.name, FlowGoal()).avoid:
+                refuse("avoid", f'it cannot avoid {switch}, which is in its "always_via".')
+        if missed := flow.missed_waypoints(flow.new):
+            cause = f'does not pass {format_list(missed)}, which is in its "always_via".'
+            if flow.name in self._pinned:
+                advice = 'Change "new", or leave it out to have a path chosen.'
+                refuse("new", f"the new path {cause} {advice}")
+            elif len(flow.new.switches) == 1:
+                refuse("always_via", f"it starts and ends at {flow.new}, so it {cause}")
+            elif not may_move:
+                refuse("old", f'the path {cause} Change "old", or leave it out to have one chosen.')
+            else:
+                self._by_flow.setdefault(flow.name, FlowGoal())
+        if missed := flow.missed_waypoints(flow.old):
+            self.warnings.append(
+                f'flow "{flow.name}" does not pass {format_list(missed)} now, so its "always_via" '
+                "holds only from its new path on."
+            )
 
     def _places(self, node: Node | None, where: str) -> tuple[Place, ...]:
         if node is None:

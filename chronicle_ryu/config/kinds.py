@@ -14,7 +14,7 @@ KINDS = ("scenario", "configuration", "reroute")
 def kind_of(root: Node) -> str:
     """One of KINDS, or "plan"."""
     top = _section(root)
-    if "updates" in top and "flows" not in top:
+    if top.keys() & {"updates", "stages"} and "flows" not in top:
         return "plan"
     network = _section(top.get(closest("network", top) or ""))
     flow_keys, link_keys = _keys(top.get("flows")), _keys(network.get("links"))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from chronicle_ryu.config.amendments import known_hosts, with_stated_links
-from chronicle_ryu.config.chosen import read_chosen
+from chronicle_ryu.config.chosen import PLAN, STAGED_PLAN, read_chosen, read_stages
 from chronicle_ryu.config.flows.changes import ChangeReader
 from chronicle_ryu.config.flows.hosts import HostFinder
 from chronicle_ryu.config.flows.whole import FlowReader
@@ -30,7 +30,7 @@ from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.overlap import with_ranks
-from chronicle_ryu.model.plan import PLAN_FORMAT, Update
+from chronicle_ryu.model.plan import STAGED_FORMAT, Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 
 FORMAT = 1
@@ -45,7 +45,6 @@ CONFIGURATION = {
 SCENARIO = CONFIGURATION | {
     word: CONFIGURATION[word]._replace(required=True) for word in ("network", "flows")
 }
-PLAN = {"updates": Key(None, "[...]", required=True), "paths": Key(None)}
 
 
 @without_collection()
@@ -100,7 +99,7 @@ def as_reroute(
     Until a network is `discovered`, it may lack links and delays; and switches and hosts too, if
     its controller is `learning`. `installed` is None if nothing is known of the network at all.
     """
-    fields = _top(reader, root, CONFIGURATION, FORMAT)
+    fields = _top(reader, root, CONFIGURATION)
     section = NetworkReader(reader, live=False)
     stated = section.read(fields.get("network"))
     network = with_stated_links(network, stated)
@@ -121,29 +120,38 @@ def as_reroute(
         reader.finish()  # another mistake may be why they are missing
         reader.report(1, f"top level: {missing('flows', CONFIGURATION)} Or state a goal.")
     reader.finish()
-    return Scenario(network, flows, goals=goals.result(), warnings=tuple(changes.warnings))
+    warnings = (*changes.warnings, *goals.warnings)
+    return Scenario(network, flows, goals=goals.result(), warnings=warnings)
 
 
 @without_collection()
-def load_plan(path: FilePath, scenario: Scenario) -> tuple[Scenario, tuple[Update, ...]]:
-    """A plan's updates, and the scenario with the paths that the plan chose for its goals.
+def load_plan(path: FilePath, scenario: Scenario) -> tuple[Scenario, Plan]:
+    """A plan that is yet to be judged, and the scenario to judge it by.
+
+    For a plan of one stage, that has the paths which the plan chose in place of its goals.
 
     Other programs write plans too, so keys of their own may stay.
     """
     data = as_utf8(read_file(path), os.fspath(path))
     if not scenario.goals and (updates := plain_updates(data)) is not None:
-        return scenario, updates
+        return scenario, Plan(Status.UNKNOWN, updates)
     reader, root = opened(data, os.fspath(path))
-    fields = _top(reader, root, PLAN, PLAN_FORMAT, others=True)
-    updates = read_updates(reader, fields.get("updates"))
-    if scenario.goals:
-        scenario = read_chosen(reader, fields.get("paths"), scenario)
+    version = _format(reader, root, STAGED_FORMAT)
+    keys = root.pairs if isinstance(root, Pairs) else {}
+    if version == STAGED_FORMAT or (version is None and "stages" in keys and "updates" not in keys):
+        fields = reader.section(root, STAGED_PLAN, "top level", others=True)
+        plan = read_stages(reader, fields.get("stages"), fields.get("paths"), scenario)
+    else:
+        fields = reader.section(root, PLAN, "top level", others=True)
+        plan = Plan(Status.UNKNOWN, read_updates(reader, fields.get("updates")))
+        if scenario.goals:
+            scenario = read_chosen(reader, fields.get("paths"), scenario)
     reader.finish()
-    return scenario, updates
+    return scenario, plan
 
 
 def as_scenario(reader: Reader, root: Node, *, live: bool) -> Scenario:
-    fields = _top(reader, root, CONFIGURATION if live else SCENARIO, FORMAT)
+    fields = _top(reader, root, CONFIGURATION if live else SCENARIO)
     declared = NetworkReader(reader, live=live)
     network = declared.read(fields.get("network"))
     every_link = not live and declared.whole and fields.get("network") is not None
@@ -155,20 +163,24 @@ def as_scenario(reader: Reader, root: Node, *, live: bool) -> Scenario:
         declared.check_delays({link for flow in flows for link in flow.old.links + flow.new.links})
     settings = read_settings(reader, fields.get("controller"))
     reader.finish()
-    return Scenario(network, flows, settings, goals=goals.result())
+    return Scenario(network, flows, settings, goals=goals.result(), warnings=tuple(goals.warnings))
 
 
-def _top(
-    reader: Reader, root: Node, table: KeyTable, newest: int, *, others: bool = False
-) -> Fields:
-    if isinstance(root, Pairs) and "format" in root.pairs:
-        line, node = root.pairs["format"]
-        version = reader.value(node, partial(values.integer, least=1), "format")
-        if version and version > newest:
-            reader.report(
-                line,
-                f"the file has format {version}, and this Chronicle reads up to format {newest}. "
-                "Upgrade Chronicle.",
-            )
-            reader.finish()  # what else looks wrong may be right in that format
-    return reader.section(root, table, "top level", others=others)
+def _top(reader: Reader, root: Node, table: KeyTable) -> Fields:
+    _format(reader, root, FORMAT)
+    return reader.section(root, table, "top level")
+
+
+def _format(reader: Reader, root: Node, newest: int) -> int | None:
+    if not (isinstance(root, Pairs) and "format" in root.pairs):
+        return None
+    line, node = root.pairs["format"]
+    version = reader.value(node, partial(values.integer, least=1), "format")
+    if version and version > newest:
+        reader.report(
+            line,
+            f"the file has format {version}, and this Chronicle reads up to format {newest}. "
+            "Upgrade Chronicle.",
+        )
+        reader.finish()  # what else looks wrong may be right in that format
+    return version

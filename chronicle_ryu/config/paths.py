@@ -150,7 +150,3 @@ class PathReader:
         else:
             advice = f"No link leaves {source}."
         raise BadValue(f"there is no link from {source} to {target}. {advice}")
-
-
-def end_points(path: Path) -> str:
-    return f"from {path.switches[0]} to {path.switches[-1]}"

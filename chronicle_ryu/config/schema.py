@@ -147,6 +147,7 @@ def _flow() -> Schema:
     match = {word: key for word, key in MATCH.items() if word != "in_port"}  # listed to be refused
     meanings = {word: (f"OpenFlow's OXM_OF_{word.upper()}.", _NUMBER) for word in match}
     demand = _text(f"{_RATE}|^{_any_case('measured')}$", "a rate such as 600Mbps, or measured")
+    switches = _list(_SCALAR) | {"type": [*_SCALAR["type"], "array"]}
     named = {"anyOf": [{"required": ["name"]}, {"required": ["from", "to"]}]}
     return named | _section(
         FLOW,
@@ -162,6 +163,7 @@ def _flow() -> Schema:
         remove="If true, the flow is removed.",
         avoid=("Switches and links to keep off, in place of `new`.", _places()),
         via=("Switches and links to pass in this order, in place of `new`.", _places()),
+        always_via=("Switches that every packet must pass, during reroutes too.", switches),
     )
 
 

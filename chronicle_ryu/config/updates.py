@@ -27,10 +27,10 @@ UPDATE = {
 }
 
 
-def read_updates(reader: Reader, node: Node | None) -> tuple[Update, ...]:
+def read_updates(reader: Reader, node: Node | None, stage: str = "") -> tuple[Update, ...]:
     entries = [
-        reader.section(entry, UPDATE, f"update {number}", others=True)
-        for number, entry in enumerate(reader.items(node, "updates"), 1)
+        reader.section(entry, UPDATE, f"{stage}update {number}", others=True)
+        for number, entry in enumerate(reader.items(node, f"{stage}updates"), 1)
     ]
     reader.finish()
     return tuple(

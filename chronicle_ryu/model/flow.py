@@ -69,6 +69,12 @@ class Flow:
     def moves(self) -> bool:
         return self.old != self.new
 
+    def missed_waypoints(self, path: Path) -> list[str]:
+        """The switches of `always_via` that a path does not pass, if it is a whole path."""
+        if not path or path.is_open:
+            return []
+        return [switch for switch in self.always_via if switch not in path.switches]
+
 
 def pair_name(source: str, destination: str) -> str:
     """The name of the flow between two hosts, where nobody has given it another."""

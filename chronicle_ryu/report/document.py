@@ -54,6 +54,10 @@ def picture(
         return _picture(network, flows, steady, plan)
     whole = _picture(network, flows, steady, {**plan, "updates": []})
     stages = list(_stages(network, flows, steady, plan["stages"]))
+    stages = [
+        stage | {"summary": text}
+        for stage, text in zip(stages, wording.summaries(stages), strict=True)
+    ]
     return whole | wording.staged_verdict(stages) | {"stages": stages}
 
 
@@ -61,18 +65,18 @@ def _stages(
     network: Network, flows: Sequence[Flow], steady: Mapping[LinkId, int], stages: list[Document]
 ) -> Iterator[Document]:
     """A flow that waits is drawn where it waits."""
+    links = {(Path(link[:2], (link,)).hops()[0], link.target): link for link in network.links}
     at = {flow.name: flow.old for flow in flows}
     for stage in stages:
-        after = at | {name: _read_path(hops, network) for name, hops in stage["paths"].items()}
+        after = at | {name: _read_path(hops, links) for name, hops in stage["paths"].items()}
         present = (flow for flow in flows if at[flow.name] or after[flow.name])
         shown = [replace(flow, old=at[flow.name], new=after[flow.name]) for flow in present]
         yield _picture(network, shown, steady, stage)
         at = after
 
 
-def _read_path(hops: Sequence[str], network: Network) -> Path:
-    """The path that `Path.hops` wrote."""
-    links = {(Path((k.source, k.target), (k,)).hops()[0], k.target): k for k in network.links}
+def _read_path(hops: Sequence[str], links: Mapping[tuple[str, str], LinkId]) -> Path:
+    """The path that `Path.hops` wrote. `links` are by their hop as written, and their target."""
     switches, taken = list(hops[-1:]), []
     for hop in reversed(hops[:-1]):
         taken.append(links[hop, switches[-1]])

@@ -42,6 +42,28 @@ def staged_verdict(stages: Sequence[_Document]) -> dict[str, Any]:
     return {"headline": f"Safe plan, in {len(stages)} stages", "why": why}
 
 
+def summaries(stages: Sequence[_Document]) -> list[str]:
+    """A few words on what each stage does."""
+    moving = [[f["name"] for f in stage["flows"] if f["old"] != f["new"]] for stage in stages]
+    texts = []
+    for place, names in enumerate(moving):
+        later = {name for each in moving[place + 1 :] for name in each}
+        waiting = [name for name in names if name in later]
+        done = [name for name in names if name not in later]
+        parts = []
+        if waiting:
+            parts.append(_doing(waiting, "takes a detour", "take detours"))
+        if done:
+            parts.append(_doing(done, "finishes", "finish"))
+        texts.append(", ".join(parts))
+    return texts
+
+
+def _doing(names: Sequence[str], one: str, several: str) -> str:
+    who = format_list(names) if len(names) <= 2 else f"{len(names):,} flows"
+    return f"{who} {one if len(names) == 1 else several}"
+
+
 def _why_safe(picture: _Document, plan: _Document) -> str:
     scheme, links = picture["plan"], picture["links"]
     if _worsened(picture, scheme):

@@ -224,4 +224,4 @@ def test_a_damaged_file_is_refused_or_read_into_something_that_loads_back(read, 
 
 
 def load_updates(file):
-    return load_plan(file, Scenario())[1]
+    return load_plan(file, Scenario())[1].updates

@@ -14,6 +14,7 @@ from chronicle_ryu.model.network import Link, Network
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.planner import at_once
 from chronicle_ryu.report import picture_of, plan_page
+from tests.support import detours
 from tests.support.needs import needs_program
 
 needs_chromium = needs_program("chromium")
@@ -199,3 +200,17 @@ def test_a_click_charts_a_link_and_a_drag_only_pans(page, show):
     expect(charted.filter(has_text="v1 -> v3")).to_have_count(0)
     lane.click()
     expect(charted.first).to_contain_text("v1 -> v3")
+
+
+@needs_chromium
+def test_a_plan_in_stages_is_shown_one_stage_at_a_time(page, tmp_path):
+    case = detours.scenario(*detours.deadlock())
+    (tmp_path / "out.html").write_text(plan_page(picture_of(case, detours.staged(case)), "case"))
+    page.goto((tmp_path / "out.html").as_uri())
+    expect(page.locator(".verdict h2")).to_have_text("✓ Safe plan, in 2 stages")
+    expect(page.get_by_role("button", name="Stage 1: f0 takes a detour")).to_be_visible()
+    expect(label(page, "s0 -> p")).to_have_text("0%")
+    page.get_by_role("button", name="Stage 2").click()
+    expect(label(page, "s0 -> p")).to_have_text("100%")
+    page.get_by_role("slider").press("End")
+    expect(label(page, "s0 -> p")).to_have_text("0%")

@@ -85,10 +85,11 @@ class _Checker:
                 configuration = load.as_configuration(reader, root)
                 _check_start(result, configuration.settings)
                 result.summary = _contents(configuration)
-                result.warnings += _fragment_warnings(configuration.flows)
+                result.warnings += [*configuration.warnings, *_fragment_warnings(configuration.flows)]
             elif result.kind == "scenario":
                 scenario = load.as_scenario(reader, root, live=False)
                 result.summary = _contents(scenario) | _changes(scenario)
+                result.warnings += scenario.warnings
             else:
                 advice = 'a plan needs its scenario. Use "chronicle verify SCENARIO PLAN".'
                 result.problems.append(Problem(advice, file))

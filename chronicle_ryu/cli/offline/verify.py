@@ -10,7 +10,8 @@ from chronicle_ryu.cli.output.printing import counted, print_json, print_lines, 
 from chronicle_ryu.config import load_plan, load_scenario
 from chronicle_ryu.config.syntax.document import without_collection
 from chronicle_ryu.model.timing import Timing
-from chronicle_ryu.planning.verify.verifier import Verdict, verify
+from chronicle_ryu.planning.verify.stages import verify_plan
+from chronicle_ryu.planning.verify.verifier import Verdict
 
 
 @click.command("verify")
@@ -21,8 +22,8 @@ from chronicle_ryu.planning.verify.verifier import Verdict, verify
 def command(file: str, plan: str, as_json: bool, timing_error: int) -> None:
     """Check that a plan moves the flows in FILE safely."""
     with without_collection():
-        scenario, updates = load_plan(plan, load_scenario(file))
-        verdict = verify(replace(scenario, timing=Timing(timing_error)), updates)
+        scenario, read = load_plan(plan, load_scenario(file))
+        verdict = verify_plan(replace(scenario, timing=Timing(timing_error)), read)
     verdict = replace(verdict, warnings=tuple(dict.fromkeys(scenario.warnings + verdict.warnings)))
     if as_json:
         print_json(verdict.to_json())

@@ -85,6 +85,8 @@ class ChangeReader:
         for name, entry in self._entries.items():
             if name in flows and flows[name].moves:
                 self._check_usable(flows[name], entry)
+            if name in flows:
+                self._goals.hold_waypoints(flows[name], entry.node, entry.where, may_move=True)
         if len(flows) > limits.MOST_FLOWS:
             self._reader.report(None, f"with those installed, {limits.TOO_MANY_FLOWS}")
         self._check_conflicts(list(flows.values()))
@@ -115,8 +117,16 @@ class ChangeReader:
         if not entry.name or (new is None and "new" in fields):
             return None
         flow = Flow(entry.name, 0, old, old if new is None else new, written and written.match)
+        flow = self._with_waypoints(flow, entry)
         self._goals.read_flow(flow, entry.node, fields, entry.where)
+        self._goals.hold_waypoints(flow, entry.node, entry.where, may_move=True)
         return flow
+
+    def _with_waypoints(self, flow: Flow, entry: Entry) -> Flow:
+        """The flow keeps its `always_via` unless the entry has one."""
+        if (node := entry.fields.get("always_via")) is None:
+            return flow
+        return replace(flow, always_via=self._goals.waypoints(node, entry.where))
 
     def _may_be_learnt(self, entry: Entry) -> bool:
         """Whether the entry may mean a host or a flow that a controller has learnt."""
@@ -161,7 +171,7 @@ class ChangeReader:
             )
         demand = flow.demand if fields.get("demand") is None else fields["demand"]
         flow = replace(flow, demand=demand, new=flow.old if new is None else new)
-        self._flows[flow.name] = flow
+        flow = self._flows[flow.name] = self._with_waypoints(flow, entry)
         if new is not None or "new" not in fields:
             self._goals.read_flow(flow, entry.node, fields, entry.where)
             if twin := self._follower(flow, entry):
@@ -225,6 +235,7 @@ class ChangeReader:
     def _follow(self, flow: Flow, twin: Flow, entry: Entry) -> None:
         """Do to the twin what the entry does to the flow. Only `both_ways` restates its demand."""
         fields = entry.fields
+        twin = self._flows[twin.name] = self._with_waypoints(twin, entry)
         if fields.get("both_ways") and fields.get("demand") is not None:
             twin = self._flows[twin.name] = replace(twin, demand=flow.demand)
         if flow.moves or (fields.get("both_ways") and "new" in fields):

@@ -26,6 +26,7 @@ FLOW = {
     "remove": Key(values.flag, mistaken=("delete",)),
     "avoid": Key(None, mistaken=("exclude",)),
     "via": Key(None, mistaken=("through", "waypoints", "include")),
+    "always_via": Key(None, "[fw]"),
 }
 
 

@@ -9,7 +9,7 @@ from chronicle_ryu.config.flows.entries import Entry, read_entries
 from chronicle_ryu.config.flows.hosts import HostFinder
 from chronicle_ryu.config.goals import GoalReader
 from chronicle_ryu.config.match import WrittenMatch, read_match
-from chronicle_ryu.config.paths import PathReader, end_points
+from chronicle_ryu.config.paths import PathReader
 from chronicle_ryu.config.syntax import limits
 from chronicle_ryu.config.syntax.document import Node, Pairs
 from chronicle_ryu.config.syntax.reader import Reader
@@ -19,6 +19,7 @@ from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
 from chronicle_ryu.model.match import Match, Side
 from chronicle_ryu.model.network import Host, Network
 from chronicle_ryu.model.overlap import with_ranks
+from chronicle_ryu.model.path_checks import end_points
 
 _OR_HOSTS = 'Or name its two hosts, with "from" and "to".'
 
@@ -52,6 +53,9 @@ class FlowReader:
             for flow in self.read_entry(entry):
                 if named.setdefault(flow.name, entry) is entry:
                     flows.append(flow)
+                    self._goals.hold_waypoints(
+                        flow, entry.node, entry.where, may_move=not self._live
+                    )
                 else:
                     entry.report("both_ways", return_name_taken(flow.name))
             _check_twin(entry, named)
@@ -95,7 +99,9 @@ class FlowReader:
             return ()
 
         demand = fields.get("demand") or MEASURED
-        flow = Flow(entry.name, demand, old, old if new is None else new, match)
+        waypoints = self._goals.waypoints(fields.get("always_via"), entry.where)
+        new_path = old if new is None else new
+        flow = Flow(entry.name, demand, old, new_path, match, always_via=waypoints)
         flow = _with_hosts(flow, source, destination, fields.get("twin"))
         if new is not None or "new" not in fields:
             self._goals.read_flow(flow, entry.node, fields, entry.where)
@@ -186,7 +192,9 @@ class FlowReader:
         except BadValue as error:
             entry.report("both_ways", str(error))
             return (flow,)
-        back = _with_hosts(back, destination, source, flow.name)
+        back = _with_hosts(
+            replace(back, always_via=flow.always_via), destination, source, flow.name
+        )
         self._goals.mirror(flow.name, back, entry.node, entry.where)
         return replace(flow, twin=back.name), back
 

@@ -14,6 +14,7 @@ from fractions import Fraction
 
 from chronicle_ryu.model.goals import LOWEST
 from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning.paths import refusals
@@ -50,14 +51,14 @@ def choose_paths(scenario: Scenario, deadline: float, attempt: int = 0) -> Scena
 class _Choice:
     def __init__(self, scenario: Scenario, deadline: float) -> None:
         self.layout = Layout(scenario, deadline)
-        self._goals, self._network = scenario.goals, scenario.network
+        self._goals = scenario.goals
         self._start = dict(self.layout.paths)
         self._random = random.Random(0)
         self._cut_short = False
         self._must = {
             flow.name: None
             for flow in sorted(scenario.flows, key=lambda flow: -flow.demand)
-            if flow.new.is_open or any(self._goals.breaches(flow.name, flow.new, self._network))
+            if flow.new.is_open or any(breaches(flow, flow.new, scenario))
         }
 
     def make(self) -> None:

@@ -2,8 +2,9 @@
 
 This is A* over partial paths and not Dijkstra over switches, because a path may not visit a switch
 twice on its way through `via`, and because a link's price depends on when the flow reaches it. A
-state is a switch and the number of `via` places passed. The estimate is the least delay from a
-state to the end; it is computed backwards, once for all flows with the same end and goals.
+state is a switch and the flow's progress: how many `via` places it has passed, and which waypoints.
+The estimate is the least delay from a state to the end; it is computed backwards, once for all
+flows with the same end and goals.
 """
 
 import time
@@ -11,13 +12,14 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from heapq import heappop, heappush
-from itertools import count
+from itertools import count, product
 
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.goals import Place
 from chronicle_ryu.model.network import LinkId, Network
 
-State = tuple[str, int]
+Progress = tuple[int, int]  # the number of `via` places passed, and a bit for each waypoint passed
+State = tuple[str, Progress]
 Price = Callable[[LinkId, int], float | None]  # by link and time of arrival; None bars the link
 Barred = frozenset[str | LinkId]
 
@@ -34,12 +36,32 @@ class Wish:
     target: str
     barred: Barred
     via: tuple[Barred, ...]  # each is one switch, or the links of which one will do
+    waypoints: tuple[str, ...] = ()  # to pass in any order
 
-    def stage_after(self, stage: int, *steps: str | LinkId) -> int:
+    @property
+    def has_stops(self) -> bool:
+        return bool(self.via or self.waypoints)
+
+    @property
+    def complete(self) -> Progress:
+        return len(self.via), (1 << len(self.waypoints)) - 1
+
+    def after(self, progress: Progress, *steps: str | LinkId) -> Progress:
+        count, passed = progress
         for step in steps:
-            while stage < len(self.via) and step in self.via[stage]:
-                stage += 1
-        return stage
+            while count < len(self.via) and step in self.via[count]:
+                count += 1
+            passed |= self._bit(step)
+        return count, passed
+
+    def before(self, progress: Progress, link: LinkId) -> list[Progress]:
+        """Each progress that becomes this one by taking the link."""
+        count, passed = progress
+        options = product(range(count + 1), {passed, passed & ~self._bit(link.target)})
+        return [each for each in options if self.after(each, link, link.target) == progress]
+
+    def _bit(self, step: str | LinkId) -> int:
+        return 1 << self.waypoints.index(step) if step in self.waypoints else 0
 
 
 def members(places: Iterable[Place], network: Network) -> Barred:
@@ -63,18 +85,19 @@ class Graph:
         self, wish: Wish, price: Price, width: float, shunned: Container[Path] = ()
     ) -> Path | None:
         """The least delay plus price, extending up to `width` partial paths from each state. With
-        no `via` and nothing shunned, or with an infinite width, None means that there is none."""
+        no stops and nothing shunned, or with an infinite width, None means that there is none."""
         left = self._estimate(wish)
         order = count()
         visits: dict[State, int] = defaultdict(int)
-        start = wish.source, wish.stage_after(0, wish.source)
+        start = wish.source, wish.after((0, 0), wish.source)
+        has_stops = wish.has_stops
         heap: list[tuple[float, int, float, int, State, tuple[str, ...], tuple[LinkId, ...]]]
         heap = [(0, 0, 0, 0, start, (wish.source,), ())] if start in left else []
         while heap:
             _, _, cost, arrival, state, switches, links = heappop(heap)
             if time.monotonic() > self._deadline:
                 raise OutOfTime
-            here, stage = state
+            here, progress = state
             if here == wish.target:
                 if (path := Path(switches, links)) not in shunned:
                     return path
@@ -87,7 +110,7 @@ class Graph:
                     continue
                 if there in wish.barred and there != wish.target:
                     continue
-                onward = there, wish.stage_after(stage, link, there) if wish.via else 0
+                onward = there, wish.after(progress, link, there) if has_stops else progress
                 if onward not in left or visits[onward] >= width:
                     continue
                 if (extra := price(link, arrival)) is not None:
@@ -98,30 +121,27 @@ class Graph:
         return None
 
     def _estimate(self, wish: Wish) -> dict[State, int]:
-        # Without `via` the source plays no part, and many flows can share the work.
-        key = wish if wish.via else (wish.target, wish.barred)
+        # Without stops the source plays no part, and many flows can share the work.
+        has_stops = wish.has_stops
+        key = wish if has_stops else (wish.target, wish.barred)
         if key in self._estimates:
             return self._estimates[key]
         left = self._estimates[key] = {}
-        places = {place for each in wish.via for place in each}
-        heap = [(0, (wish.target, len(wish.via)))]
+        places = {place for each in wish.via for place in each}.union(wish.waypoints)
+        heap = [(0, (wish.target, wish.complete))]
         while heap:
             distance, state = heappop(heap)
             if state in left:
                 continue
             left[state] = distance
-            here, stage = state
-            if (here in wish.barred and here != wish.target) or (wish.via and here == wish.source):
+            here, progress = state
+            if (here in wish.barred and here != wish.target) or (has_stops and here == wish.source):
                 continue
             for link, before, delay in self._in[here]:
                 if link in wish.barred or before == wish.target:
                     continue
-                stages: Iterable[int] = (stage,)
-                if here in places or link in places:
-                    stages = (
-                        s for s in range(stage + 1) if wish.stage_after(s, link, here) == stage
-                    )
-                for earlier in stages:
+                is_stop = here in places or link in places
+                for earlier in wish.before(progress, link) if is_stop else (progress,):
                     if (before, earlier) not in left:
                         heappush(heap, (distance + delay, (before, earlier)))
         return left

@@ -16,6 +16,7 @@ from math import inf
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.goals import FlowGoal
 from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.paths.graph import Graph, Price, Wish, members
 from chronicle_ryu.planning.paths.rivals import Rivals
@@ -99,9 +100,8 @@ class Layout:
         ends = (flow.old or flow.new).switches
         own = self.scenario.goals.by_flow.get(name, FlowGoal())
         via = tuple(members([place], network) for place in own.via)
-        return Wish(
-            ends[0], ends[-1], self._drained.union(members(own.avoid, network), barred), via
-        )
+        closed = self._drained.union(members(own.avoid, network), barred)
+        return Wish(ends[0], ends[-1], closed, via, flow.always_via)
 
     def route(
         self,
@@ -123,10 +123,10 @@ class Layout:
 
     def admits(self, name: str, path: Path, limits: Limits) -> bool:
         """Whether a lifted flow may take this very path."""
-        demand, scenario = self.flows[name].demand, self.scenario
+        flow = self.flows[name]
         return (
-            all(self.has_room(link, demand, limits) for link in path.links)
-            and not any(scenario.goals.breaches(name, path, scenario.network))
+            all(self.has_room(link, flow.demand, limits) for link in path.links)
+            and not any(breaches(flow, path, self.scenario))
             and path not in self.shunned.get(name, ())
             and self._rivals.allow(name, path, self._rivals.of(name))
         )
@@ -176,7 +176,7 @@ class Layout:
         self, flow: Flow, wish: Wish, price: Price, shunned: Collection[Path]
     ) -> Iterator[Path]:
         """The best path. For an added flow, a less crowded one that is as good comes before it."""
-        for width in _WIDTHS if wish.via else _WIDTHS[:1]:
+        for width in _WIDTHS if wish.has_stops else _WIDTHS[:1]:
             if best := self.graph.best(wish, price, width + len(shunned), shunned):
                 if not flow.old:
                     spread = self._by_hops.best(wish, price, width + len(shunned), shunned)

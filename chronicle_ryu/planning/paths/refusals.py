@@ -6,6 +6,7 @@ from math import inf
 
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning.paths.graph import Graph, OutOfTime
 from chronicle_ryu.planning.paths.layout import Layout, Limits
@@ -25,10 +26,20 @@ class NoPaths(ChronicleError):
 def no_path(layout: Layout, name: str, limits: Limits) -> NoPaths:
     """For a flow that must move, and found no path even with other flows' load ignored."""
     flow, scenario = layout.flows[name], layout.scenario
+    for switch in flow.always_via:
+        if (
+            switch in scenario.goals.drain
+            and switch not in flow.new.switches[:1] + flow.new.switches[-1:]
+        ):
+            return NoPaths(
+                f'{switch} cannot be drained: flow "{name}" has it in "always_via". Give the flow '
+                'another waypoint, or none with "always_via: []".',
+                proven=True,
+            )
     if flow.new.is_open or name in scenario.goals.unrouted:
         start = f'flow "{name}" needs a path, but'
     else:
-        breach = next(scenario.goals.breaches(name, flow.new, scenario.network))
+        breach = next(breaches(flow, flow.new, scenario))
         start = f'flow "{name}" must move, as its path {breach}, but'
     ends = f"from {flow.new.switches[0]} to {flow.new.switches[-1]}"
     if name not in layout.open:
@@ -36,7 +47,12 @@ def no_path(layout: Layout, name: str, limits: Limits) -> NoPaths:
     up = [link for link in limits if link not in layout.dead]
     if not _may_reach(layout, name, _graph(layout, up)):
         reason = f"{start} no path {ends} over links that are up meets its goals. Relax them."
-        if flow.new.is_open and not (wish := layout.wish(name)).barred and not wish.via:
+        if flow.always_via:
+            reason = (
+                f"{start} no path {ends} over links that are up passes "
+                f'{format_list(flow.always_via)} and meets its goals. Relax them, or "always_via".'
+            )
+        elif flow.new.is_open and not (wish := layout.wish(name)).barred and not wish.via:
             reason = f"{start} no links that are up lead {ends}. Check the cables between them."
         return NoPaths(reason, proven=True)
     wide = [link for link in up if flow.demand <= limits[link]]
@@ -121,6 +137,6 @@ def _may_reach(layout: Layout, name: str, graph: Graph) -> bool:
     """False only if no simple path in the graph meets the flow's goals."""
     wish = layout.wish(name)
     try:
-        return graph.best(wish, lambda link, arrival: 0, inf if wish.via else 1) is not None
+        return graph.best(wish, lambda link, arrival: 0, inf if wish.has_stops else 1) is not None
     except OutOfTime:
         return True

@@ -1,6 +1,7 @@
 """Whether a plan is safe, whoever made it.
 
 verifier         the one rule, and the verdict
+stages           a whole plan: its paths, the goals, and one stage after another
 violations       the ways in which a plan can break it
 update_list      whether the updates are the rules that differ
 effects          the waits and the reordering that a plan may cause

@@ -25,6 +25,9 @@ class ViolationKind(Enum):
     WRONG_OP = "wrong-op"
     UNKNOWN_FLOW = "unknown-flow"
     UNKNOWN_SWITCH = "unknown-switch"
+    BAD_PATH = "bad-path"
+    MISSED_GOAL = "missed-goal"
+    NEVER_SETTLES = "never-settles"
 
 
 _STRAYING = {
@@ -151,7 +154,40 @@ class BadUpdate:
         return _document(self, switch=self.switch, flows=[self.flow], at_ns=self.at)
 
 
-Violation = Overload | Overflow | DeadLink | Stray | TooFast | BadUpdate
+@dataclass(frozen=True, slots=True)
+class BadPlan:
+    """A fault in a plan's paths or stages, which no timing of its updates would mend."""
+
+    kind: ViolationKind
+    flows: tuple[str, ...]
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    def to_json(self) -> dict[str, Any]:
+        return _document(self, flows=list(self.flows))
+
+
+@dataclass(frozen=True, slots=True)
+class InStage:
+    """A fault in one stage of a plan, counted from 1. Its times are on that stage's clock."""
+
+    stage: int
+    fault: "Violation"
+
+    @property
+    def kind(self) -> ViolationKind:
+        return self.fault.kind
+
+    def __str__(self) -> str:
+        return f"stage {self.stage}: {self.fault}"
+
+    def to_json(self) -> dict[str, Any]:
+        return self.fault.to_json() | {"stage": self.stage, "message": str(self)}
+
+
+Violation = Overload | Overflow | DeadLink | Stray | TooFast | BadUpdate | BadPlan | InStage
 
 
 def _document(fault: Violation, **details: object) -> dict[str, Any]:

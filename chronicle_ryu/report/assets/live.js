@@ -153,7 +153,7 @@ class LivePage {
         reroute.notes.push(`The controller could not draw this reroute: ${error.message}.`);
       });
       if (picture) {
-        Object.assign(shown, { plan, view: new RerouteView(picture) });
+        Object.assign(shown, { plan, view: viewOf(picture) });
         put(this.content, shown.record, shown.view.element);
       }
     }

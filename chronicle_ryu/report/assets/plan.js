@@ -4,5 +4,5 @@ const { title, picture } = JSON.parse(document.getElementById("data").textConten
 document.title = `${title} · Chronicle`;
 document.body.append(
   html("header", {}, html("h1", {}, "Chronicle"), html("span", {}, title)),
-  html("main", {}, new RerouteView(picture).element),
+  html("main", {}, viewOf(picture).element),
 );

@@ -3,8 +3,48 @@
 const COLOURS = ["blue", "orange", "green", "purple", "sky", "red"];
 const MOST_TRAILS = 4; // with more flows, only the chosen one has its paths drawn
 
-class RerouteView {
+/** The view of a picture, whether or not its plan has stages. */
+function viewOf(picture) {
+  return picture.stages ? new StagedView(picture) : new RerouteView(picture);
+}
+
+/** A plan in stages: the verdict on it all, over the view of one stage at a time. */
+class StagedView {
   constructor(picture) {
+    Object.assign(this, { picture, views: [], commits: [] });
+    this.buttons = html("div", { class: "switcher stages", role: "group", "aria-label": "Stage" });
+    this.verdict = verdictOf(picture);
+    this.verdict.firstChild.append(this.buttons);
+    this.element = html("div", { class: "staged" });
+    this.select(0);
+  }
+
+  select(place) {
+    const { stages } = this.picture;
+    this.place = place;
+    const view = (this.views[place] ??= new RerouteView(stages[place], false));
+    const choice = (stage, index) =>
+      html(
+        "button",
+        { "data-key": index, "aria-pressed": index === place, onclick: () => this.select(index) },
+        `Stage ${index + 1}: ${stage.summary}`,
+      );
+    putKeepingFocus(this.buttons, stages.map(choice));
+    if (this.shown) this.shown.element.replaceWith(view.element);
+    else put(this.element, this.verdict, view.element);
+    this.shown = view;
+    this.observe(this.commits);
+  }
+
+  /** Each commit has its `stage`, counted from 1, and a time on that stage's clock. */
+  observe(commits) {
+    this.commits = commits;
+    this.shown.observe(commits.filter((commit) => commit.stage === this.place + 1));
+  }
+}
+
+class RerouteView {
+  constructor(picture, withVerdict = true) {
     Object.assign(this, { picture, flow: null, link: null, observed: new Map() });
     this.scheme = picture.plan ? "plan" : "at_once";
     this.flows = picture.flows.map((flow, index) => ({ ...flow, index }));
@@ -41,7 +81,7 @@ class RerouteView {
       this.list.element,
       this.charts?.element,
     );
-    this.element = html("div", { class: "view" }, verdictOf(picture), stage, side);
+    this.element = html("div", { class: "view" }, withVerdict && verdictOf(picture), stage, side);
     const first = (flow) => this.conflicting.has(flow.name);
     this.list.show([...this.flows].sort((a, b) => first(b) - first(a)));
     this.timeline?.set(picture.safe ? this.period.start : this.worstMoment());
@@ -191,7 +231,9 @@ function legendKey(kind, text) {
 function verdictOf(picture) {
   const figure = (value, name) => html("div", {}, html("b", {}, value), html("small", {}, name));
   const count = (n, noun) => figure(n.toLocaleString("en"), n === 1 ? noun : `${noun}s`);
-  const flips = picture.plan?.flips.reduce((sum, flip) => sum + flip.flows.length, 0);
+  const flips = (picture.stages ?? [picture])
+    .flatMap((stage) => stage.plan?.flips ?? [])
+    .reduce((sum, flip) => sum + flip.flows.length, 0);
   return html(
     "section",
     { class: `card verdict ${picture.safe ? "good" : "bad"}` },
@@ -203,7 +245,7 @@ function verdictOf(picture) {
       html("p", { class: "contrast" }, picture.contrast),
       warningList(picture.warnings),
     ),
-    picture.plan &&
+    (picture.plan || picture.stages) &&
       html(
         "div",
         { class: "figures" },
