@@ -1,7 +1,6 @@
 """A naive simulation, sharing no code with the verifier: one packet a flow each nanosecond."""
 
 from collections import Counter, defaultdict
-from fractions import Fraction
 
 from chronicle_ryu.model.plan import Op
 
@@ -9,7 +8,7 @@ OUT = "out"  # the rule on a path's last switch
 
 
 def differing_rules(flow):
-    old, new = _rules(flow.old), _rules(flow.new)
+    old, new = rules_of(flow.old), rules_of(flow.new)
     return {
         switch: Op.ADD if switch not in old else Op.DELETE if switch not in new else Op.MODIFY
         for switch in {**old, **new}
@@ -32,20 +31,6 @@ def simulate(scenario, updates, window):
     return overloads, strays
 
 
-def simulate_queues(scenario, updates, window):
-    """Each link's longest queue, in bytes, and the strays. Queued packets are not held up."""
-    loads, _, strays = _send(scenario, updates, window)
-    limits = _limits(scenario, loads, window)
-    longest = {}
-    for link in {link for link, _ in loads}:
-        queue = 0
-        for now in window:
-            queue = max(0, queue + loads[link, now] - limits[link])
-            if queue:
-                longest[link] = max(longest.get(link, 0), Fraction(queue, 8 * 10**9))
-    return longest, strays
-
-
 def _limits(scenario, loads, window):
     links = scenario.network.links
     return {link: max(links[link].capacity, loads[link, window.start]) for link in links}
@@ -56,7 +41,7 @@ def _send(scenario, updates, window):
     times = {(update.flow, update.switch): update.at for update in updates}
     loads, users, strays = Counter(), defaultdict(set), set()
     for flow in scenario.flows:
-        old, new = _rules(flow.old), _rules(flow.new)
+        old, new = rules_of(flow.old), rules_of(flow.new)
         longest = sum(links[link].delay for link in flow.old.links + flow.new.links)
         for now in range(window.start - longest, window.stop):
             switch, visited = (flow.old or flow.new).switches[0], set()
@@ -79,5 +64,5 @@ def _send(scenario, updates, window):
     return loads, users, {stray for stray in strays if stray[-1] in window}
 
 
-def _rules(path):
+def rules_of(path):
     return dict(zip(path.switches, (*path.links, OUT), strict=False))

@@ -1,14 +1,15 @@
 """Scenarios with errors in timing and delay, and what their plans do when the errors are drawn."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.network import Link, Network
-from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.timing import Timing
-from tests.support.simulation import simulate_queues
+from chronicle_ryu.model.units import MICROSECOND
+from tests.support.packets import replay, with_drawn_errors
 
 BYTE_A_NANOSECOND = 8 * 10**9
 
@@ -55,27 +56,80 @@ def without_bundles(scenario, switches="abcdefg"):
 
 
 def run_with_errors(scenario, updates, random):
-    """Simulate one draw of every error, mostly at its extremes. Returns queues and strays."""
+    """Replay one draw of every error. Returns the queues, in whole bytes, and the strays."""
+    seen = replay(*with_drawn_errors(scenario, updates, random), packet=1 / 4)
+    return {link: math.ceil(size) for link, size in seen.queues.items()}, set(seen.strays)
 
-    def draw(error):
-        return random.choice((-error, error, random.randint(-error, error)))
 
-    shifts = {}
-    landed = []
-    for update in updates:
-        shared = update.op is Op.MODIFY and update.switch not in scenario.timing.unbundled
-        bundle = (update.switch, update.at) if shared else update
-        shift = shifts.setdefault(bundle, draw(scenario.timing.error_at(update.switch)))
-        landed.append(replace(update, at=update.at + shift))
+def queueing_scenario(random, *, exact=False):
+    """Flows that share nearly full links with buffers, in series or in a circle.
+
+    Some flows stay, come or go, some paths cross, and some have waypoints. Times are in µs.
+    """
+    flows = random.choice((_along_a_trunk, _round_a_ring, _anywhere))(random)
+    before, after = Counter(), Counter()
+    for flow in flows:
+        before.update(dict.fromkeys(flow.old.links, flow.demand))
+        after.update(dict.fromkeys(flow.new.links, flow.demand))
+    inexact = not exact and random.random() < 0.5
+    buffers = random.choice(
+        ((20_000,), (20_000, 20_000, 4000), (None, 1000, 4000, 20_000), (1000,))
+    )
     links = [
-        replace(k, delay=k.delay + draw(k.delay_error)) for k in scenario.network.links.values()
+        Link(
+            *link[:2],
+            capacity=load + random.choice((0, 1, 1, 1, 2, 4)) * BYTE_A_NANOSECOND // 8,
+            delay=random.randint(1, 6) * MICROSECOND,
+            delay_error=random.choice((0, 1, 500)) * inexact,
+            buffer=random.choice(buffers),
+        )
+        for link, load in (before | after).items()
     ]
-    # Rules wait far longer than packets do, behind buffers that may be full.
-    starts = [u.at for u in landed if u.op is Op.MODIFY or _admits(scenario, u)] or [0]
-    window = range(min(starts) - 5, max(starts) + 60)
-    return simulate_queues(replace(scenario, network=Network.of(links)), landed, window)
+    timing = Timing(
+        random.choice((0, 1, 500, 1500) if inexact else (1, 500, 1500)),
+        {"c": random.choice((0, 2000))},
+        frozenset(random.choice(("", "", "abde"))),
+    )
+    return Scenario(Network.of(links), tuple(flows), timing=Timing() if exact else timing)
 
 
-def _admits(scenario, update):
-    flow = next(flow for flow in scenario.flows if flow.name == update.flow)
-    return update.switch == (flow.old or flow.new).switches[0]
+def _flow(random, number, old, new):
+    shared = [switch for switch in old[1:-1] if switch in new]
+    via = (random.choice(shared),) if shared and random.random() < 0.4 else ()
+    old, new = Path.through(old), Path.through(new)
+    old, new = random.choice([(old, new)] * 12 + [(old, NO_PATH), (NO_PATH, new)])
+    demand = random.randint(1, 4) * BYTE_A_NANOSECOND // 4
+    return Flow(f"f{number}", demand, old, new, always_via=via)
+
+
+def _along_a_trunk(random):
+    return _over(random, lambda: "abcdef"[(start := random.randint(0, 3)) : start + 5])
+
+
+def _round_a_ring(random):
+    return _over(random, lambda: "abcdabcd"[(start := random.randint(0, 3)) : start + 4])
+
+
+def _over(random, stretch):
+    """Flows that keep to a stretch of shared links, but for a bypass before or after the move."""
+    flows = []
+    for number in range(random.randint(2, 5)):
+        old = new = list(stretch())
+        if not number or random.random() < 0.6:
+            leaves = random.choice((0, 0, 1))
+            new = [*old[: leaves + 1], random.choice("xy"), *old[leaves + random.randint(1, 2) :]]
+            if new[-1] != old[-1]:
+                new.append(old[-1])
+        flows.append(_flow(random, number, *random.choice(((old, new), (new, old), (new, old)))))
+    return flows
+
+
+def _anywhere(random):
+    flows = []
+    for number in range(random.randint(1, 4)):
+        first, *others, last = "abcdef" if random.random() < 0.6 else random.sample("abcdef", 6)
+        old, new = ([switch for switch in others if random.random() < 0.7] for _ in range(2))
+        if random.random() < 0.6:
+            random.shuffle(new)
+        flows.append(_flow(random, number, [first, *old, last], [first, *new, last]))
+    return flows

@@ -176,6 +176,12 @@ class _Traffic:
         if peak and (room or inflows):
             in_detail = backlog(undisturbed.ceiling(), inflows, capacity)
             peak, waits = min(peak, in_detail.peak), in_detail.waits
+        if peak > (link.buffer or 0) * BYTE:
+            # An earlier link's capacity caps what comes over it even if nothing waits there. Were
+            # that left out, less error could end a wait there and so loosen the bound here.
+            rest, capped = self._inflows(name, load, self._lossless_inlets(name))
+            if len(capped) > len(inflows):
+                peak = min(peak, backlog(rest.ceiling(), capped, capacity).peak)
         longest = min(rounded_up(-(-peak // max(1, capacity))), rounded_up(room))
         return -(-peak // BYTE), waits.least(Windows.always(longest)) if longest else Windows()
 
@@ -200,10 +206,20 @@ class _Traffic:
     def _capacity(self, link: LinkId) -> int:
         return max(self._links[link].capacity, self._before[link])
 
-    def _inflows(self, name: LinkId, whole: InexactLoad) -> tuple[InexactLoad, list[Inflow]]:
-        """The load that has waited nowhere, and what comes over each link that some of has."""
+    def _lossless_inlets(self, name: LinkId) -> Iterator[LinkId]:
+        """The links that bring moving flows to this one, and have a buffer or need none."""
+        entries = (entry for each in self._entries[name].values() for entry in each)
+        for inlet in dict.fromkeys(k for entry in entries for k in entry.by_inlet if k):
+            if self._links[inlet].buffer or not self.load(inlet).queue(self._capacity(inlet)):
+                yield inlet
+
+    def _inflows(
+        self, name: LinkId, whole: InexactLoad, also: Iterable[LinkId] = ()
+    ) -> tuple[InexactLoad, list[Inflow]]:
+        """What comes over each link on which some of it has waited, and over `also`; and first,
+        the rest of the load."""
         entries = [entry for each in self._entries[name].values() for entry in each]
-        late: dict[LinkId | None, Steps] = defaultdict(Steps)
+        late: dict[LinkId | None, Steps] = defaultdict(Steps, {k: Steps() for k in also})
         for entry in entries:
             for previous, packets in entry.by_inlet.items():
                 if packets.windows.longest:

@@ -1,10 +1,7 @@
-from collections import Counter
 from dataclasses import replace
-from random import Random
 
 import pytest
 
-from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND
 from chronicle_ryu.planning.problem import Problem
@@ -15,8 +12,6 @@ from tests.support.random_scenarios import scenario_of
 from tests.support.simulated_network import case
 from tests.support.uncertain import (
     BYTE_A_NANOSECOND,
-    run_with_errors,
-    uncertain_scenario,
     with_errors,
     without_bundles,
 )
@@ -42,34 +37,6 @@ def queues(verdict):
 
 def kinds(verdict):
     return {fault.kind for fault in verdict.faults}
-
-
-@pytest.mark.parametrize("unbundled", ["", "abde"])
-def test_no_draw_of_the_errors_does_worse_than_the_verdict_on_any_plan(unbundled):
-    seen = Counter()
-    for seed in range(120):
-        random = Random(seed)
-        scenario = without_bundles(uncertain_scenario(random, buffer=None), unbundled)
-        times = (0, 0, 0, 2, 5, 7, 12)
-        updates = [
-            u
-            if u.op is Op.MODIFY or random.random() < 0.9
-            else replace(u, at=u.at + random.randint(-3, 3))
-            for u in flipped(scenario, lambda *_, random=random, times=times: random.choice(times))
-        ]
-        verdict = verify(scenario, updates)
-        bounds = {queue.link: queue.size for queue in verdict.queues}
-        strays = (
-            f for f in verdict.faults if f.kind in (ViolationKind.LOOP, ViolationKind.BLACK_HOLE)
-        )
-        foreseen = {(fault.kind.value, fault.flow, fault.switch) for fault in strays}
-        for _ in range(4):
-            queued, strayed = run_with_errors(scenario, updates, random)
-            assert {stray[:3] for stray in strayed} <= foreseen, seed
-            assert all(size <= bounds.get(link, 0) for link, size in queued.items()), seed
-            seen.update({stray[0] for stray in strayed})
-            seen["reached"] += any(size == bounds[link] for link, size in queued.items())
-    assert min(seen[what] for what in ("loop", "black-hole", "reached")) >= 10
 
 
 def test_a_swap_across_switches_queues_its_rate_times_the_relative_error():
