@@ -6,7 +6,6 @@ that they share, and each group is planned alone. So the work grows with the flo
 conflict, and not with the reroute.
 """
 
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -18,6 +17,7 @@ from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Plan, Status, Update
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths.graph import OutOfTime
 from chronicle_ryu.planning.traffic.blocks import carrying
 from chronicle_ryu.planning.traffic.loads import steady_loads
@@ -29,6 +29,8 @@ from chronicle_ryu.planning.verify.stages import between
 Paths = Mapping[str, Path]  # where every flow is
 Step = Mapping[str, Path]  # where the flows that move are to go
 PlanStage = Callable[[Scenario, float], Plan]
+
+_SECONDS_A_FLOW = 0.000005  # the work of summing loads
 
 
 class Group(NamedTuple):
@@ -62,7 +64,7 @@ class Trials:
         self._move = cache(self._study)
 
     def allows(self, at: Paths, step: Step) -> bool:
-        if time.monotonic() > self.deadline:
+        if clock.now() > self.deadline:
             raise OutOfTime
         if self._has_matches:
             flows = self.stage(at, step).flows
@@ -76,6 +78,7 @@ class Trials:
         return between(self.scenario, at, {**at, **step})
 
     def loads(self, at: Paths) -> Counter[LinkId]:
+        clock.spend(_SECONDS_A_FLOW * len(at))
         demands = ((path, self.flows[name].demand) for name, path in at.items())
         return steady_loads(self.scenario.network, demands)
 
@@ -141,7 +144,7 @@ class Trials:
             return at_once
         if len(moves) == 1 and len(at_once.flips) == 1:
             return at_once  # there is no other timing
-        made = self._plan_stage(stage, min(self.deadline, time.monotonic() + self._patience))
+        made = self._plan_stage(stage, min(self.deadline, clock.now() + self._patience))
         self.was_impatient |= made.status is Status.UNKNOWN
         return made
 

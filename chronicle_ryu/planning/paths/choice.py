@@ -30,7 +30,7 @@ _ALWAYS_WORTH = 4  # or this many
 
 
 def choose_paths(scenario: Scenario, deadline: float, attempt: int = 0) -> Scenario:
-    """The scenario with paths in place of its goals. `deadline` is by time.monotonic().
+    """The scenario with paths in place of its goals. `deadline` is by `clock.now`.
 
     Each further attempt keeps further from tight links, and shuns the paths that may have made the
     earlier ones impossible to schedule."""

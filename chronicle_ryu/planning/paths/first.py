@@ -15,7 +15,7 @@ from chronicle_ryu.planning.paths.twins import mirror
 def first_paths(scenario: Scenario, deadline: float) -> tuple[dict[str, Path], dict[str, str]]:
     """Paths for the open flows, largest first, and the reason for each that found none.
 
-    They meet the scenario's goals for those flows. `deadline` is by time.monotonic().
+    They meet the scenario's goals for those flows. `deadline` is by `clock.now`.
     """
     network = _with_guessed_delays(scenario.network)
     flows = tuple(_on_known_links(flow, network) for flow in scenario.flows)

@@ -7,7 +7,6 @@ The estimate is the least delay from a state to the end; it is computed backward
 flows with the same end and goals.
 """
 
-import time
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from itertools import count, product
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.goals import Place
 from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.planning import clock
 
 Progress = tuple[int, int]  # the number of `via` places passed, and a bit for each waypoint passed
 State = tuple[str, Progress]
@@ -95,7 +95,7 @@ class Graph:
         heap = [(0, 0, 0, 0, start, (wish.source,), ())] if start in left else []
         while heap:
             _, _, cost, arrival, state, switches, links = heappop(heap)
-            if time.monotonic() > self._deadline:
+            if clock.now() > self._deadline:
                 raise OutOfTime
             here, progress = state
             if here == wish.target:

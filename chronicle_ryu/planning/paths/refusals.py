@@ -1,6 +1,5 @@
 """Why there are no paths. A refusal is proven only by an argument that covers every choice."""
 
-import time
 from collections.abc import Collection, Iterable
 from math import inf
 
@@ -8,6 +7,7 @@ from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.units import format_list, format_rate
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths.graph import Graph, OutOfTime
 from chronicle_ryu.planning.paths.layout import Layout, Limits
 
@@ -130,7 +130,7 @@ def no_room(layout: Layout, must: Collection[str], link: LinkId, limits: Limits)
 
 
 def _graph(layout: Layout, links: Iterable[LinkId]) -> Graph:
-    return Graph(dict.fromkeys(links, 1), min(layout.deadline, time.monotonic() + _PROOF_TIME))
+    return Graph(dict.fromkeys(links, 1), min(layout.deadline, clock.now() + _PROOF_TIME))
 
 
 def _may_reach(layout: Layout, name: str, graph: Graph) -> bool:

@@ -1,11 +1,11 @@
 """Moving as many flows off dead links as can be moved, where not all of them can."""
 
-import time
 from dataclasses import replace
 
 from chronicle_ryu.model.goals import FlowGoal, Goals, Span
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths.choice import choose_paths
 from chronicle_ryu.planning.paths.refusals import NoPaths
 
@@ -27,7 +27,7 @@ def repairable(scenario: Scenario, deadline: float) -> Scenario:
 
     kept: list[str] = []
     groups = [list(goals)]
-    while groups and time.monotonic() < deadline:
+    while groups and clock.now() < deadline:
         group = groups.pop()
         try:
             choose_paths(asking(kept + group), deadline)

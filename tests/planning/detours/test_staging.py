@@ -149,3 +149,10 @@ def test_crossing_paths_whose_waypoint_no_timing_keeps_go_by_a_third():
     stages, waits = outline(case)
     assert (stages, len(waits["red"])) == (2, 1)
     assert "fw" in path(waits["red"][0]).switches
+
+
+def test_a_budget_of_work_gives_the_same_stages_each_time_and_only_with_detours():
+    case = scenario(*deadlock(size=3), goals=Goals(avoid_down_links=True))
+    first, second = (chronicle_ryu.plan(case, detours=True, work=5000) for _ in range(2))
+    assert (len(first.stages), first) == (2, second)
+    assert not chronicle_ryu.plan(case, work=5000).safe
