@@ -384,9 +384,12 @@ components:
         plan: {oneOf: [{type: "null"}, {$ref: "#/components/schemas/Plan"}]}
     Plan:
       type: object
-      required: [format, status, makespan_ns, lower_bound_ns, updates]
+      required: [format, status, makespan_ns, lower_bound_ns]
+      oneOf: [{required: [updates]}, {required: [stages]}]
       properties:
-        format: {const: 1}
+        format: {enum: [1, 2], description: "2 has `stages` in place of `updates`, and needs detours."}
+        stages: {type: array, items: {$ref: "#/components/schemas/Plan"}}
+        settles_at_ns: {<<: *maybe, description: "Of a stage: when it has drained."}
         status: {enum: [optimal, feasible, infeasible, unknown, unsafe]}
         makespan_ns: *maybe
         lower_bound_ns: *maybe

@@ -164,7 +164,7 @@ def test_the_description_is_valid_and_every_route_in_it_answers_as_it_says(runni
 
 
 def test_a_refusal_is_described_and_can_be_drawn():
-    network = SimulatedNetwork(case("deadlock")).start()
+    network = SimulatedNetwork(case("deadlock"), default_buffer=0).start()
     network.apply()
     api = SimulatedApi(network)
     assert api.get("/v1/reroutes/1").json["plan"]["conflict"]["flows"]

@@ -46,7 +46,8 @@ def test_what_the_switches_really_did_passes_the_verifier(name):
     assert (network.paths(), network.strays()) == (network.ends("new"), [])
 
 
-def test_flipping_at_once_is_marked_unsafe_and_really_overloads_a_link(network):
+def test_flipping_at_once_is_marked_unsafe_and_really_overloads_a_link():
+    network = SimulatedNetwork(case("paper-example"), default_buffer=0)
     reroute = network.start().apply(scheme=Scheme.AT_ONCE)
     assert record(reroute)["plan"]["status"] == "unsafe"
     assert "v4 -> v5" in str(network.verdict().faults[0])
@@ -103,7 +104,7 @@ def test_a_refused_bundle_leaves_every_table_as_it_was(network, unwanted):
 
 
 def test_a_reroute_with_no_safe_plan_changes_nothing():
-    network = SimulatedNetwork(case("deadlock")).start()
+    network = SimulatedNetwork(case("deadlock"), default_buffer=0).start()
     assert network.apply().state is State.REFUSED
     assert network.history == []
 
