@@ -58,7 +58,7 @@ def without_bundles(scenario, switches="abcdefg"):
 def run_with_errors(scenario, updates, random):
     """Replay one draw of every error. Returns the queues, in whole bytes, and the strays."""
     seen = replay(*with_drawn_errors(scenario, updates, random), packet=1 / 4)
-    return {link: math.ceil(size) for link, size in seen.queues.items()}, set(seen.strays)
+    return {link: math.ceil(size - 1e-9) for link, size in seen.queues.items()}, set(seen.strays)
 
 
 def queueing_scenario(random, *, exact=False):
