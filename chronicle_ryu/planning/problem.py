@@ -69,15 +69,10 @@ class Problem:
 
     def every_margin(self) -> set[int]:
         """The sizes of the margins, and of what they add after a flow is due to leave."""
-        if not self.errors:
-            return set(map(abs, self.guards.values()))
-        return {
-            abs(margin)
-            for route in self.routes
-            for link in route.flow.old.links + route.flow.new.links
-            for early, guard in [self.margins(route, link)]
-            for margin in (early, guard, guard - early)
-        }
+        pairs = {(0, guard) for guard in self.guards.values()}
+        for errors in self.errors.values():
+            pairs.update((error, self.guards.get(link, 0)) for link, error in errors.items())
+        return {abs(m) for error, guard in pairs for m in (error, error + guard, 2 * error + guard)}
 
     def widened(self, route: Route, streams: Mapping[LinkId, Steps]) -> dict[LinkId, Steps]:
         """A flow's streams with their margins."""
@@ -86,8 +81,9 @@ class Problem:
         result = {}
         for link, stream in streams.items():
             early, guard = self.margins(route, link)
-            result[link] = Steps()
-            result[link].add(stream.guarded(guard), -early)
+            stream = stream.guarded(guard)
+            changes = {at - early: step for at, step in stream.changes.items()}
+            result[link] = Steps(stream.initial, changes)
         return result
 
     def at_once(self) -> Schedule:

@@ -27,6 +27,7 @@ ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exac
 
 _FAR_LONGER = 100 * MILLISECOND  # than twice a plan with queues: then the queues are the lesser ill
 _MANY_FLIPS = 200
+_TOO_MANY_FLIPS = 1500  # for the descent to gain anything within its time
 _BRIEF, _BRIEF_PER_FLIP = 0.15, 0.003  # seconds for a search that others will follow
 _GRACE = 0.5  # seconds for retiming a schedule that came late
 
@@ -93,6 +94,7 @@ class Stage:
         self.overflowing: tuple[LinkId, ...] = ()  # if an exact run is what refuted it
         flips = sum(len(route.blocks) for route in self.problem.routes)
         self._large, self._brief = flips > _MANY_FLIPS, _BRIEF + _BRIEF_PER_FLIP * flips
+        self._huge = flips > _TOO_MANY_FLIPS
         self._needs_queues = False  # proven, even with no error
 
     @cached_property
@@ -123,11 +125,12 @@ class Stage:
             board = self._search_briefly(self.problem)
         else:
             good_enough = self._soon() if self.uncertain or self.options.hasty else math.inf
-            board = self._run(self.problem, self.deadline, good_enough)
+            deadline = min(good_enough, self.deadline) if self.found.queue_free else self.deadline
+            board = self._run(self.problem, deadline, good_enough)
             self._learn(board)
         self._needs_queues = board.refuted
         spaced = self._offer(board)
-        if spaced and (spaced.bundled or spaced.swaps):
+        if spaced and (spaced.bundled or spaced.swaps) and not (self._large and self.found.safe):
             self._search_with_errors(spaced.bundled)
             self._search_round_swaps(spaced)
 
@@ -136,11 +139,7 @@ class Stage:
 
         That is for flows too many for the descent, and for a safe plan that may be far too long.
         """
-        best = self.found.best
-        too_long = best and self.found.safe and makespan(best.schedule) > _FAR_LONGER
-        if not self.waits or not (
-            (self._large and self.is_open) or (too_long and not self.options.hasty)
-        ):
+        if not self.waits or not (self.is_open if self._large else self._may_be_far_too_long):
             return
         for part in (2, 1, 8):
             guards = {link: -(wait // part) for link, wait in self.waits.items()}
@@ -167,7 +166,7 @@ class Stage:
     def search_with_buffers(self) -> None:
         """Shift flips from the nearest schedule, until the queues fit their buffers."""
         until = clock.after_share(self.deadline, 0.6)
-        if not (self.waits and self.is_open and clock.now() < until):
+        if not (self.waits and self.is_open and clock.now() < until) or self._huge:
             return
         from chronicle_ryu.planning.solvers import buffered
 
@@ -219,6 +218,13 @@ class Stage:
     def _seed(self) -> int:
         return self.options.seed
 
+    @property
+    def _may_be_far_too_long(self) -> bool:
+        best = self.found.best
+        if best is None or not best.verdict.safe or self.options.hasty:
+            return False
+        return makespan(best.schedule) > 2 * self.proof.bound + _FAR_LONGER
+
     @cached_property
     def _with_errors(self) -> Problem:
         return self.problem.with_errors(self.scenario)
@@ -269,8 +275,10 @@ class Stage:
                 tight -= swap
 
     def _search_briefly(self, problem: Problem) -> Board:
-        deadline = min(self._soon(), clock.after_share(self.deadline, 0.7))
-        return self._run(problem, deadline, 0 if self.options.hasty else math.inf, briefly=True)
+        """Many flows get longer to find a first schedule, since no other step is likelier to."""
+        deadline, soon = clock.after_share(self.deadline, 0.7), self._soon()
+        deadline = deadline if self._large else min(deadline, soon)
+        return self._run(problem, deadline, 0 if self.options.hasty else soon, briefly=True)
 
     def _run(
         self,
@@ -305,15 +313,19 @@ class Stage:
     def _offer(self, board: Board) -> Spaced | None:
         """Offer the board's schedule. If errors put it at risk, offer it spaced out as well."""
         if board.best is None:
-            if board.nearest is not None and self.found.best is None:
+            # A verdict on many flows and many queues is slow, so it is not spent on a failure.
+            if board.nearest is not None and self.found.best is None and not self._large:
                 self.found.offer(board.nearest)
             return None
         scenario, schedule = self.found.scenario, board.best
-        verdict = self.found.offer(schedule).verdict
-        if not self.uncertain or (verdict.safe and not verdict.queues):
-            return None
+        # A verdict on many flows is slow once there is a queue, so those are spaced out first.
+        if not (self.uncertain and self._large):
+            verdict = self.found.offer(schedule).verdict
+            if not self.uncertain or (verdict.safe and not verdict.queues):
+                return None
         deadline = max(self.deadline, clock.now()) + _GRACE
         if (spaced := space(scenario, self.problem, schedule, {}, deadline)) is None:
+            self.found.offer(schedule)
             return None
         verdict = self.found.offer(spaced.schedule).verdict
         if verdict.queues and any(fault.kind is ViolationKind.LOOP for fault in verdict.faults):

@@ -12,7 +12,7 @@ NOISY = Path(__file__).parents[1] / "cases" / "equal-cost-noise.yaml"
 def test_a_refusal_names_the_few_kilobytes_of_buffer_that_would_do(tmp_path):
     refusal = plan(load_scenario(NOISY))
     assert refusal.status is Status.INFEASIBLE
-    assert refusal.reason.endswith('A "buffer" of 5 KB on b -> e would do.')
+    assert refusal.ways_out[0].text == "a buffer of 5 KB on b -> e"
 
     def plan_with(buffer):
         file = tmp_path / "buffered.yaml"
@@ -23,9 +23,9 @@ def test_a_refusal_names_the_few_kilobytes_of_buffer_that_would_do(tmp_path):
     assert not plan_with("4KB").safe
 
 
-def test_no_buffer_is_advised_where_the_planner_would_not_count_on_it():
+def test_a_buffer_is_advised_where_delays_are_exact_too():
     noisy = load_scenario(NOISY)
     exact = Network.of(replace(link, delay_error=0) for link in noisy.network.links.values())
     refusal = plan(replace(noisy, network=exact))
     assert refusal.status is Status.INFEASIBLE
-    assert "buffer" not in refusal.reason
+    assert refusal.ways_out[0].kind == "buffer"

@@ -13,7 +13,7 @@ from chronicle_ryu.planning.problem import Board, Problem
 from tests.support.random_scenarios import scenario_of
 
 TRIED = 9  # brute force tries every makespan up to this
-KINDS = ["plain", "coarse", "dead link", "urgent", "guarded", "buffered"]
+KINDS = ["plain", "coarse", "dead link", "urgent", "guarded", "buffered", "errors"]
 
 
 def board():
@@ -56,6 +56,9 @@ def _random_problem(random, kind):
     problem = Problem.of(Scenario(Network.of(links), tuple(flows)))
     if kind == "urgent":
         return replace(problem, urgent=frozenset(problem.routes[:1]))
+    if kind == "errors":
+        errors = {r: {k: random.choice((0, 0, 1)) for k in problem.room} for r in problem.routes}
+        return replace(problem, errors=errors)
     if kind in ("guarded", "buffered"):
         choices = (0, 1, 2) if kind == "guarded" else (-2, -1, 0, 1)
         return replace(problem, guards={link: random.choice(choices) for link in problem.room})

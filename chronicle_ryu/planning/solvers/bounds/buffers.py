@@ -34,7 +34,7 @@ def longest_waits(scenario: Scenario) -> dict[LinkId, int]:
     network = scenario.network
     if not any(link.buffer for link in network.links.values()):
         return {}
-    following = defaultdict(list)
+    following: dict[LinkId, list[LinkId]] = defaultdict(list)
     for flow in scenario.flows:
         leaving = defaultdict(list)
         for link in flow.old.links + flow.new.links:

@@ -15,7 +15,7 @@ from chronicle_ryu.planning.solvers.buffered.landscape import Landscape, Times
 from chronicle_ryu.planning.solvers.search.openings import openings
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.updates import Judged, judge
-from chronicle_ryu.planning.verify.queue_bounds import buffer_time
+from chronicle_ryu.planning.verify.queue_bounds import longest_wait
 from chronicle_ryu.planning.verify.verifier import losses
 from chronicle_ryu.planning.verify.violations import Stray
 from chronicle_ryu.planning.verify.windows import Windows
@@ -188,7 +188,7 @@ class _Descent:
             if link in overflowing or link in upstream:
                 landscape.weights[link] *= _HEAVIER if link in overflowing else _HEAVIER_UPSTREAM
         if any(isinstance(fault, Stray) for fault in judged.verdict.faults):
-            landscape.waits |= {link: Windows.always(buffer_time(links[link])) for link in queued}
+            landscape.waits |= {link: Windows.always(longest_wait(links[link])) for link in queued}
         landscape.reset(landscape.times)
 
     def _troubled(self) -> list[Route]:

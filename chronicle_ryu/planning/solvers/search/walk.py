@@ -30,7 +30,7 @@ _FADING, _FADE_EVERY = 0.9, 20
 _STUCK = 100  # when few cells are overloaded and one is this heavy, some steps end in a kick
 _KICK = 0.25  # their share
 _HOLD = 20  # the most steps for which a kicked flow stays
-_STEP = 0.0007  # seconds, as work is counted
+_STEP, _OPTION = 0.0003, 0.00005  # seconds, as work is counted
 _MOVES = 1000  # between two looks at the clock
 
 
@@ -126,6 +126,7 @@ class LocalSearch:
             edges += len(option[1].edges)
             if edges > _EDGES and len(options) > 1:
                 break
+        clock.spend(_OPTION * len(options))
         if options:
             self._make(self._choose(options))
             if self._is_stuck() and self._random.random() < _KICK:
