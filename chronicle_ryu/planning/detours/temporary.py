@@ -76,6 +76,11 @@ class TemporaryPaths:
         shared = [s for s in here.switches[1:-1] if s in end.switches and s not in kept]
         if shared and (path := layout.route(name, layout.capacity, barred=[*shared, *contested])):
             yield path
+        links = layout.scenario.network.links
+        buffered = any(links[hop].buffer for hop in end.links if hop in contested)
+        in_order = shared == [switch for switch in end.switches if switch in shared]
+        if in_order and not kept and not buffered:
+            return
         if name not in self._varied:
             self._varied[name] = sorted(dict.fromkeys(_by_each_link(layout, name)), key=self.delay)
         paths = [p for p in self._varied[name] if layout.admits(name, p, layout.capacity)]

@@ -23,7 +23,6 @@ from chronicle_ryu.planning.traffic.blocks import carrying
 from chronicle_ryu.planning.traffic.loads import steady_loads
 from chronicle_ryu.planning.traffic.tracing import route_of
 from chronicle_ryu.planning.updates import judge
-from chronicle_ryu.planning.verify.effects import reordered
 from chronicle_ryu.planning.verify.stages import between
 
 Paths = Mapping[str, Path]  # where every flow is
@@ -42,7 +41,7 @@ class Group(NamedTuple):
 
 class _Move(NamedTuple):
     links: tuple[LinkId, ...]  # of both paths
-    gaining: tuple[LinkId, ...]  # those that may carry more of the flow than they did
+    gain: Mapping[LinkId, int]  # how much more of the flow a link may carry than it did
     crosses: bool  # its flips have an order to keep, however much room there is
 
 
@@ -93,10 +92,9 @@ class Trials:
         loads, taken = self.loads(at), {}
         for name, path in step.items():
             move = self._move(name, at[name], path)
-            gain = dict.fromkeys(move.gaining, self.flows[name].demand)
-            fits = all(loads[k] + gain.get(k, 0) <= self._capacity[k] for k in move.links)
+            fits = all(loads[k] + move.gain.get(k, 0) <= self._capacity[k] for k in move.links)
             if fits and not move.crosses:
-                loads.update(gain)
+                loads.update(move.gain)
                 taken[name] = path
         return taken
 
@@ -104,8 +102,8 @@ class Trials:
         """The smallest first. A move that needs no timing is in none."""
         loads = self.loads(at)
         moves = {name: self._move(name, at[name], path) for name, path in step.items()}
-        for name, move in moves.items():
-            loads.update(dict.fromkeys(move.gaining, self.flows[name].demand))
+        for move in moves.values():
+            loads.update(move.gain)
         groups: list[Group] = []
         for name, move in moves.items():
             lacking = ((hop, loads[hop] - self._capacity[hop]) for hop in move.links)
@@ -149,16 +147,21 @@ class Trials:
         return made
 
     def _study(self, name: str, old: Path, new: Path) -> _Move:
-        network = self.scenario.network
+        network, demand = self.scenario.network, self.flows[name].demand
         links = tuple(dict.fromkeys(old.links + new.links))
         if not (old and new):
-            return _Move(links, new.links, crosses=False)
+            return _Move(links, dict.fromkeys(new.links, demand), crosses=False)
         route = route_of(replace(self.flows[name], old=old, new=new), network)
-        carried = list(carrying(old, network))
-        if reordered(self.scenario, [route], {}):  # new packets may catch up with old ones
-            pairs = enumerate(zip(carried, new.links, strict=False))
-            carried = carried[: next((place for place, (a, b) in pairs if a != b), len(carried))]
-        return _Move(links, tuple(hop for hop in new.links if hop not in carried), route.crosses)
+        carried = set(carrying(old, network))
+        gain, copies = {}, 1
+        for fork in route.forks:
+            hops = [hop for hop, _ in fork.old.hops + fork.new.hops]
+            gain |= {hop: demand * (copies - (hop in carried)) for hop in hops}
+            if fork in route.blocks and not fork.old.dead:
+                # After a shortcut, new packets catch up with old ones on every link downstream.
+                errors = sum(network.links[hop].delay_error for hop in hops)
+                copies += fork.old.end != fork.new.end or fork.old.delay + errors > fork.new.delay
+        return _Move(links, gain, route.crosses)
 
 
 def _with_flips(stage: Scenario, flips: Iterable[Update]) -> Plan:

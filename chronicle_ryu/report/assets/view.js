@@ -36,10 +36,16 @@ class StagedView {
     this.observe(this.commits);
   }
 
-  /** Each commit has its `stage`, counted from 1, and a time on that stage's clock. */
+  /** Each commit has its `stage`, counted from 1, and its times on the first stage's clock. */
   observe(commits) {
     this.commits = commits;
-    this.shown.observe(commits.filter((commit) => commit.stage === this.place + 1));
+    const own = commits.filter((commit) => commit.stage === this.place + 1);
+    const first = (flips) => smallest(flips.map((flip) => flip.at_ns));
+    const start = first(own) - first(this.shown.picture.plan?.flips ?? []);
+    const local = (time) => (time === null ? null : time - start);
+    this.shown.observe(
+      own.map((c) => ({ ...c, at_ns: local(c.at_ns), observed_ns: local(c.observed_ns) })),
+    );
   }
 }
 

@@ -1,4 +1,5 @@
 import json
+import math
 from dataclasses import replace
 
 import pytest
@@ -8,6 +9,7 @@ from chronicle_ryu.model.goals import FlowGoal, Goals
 from chronicle_ryu.model.match import Field
 from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.planning import planner
+from chronicle_ryu.planning.detours.trials import Trials
 from chronicle_ryu.planning.verify.stages import verify_plan
 from tests.support.detours import FULL, MS, chain, deadlock, flow, path, scenario, staged
 
@@ -60,6 +62,15 @@ def test_bystanders_step_aside_and_come_back(count):
     flows = [flow("red", "a far c d", "a c d", FULL // 2)]
     flows += [flow(f"by{n}", "x c d", demand=FULL // 2 // count) for n in range(count)]
     assert outline(scenario(links, flows)) == (2, {f"by{n}": ["x y d"] for n in range(count)})
+
+
+def test_a_shortcut_doubles_a_flow_on_the_new_links_after_it_too():
+    roomy = chain("a far c", 5, 2 * FULL) + chain("a c d e", capacity=2 * FULL)
+    case = scenario(roomy + chain("c x e"), [flow("red", "a far c d e", "a c x e")])
+    trials = Trials(case, None, math.inf, 0)
+    assert trials.uncontested(trials.start, trials.end) == {}
+    [group] = trials.groups(trials.start, trials.end)
+    assert group.contested == dict.fromkeys(path("c x e").links, FULL)
 
 
 def test_a_bystander_clears_the_only_spare_path():
