@@ -17,7 +17,7 @@ from chronicle_ryu.planning.problem import Schedule, from_zero
 from chronicle_ryu.planning.traffic.blocks import Route, differing_rules
 from chronicle_ryu.planning.traffic.tracing import route_of
 from chronicle_ryu.planning.verify.arrival_windows import Waits, reach, real_times
-from chronicle_ryu.planning.verify.queue_bounds import buffer_time, load_ceilings
+from chronicle_ryu.planning.verify.queue_bounds import load_ceilings, longest_wait
 from chronicle_ryu.planning.verify.verifier import Verdict, verify
 from chronicle_ryu.planning.verify.windows import Windows, is_finite
 
@@ -50,7 +50,7 @@ def judge(scenario: Scenario, schedule: Schedule) -> Judged:
 def updates_for(scenario: Scenario, schedule: Schedule, admit_from: int = 0) -> tuple[Update, ...]:
     """The adds, flips and deletes in order of time, with the first flip at 0."""
     links = scenario.network.links
-    waits = {k: Windows.always(buffer_time(link)) for k, link in links.items() if link.buffer}
+    waits = {k: Windows.always(longest_wait(link)) for k, link in links.items() if link.buffer}
     times = dict(from_zero(schedule))
     times |= _admissions(scenario, times, admit_from)
     updates = (u for route, at in times.items() for u in _updates(scenario, route, at, waits))

@@ -75,6 +75,11 @@ def buffer_time(link: Link) -> int:
     return -(-(link.buffer or 0) * BYTE // max(1, link.capacity))
 
 
+def longest_wait(link: Link) -> int:
+    """The longest wait that the bounds can give a link, rounding included."""
+    return rounded_up(buffer_time(link))
+
+
 def crowded_links(scenario: Scenario, routes: Iterable[Route]) -> list[LinkId]:
     """The links of `routes` that would be overloaded if packets came by every walk at once."""
     network = scenario.network
@@ -171,7 +176,7 @@ class _Traffic:
             late.add(inflow.late)
         peak = load.queue(capacity) + max((span.peak for span in late.above(0)), default=0)
         # A link that starts overloaded may stay so, but its buffer is full already.
-        room = buffer_time(link) if capacity == link.capacity else 0
+        room = longest_wait(link) if capacity == link.capacity else 0
         waits = Windows()
         if peak and (room or inflows):
             in_detail = backlog(undisturbed.ceiling(), inflows, capacity)
@@ -182,7 +187,7 @@ class _Traffic:
             rest, capped = self._inflows(name, load, self._lossless_inlets(name))
             if len(capped) > len(inflows):
                 peak = min(peak, backlog(rest.ceiling(), capped, capacity).peak)
-        longest = min(rounded_up(-(-peak // max(1, capacity))), rounded_up(room))
+        longest = min(rounded_up(-(-peak // max(1, capacity))), room)
         return -(-peak // BYTE), waits.least(Windows.always(longest)) if longest else Windows()
 
     def hold_up(self, links: Set[LinkId], waits: Waits) -> list[LinkId]:
