@@ -383,13 +383,20 @@ components:
         demands_bps: {type: object, additionalProperties: *number}
         plan: {oneOf: [{type: "null"}, {$ref: "#/components/schemas/Plan"}]}
     Plan:
-      type: object
-      required: [format, status, makespan_ns, lower_bound_ns]
+      $ref: "#/components/schemas/PlanOrStage"
       oneOf: [{required: [updates]}, {required: [stages]}]
       properties:
+        stages:
+          type: array
+          items:
+            $ref: "#/components/schemas/PlanOrStage"
+            required: [updates, paths, settles_at_ns]
+            properties: {settles_at_ns: {<<: *maybe, description: When it has drained.}}
+    PlanOrStage:
+      type: object
+      required: [format, status, makespan_ns, lower_bound_ns]
+      properties:
         format: {enum: [1, 2], description: "2 has `stages` in place of `updates`, and needs detours."}
-        stages: {type: array, items: {$ref: "#/components/schemas/Plan"}}
-        settles_at_ns: {<<: *maybe, description: "Of a stage: when it has drained."}
         status: {enum: [optimal, feasible, infeasible, unknown, unsafe]}
         makespan_ns: *maybe
         lower_bound_ns: *maybe
