@@ -1,10 +1,14 @@
 """From steps to few stages. Every list of steps that is kept on the way is a safe one."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 
+from chronicle_ryu.model.flow import Path
 from chronicle_ryu.planning.detours.trials import Step, Trials
 from chronicle_ryu.planning.paths.graph import OutOfTime
+
+_FEW = 4  # steps
 
 
 def pack(trials: Trials, steps: list[Step]) -> list[Step]:
@@ -20,7 +24,8 @@ def pack(trials: Trials, steps: list[Step]) -> list[Step]:
 
 
 def _shorter(steps: list[Step]) -> Iterator[list[Step]]:
-    """Each list with a temporary path less, then each with a step less."""
+    """Lists with many steps joined, then with a temporary path less, then with a step less."""
+    yield from _in_bulk(steps)
     last_moved: dict[str, int] = {}
     for later, step in enumerate(steps):
         for name, path in step.items():
@@ -37,6 +42,31 @@ def _shorter(steps: list[Step]) -> Iterator[list[Step]]:
         for later in range(earlier + 2, len(steps)):
             if all(step.keys().isdisjoint(each) for each in steps[earlier + 1 : later]):
                 yield _changed(steps, {earlier: {}, later: {**step, **steps[later]}})
+
+
+def _in_bulk(steps: list[Step]) -> Iterator[list[Step]]:
+    """Many steps are better joined many at a time: each try may take a search for a plan."""
+    if len(steps) <= _FEW:
+        return
+    layers: dict[int, dict[str, Path]] = defaultdict(dict)
+    moves_left = Counter(name for step in steps for name in step)
+    deepest, waited = max(moves_left.values()), Counter[str]()
+    for step in steps:
+        for name, path in step.items():
+            moves_left[name] -= 1
+            # First the temporary paths, then the flows that go straight, then those that waited.
+            layer = waited[name] if moves_left[name] else deepest + bool(waited[name])
+            layers[layer][name] = path
+            waited[name] += 1
+    if len(layers) < len(steps):
+        yield [layers[layer] for layer in sorted(layers)]
+    size = len(steps) // 2
+    while size > 2:
+        for first in range(0, len(steps) - 1, size):
+            run = steps[first : first + size]
+            joined = {name: path for step in run for name, path in step.items()}
+            yield [*steps[:first], joined, *steps[first + size :]]
+        size //= 2
 
 
 def _changed(steps: list[Step], changes: dict[int, Step]) -> list[Step]:

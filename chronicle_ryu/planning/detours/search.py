@@ -68,7 +68,10 @@ class _Search:
             if easy and trials.allows(position.at, easy):
                 position = position.after(easy)
                 continue
-            for group in trials.groups(position.at, left):
+            for name, path in left.items():  # one flow's move takes little or no planning
+                if trials.allows(position.at, {name: path}):
+                    position = position.after({name: path})
+            for group in trials.groups(position.at, left) if position is before else ():
                 for part in self._parts(position.at, group):
                     step = self._left(position, part)
                     if step and trials.allows(position.at, step):
