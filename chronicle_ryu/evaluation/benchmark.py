@@ -7,13 +7,17 @@ from pathlib import Path
 from chronicle_ryu.config import dump_scenario
 from chronicle_ryu.evaluation import scenarios, targets
 from chronicle_ryu.evaluation.cases import Case
+from chronicle_ryu.evaluation.elephants import reroutes
+from chronicle_ryu.evaluation.elephants import targets as elephant_targets
 from chronicle_ryu.evaluation.runs import Run, plan_and_verify, reading_and_printing
 from chronicle_ryu.evaluation.targets import Check
 from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import format_duration
 
 _LONGER = 10  # the reference run's time limit, as a multiple
 _EXAMPLE_RUNS = 5
+_ELEPHANTS_A_SEED = 4  # on each backbone
 
 
 @dataclass
@@ -67,6 +71,24 @@ class Benchmark:
         if gaps:
             yield targets.near_on_average("larger fresh cases", gaps)
 
+    def elephants(self, seeds: Sequence[int]) -> Iterator[Check]:
+        limit = min(elephant_targets.TIME_LIMIT, self.time_limit)
+        known = (file for file, has_plan in reroutes.stored().items() if has_plan)
+        yield elephant_targets.every_known([self._run(file, limit) for file in known])
+        made = {
+            f"elephants-{backbone}-{number}": reroutes.fresh(backbone, number)
+            for backbone in reroutes.BACKBONES
+            for seed in seeds
+            for number in range(seed * _ELEPHANTS_A_SEED, (seed + 1) * _ELEPHANTS_A_SEED)
+        }
+        for error, percent in elephant_targets.SHARES.items():
+            files = (
+                self._write(f"{name}-error-{error}ns", scenario) for name, scenario in made.items()
+            )
+            runs = [self._run(file, limit, error) for file in files]
+            case = f"fresh elephants, timing error {format_duration(error)}"
+            yield elephant_targets.enough(case, runs, percent)
+
     def scale(self, seed: int, flows: int = 2500, switches: int = 100) -> Iterator[Check]:
         """Plan one network in little time, and one with ten times the flows and switches."""
         scenario = scenarios.scale_free(flows, seed, switches=switches)
@@ -110,8 +132,8 @@ class Benchmark:
     def _plan_file(self, file: Path, time_limit: float) -> Path:
         return self.folder / f"{file.stem}-{time_limit:g}s.json"
 
-    def _run(self, file: Path, time_limit: float) -> Run:
-        run = plan_and_verify(file, time_limit, self._plan_file(file, time_limit))
+    def _run(self, file: Path, time_limit: float, timing_error: int = 0) -> Run:
+        run = plan_and_verify(file, time_limit, self._plan_file(file, time_limit), timing_error)
         self.runs.append(run)
         self.on_run(run)
         return run

@@ -71,9 +71,10 @@ def measure(command: Sequence[str], output: Path, patience: float = _PATIENCE) -
     return ProcessResult(code, seconds, peak, done.stderr)
 
 
-def plan_and_verify(file: Path, time_limit: float, output: Path) -> Run:
+def plan_and_verify(file: Path, time_limit: float, output: Path, timing_error: int = 0) -> Run:
     """Plan `file` into `output`. A plan counts only once another process has verified it."""
-    command = [*_CHRONICLE, "plan", str(file), "--json", "--time-limit", str(time_limit)]
+    error = ("--timing-error", f"{timing_error}ns") if timing_error else ()
+    command = [*_CHRONICLE, "plan", str(file), "--json", "--time-limit", str(time_limit), *error]
     planner = measure(command, output, time_limit + _PATIENCE)
     run = Run(file.stem, time_limit, planner.seconds, planner.peak_bytes, "crashed")
     try:
@@ -82,7 +83,7 @@ def plan_and_verify(file: Path, time_limit: float, output: Path) -> Run:
         return replace(run, reason=planner.failure)
     if Status(plan["status"]) not in (Status.OPTIMAL, Status.FEASIBLE):
         return replace(run, status=plan["status"], reason=plan.get("reason"))
-    verifier = measure([*_CHRONICLE, "verify", str(file), str(output)], Path(os.devnull))
+    verifier = measure([*_CHRONICLE, "verify", str(file), str(output), *error], Path(os.devnull))
     run = replace(run, verify_seconds=verifier.seconds)
     if verifier.code:
         return replace(run, status="rejected", reason=f"chronicle verify: {verifier.failure}")

@@ -28,7 +28,7 @@ def with_answers(monkeypatch, folder, *answers):
     """A benchmark whose runs give these statuses, makespans and times, in turn."""
     left = iter(answers)
 
-    def answer(file, time_limit, output):
+    def answer(file, time_limit, output, timing_error):
         status, makespan, seconds = next(left)
         return Run(file.stem, time_limit, seconds, 1, status, makespan, 0)
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter
 from numpy import percentile
 
 from chronicle_ryu.evaluation.simulation.measures import MOMENTS
-from chronicle_ryu.evaluation.simulation.studies import GUARDED
+from chronicle_ryu.evaluation.simulation.studies import BUFFERED, DETOURED, GUARDED
 from chronicle_ryu.evaluation.simulation.summary import gap
 from chronicle_ryu.evaluation.simulation.trial import Row
 from chronicle_ryu.model.units import MILLISECOND
@@ -35,8 +35,10 @@ LOOKS = {
     "exact": Look("exact", "#555555", "v", "-"),
     "auto": Look("auto", "#0072B2", "o", "-"),
     GUARDED: Look("auto, told the error", "#009E73", "P", "-"),
+    BUFFERED: Look("auto, with buffers", "#009E73", "X", "-"),
+    DETOURED: Look("auto, with buffers and detours", "#000000", ".", ":"),
 }
-_SIZES = dict(zip(LOOKS, (8, 6.5, 6.5, 8, 7, 5, 5), strict=True))
+_SIZES = dict(zip(LOOKS, (8, 6.5, 6.5, 8, 7, 5, 5, 5, 5), strict=True))
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
 
 
@@ -146,22 +148,19 @@ def gaps(axes: Axes, rows: Sequence[Row]) -> None:
     axes.set_ylim(bottom=0)
 
 
-def existence(axes: Axes, rows: Sequence[Row], label: str) -> None:
-    known = {(row["x"], row["seed"]): row["plan_exists"] for row in rows}
-    counts = Counter((x, exists) for (x, _), exists in known.items())
-    places = sorted({x for x, _ in known})
-    below = [0] * len(places)
-    for exists, name, colour in (
-        (True, "a safe plan was found", "#333333"),
-        (None, "undecided", "#999999"),
-        (False, "none exists", "#DDDDDD"),
-    ):
-        heights = [counts[x, exists] for x in places]
-        axes.bar(range(len(places)), heights, bottom=below, color=colour, label=name)
-        below = [a + b for a, b in zip(below, heights, strict=True)]
+def safe_plans(axes: Axes, rows: Sequence[Row], label: str) -> None:
+    """For how many instances each planner found a safe plan."""
+    places = sorted({row["x"] for row in rows})
+    planners = list(_by_scheme(row for row in rows if "planned_makespan_ns" in row))
+    width = 0.8 / len(planners)
+    for turn, (scheme, own) in enumerate(planners):
+        found = Counter(row["x"] for row in own if row["planned_makespan_ns"] is not None)
+        spots = [place - 0.4 + (turn + 0.5) * width for place in range(len(places))]
+        bars = axes.bar(spots, [found[x] for x in places], width, color=LOOKS[scheme].colour)
+        axes.bar_label(bars, fontsize=7)
     axes.set_xticks(range(len(places)), map(_name, places))
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    axes.set(xlabel=label, ylabel="instances")
+    axes.set(xlabel=label, ylabel="instances with a safe plan")
 
 
 def _curve(axes: Axes, scheme: str, xs: Sequence[float], ys: Sequence[float]) -> None:

@@ -3,6 +3,7 @@
 Every scheme adds its rules before the first flip and deletes the old ones after the drain, so only
 flips count. A link is congested while more enters it than its capacity, as in the paper. What that
 costs is worked out by a fluid queue at each link, whose delay and loss are not passed downstream.
+`Judge.dropped` does pass them on, with the verifier's queues.
 """
 
 import math
@@ -15,7 +16,7 @@ from typing import Any
 from chronicle_ryu.evaluation.simulation.switches import Landings
 from chronicle_ryu.model.flow import NO_PATH, Flow
 from chronicle_ryu.model.network import LinkId, Network
-from chronicle_ryu.model.plan import Op
+from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.planning.baselines import Flip
@@ -24,6 +25,7 @@ from chronicle_ryu.planning.traffic.envelope import backlog
 from chronicle_ryu.planning.traffic.loads import BYTE
 from chronicle_ryu.planning.traffic.steps import Span, Steps
 from chronicle_ryu.planning.traffic.tracing import route_of, trace
+from chronicle_ryu.planning.verify.verifier import losses
 
 BUFFER_TIME = MILLISECOND  # each link can queue what it sends in this time: 125 KB per Gbps
 # Where each step of utilisation over time starts. They widen, as some schemes take seconds.
@@ -97,6 +99,24 @@ class Judge:
             "link_peaks": sorted(Counter(math.ceil(round(100 * p, 9)) for p in peaks).items()),
         }
         return measured | ({"utilisation": _highest(loads)} if curve else {})
+
+    def dropped(self, landings: Landings) -> int:
+        """The bytes that full queues drop, with each queue followed downstream."""
+        start = min(landings.values(), default=0)
+        flows, updates = [], []
+        for flow in self._scenario.flows:
+            versions = [flow]
+            if self._tagged and flow.moves:  # to the switches, one flow ends and another begins
+                tagged = replace(flow, name=f"{flow.name} tagged", old=NO_PATH)
+                versions = [replace(flow, new=NO_PATH), tagged]
+            flows += versions
+            for version in versions:
+                for switch, op in differing_rules(version).items():
+                    flip = landings.get(Flip(flow.name, switch))
+                    if flip is not None or op is Op.ADD:  # the old rules can stay
+                        at = start if flip is None else flip
+                        updates.append(Update(version.name, switch, op, at - start))
+        return sum(losses(replace(self._scenario, flows=tuple(flows)), updates).values())
 
     def _trace(
         self, landings: Landings, first: int

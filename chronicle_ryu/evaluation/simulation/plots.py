@@ -20,6 +20,7 @@ _CONGESTED = Measure("congested_flows", "congested flows")
 _DURATION = Measure("congestion_ns", "ms with some link overloaded", MILLISECOND, 10)
 _OVERLOAD = Measure("overload_bytes", "MB above capacity", 10**6, 0.01)
 _LOST = Measure("lost_bytes", "MB lost from full buffers", 10**6, 0.1)
+_DROPPED = Measure("dropped_bytes", "MB lost, queues followed downstream", 10**6, 0.1)
 _LOOPING = Measure("looping_flows", "flows with a passing loop")
 _MAKESPAN = Measure("makespan_ns", "ms from first flip to last", MILLISECOND, 10)
 _FULLEST = Measure("fullest_table", "rules in the fullest table")
@@ -78,9 +79,9 @@ def _figures(design: Design, rows: Sequence[Row]) -> dict[str, list[_Panel]]:
             by_error("Makespan", _MAKESPAN),
         ],
         "headroom": [
-            ("Is there a safe plan?", partial(charts.existence, rows=headroom, label=room)),
-            sweep("Congestion", headroom, _CONGESTED, room),
-            sweep("Loss", headroom, _LOST, room),
+            ("Safe plans", partial(charts.safe_plans, rows=headroom, label=room)),
+            sweep("Loss", headroom, _DROPPED, room),
+            sweep("Makespan", headroom, _MAKESPAN, room),
         ],
         "backbones": [sweep(jittered, backbones, m, "") for m in (_CONGESTED, _MAKESPAN)],
     }

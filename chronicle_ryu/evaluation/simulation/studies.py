@@ -8,11 +8,14 @@ from chronicle_ryu.model.units import MICROSECOND, MILLISECOND
 
 UNTIMED = ("tpp", "nop", "dionysus")
 GUARDED = "auto-guarded"  # `auto`, told the timing error and the buffers
+BUFFERED = "auto-buffers"  # `auto`, told the buffers
+DETOURED = "auto-detours"  # the same, and allowed detours
 JITTER = MILLISECOND  # the timing error wherever a study does not sweep it
 
 _USUAL = (*UNTIMED, "paper", "auto")
 _JITTERED = (*_USUAL, GUARDED)
 _ALL = (*_USUAL, "exact")  # the solver alone finds nothing in seconds on the larger instances
+_WITH_QUEUES = (*UNTIMED, "auto", BUFFERED, DETOURED)
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Point:
     schemes: tuple[str, ...] = _USUAL
     errors: tuple[int, ...] = (0,)
     curves: bool = False  # whether to keep utilisation over time
+    downstream: bool = False  # whether to follow queues downstream, which is slow
 
     def scenario(self, seed: int) -> Scenario:
         if self.backbone:
@@ -71,7 +75,10 @@ class Design:
             Point("no-headroom", most, most, headroom=1),
             *(Point("switches", n, self.typical, switches=n) for n in self.switches),
             *(Point("small", n, n, schemes=_ALL) for n in self.small),
-            *(Point("headroom", h, self.few, headroom=h, schemes=_ALL) for h in self.headrooms),
+            *(
+                Point("headroom", h, self.few, headroom=h, schemes=_WITH_QUEUES, downstream=True)
+                for h in self.headrooms
+            ),
             Point("error", self.few, self.few, schemes=_JITTERED, errors=self.errors),
             *(
                 Point("backbones", name, backbone=name, schemes=_JITTERED, errors=both)

@@ -15,6 +15,8 @@ _MEASURES = (
     "longest_queue_ns",
     "losing_flows",
     "lost_bytes",
+    "dropped_bytes",
+    "stages",
     "looping_flows",
     "makespan_ns",
     "changed_rules",

@@ -73,7 +73,9 @@ def test_an_evaluation_writes_tables_and_plots_into_a_new_folder():
     assert studied(folder) == [(point.study, str(point.x)) for point in TINY.points()]
     assert {str(n) for n in range(14, 22)} <= {file.name[:2] for file in folder.glob("*.png")}
     for row in printed["points"]:
-        if row["plan_found"] and not row["error_ns"]:
+        if row["plan_found"] and row["study"] == "headroom":
+            assert row["dropped_bytes_max"] == 0
+        elif row["plan_found"] and not row["error_ns"]:
             assert row["congestion_free"] == 1
     assert any(row["congested_flows_mean"] for row in printed["points"] if row["scheme"] == "tpp")
 

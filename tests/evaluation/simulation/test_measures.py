@@ -90,6 +90,14 @@ def test_an_overlap_of_3_ms_at_a_gigabit_loses_what_the_buffer_of_1_ms_cannot_ho
     assert measured["utilisation"] == [2 if start < 3 * MS else 1 for start in MOMENTS]
 
 
+@pytest.mark.parametrize("tagged", [False, True])
+def test_a_burst_over_two_full_links_is_dropped_only_at_the_first(tagged):
+    scenario = scenario_of({"x": ("abcde", "acde")}, 10**9, {("a", "b"): 3 * MS})
+    scenario = with_buffers(replace(scenario, flows=(replace(scenario.flows[0], demand=10**9),)))
+    judge, landings = Judge(scenario, tagged=tagged), {Flip("x", "a"): 5 * MS}
+    assert (judge.measure(landings)["lost_bytes"], judge.dropped(landings)) == (500_000, 250_000)
+
+
 def test_links_that_are_overloaded_together_count_once_towards_the_duration():
     scenario = scenario_of({"x": ("abcde", "acde")}, delays={("a", "b"): 10})
     assert Judge(scenario, tagged=False).measure({Flip("x", "a"): 0})["congestion_ns"] == 11
