@@ -37,6 +37,7 @@ class Link:
     source_port: int | None = None
     target_port: int | None = None
     up: bool = True
+    mtu: int | None = field(default=None, compare=False)  # once it has been measured
     # For a live link: nobody stated its buffer, and its capacity is only its port's speed.
     buffer_assumed: bool = field(default=False, compare=False)
     capacity_reported: bool = field(default=False, compare=False)
@@ -104,6 +105,10 @@ class Network:
     links: Mapping[LinkId, Link] = field(default_factory=dict)
     switches: Mapping[str, Switch] = field(default_factory=dict)
     hosts: Mapping[str, Host] = field(default_factory=dict)
+    # On a live network, what a chosen path keeps off, but for its two ends. No flow moves for these.
+    closed: Mapping[str | LinkId, str] = field(default_factory=dict)  # each with why: "is away"
+    full: frozenset[str] = frozenset()  # switches that can take no flow that they do not have
+    disfavoured: frozenset[str | LinkId] = frozenset()  # taken only if nothing else fits
 
     @classmethod
     def of(

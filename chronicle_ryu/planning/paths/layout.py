@@ -100,7 +100,8 @@ class Layout:
         ends = (flow.old or flow.new).switches
         own = self.scenario.goals.by_flow.get(name, FlowGoal())
         via = tuple(members([place], network) for place in own.via)
-        closed = self._drained.union(members(own.avoid, network), barred)
+        closed = self._drained.union(members(own.avoid, network), barred, network.closed)
+        closed |= network.full.difference(flow.old.switches)
         return Wish(ends[0], ends[-1], closed, via, flow.always_via)
 
     def route(
@@ -114,6 +115,8 @@ class Layout:
         a price that grows with the grudge against each link."""
         price, rivals = self._prices(name, limits, grudges), self._rivals.of(name)
         wishes = list(self._wishes(name, rivals, barred))
+        if disfavoured := self.scenario.network.disfavoured:
+            wishes[:0] = self._wishes(name, rivals, disfavoured.union(barred))
         for shunned in (self.shunned[name], ()) if name in self.shunned else ((),):
             for wish in wishes:
                 paths = self._candidates(self.flows[name], wish, price, shunned)
