@@ -153,7 +153,7 @@ class Trials:
             return _Move(links, dict.fromkeys(new.links, demand), crosses=False)
         route = route_of(replace(self.flows[name], old=old, new=new), network)
         carried = set(carrying(old, network))
-        gain, copies = {}, 1
+        gain, copies = dict[LinkId, int](), 1
         for fork in route.forks:
             hops = [hop for hop, _ in fork.old.hops + fork.new.hops]
             gain |= {hop: demand * (copies - (hop in carried)) for hop in hops}
