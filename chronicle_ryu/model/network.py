@@ -105,7 +105,7 @@ class Network:
     links: Mapping[LinkId, Link] = field(default_factory=dict)
     switches: Mapping[str, Switch] = field(default_factory=dict)
     hosts: Mapping[str, Host] = field(default_factory=dict)
-    # On a live network, what a chosen path keeps off, but for its two ends. No flow moves for these.
+    # What a chosen path keeps off on a live network, but for its ends. No flow moves for these.
     closed: Mapping[str | LinkId, str] = field(default_factory=dict)  # each with why: "is away"
     full: frozenset[str] = frozenset()  # switches that can take no flow that they do not have
     disfavoured: frozenset[str | LinkId] = frozenset()  # taken only if nothing else fits

@@ -19,7 +19,8 @@ from chronicle_ryu.controller.core import Controller
 from chronicle_ryu.controller.http import metrics, views
 from chronicle_ryu.controller.http.access import Access
 from chronicle_ryu.controller.http.flow_listing import FlowListing
-from chronicle_ryu.controller.rerouting import jobs, reroute_files
+from chronicle_ryu.controller.rerouting import reroute_files
+from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.store.queue import QueueFull
 from chronicle_ryu.controller.store.record import Document, Options, Reroute, Scheme, TooLate
 from chronicle_ryu.model.errors import ChronicleError

@@ -4,10 +4,7 @@ dispatcher     decides what is done next
 lifecycle      takes one reroute from state to state
 preparation    has it planned, and checks the plan against the network
 detours        chooses each next stage of a reroute that has several
-jobs           reads and plans it, in another process
-demands        the rate that a plan counts on for each measured flow
-yielding       plans again with less for the greedy flows
-caveats        warns of what a plan takes on trust
+live_planning  reads and plans it, in another process
 execution      stages and commits a plan
 flipping       one switch's part in that
 untimed        runs the untimed schemes, for comparison

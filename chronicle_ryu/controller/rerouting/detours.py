@@ -12,8 +12,8 @@ from functools import partial
 
 from chronicle_ryu.controller.forwarding.routing import Routing, pair_of
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting import jobs
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
+from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.store.record import Reroute, Stage
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting.demands import planning_demands
+from chronicle_ryu.controller.rerouting.live_planning.demands import planning_demands
 from chronicle_ryu.controller.store.serialization import write_flow
 from chronicle_ryu.controller.topology.links import portable
 from chronicle_ryu.model.errors import ChronicleError

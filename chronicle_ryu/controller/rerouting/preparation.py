@@ -3,10 +3,10 @@
 from functools import partial
 
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting import jobs
 from chronicle_ryu.controller.rerouting.detours import Detours, as_it_is_now, on_every_path
 from chronicle_ryu.controller.rerouting.draining import drain_time
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
+from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
 from chronicle_ryu.controller.store.record import Reroute, Scheme
 from chronicle_ryu.controller.switches.channel import Fault

@@ -19,9 +19,9 @@ from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
 from chronicle_ryu.controller.forwarding.rules import Table
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting import jobs
 from chronicle_ryu.controller.rerouting.draining import drain_time
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
+from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.store.record import Commit, Options
 from chronicle_ryu.controller.switches.channel import Channel, Fault
 from chronicle_ryu.model.errors import ChronicleError

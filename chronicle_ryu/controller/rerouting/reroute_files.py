@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from chronicle_ryu.config.dump import flow_section
-from chronicle_ryu.controller.rerouting.demands import MINIMAL_RATE
+from chronicle_ryu.controller.rerouting.live_planning.demands import MINIMAL_RATE
 from chronicle_ryu.controller.store.record import Document, Reroute, TooLate
 from chronicle_ryu.model.flow import MEASURED, Flow
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pytest
 
-from chronicle_ryu.controller.rerouting import jobs
-from chronicle_ryu.controller.rerouting.demands import Demands, planning_demands
+from chronicle_ryu.controller.rerouting.live_planning import jobs
+from chronicle_ryu.controller.rerouting.live_planning.demands import Demands, planning_demands
 from chronicle_ryu.controller.store.record import Options
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from chronicle_ryu.cli.output.records import print_outcome, print_stages
-from chronicle_ryu.controller.rerouting import jobs
+from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.store.record import Options, Scheme, State, TooLate
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.network import Link, Network

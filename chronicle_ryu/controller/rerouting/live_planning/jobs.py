@@ -7,14 +7,14 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.config import read_reroute
-from chronicle_ryu.controller.rerouting.caveats import caveats
-from chronicle_ryu.controller.rerouting.demands import (
+from chronicle_ryu.controller.rerouting.live_planning.caveats import caveats
+from chronicle_ryu.controller.rerouting.live_planning.demands import (
     Demands,
     Rates,
     planning_demands,
     with_demands,
 )
-from chronicle_ryu.controller.rerouting.yielding import plan_yielding
+from chronicle_ryu.controller.rerouting.live_planning.yielding import plan_yielding
 from chronicle_ryu.controller.store.record import Options, Scheme
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.goals import Goals

@@ -9,7 +9,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from chronicle_ryu.controller.rerouting.demands import MINIMAL_RATE, Demands, Rates, with_demands
+from chronicle_ryu.controller.rerouting.live_planning.demands import (
+    MINIMAL_RATE,
+    Demands,
+    Rates,
+    with_demands,
+)
 from chronicle_ryu.model.goals import FlowGoal, Goals, Span
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from chronicle_ryu.controller.rerouting.demands import (
+from chronicle_ryu.controller.rerouting.live_planning.demands import (
     ABOUT_FULL,
     MINIMAL_RATE,
     SUBSTANTIAL,
