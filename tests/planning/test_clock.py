@@ -42,7 +42,7 @@ def test_a_budget_of_work_gives_the_same_plan_however_the_real_clock_runs(
 
 @pytest.mark.parametrize("hash_seed", ["1", "2"])
 def test_a_budget_of_work_gives_the_same_plan_in_any_hash_order(expected, hash_seed):
-    code = "from tests.planning.test_clock import plans; print(plans())"
+    code = f"import runpy; print(runpy.run_path({__file__!r})['plans']())"
     environment = os.environ | {"PYTHONHASHSEED": hash_seed}
     output = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, env=environment)
     assert output.decode().strip() == expected
