@@ -132,9 +132,10 @@ class BundleSender:
         awaited = [request for request in requests if request and not request.succeeded]
         for request in awaited:
             if request.error or request.done or request.deadline <= now:
-                raise Fault(request.failure)
+                raise request.fault
         if not self.channel.open and (self._empty or self._filled):
-            raise Fault(f"{self.channel.name} disconnected before its commit was sent")
+            name = self.channel.name
+            raise Fault(f"{name} disconnected before its commit was sent", name)
 
         awaited += self.fill(now - self._progress.start)
         times = []

@@ -34,6 +34,10 @@ _WAVE = 8000  # messages or rules under way at once, over all switches
 class Fault(Exception):
     """The network did not do as it was asked. The text is for the operator."""
 
+    def __init__(self, text: str, switch: str | None = None) -> None:
+        super().__init__(text)
+        self.switch = switch  # if one switch is to blame
+
 
 @dataclass(eq=False)
 class Request:
@@ -66,6 +70,10 @@ class Request:
         timeout = format_duration(self.deadline - self.sent_at)
         return f"{switch} did not confirm {self.what} within {timeout}"
 
+    @property
+    def fault(self) -> Fault:
+        return Fault(self.failure, self.channel.name)
+
 
 class Channel:
     """The control channel to one switch, and what is known of the switch behind it."""
@@ -80,6 +88,8 @@ class Channel:
         self.ready = False  # its abilities, ports and timing are known
         self.kind: Kind = FlowMods()  # until it has shown that it can do more
         self.limits: TimeLimits | None = None  # None for a switch that cannot schedule
+        self.shortcomings: list[str] = []  # what it lacks; each is a clause that follows its name
+        self.full_at: int | None = None  # when it last said that its table is full
         self.ports: dict[int, Port] = {}
         self.timing = ChannelTiming()
         self.outbox: list[Message] = []
@@ -123,6 +133,8 @@ class Channel:
 
     def answer(self, message: Message, at: int) -> bool:
         """Take a message from the switch; False if nothing was waiting for it."""
+        if isinstance(message, Error) and message.code == errors.TABLE_FULL:
+            self.full_at = at
         request = self._awaited.get(message.xid)
         if request is None:
             return False
@@ -142,6 +154,12 @@ class Channel:
         if self._tasks.now >= self._next_complaint:
             self._next_complaint = self._tasks.now + SECOND
             log.warning("%s %s", self.name, what)
+
+    def note_shortcoming(self, what: str) -> None:
+        """Log, once, something that the switch lacks, and keep it for the status."""
+        if what not in self.shortcomings:
+            self.shortcomings.append(what)
+            log.warning("switch %s %s", self.name, what)
 
     def forget(self, request: Request) -> None:
         for xid in request.xids:
@@ -176,4 +194,4 @@ async def confirm(requests: Sequence[Request]) -> None:
     await finish(requests)
     for request in requests:
         if not request.succeeded:
-            raise Fault(request.failure)
+            raise request.fault

@@ -56,7 +56,7 @@ class Switches:
 
     def channel(self, switch: str) -> Channel:
         if switch not in self.channels:
-            raise Fault(f"{switch} is not connected")
+            raise Fault(f"{switch} is not connected", switch)
         return self.channels[switch]
 
     def expect_commits(self, until: int) -> None:

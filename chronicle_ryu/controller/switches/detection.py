@@ -5,7 +5,6 @@ from collections.abc import Callable
 from chronicle_ryu.controller.switches.channel import (
     NUDGE_GAP,
     Channel,
-    Fault,
     Request,
     confirm,
     finish,
@@ -88,5 +87,5 @@ async def _ask(request: Request) -> Request:
     """A refusal is an answer too; silence is a fault."""
     await finish([request])
     if request.answered_at is None:
-        raise Fault(request.failure)
+        raise request.fault
     return request

@@ -89,7 +89,7 @@ async def _first_contact(switches: Switches, channel: Channel) -> None:
     deadline = switches.now + switches.settings.reply_timeout
     while not (echo := await _echo(switches, channel)).succeeded:
         if echo.done or switches.now >= deadline:
-            raise Fault(echo.failure)
+            raise echo.fault
 
 
 async def _time_round_trip(channel: Channel) -> None:
