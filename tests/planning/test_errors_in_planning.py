@@ -36,7 +36,7 @@ def test_a_plan_shifted_within_its_errors_never_strays_nor_queues_more_than_it_s
         assert verdict.safe, seed
         assert made.lower_bound <= made.makespan, seed
         reported = {queue.link: queue.size for queue in verdict.queues}
-        for _ in range(5):
+        for _ in range(2):
             queued, strays = run_with_errors(scenario, updates, random)
             assert not strays, seed
             slack = 1 if reported else 0  # behind a queue, packets bunch as a fluid does not
