@@ -5,6 +5,7 @@ from chronicle_ryu.controller.store.record import State
 from chronicle_ryu.controller.topology.probes import Probe, write_probe
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import PacketOut
+from tests.support.simulated_hosts import leaf_spine
 from tests.support.simulated_network import HOST_PORT, SimulatedNetwork, case, record
 
 SPARE_PORT = HOST_PORT + 1
@@ -35,6 +36,20 @@ def test_each_direction_is_measured_without_the_control_channels_share(network):
     assert found["v3", "v4"]["delay_ns"] == 3 * MILLISECOND
     assert found["v4", "v3"]["delay_ns"] == 5 * MILLISECOND
     assert found["v3", "v4"]["delay_error_ns"] > found["v1", "v2"]["delay_error_ns"] > 0
+
+
+def test_probes_do_not_multiply_when_every_link_seems_silent_at_once():
+    network = SimulatedNetwork(leaf_spine(10, 5)).start()
+    network.run_for(SECOND)
+
+    def probes():
+        return sum(len(sent_probes(network, *end)) for end in network.cables)
+
+    for end, (*far_end, _) in network.cables.items():
+        network.cables[end] = (*far_end, 4 * SECOND)  # as to a controller that is far behind
+    before = probes()
+    network.run_for(3 * SECOND)
+    assert probes() - before < 10 * len(network.cables)
 
 
 def test_a_delay_is_unknown_until_it_is_measured_and_no_plan_rests_on_it(network):
