@@ -2,6 +2,7 @@
 
 routing          where each flow is meant to be
 tables           reading the tables, and correcting them
+findings         what is wrong in them and could not be put right
 flow_mods        writing rules, without replacing another application's
 rules            the flows' rules
 service_rules    the rules that bring frames to the controller

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 
 from chronicle_ryu.controller.forwarding import rules, service_rules
+from chronicle_ryu.controller.forwarding.findings import Findings
 from chronicle_ryu.controller.forwarding.flow_mods import (
     ask_for_foreign,
     foreign_slots,
@@ -36,10 +37,36 @@ class Tables:
     def __init__(self, switches: Switches, routing: Routing) -> None:
         self.unchecked: dict[str, int] = {}  # the switches whose tables to check, and from when
         self.trouble: dict[str, str] = {}  # why a switch's table is not right
+        self.findings = Findings(routing)  # the audit's
+        self.unfit: dict[int, str] = {}  # by dpid: why a switch cannot be used at all
         self._switches = switches
         self._routing = routing
         # For each table that is being corrected: what has been written since it was read.
         self._written: dict[str, set[Slot]] = {}
+
+    @property
+    def changes(self) -> int:
+        """Rises whenever the audit finds something new, or finds something right again."""
+        return self.findings.changes
+
+    def flow_problems(self) -> Mapping[str, str]:
+        """The flows that the tables, as last seen, do not deliver, each with a short reason."""
+        return {flow: finding.reason for flow, _, finding in self.findings.of_flows()}
+
+    def unwritable(self) -> Mapping[str, frozenset[str]]:
+        """For each flow, the switches where its rule cannot be put back or is wholly shadowed."""
+        found: dict[str, frozenset[str]] = {}
+        for flow, switch, finding in self.findings.of_flows():
+            if finding.unwritable:
+                found[flow] = found.get(flow, frozenset()) | {switch}
+        return found
+
+    def warnings(self) -> list[str]:
+        """What the operator should know about the tables. None ends in a full stop."""
+        return [*self.unfit.values(), *self.findings.warnings()]
+
+    def count_mend(self, kind: str, number: int = 1) -> None:
+        self.findings.mends[kind] += number
 
     def check_soon(self, switches: Iterable[str]) -> None:
         self.unchecked.update(dict.fromkeys(switches, self._switches.now))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from chronicle_ryu.controller.core import Controller
@@ -12,6 +12,7 @@ from chronicle_ryu.controller.store.record import Document, Reroute, State
 from chronicle_ryu.model.units import SECOND
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_MENDS = ("missing_rule", "changed_rule", "stray_rule", "table", "repair", "link")
 
 
 class Metrics(Collector):
@@ -50,7 +51,7 @@ class Metrics(Collector):
     def text(self) -> bytes:
         return generate_latest(self._registry)
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
+    def collect(self) -> Iterator[Metric]:
         controller = self._controller()
         status, state = views.status(controller), controller.state
         queued = len(controller.reroutes.queued)
@@ -58,6 +59,10 @@ class Metrics(Collector):
             "chronicle_ready", "1 unless it waits for something.", status["ready"]
         )
         yield GaugeMetricFamily("chronicle_queued_reroutes", "Reroutes yet to begin.", queued)
+        mends = CounterMetricFamily("chronicle_mends", "What was put right.", labels=["kind"])
+        for kind, number in (dict.fromkeys(_MENDS, 0) | state.tables.findings.mends).items():
+            mends.add_metric([kind], number)
+        yield mends
         yield from _gauges(
             "switch",
             status["switches"],
