@@ -93,6 +93,12 @@ class LearningNetwork(SimulatedNetwork):
         """Whether a datagram reaches the other, once, and nobody else."""
         return self.send(one, one.datagram(other, **options)) == [(other.switch, other.port)]
 
+    def talk_steadily(self, one, other, rate):
+        """From now on the sender's switch counts this rate, though no frame is carried."""
+        switch = self.switches[one.switch]
+        switch.count_traffic(self.now)
+        switch.traffic.append((read_fields(one.port, one.datagram(other)), rate))
+
     def walk(self, one, other, **options):
         """The switches whose rules carry a datagram to the other's port; None if they do not."""
         frame, visited, end = one.datagram(other, **options), [], (one.switch, one.port)

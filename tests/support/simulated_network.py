@@ -28,12 +28,14 @@ from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MICROSECOND, SECOND
 from chronicle_ryu.openflow.codec import Dialect
+from chronicle_ryu.openflow.messages import RulesRequest
 from chronicle_ryu.planning.verify.verifier import verify
 from tests.support.ext340 import MODELS
 
 CASES = Path(__file__).parents[1] / "cases"
 UNIX_TIME = 1_800_000_000 * SECOND  # when simulated time is 0
 HOST_PORT = 1
+AS_IN_PRODUCTION = {"timing_error": None, "delay_error": None}  # left to be measured
 
 
 def record(reroute):
@@ -44,11 +46,16 @@ def case(name):
     return load_scenario(CASES / f"{name}.yaml")
 
 
-def reroute_file(scenario, end="new"):
-    lines = (
-        f"  - {{name: {flow.name}, new: [{', '.join(getattr(flow, end).switches)}]}}\n"
-        for flow in scenario.flows
-    )
+def reroute_file(scenario, end="new", flows=None):
+    """Takes the scenario's flows, or some of them, to one end. That may add or remove a flow."""
+    lines = []
+    for number, flow in enumerate(scenario.flows, 1):
+        path = getattr(flow, end).switches
+        change = f"new: [{', '.join(path)}]" if path else "remove: true"
+        if path and not (flow.old and flow.new):
+            change += f", demand: {flow.demand}bps, match: {{udp_dst: {number}}}"
+        if flows is None or flow.name in flows:
+            lines.append(f"  - {{name: {flow.name}, {change}}}\n")
     return "flows:\n" + "".join(lines)
 
 
@@ -68,9 +75,17 @@ class SimulatedSwitch:
         self.latency = 200 * MICROSECOND  # of its control channel, each way
         self.channel = None
         self.received = []
+        self.traffic = []  # the header fields and the rate of each stream that enters here
+        self.counted_until = 0
         self.entries, self.recorded = [], {}  # its rules when the history was last written
         # Given each message from the controller; a list that it returns replaces the answer.
         self.intercept = lambda message: None
+
+    def count_traffic(self, now):
+        """Bring the rules' counters up to date, as if every packet had been sent."""
+        for fields, rate in self.traffic:
+            self.datapath.table.lookup(fields, rate * (now - self.counted_until) // (8 * SECOND))
+        self.counted_until = now
 
     def holds_bundles(self):
         scheduler = self.datapath.scheduler
@@ -132,7 +147,8 @@ class SimulatedNetwork:
             flow.name: make_match(eth_type=0x800, ip_proto=17, udp_dst=number)
             for number, flow in enumerate(scenario.flows, 1)
         }
-        flows = (replace(f, new=f.old, match=self.matches[f.name]) for f in scenario.flows)
+        installed = (flow for flow in scenario.flows if flow.old)
+        flows = (replace(f, new=f.old, match=self.matches[f.name]) for f in installed)
         text = dump_scenario(Scenario(network, tuple(flows)))
         with tempfile.NamedTemporaryFile("w") as file:
             file.write(text)
@@ -183,12 +199,22 @@ class SimulatedNetwork:
             switch.channel = None
             switch.datapath.scheduler.disconnect()
 
+    def send_steadily(self, name, rate):
+        """From now on the flow's first switch counts this rate, though no frame is carried."""
+        flow = next(flow for flow in self.scenario.flows if flow.name == name)
+        switch = self.switches[(flow.old or flow.new).switches[0]]
+        switch.count_traffic(self.now)
+        switch.traffic.append(({field.name: field.value for field in self.matches[name]}, rate))
+
     def tell(self, switch, message):
+        if isinstance(message, RulesRequest):
+            switch.count_traffic(self.now)
         self._step(switch, lambda now: switch.datapath.handle(message, now))
 
     def reboot(self, name, table=None):
         self.disconnect(name)
         switch = self.switches[name]
+        switch.count_traffic(self.now)
         switch.datapath = MODELS[switch.kind](switch.dpid, switch.ports)
         switch.datapath.table = table or switch.datapath.table
         self._record(switch)
@@ -255,10 +281,11 @@ class SimulatedNetwork:
     def path(self, name):
         """The switches that the flow's packets visit, or None unless they reach their host."""
         flow = next(flow for flow in self.scenario.flows if flow.name == name)
-        visited = [flow.old.switches[0]]
+        ends = (flow.old or flow.new).switches
+        visited = [ends[0]]
         while rule := self.switches[visited[-1]].flow_rules().get(self.matches[name]):
             end = visited[-1], rule.actions[0].port
-            if end == (flow.old.switches[-1], HOST_PORT):
+            if end == (ends[-1], HOST_PORT):
                 return tuple(visited)
             if end not in self.cables or self.cables[end][0] in visited:
                 break

@@ -14,6 +14,7 @@ from chronicle_ryu.controller.forwarding.routing import Routing, pair_of
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
+from chronicle_ryu.controller.rerouting.recovery import rates_for
 from chronicle_ryu.controller.store.record import Reroute, Stage
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
@@ -120,13 +121,14 @@ class Detours:
         paths = (path for plan in plans for path in plan.chosen.values())
         if any(hop not in rest.network.links for path in paths for hop in path.links):
             return ()
-        rates = dict(state.routing.rates.mean)
+        rates = await rates_for(state, self._reroute, rest)
         return await state.tasks.offload(partial(jobs.still_safe, rest, plans, rates))
 
     async def _plan(self, expected: int) -> Sequence[Plan]:
         """The stages from here on. `expected` is how many were left of a plan that is outdated."""
         state, routing, reroute = self._state, self._state.routing, self._reroute
-        rest, rates, begun = self._scenario(self._rest()), dict(routing.rates.mean), state.now
+        rest, begun = self._scenario(self._rest()), state.now
+        rates = await rates_for(state, reroute, rest)
         job = partial(jobs.plan_rest, rest, rates)
         if not self._back:
             first = self._scenario([reroute.as_on(flow, flow.old) for flow in reroute.flows])

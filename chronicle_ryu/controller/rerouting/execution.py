@@ -27,6 +27,7 @@ from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, format_list
 from chronicle_ryu.openflow.messages import Rule
 
 _CLOCK_READINGS = 3
+_LEAST_LEAD = 5 * MILLISECOND
 _TIME_PER_COMMIT = 100 * MICROSECOND  # to send it; added to the lead time
 _ROUNDS_FOR_COMMITS = 3
 _LEADS = (1, 4, 16)  # times the lead time, for each attempt
@@ -56,6 +57,11 @@ class TimedExecution:
         self.last_call: int | None = None
         self.disturbed = False  # whether traffic may have noticed anything
         self._new_links = {hop for flow in flows if flow.moves for hop in flow.new.links}
+        found = topology.found().links
+        all_lost = all(any(k not in found or not found[k].up for k in f.old.links) for f in flows)
+        # The lead is time in which to call the plan off, and that is no use to a flow that is lost.
+        lead = switches.settings.lead_time
+        self._lead = min(lead, _LEAST_LEAD) if all_lost else lead
         self._seen_changes = -1
         self._dead_link: Fault | None = None
         hosts = topology.declared.hosts
@@ -135,7 +141,7 @@ class TimedExecution:
                 await write_rules(self._switches.tasks, batches, rules.add, "a new rule")
             for factor in _LEADS:
                 await self._stage(objection)
-                self._choose_start(factor * self._switches.settings.lead_time)
+                self._choose_start(factor * self._lead)
                 scheduled()
                 try:
                     await self._flip(objection)
@@ -150,6 +156,8 @@ class TimedExecution:
                 self.disturbed = True
                 await write_rules(self._switches.tasks, batches, rules.add, "a new flow")
         except Fault as fault:
+            if fault.switch is not None:
+                self._switches.blame(fault.switch)
             await self._discard()
             return fault
         return None
@@ -158,7 +166,7 @@ class TimedExecution:
         by_switch: dict[str, list[Bundle]] = defaultdict(list)
         for bundle in self._bundles:
             by_switch[bundle.commit.switch].append(bundle)
-        self._progress = Progress()
+        self._progress = Progress(lead=self._lead)
         self._senders = [
             BundleSender(self._switches, self._switches.channel(switch), bundles, self._progress)
             for switch, bundles in by_switch.items()
@@ -202,7 +210,7 @@ class TimedExecution:
         switches, senders, progress = self._switches, self._senders, self._progress
         for sender in senders:
             switches.tasks.start(sender.run())
-        if senders:
+        if senders or self._admissions:
             await Until(lambda: progress.abort or objection(), self.last_call)
         if not progress.abort and switches.now < progress.start - self._recall_time:
             slow = [sender.channel.name for sender in senders if not sender.acknowledged]

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from chronicle_ryu.controller.forwarding.routing import Unflipped
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.detours import TIME_TO_RECONNECT, Detours
 from chronicle_ryu.controller.rerouting.draining import withdraw
@@ -110,7 +111,31 @@ class Lifecycle:
                 break
             await self._execute(execution)
             placed = await self._settle_flows(self._unsettled())
-        self._enter(*self._verdict(), placed)
+        verdict, reason = self._verdict()
+        if verdict is State.CANCELLED:
+            placed |= await self._serialized(self._take_back_restatements())
+        self._enter(verdict, reason, placed)
+
+    def _take_back_restatements(self) -> list[Flow]:
+        """Give flows the demands and waypoints that they had before. Returns those flows."""
+        routing, reroute = self._state.routing, self._reroute
+        restated = {*reroute.earlier_demands, *reroute.earlier_waypoints} & routing.flows.keys()
+        flows = [routing.flows[name] for name in sorted(restated)]
+        for flow in flows:
+            demand = reroute.earlier_demands.get(flow.name, flow.demand)
+            waypoints = reroute.earlier_waypoints.get(flow.name, flow.always_via)
+            routing.place(replace(flow, demand=demand, always_via=waypoints), flow.old)
+        return flows
+
+    async def _serialized(self, flows: list[Flow]) -> dict[str, str | None]:
+        """These flows as they are placed now, for the journal. None is for one that is gone."""
+        routing = self._state.routing
+        network = routing.network()
+        placed: dict[str, str | None] = dict.fromkeys(f.name for f in flows if not f.learnt)
+        async for name in self._state.tasks.each(placed.keys() & routing.flows.keys()):
+            path = portable(routing.path(name), network)
+            placed[name] = write_flow(replace(routing.flows[name], old=path, new=path))
+        return placed
 
     def _wait(self, placed: dict[str, str | None]) -> None:
         """Hold the flows where a stage has left them. After a restart, they are read again."""
@@ -134,23 +159,19 @@ class Lifecycle:
             await Until(
                 lambda: needed <= state.switches.channels.keys(), state.now + TIME_TO_RECONNECT
             )
-        notes = await recovery.settle(flows, onward=reroute.onward)
+        notes = await recovery.settle(reroute, flows)
         doubtful = [flow for flow in flows if flow.name in routing.moving]
         if doubtful and not reroute.state.finished:
             # If the switch comes back soon, the first report can be the last.
             deadline = state.now + 2 * state.switches.settings.reply_timeout
             if await Until(lambda: recovery.awaited <= state.switches.channels.keys(), deadline):
-                notes += await recovery.settle(doubtful, onward=reroute.onward)
+                notes += await recovery.settle(reroute, doubtful)
         names = {flow.name for flow in flows}
         for flow in reroute.flows if reroute.earlier_waypoints else ():
             if flow.name in names and flow.name in reroute.earlier_waypoints:
                 path = routing.path(flow.name)
                 routing.place(reroute.as_on(flow, path), path)
-        network = state.routing.network()
-        placed: dict[str, str | None] = dict.fromkeys(f.name for f in flows if not f.learnt)
-        async for name in state.tasks.each(placed.keys() & routing.flows.keys()):
-            path = portable(routing.path(name), network)
-            placed[name] = write_flow(replace(routing.flows[name], old=path, new=path))
+        placed = await self._serialized(flows)
 
         reroute.unsettled &= routing.moving.keys()
         reroute.outcome |= {
@@ -194,17 +215,22 @@ class Lifecycle:
         def scheduled() -> None:
             note_start()
             reroute.last_call, reroute.onward = execution.last_call, not called_off()
+            names = frozenset(flow.name for flow in flows)
+            state.routing.unflipped = Unflipped(names, execution.last_call or 0)
             self._enter(State.SCHEDULED)
 
         fault = await execution.run(called_off, scheduled)
+        state.routing.unflipped = Unflipped()
         note_start()  # a stall may have postponed it
         reason = str(fault) if fault else None
         reroute.fault = reroute.fault or reason
-        reroute.onward = not fault or (bool(execution.delivered) and not called_off())
+        if fault:  # else it leads onward, unless a cancel was accepted too late to stop the flips
+            reroute.onward = bool(execution.delivered) and not called_off()
         self._enter(State.RECOVERING if fault else State.DRAINING, reason)
         await self._recovery.drain(execution, flows)
         if not fault:
             self._enter(State.CHECKING)
+        if not fault and reroute.onward:
             with contextlib.suppress(Fault):  # settling deletes whatever is left
                 await withdraw(state, flows, self._recovery.drain_time(flows))
         return True

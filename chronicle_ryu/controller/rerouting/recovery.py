@@ -22,12 +22,15 @@ from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.draining import drain_time
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
-from chronicle_ryu.controller.store.record import Commit, Options
+from chronicle_ryu.controller.rerouting.live_planning.demands import Rates
+from chronicle_ryu.controller.rerouting.live_planning.last_rates import with_last_rates
+from chronicle_ryu.controller.store.record import Commit, Options, Reroute
 from chronicle_ryu.controller.switches.channel import Channel, Fault
 from chronicle_ryu.model.errors import ChronicleError
-from chronicle_ryu.model.flow import NO_PATH, Flow, Path
+from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Op
+from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.openflow.messages import Rule
 
@@ -50,6 +53,16 @@ class _Flaws(NamedTuple):
 
     dead_link: bool
     unread_switch: bool
+
+
+async def rates_for(state: NetworkState, reroute: Reroute, present: Scenario) -> Rates:
+    """What to plan the rest of a reroute on: the measured rates, or else those of its last plan."""
+    rates = dict(state.routing.rates.mean)
+    if reroute.planning and any(
+        f.demand == MEASURED and f.name not in rates for f in present.flows
+    ):
+        return await state.tasks.offload(partial(with_last_rates, present, reroute.planning, rates))
+    return rates
 
 
 class Recovery:
@@ -76,9 +89,9 @@ class Recovery:
                     self._unconfirmed.add((flow.name, switch))
                     self._presumed[flow.name, switch] = (new if flipped else old)[switch]
 
-    async def settle(self, flows: Iterable[Flow], *, onward: bool) -> list[str]:
-        """Returns what the operator should know about how it went."""
-        state, moving = self._state, list(flows)
+    async def settle(self, reroute: Reroute, flows: Iterable[Flow]) -> list[str]:
+        """Settle these of the reroute's flows. Returns what the operator should know of it."""
+        state, moving, onward = self._state, list(flows), reroute.onward
         switches = {name for flow in moving for name in (*flow.old.switches, *flow.new.switches)}
         each = state.tasks.each
         self._notes = []
@@ -100,7 +113,7 @@ class Recovery:
             if paths == goals:
                 break
             try:
-                await self._move(moving, paths, goals)
+                await self._move(reroute, moving, paths, goals)
             except (Fault, ChronicleError) as fault:
                 self._notes.append(f"going {'onward' if forwards else 'back'} failed: {fault}")
 
@@ -176,6 +189,7 @@ class Recovery:
 
     async def _move(
         self,
+        reroute: Reroute,
         flows: list[Flow],
         paths: Mapping[str, Path | None],
         goals: Mapping[str, Path | None],
@@ -199,8 +213,9 @@ class Recovery:
         scenario = replace(state.scenario(), flows=tuple(f for f in now.values() if f.old or f.new))
         # Each flow must stay within its two paths, which are all that the journal knows of.
         options = Options(detours=False)
+        rates = await rates_for(state, reroute, scenario)
         planned = await state.tasks.offload(
-            partial(jobs.plan_scenario, scenario, options, dict(state.routing.rates.mean))
+            partial(jobs.plan_scenario, scenario, options, rates, strict=False)
         )
         if not planned.plan.safe:
             raise Fault(f"there is no safe plan from here: {planned.plan.reason}")

@@ -83,6 +83,11 @@ def _require_rates(measured: Iterable[Flow], rates: Rates) -> None:
         )
 
 
+def without_margin(demand: int) -> int:
+    """The measured rate for which a plan would count on this demand."""
+    return demand * 100 // (100 + _MARGIN_PERCENT)
+
+
 def _with_margin(rate: int) -> int:
     return max(rate + rate * _MARGIN_PERCENT // 100, MINIMAL_RATE)
 
