@@ -4,7 +4,6 @@ The rates go down in steps, and not at once to nothing, so that path choice stil
 spread the greedy flows. At each step they are first kept off the links of declared flows.
 """
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -19,6 +18,7 @@ from chronicle_ryu.model.goals import FlowGoal, Goals, Span
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.refusals import overloaded_end
 
 # Given a scenario, a time limit in seconds, and whether a refusal is worth its ways out.
@@ -38,7 +38,7 @@ def plan_yielding(scenario: Scenario, demands: Demands, planner: Planner) -> tup
     try looks for ways out.
     """
     time_left = scenario.settings.time_limit / SECOND
-    deadline = time.monotonic() + time_left
+    deadline = clock.now() + time_left
     *earlier, last = _tries(scenario, demands)
     share = _SHARE_OF_TIME if demands.greedy else 1
     answers: list[tuple[Plan, Rates]] = []
@@ -53,7 +53,7 @@ def plan_yielding(scenario: Scenario, demands: Demands, planner: Planner) -> tup
         allowed = time_left * share
         if attempt(rates, goals, allowed):
             return answers[-1]
-        before, time_left = time_left, deadline - time.monotonic()
+        before, time_left = time_left, deadline - clock.now()
         if before - time_left >= _OUT_OF_TIME * allowed:
             break  # time is what is short, so the easiest try gets all the rest
     if time_left > 0:
