@@ -1,6 +1,5 @@
 """Giving a first path to the declared flows that state none."""
 
-import time
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +12,7 @@ from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.planning import clock
 
 
 async def route_new_flows(state: NetworkState, goals: Goals) -> dict[str, str | None]:
@@ -43,7 +43,7 @@ async def route_new_flows(state: NetworkState, goals: Goals) -> dict[str, str | 
 def _choose(scenario: Scenario, rates: dict[str, int]) -> tuple[dict[str, Path], dict[str, str]]:
     from chronicle_ryu.planning.paths import first_paths  # only the planner's process needs it
 
-    deadline = time.monotonic() + scenario.settings.time_limit / SECOND
+    deadline = clock.now() + scenario.settings.time_limit / SECOND
     paths, reasons = first_paths(planning_demands(scenario, rates, strict=False), deadline)
     on_one_switch = {f.name: f.new for f in scenario.flows if not f.old and not f.new.is_open}
     return on_one_switch | paths, reasons
