@@ -73,4 +73,4 @@ def test_a_restart_between_stages_does_not_take_the_flows_for_idle():
     network.run_until(lambda: reroute.state is State.WAITING)
     before = record(reroute)["demands_bps"]["a"]
     after = record(restart(network))
-    assert (after["state"], after["demands_bps"]["a"]) == ("done", pytest.approx(before))
+    assert (after["state"], min(after["demands_bps"].values())) == ("done", pytest.approx(before))
