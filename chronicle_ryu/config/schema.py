@@ -48,6 +48,7 @@ _VALUE_TYPES: Mapping[str, Schema] = {
     "address": _text(r":[0-9]+\s*$", "HOST:PORT, as in 127.0.0.1:8733"),
     "connect": _text(f"^({_any_case('all', 'declared')})$", "all or declared"),
     "count": _NUMBER,
+    "table": _NUMBER,
     "duration": _text(rf"{_QUANTITY}[^\s0-9.,]+\s*$", "a duration such as 250us, 3ms or 1s"),
     "flag": _text(f"^({_any_case('true', 'false', 'yes', 'no', 'on', 'off')})$", "true or false")
     | {"type": ["boolean", "string"]},

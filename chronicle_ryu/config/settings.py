@@ -19,6 +19,7 @@ _VALUE_TYPES: Mapping[str, tuple[Callable[[str], Any], Callable[[Any], str]]] = 
     "flag": (values.flag, str),
     "rate": (values.rate, format_rate),
     "size": (values.size, format_size),
+    "table": (values.table, str),
     "text": (values.printable, str),
 }
 

@@ -216,6 +216,11 @@ class Lab:
         for wire in self._between(one, other):
             self._site.set_wire(wire, up=True, carrier=True)
 
+    def lose_rules(self, switch: str, priority: int) -> None:
+        """Have a built-in switch lose its rules of one priority, and give no notice."""
+        _require("built-in switch", switch, {n: k for n, k in self.kinds.items() if k == "builtin"})
+        self._site.emulator.call(Emulator.lose_rules, switch, priority)
+
     def start_switch(self, name: str) -> None:
         _require("switch", name, self.kinds)
         if name not in self._running:

@@ -81,6 +81,12 @@ def _encode_body(message: m.Message, dialect: Dialect) -> tuple[int, bytes]:
             return m.Type.FEATURES_REPLY, bodies.encode_features(message)
         case m.PortStatus():
             return m.Type.PORT_STATUS, bodies.encode_port_status(message, dialect)
+        case m.RuleRemoved():
+            return m.Type.FLOW_REMOVED, dialect.layouts.encode_removed(message.rule)
+        case m.RuleCountRequest():
+            return m.Type.MULTIPART_REQUEST, multipart.COUNT_REQUEST
+        case m.RuleCount():
+            return m.Type.MULTIPART_REPLY, multipart.encode_count(message)
         case m.PortsRequest() | m.RulesRequest() | m.BundleFeaturesRequest():
             return m.Type.MULTIPART_REQUEST, multipart.encode_request(message, dialect)
         case m.PortsReply() | m.RulesReply() | m.BundleFeaturesReply():
@@ -124,6 +130,8 @@ def _decode_body(kind: int, body: bytes, xid: int, dialect: Dialect) -> m.Messag
             return bodies.decode_features(body, xid)
         case m.Type.PORT_STATUS:
             return bodies.decode_port_status(body, xid, dialect)
+        case m.Type.FLOW_REMOVED:
+            return m.RuleRemoved(dialect.layouts.decode_removed(body), xid=xid)
         case m.Type.MULTIPART_REQUEST:
             return multipart.decode_request(body, xid, dialect)
         case m.Type.MULTIPART_REPLY:

@@ -14,6 +14,7 @@ MAX_PORT = 0xFFFFFF00  # higher numbers are reserved ports
 IN_PORT = 0xFFFFFFF8
 CONTROLLER_PORT = 0xFFFFFFFD
 ALL_TABLES = 0xFF
+NO_COUNT = 2**64 - 1  # the value of a counter that the switch does not keep
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +74,7 @@ class CountedRule:
     rule: Rule
     packets: int = 0
     octets: int = 0
+    notifies: bool = False  # whether the switch will send a `RuleRemoved` for it
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +108,7 @@ class Type(IntEnum):
     GET_CONFIG_REPLY = 8
     SET_CONFIG = 9
     PACKET_IN = 10
+    FLOW_REMOVED = 11
     PORT_STATUS = 12
     PACKET_OUT = 13
     FLOW_MOD = 14
@@ -203,6 +206,7 @@ class FeaturesReply(Message):
     """A switch's answer with its datapath id."""
 
     dpid: int
+    auxiliary: int = 0  # 0 on a switch's main connection
 
 
 @dataclass(frozen=True, slots=True)
@@ -259,6 +263,26 @@ class FlowMod(Message):
     command: Command
     rule: Rule
     cookie_mask: int = 0  # modify and delete touch only rules whose cookie agrees in these bits
+    notify: bool = False  # an added rule's removal is to be reported
+
+
+@dataclass(frozen=True, slots=True)
+class RuleRemoved(Message):
+    """A switch's notice that a rule has left its table. It does not give the rule's actions."""
+
+    rule: Rule
+
+
+@dataclass(frozen=True, slots=True)
+class RuleCountRequest(Message):
+    """Asks an OpenFlow 1.3 switch how many rules it holds, in all its tables."""
+
+
+@dataclass(frozen=True, slots=True)
+class RuleCount(Message):
+    """How many rules a switch holds."""
+
+    rules: int
 
 
 @dataclass(frozen=True, slots=True)

@@ -102,6 +102,10 @@ def utilisation(text: str) -> Fraction:
     return Fraction(found[1]) / 100
 
 
+def table(text: str) -> int:
+    return integer(text, most=254)
+
+
 def integer(text: str, least: int = 0, most: int = LARGEST) -> int:
     if re.fullmatch("0[xX][0-9a-fA-F]{1,32}", text):
         value = int(text, 16)

@@ -2,6 +2,11 @@
 
 routing          where each flow is meant to be
 tables           reading the tables, and correcting them
+audit            when each table is looked at, between reroutes and during them
+mending          putting back what another hand has deleted or changed
+shadows          other applications' rules that take our packets
+fitness          whether a switch can hold our rules at all
+adapting         the table's number and the notice flag, on the wire
 findings         what is wrong in them and could not be put right
 flow_mods        writing rules, without replacing another application's
 rules            the flows' rules

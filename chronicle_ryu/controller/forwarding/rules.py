@@ -162,7 +162,7 @@ def tagged_rules(flow: Flow, hosts: Mapping[str, Host]) -> dict[str, Rule]:
 
 
 def add(rule: Rule) -> FlowMod:
-    return FlowMod(Command.ADD, rule)
+    return FlowMod(Command.ADD, rule, notify=True)
 
 
 def flip(rule: Rule) -> FlowMod:

@@ -2,6 +2,7 @@
 
 From the highest priority down, a table holds:
 
+    65472   sends a probe with the switch's own address back to where it came from
     65471   mutes, for a port that floods the controller with what the next rules bring
     65470   probes; and ARP, neighbour discovery and DHCP, where the controller must see them
     60470   a learnt flow that a declared one would otherwise capture on its way
@@ -20,7 +21,7 @@ from chronicle_ryu.controller.topology import frames, probes
 from chronicle_ryu.controller.topology.frames import Content
 from chronicle_ryu.model.match import Field, Match, make_match
 from chronicle_ryu.model.network import Host
-from chronicle_ryu.openflow.messages import CONTROLLER_PORT, Command, FlowMod, Output, Rule
+from chronicle_ryu.openflow.messages import CONTROLLER_PORT, IN_PORT, Command, FlowMod, Output, Rule
 
 _SERVICE_PRIORITY = 65_470
 _HOST_PORT_PRIORITY = LEARNT_PRIORITY + 2
@@ -81,12 +82,21 @@ def for_all_hosts(declared: Collection[Host]) -> list[Rule]:
     return [*map(to_controller, matches), to_controller((), _MISS_PRIORITY)]
 
 
+def reflector(switch: str) -> Rule:
+    address = int.from_bytes(probes.reflector(switch), "big")
+    match = make_match(eth_type=probes.ETHERTYPE, eth_dst=address)
+    return Rule(match, (Output(IN_PORT),), _SERVICE_PRIORITY + 2, MARK)
+
+
 def for_host_port(port: int) -> Rule:
     return to_controller(make_match(in_port=port), _HOST_PORT_PRIORITY)
 
 
 def to_controller(match: Match, priority: int = _SERVICE_PRIORITY) -> Rule:
     return Rule(match, (Output(CONTROLLER_PORT),), priority, MARK)
+
+
+PROBE_RULE = to_controller(_MATCHES[Content.PROBE][0])
 
 
 def mutes(port: int, content: Content) -> list[Rule]:

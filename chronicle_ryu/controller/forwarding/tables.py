@@ -1,10 +1,12 @@
 """Reading the switches' tables, and making them hold what the routing says."""
 
+import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 
 from chronicle_ryu.controller.forwarding import rules, service_rules
 from chronicle_ryu.controller.forwarding.findings import Findings
+from chronicle_ryu.controller.forwarding.fitness import why_unfit
 from chronicle_ryu.controller.forwarding.flow_mods import (
     ask_for_foreign,
     foreign_slots,
@@ -15,19 +17,26 @@ from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.rules import Slot, Table
 from chronicle_ryu.controller.switches.channel import (
     Channel,
+    Fault,
     Request,
     confirm,
     finish,
     in_waves,
 )
 from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.messages import (
     Command,
     FlowMod,
+    RulesRequest,
 )
 
+log = logging.getLogger(__name__)
+
 _RETRY_AFTER = 2 * SECOND
+_UNFIT_FOR = 30 * SECOND  # then the switch is hung up on, and is tried again when it dials
+_BEING_CHECKED = "its table is being checked"
 _SWITCH_WEIGHT = 20  # for Tasks.each
 
 
@@ -41,6 +50,7 @@ class Tables:
         self.unfit: dict[int, str] = {}  # by dpid: why a switch cannot be used at all
         self._switches = switches
         self._routing = routing
+        self._checked: set[str] = set()
         # For each table that is being corrected: what has been written since it was read.
         self._written: dict[str, set[Slot]] = {}
 
@@ -67,6 +77,10 @@ class Tables:
 
     def count_mend(self, kind: str, number: int = 1) -> None:
         self.findings.mends[kind] += number
+
+    def is_at_rest(self, switch: str) -> bool:
+        """Whether the table has had its first check, and is not being corrected now."""
+        return switch in self._checked and self.trouble.get(switch) != _BEING_CHECKED
 
     def check_soon(self, switches: Iterable[str]) -> None:
         self.unchecked.update(dict.fromkeys(switches, self._switches.now))
@@ -133,11 +147,12 @@ class Tables:
         names = sorted(switches)
         for switch in names:
             self.unchecked.pop(switch, None)
-        self.trouble.update(dict.fromkeys(names, "its table is being checked"))
+        self.trouble.update(dict.fromkeys(names, _BEING_CHECKED))
         if found is None:
             found = await self.read(names)
         for switch, table in found.items():
             self._routing.note_first_reading(switch, table)
+            self._checked.add(switch)
         spared = self._routing.spared()
         each = partial(self._switches.tasks.each, names, self._weight)
 
@@ -179,11 +194,23 @@ class Tables:
         """Add the service rules that have a place: a switch with a full table may carry flows."""
         services = self._routing.service_rules(channel.name)
         look = ask_for_foreign(channel, services)
-        await confirm([look])
+        probe_rule = RulesRequest(match=service_rules.PROBE_RULE.match)
+        held = channel.request("a list of its rules", probe_rule)
+        await confirm([look, held])
         adds = (rules.add(rule) for rule in services if rules.slot(rule) not in foreign_slots(look))
-        await finish(
-            [channel.write("the rules for probes and ARP", [service_rules.unmute_all(), *adds])]
-        )
+        write = channel.write("the rules for probes and ARP", [service_rules.unmute_all(), *adds])
+        await finish([write])
+        if unfit := await why_unfit(channel, write, self._switches.settings.table):
+            if self.unfit.get(channel.dpid) != unfit:
+                log.warning("%s", unfit)
+            self.unfit[channel.dpid] = unfit
+            await Until(lambda: not channel.open, self._switches.now + _UNFIT_FOR)
+            channel.open = False
+            raise Fault(unfit)
+        self.unfit.pop(channel.dpid, None)
+        if channel.name in self._checked and not any(map(rules.is_ours, listed_rules(held))):
+            log.warning("%s has come back with its table wiped; refilling it", channel.name)
+            self.count_mend("table")
 
     async def _correct(self, changes: Mapping[Channel, Sequence[FlowMod]]) -> dict[str, str]:
         """Make the changes that spare other applications' rules. Returns failures by switch."""

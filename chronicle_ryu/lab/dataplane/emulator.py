@@ -103,6 +103,9 @@ class Emulator:
                 builtin.set_port(each.number, False)
         self._switches[switch.name] = builtin, asyncio.create_task(builtin.run(host, port))
 
+    def lose_rules(self, name: str, priority: int) -> None:
+        self._switches[name][0].lose_rules(priority)
+
     def stop_switch(self, name: str, numbers: Sequence[int]) -> None:
         self._switches.pop(name)[1].cancel()
         for number in numbers:

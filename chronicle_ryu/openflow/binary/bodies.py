@@ -8,6 +8,7 @@ from chronicle_ryu.openflow.binary.actions import decode_instructions, encode_in
 from chronicle_ryu.openflow.binary.elements import (
     ANY,
     NO_BUFFER,
+    SEND_FLOW_REMOVED,
     MalformedMessage,
     encode_tlv,
     read,
@@ -33,7 +34,7 @@ _VERSION_BITMAP = 1
 _WORD = Struct("!I")
 _ERROR = Struct("!HH")
 _BUNDLE_FAILED = errors.BUNDLE_UNKNOWN.type
-_FEATURES = Struct("!Q4xB3xI4x")  # dpid, tables, capabilities
+_FEATURES = Struct("!Q4xBB2xI4x")  # dpid, tables, auxiliary id, capabilities
 _FLOW_STATS, _BUNDLES = 1 << 0, 1 << 9
 _PORT_STATUS = Struct("!B7x")
 _PORT_DELETED, _PORT_MODIFIED = 1, 2
@@ -78,12 +79,12 @@ def decode_error(body: bytes, xid: int, dialect: Dialect) -> Error:
 
 
 def encode_features(message: FeaturesReply) -> bytes:
-    return _FEATURES.pack(message.dpid, 1, _FLOW_STATS | _BUNDLES)
+    return _FEATURES.pack(message.dpid, 1, message.auxiliary, _FLOW_STATS | _BUNDLES)
 
 
 def decode_features(body: bytes, xid: int) -> FeaturesReply:
-    dpid, *_ = read(_FEATURES, body)
-    return FeaturesReply(dpid, xid=xid)
+    dpid, _, auxiliary, *_ = read(_FEATURES, body)
+    return FeaturesReply(dpid, auxiliary, xid=xid)
 
 
 def encode_port_status(message: PortStatus, dialect: Dialect) -> bytes:
@@ -115,7 +116,8 @@ def decode_packet_in(body: bytes, xid: int) -> PacketIn:
 def encode_flow_mod(message: FlowMod) -> bytes:
     rule = message.rule
     selection = rule.cookie, message.cookie_mask, rule.table, message.command
-    head = _FLOW_MOD.pack(*selection, 0, rule.priority, NO_BUFFER, ANY, ANY, 0)
+    flags = SEND_FLOW_REMOVED * message.notify
+    head = _FLOW_MOD.pack(*selection, 0, rule.priority, NO_BUFFER, ANY, ANY, flags)
     return head + encode_match(rule.match) + encode_instructions(rule.actions)
 
 
@@ -130,5 +132,6 @@ def decode_flow_mod(body: bytes, xid: int) -> FlowMod | None:
     if command >= Command.DELETE:
         says_more = (port, group) != (ANY, ANY)
     else:
-        says_more = timeouts or flags or buffer != NO_BUFFER
-    return None if says_more else FlowMod(Command(command), rule, cookie_mask, xid=xid)
+        says_more = timeouts or flags & ~SEND_FLOW_REMOVED or buffer != NO_BUFFER
+    notify = bool(flags & SEND_FLOW_REMOVED)
+    return None if says_more else FlowMod(Command(command), rule, cookie_mask, notify, xid=xid)

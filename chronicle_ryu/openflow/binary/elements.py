@@ -1,15 +1,20 @@
 """What every part of the codec shares: checked reads, padding and type-length-value lists."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from struct import Struct
-from typing import Any
+from typing import Any, TypeVar
 
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.messages import ErrorCode
 
 ANY = 0xFFFFFFFF  # no particular port or group
+SEND_FLOW_REMOVED = 1  # among a rule's flags
 NO_BUFFER = 0xFFFFFFFF  # the frame is in the message, not kept by the switch
 TLV = Struct("!HH")  # a type, and a length that counts these four bytes
+_LONGEST_REMEMBERED = 160  # bytes
+
+T = TypeVar("T")
 
 
 class MalformedMessage(Exception):
@@ -31,6 +36,16 @@ def read(layout: Struct, data: bytes, code: ErrorCode = errors.BAD_LEN) -> tuple
     """Return the values at the start of `data`, and then the bytes that follow them."""
     head, rest = split(data, layout.size, code)
     return (*layout.unpack(head), rest)
+
+
+def remembering(most: int) -> Callable[[Callable[[bytes], T]], Callable[[bytes], T]]:
+    """Cache a decoder's results, but only for short inputs: a peer chooses what is decoded."""
+
+    def decorate(decoder: Callable[[bytes], T]) -> Callable[[bytes], T]:
+        cached = lru_cache(most)(decoder)
+        return lambda data: cached(data) if len(data) <= _LONGEST_REMEMBERED else decoder(data)
+
+    return decorate
 
 
 def padded(data: bytes) -> bytes:

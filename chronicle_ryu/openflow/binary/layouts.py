@@ -1,6 +1,7 @@
 """The structures that OpenFlow 1.5 lays out differently from 1.3.
 
-These are ports, the request for them, rules with their counters, and packet-out.
+These are ports, the request for them, rules with their counters, the notice of a removed
+rule, and packet-out.
 """
 
 from struct import Struct
@@ -15,6 +16,7 @@ from chronicle_ryu.openflow.binary.actions import (
 from chronicle_ryu.openflow.binary.elements import (
     ANY,
     NO_BUFFER,
+    SEND_FLOW_REMOVED,
     encode_tlv,
     find_property,
     read,
@@ -25,6 +27,7 @@ from chronicle_ryu.openflow.binary.oxm import encode_match, read_entries, read_m
 from chronicle_ryu.openflow.errors import BAD_LEN
 from chronicle_ryu.openflow.messages import (
     CONTROLLER_PORT,
+    NO_COUNT,
     CountedRule,
     PacketOut,
     Port,
@@ -39,7 +42,10 @@ _LINK_DOWN, _LIVE = 1, 4  # in state
 _ETHERNET_PROPERTY = 0
 _ETHERNET = Struct("!20xI4x")  # the current speed in kb/s
 
-_FLOW_DESC = Struct("!H2xBxH8xQ")  # length, table, priority, cookie
+_FLOW_DESC = Struct("!H2xBxH4xH2xQ")  # length, table, priority, flags, cookie
+_REMOVED = Struct("!BBH4xQ")  # table, reason, priority, cookie
+_REMOVED_13 = Struct("!QHBB28x")  # cookie, priority, reason, table
+_DELETED = 2  # as a reason
 _COUNTERS = Struct("!IQIQ")
 _PACKET_COUNT, _BYTE_COUNT = 0x80020808, 0x80020A08  # OXS headers
 
@@ -47,7 +53,7 @@ _PACKET_OUT = Struct("!IH2x")  # buffer, length of the actions
 _FROM_CONTROLLER = make_match(in_port=CONTROLLER_PORT)
 
 _PORT_13 = Struct("!I12x16sII16xI4x")  # number, name, config, state, the current speed in kb/s
-_FLOW_STATS_13 = Struct("!HB9xH10xQQQ")  # length, table, priority, cookie, packets, bytes
+_FLOW_STATS_13 = Struct("!HB9xH4xH4xQQQ")  # length, table, priority, flags, cookie, two counts
 _PACKET_OUT_13 = Struct("!IIH6x")  # buffer, in port, length of the actions
 
 
@@ -70,15 +76,29 @@ class Layouts13:
     def encode_counted_rule(self, counted: CountedRule) -> bytes:
         rule = counted.rule
         tail = encode_match(rule.match) + encode_instructions(rule.actions)
-        head = _FLOW_STATS_13.size + len(tail), rule.table, rule.priority, rule.cookie
+        head = (
+            _FLOW_STATS_13.size + len(tail),
+            rule.table,
+            rule.priority,
+            _flags(counted),
+            rule.cookie,
+        )
         return _FLOW_STATS_13.pack(*head, counted.packets, counted.octets) + tail
 
     def read_counted_rule(self, data: bytes) -> tuple[CountedRule, bytes]:
-        length, table, priority, cookie, packets, octets, rest = read(_FLOW_STATS_13, data)
+        length, table, priority, flags, cookie, packets, octets, rest = read(_FLOW_STATS_13, data)
         tail, rest = split(rest, length - _FLOW_STATS_13.size)
         match, instructions = read_match(tail)
         rule = Rule(match, decode_instructions(instructions), priority, cookie, table)
-        return CountedRule(rule, packets, octets), rest
+        return CountedRule(rule, packets, octets, bool(flags & SEND_FLOW_REMOVED)), rest
+
+    def encode_removed(self, rule: Rule) -> bytes:
+        head = _REMOVED_13.pack(rule.cookie, rule.priority, _DELETED, rule.table)
+        return head + encode_match(rule.match)
+
+    def decode_removed(self, body: bytes) -> Rule:
+        cookie, priority, _, table, rest = read(_REMOVED_13, body)
+        return Rule(read_match(rest)[0], (), priority, cookie, table)
 
     def encode_packet_out(self, message: PacketOut) -> bytes:
         actions = encode_actions(message.actions)
@@ -120,16 +140,27 @@ class Layouts15:
         tail = encode_match(rule.match) + encode_tlv(0, counters)
         tail += encode_instructions(rule.actions)
         length = _FLOW_DESC.size + len(tail)
-        return _FLOW_DESC.pack(length, rule.table, rule.priority, rule.cookie) + tail
+        return (
+            _FLOW_DESC.pack(length, rule.table, rule.priority, _flags(counted), rule.cookie) + tail
+        )
 
     def read_counted_rule(self, data: bytes) -> tuple[CountedRule, bytes]:
-        length, table, priority, cookie, rest = read(_FLOW_DESC, data)
+        length, table, priority, flags, cookie, rest = read(_FLOW_DESC, data)
         tail, rest = split(rest, length - _FLOW_DESC.size)
         match, tail = read_match(tail)
         _, stats, instructions = read_tlv(tail, BAD_LEN)
         counts = {header: int.from_bytes(value, "big") for header, value in read_entries(stats)}
         rule = Rule(match, decode_instructions(instructions), priority, cookie, table)
-        return CountedRule(rule, counts.get(_PACKET_COUNT, 0), counts.get(_BYTE_COUNT, 0)), rest
+        packets, octets = counts.get(_PACKET_COUNT, NO_COUNT), counts.get(_BYTE_COUNT, NO_COUNT)
+        return CountedRule(rule, packets, octets, bool(flags & SEND_FLOW_REMOVED)), rest
+
+    def encode_removed(self, rule: Rule) -> bytes:
+        head = _REMOVED.pack(rule.table, _DELETED, rule.priority, rule.cookie)
+        return head + encode_match(rule.match) + encode_tlv(0, b"")
+
+    def decode_removed(self, body: bytes) -> Rule:
+        table, _, priority, cookie, rest = read(_REMOVED, body)
+        return Rule(read_match(rest)[0], (), priority, cookie, table)
 
     def encode_packet_out(self, message: PacketOut) -> bytes:
         actions = encode_actions(message.actions)
@@ -143,6 +174,10 @@ class Layouts15:
         if buffer != NO_BUFFER or match not in ((), _FROM_CONTROLLER):
             return None
         return PacketOut(decode_actions(actions), frame, xid=xid)
+
+
+def _flags(counted: CountedRule) -> int:
+    return SEND_FLOW_REMOVED * counted.notifies
 
 
 def _port_fields(port: Port) -> tuple[int, bytes, int, int, int]:

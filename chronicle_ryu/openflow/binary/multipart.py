@@ -15,6 +15,8 @@ from chronicle_ryu.openflow.messages import (
     BundleFeaturesRequest,
     PortsReply,
     PortsRequest,
+    RuleCount,
+    RuleCountRequest,
     RulesReply,
     RulesRequest,
 )
@@ -27,6 +29,14 @@ _HEAD = Struct("!HH4x")  # type, flags
 _MORE = 1
 _FLOW_DESC, _PORT_DESC = 1, 13
 _RULES_REQUEST = Struct("!B3xII4xQQ")  # table, out port, out group, cookie, cookie mask
+_AGGREGATE = 2
+_COUNT_13 = Struct("!16xI4x")
+_EVERY_RULE = _RULES_REQUEST.pack(ALL_TABLES, ANY, ANY, 0, 0) + encode_match(())
+COUNT_REQUEST = _HEAD.pack(_AGGREGATE, 0) + _EVERY_RULE
+
+
+def encode_count(message: RuleCount) -> bytes:
+    return _HEAD.pack(_AGGREGATE, 0) + _COUNT_13.pack(message.rules)
 
 
 def encode_request(message: Request, dialect: Dialect) -> bytes:
@@ -38,7 +48,9 @@ def encode_request(message: Request, dialect: Dialect) -> bytes:
     return _HEAD.pack(dialect.bundle_features, 0) + bundles.encode_features_request(message)
 
 
-def decode_request(body: bytes, xid: int, dialect: Dialect) -> Request | None:
+def decode_request(body: bytes, xid: int, dialect: Dialect) -> Request | RuleCountRequest | None:
+    if body == COUNT_REQUEST and dialect is not Dialect.OF15:
+        return RuleCountRequest(xid=xid)
     kind, _, body = read(_HEAD, body)
     if kind == _PORT_DESC:
         return dialect.layouts.decode_ports_request(body, xid)
@@ -62,9 +74,11 @@ def encode_reply(message: Reply, dialect: Dialect) -> list[bytes]:
     return [_HEAD.pack(dialect.bundle_features, 0) + bundles.encode_features_reply(message)]
 
 
-def decode_reply(body: bytes, xid: int, dialect: Dialect) -> Reply | None:
+def decode_reply(body: bytes, xid: int, dialect: Dialect) -> Reply | RuleCount | None:
     kind, flags, body = read(_HEAD, body)
     more = bool(flags & _MORE)
+    if kind == _AGGREGATE and dialect is not Dialect.OF15:
+        return RuleCount(read(_COUNT_13, body)[0], xid=xid)
     if kind == _PORT_DESC:
         return PortsReply(tuple(_entries(dialect.layouts.read_port, body)), more, xid=xid)
     if kind == _FLOW_DESC:

@@ -43,6 +43,7 @@ class Datapath:
 
     def __init__(self, dpid: int, ports: Iterable[int], table_size: int = 100_000) -> None:
         self.dpid = dpid
+        self.gives_notices = True  # of removed rules
         self.table = FlowTable(table_size)
         self.scheduler = Scheduler()
         self._ports = {number: m.Port(number, f"port{number}") for number in ports}
@@ -55,7 +56,7 @@ class Datapath:
             answers = self._run(bundle)
             if bundle.connection == self.scheduler.connection:
                 effects += answers
-        return effects
+        return effects + self._notices()
 
     def handle(self, message: m.Message, now: int) -> list[Effect]:
         """Take a message from the controller."""
@@ -76,6 +77,10 @@ class Datapath:
         self._ports[number] = replace(self._ports[number], up=up)
         return [m.PortStatus(self._ports[number])]
 
+    def _notices(self) -> list[Effect]:
+        removed, self.table.removed = self.table.removed, []
+        return [m.RuleRemoved(replace(rule, actions=())) for rule in removed if self.gives_notices]
+
     def _answer(self, message: m.Message, now: int) -> Sequence[Effect]:
         xid = message.xid
         if problem := self._problem(message):
@@ -84,7 +89,8 @@ class Datapath:
             return [m.Error(problem, xid=xid)]
         match message:
             case m.FlowMod():
-                return [m.Error(errors.TABLE_FULL, xid=xid)] if self.table.apply([message]) else []
+                full = self.table.apply([message])
+                return [m.Error(errors.TABLE_FULL, xid=xid)] if full else self._notices()
             case m.BundleAdd() | m.BundleControl():
                 answer = self.scheduler.handle(message, now)
                 return [answer] if answer else []
@@ -103,6 +109,8 @@ class Datapath:
             case m.RulesRequest():
                 rules = self.table.rules(message.cookie, message.cookie_mask, message.match)
                 return [m.RulesReply(rules, xid=xid)]
+            case m.RuleCountRequest():
+                return [m.RuleCount(len(self.table.rules()), xid=xid)]
             case m.Hello() | m.EchoReply() | m.Error():
                 return []
             case m.Other():

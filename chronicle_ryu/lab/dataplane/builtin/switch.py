@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from chronicle_ryu.lab.dataplane.builtin.datapath import Datapath, Departure, Effect
 from chronicle_ryu.openflow.codec import MalformedMessage, decode, encode_all
-from chronicle_ryu.openflow.messages import Error
+from chronicle_ryu.openflow.messages import Command, Error, FlowMod
 from chronicle_ryu.proxy.alarm import Alarm
 from chronicle_ryu.proxy.connection import Connection, keep_dialling
 from chronicle_ryu.proxy.scheduler import QUOTED
@@ -37,6 +37,13 @@ class BuiltinSwitch:
 
     def set_port(self, port: int, up: bool) -> None:
         self._carry_out(self._datapath.set_port(port, up))
+
+    def lose_rules(self, priority: int) -> None:
+        """Drop every rule of this priority, and give the controller no notice."""
+        table = self._datapath.table
+        lost = [counted.rule for counted in table.rules() if counted.rule.priority == priority]
+        table.apply(FlowMod(Command.DELETE_STRICT, rule) for rule in lost)
+        table.removed.clear()
 
     async def run(self, host: str, port: int) -> None:
         """Dial the controller, and again whenever it hangs up, until cancelled."""

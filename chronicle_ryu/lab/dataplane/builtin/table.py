@@ -29,6 +29,7 @@ class _Entry:
     rule: Rule
     packets: int = 0
     octets: int = 0
+    notifies: bool = False
 
 
 def match_problem(match: Match) -> ErrorCode | None:
@@ -49,6 +50,7 @@ class FlowTable:
 
     def __init__(self, size: int) -> None:
         self.size = size
+        self.removed: list[Rule] = []  # deleted rules that asked for a notice, until it is sent
         self._entries: dict[_Key, _Entry] = {}
         self._shapes: dict[_Shape, dict[tuple[int, ...], dict[int, _Entry]]] = {}
 
@@ -56,7 +58,7 @@ class FlowTable:
         self, cookie: int = 0, cookie_mask: int = 0, match: Match = ()
     ) -> tuple[CountedRule, ...]:
         return tuple(
-            CountedRule(entry.rule, entry.packets, entry.octets)
+            CountedRule(entry.rule, entry.packets, entry.octets, entry.notifies)
             for entry in self._entries.values()
             if not (entry.rule.cookie ^ cookie) & cookie_mask
             and (not match or _covers(match, entry.rule.match))
@@ -81,22 +83,26 @@ class FlowTable:
     def apply(self, changes: Iterable[FlowMod]) -> FlowMod | None:
         """Make every change in order, or else none: then return the one that found no room."""
         undo: list[tuple[_Key, _Entry | None]] = []
+        removed = []
         for change in changes:
             for key, entry in self._effects(change):
+                if entry is None and self._entries[key].notifies:
+                    removed.append(self._entries[key].rule)
                 undo.append((key, self._entries.get(key)))
                 self._put(key, entry)
             if change.command == Command.ADD and len(self._entries) > self.size:
                 for key, entry in reversed(undo):
                     self._put(key, entry)
                 return change
+        self.removed += removed
         return None
 
     def _effects(self, change: FlowMod) -> list[tuple[_Key, _Entry | None]]:
         rule = change.rule
         own = rule.priority, rule.match
         if change.command == Command.ADD:
-            old = self._entries.get(own)
-            return [(own, replace(old, rule=rule) if old else _Entry(rule))]
+            old = self._entries.get(own) or _Entry(rule)
+            return [(own, _Entry(rule, old.packets, old.octets, change.notify))]
         if change.command in (Command.MODIFY_STRICT, Command.DELETE_STRICT):
             keys = [own] if own in self._entries else []
         else:
