@@ -22,6 +22,9 @@ allow_overload_option = click.option(
     is_flag=True,
     help="If no plan is safe, accept the one with the least overload. It may lose packets.",
 )
+allow_smaller_mtu_option = click.option(
+    "--allow-smaller-mtu", is_flag=True, help="Let flows move onto paths with a smaller MTU."
+)
 detours_option = click.option(
     "--detours",
     is_flag=True,

@@ -9,6 +9,7 @@ Imports point down this list only:
     http           the API, its metrics, and the client that the commands use
     core           wires the parts below together
     rerouting      takes each reroute from its file to its last flip, and recovers from faults
+    health         whether each flow is delivered, and if not, why
     network_state  the four parts below, as one
     learning       relays the hosts' frames, and learns a flow for each pair that talks
     forwarding     each flow's path and rules, the switches' tables, and measured rates

@@ -1,10 +1,12 @@
 """The parts that together know the live network."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.learning.pairs import Pairs
+from chronicle_ryu.controller.store.drains import Drain
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.controller.topology.live import Topology
@@ -32,9 +34,17 @@ class NetworkState:
     def now(self) -> int:
         return self.switches.now
 
-    def scenario(self) -> Scenario:
-        """The network and its flows as they are now, to plan on."""
+    def scenario(self, ending: Iterable[Drain] = ()) -> Scenario:
+        """The network and its flows as they are now, to plan on, but for drains that end."""
         network = self.routing.network(fresh=True)
+        drained = self.routing.drains.on(network, without=ending)
+        held = {place: drain.condition for place, drain in drained.items() if drain.hold}
+        network = replace(
+            network,
+            closed=dict.fromkeys(self.switches.away(), "is not connected") | held,
+            full=self.switches.full(),
+            disfavoured=frozenset([*self.switches.unreliable(), *(drained.keys() - held.keys())]),
+        )
         return Scenario(
             replace(network, switches=self.switches.known(), hosts=self.topology.hosts.named()),
             tuple(self.routing.flows.values()),

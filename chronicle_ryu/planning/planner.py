@@ -21,7 +21,7 @@ from chronicle_ryu.planning import clock, refusals
 from chronicle_ryu.planning.problem import Board, Problem
 from chronicle_ryu.planning.stage import ALGORITHMS, Options, Stage
 from chronicle_ryu.planning.updates import Judged, judge
-from chronicle_ryu.planning.verify.verifier import losses
+from chronicle_ryu.planning.verify.losses import losses
 from chronicle_ryu.planning.ways_out import ways_out
 
 __all__ = ["ALGORITHMS", "at_once", "plan"]

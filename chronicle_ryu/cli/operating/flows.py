@@ -6,7 +6,6 @@ from chronicle_ryu.cli.options import api_option, json_option
 from chronicle_ryu.cli.output.printing import print_json, print_table, print_warning
 from chronicle_ryu.cli.output.records import format_path
 from chronicle_ryu.controller.http.client import Client, Document
-from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.units import format_list, format_rate
 
 
@@ -39,18 +38,11 @@ def command(as_json: bool, api: str) -> None:
 
 
 def _row(flow: Document) -> tuple[str, ...]:
-    down = format_list(LinkId(*link.values()) for link in flow["down_links"])
-    if down:
-        state = f"lost at {down}"
-    elif not flow["installed"]:
-        state = "not installed"
-    else:
-        state = "over its demand" if flow["over_demand"] else "ok"
     unstated = "learnt" if flow["learnt"] else "measured"
     return (
         flow["name"],
         format_rate(flow["demand_bps"]) if flow["demand_bps"] else unstated,
         "-" if flow["rate_bps"] is None else format_rate(flow["rate_bps"]),
         format_path(flow["path"]),
-        state,
+        flow["state"],
     )

@@ -13,6 +13,7 @@ from chronicle_ryu.cli.output.records import print_outcome, print_plan, print_st
 from chronicle_ryu.cli.times import format_moment
 from chronicle_ryu.controller.http.client import Client, Document
 from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.units import format_list
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -25,6 +26,7 @@ def reroute_options(command: Command) -> Command:
         options.api_option,
         options.json_option,
         options.allow_overload_option,
+        options.allow_smaller_mtu_option,
         options.detours_option,
         options.no_wait_option,
         options.at_option,
@@ -42,6 +44,7 @@ def run(
     at: int | None,
     no_wait: bool,
     allow_overload: bool,
+    allow_smaller_mtu: bool,
     detours: bool,
     as_json: bool,
     from_file: bool = False,
@@ -50,6 +53,7 @@ def run(
     end = partial(_end, as_json=as_json, from_file=from_file)
     # Without the flag, it is for the controller to say.
     submit = partial(submit, allow_overload=allow_overload, detours=detours or None)
+    submit = partial(submit, allow_smaller_mtu=allow_smaller_mtu or None)
     if at is not None and not dry_run:
         # A dry run finds a mistake now, and not when the reroute is due. If other reroutes are
         # waiting, they may change the network by then, so its failure is only a warning.
@@ -103,4 +107,15 @@ def _end(reroute: Document, *, as_json: bool, from_file: bool, shown: bool) -> N
         if not shown:
             print_plan(reroute)
         print_outcome(reroute)
+        _print_drains(reroute)
     sys.exit(_EXIT_STATUS.get(reroute["state"], 1))
+
+
+def _print_drains(reroute: Document) -> None:
+    if reroute["state"] == "done" and reroute.get("undrained"):
+        click.echo(f"That ends the drain of {format_list(reroute['undrained'])}.")
+    if reroute["state"] in ("done", "failed") and reroute.get("drained"):
+        click.echo(
+            f"The drain of {format_list(reroute['drained'])} lasts until `chronicle undrain`. "
+            "`chronicle status` says what is safe to unplug."
+        )

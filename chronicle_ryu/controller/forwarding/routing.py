@@ -3,10 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from chronicle_ryu.controller.forwarding import rules, service_rules
 from chronicle_ryu.controller.forwarding.rates import Rates
 from chronicle_ryu.controller.forwarding.rules import Slot, Table
+from chronicle_ryu.controller.store.drains import Drains
 from chronicle_ryu.controller.topology.links import missing_link, resolve
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
@@ -21,15 +23,24 @@ def pair_of(flow: Flow) -> Pair:
     return flow.hosts[0].mac or "", flow.hosts[1].mac or ""
 
 
+class Unflipped(NamedTuple):
+    """Moving flows that are sure to be on their old rules until a time."""
+
+    flows: frozenset[str] = frozenset()
+    until: int = 0
+
+
 class Routing:
     """Each flow's path, and the rules that follow from it."""
 
-    def __init__(self, topology: Topology, configured: Collection[Flow]) -> None:
+    def __init__(self, topology: Topology, configured: Collection[Flow], drains: Drains) -> None:
+        self.drains = drains
         self.flows: dict[str, Flow] = {}  # each on one path: `old` and `new` are equal
         self.moving: dict[str, Flow] = {}  # somewhere between `old` and `new`
         self.waiting = {f.name: f for f in configured if f.old}  # for their links to be found
         self.unrouted = {f.name: f for f in configured if not f.old}  # for a path to be chosen
         self.why_unrouted: dict[str, str] = {}
+        self.unflipped = Unflipped()
         self.rates = Rates()
 
         # Indexes of `flows`.
@@ -44,7 +55,6 @@ class Routing:
         # What learning needs.
         self.learning_rules: Mapping[str, Table] = {}
         self.unclaimed: dict[str, Table] = {}  # an earlier controller's, on each switch read so far
-        self.avoided: frozenset[str | LinkId] = frozenset()  # drained, so not for new flows
         self.busy: frozenset[LinkId] = frozenset()  # the reroute under way counts on their room
         self._topology = topology
 
@@ -65,6 +75,7 @@ class Routing:
             name
             for name, flow in self._declared.items()
             if flow.demand == MEASURED and name not in self.rates.mean
+            if name not in self.rates.uncounted
             if switch in (None, flow.old.switches[0])
         ]
 
@@ -149,11 +160,15 @@ class Routing:
         A flow that lacks a link waits, its rules left as they are, until the link is overdue.
         """
         found, is_overdue = self._topology.found(), self._topology.is_overdue
-        unfound = {hop for hop, users in self.users.items() if users and hop.port is None}
+        successors = self._topology.discovery.successors
+        unfound = {
+            k for k, users in self.users.items() if users and (k.port is None or k in successors)
+        }
         placed = self.flows.values() if unfound else ()
         partial = [f for f in placed if f.name not in self.moving and unfound & set(f.old.links)]
         for flow in (*self.waiting.values(), *partial):
-            path = resolve(flow.old, found)
+            hops = tuple(successors.get(hop, hop) for hop in flow.old.links)
+            path = resolve(replace(flow.old, links=hops), found)
             if flow.name in self.waiting:
                 whole = all(hop in found.links for hop in path.links)
                 if not whole and not is_overdue(path.switches):
@@ -193,8 +208,11 @@ class Routing:
     def service_rules(self, switch: str) -> list[Rule]:
         declared = self._topology.declared.hosts.values()
         if self._topology.hosts.learning:
-            return service_rules.for_all_hosts(declared)
-        return service_rules.for_declared_hosts(switch, declared)
+            return [*service_rules.for_all_hosts(declared), service_rules.reflector(switch)]
+        return [
+            *service_rules.for_declared_hosts(switch, declared),
+            service_rules.reflector(switch),
+        ]
 
     def note_first_reading(self, switch: str, found: Table) -> None:
         """Keep the learnt rules that a switch had before this controller wrote to it."""
@@ -211,15 +229,23 @@ class Routing:
             | table
         )
 
-    def spared(self) -> dict[str, set[Slot]]:
-        """The rules not to touch: traffic may depend on them, and we cannot yet say which."""
+    def moving_at(self, switch: str) -> list[Flow]:
+        flows = self.moving.values()
+        return [f for f in flows if switch in f.old.switches or switch in f.new.switches]
+
+    def spared(self, moving: Collection[Flow] | None = None) -> dict[str, set[Slot]]:
+        """The rules not to touch: traffic may depend on them, and we cannot yet say which.
+
+        For one switch, it is quicker to give the flows that are `moving_at` it.
+        """
         slots: dict[str, set[Slot]] = defaultdict(set)
+        moving = self.moving.values() if moving is None else moving
         # A flow that waits between two stages is held in `moving`, but its place is known.
-        moving = (flow for flow in self.moving.values() if flow != self.flows.get(flow.name))
-        for flow in (*self.waiting.values(), *moving):
+        unplaced = (flow for flow in moving if flow != self.flows.get(flow.name))
+        for flow in (*self.waiting.values(), *unplaced):
             for switch in {*flow.old.switches, *flow.new.switches}:
                 slots[switch].add(rules.flow_slot(flow, switch))
-        for flow in self.moving.values():
+        for flow in moving:
             for switch in flow.new.switches:
                 slots[switch].add(rules.tagged_slot(flow))
         for switch, held in self.unclaimed.items():

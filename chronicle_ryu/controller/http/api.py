@@ -146,10 +146,21 @@ class Api:
 
     def _rollback(self, request: Request, number: int) -> Response:
         reroute, options = self._find(number), _options(request)
-        text = reroute_files.undoing(reroute, self._controller.state.routing.flows)
+        reroute_files.check_undoable(reroute)
         if reroute.stages and options.detours is None:
             options = replace(options, detours=True)
-        return self._enqueue(text, f"rollback of {number}", options)
+        options = replace(options, generated=True, undoes=number)
+        return self._enqueue(b"", f"rollback of {number}", options)
+
+    def _drain(self, request: Request) -> Response:
+        ends, options = _place(request), _options(request, "switch", "neighbour", "hold")
+        options = replace(options, generated=True, hold=_flag(request, "hold"))
+        return self._enqueue(reroute_files.draining(ends), " ".join(["drain", *ends]), options)
+
+    def _undrain(self, request: Request) -> Response:
+        ends, options = _place(request), _options(request, "switch", "neighbour", "restore")
+        options = replace(options, generated=True, undrain=ends, restore=_flag(request, "restore"))
+        return self._enqueue(b"", " ".join(["undrain", *ends]), options)
 
     def _enqueue(self, text: bytes, name: str, options: Options) -> Response:
         return _json(
@@ -158,6 +169,8 @@ class Api:
 
     def _find(self, number: int) -> Reroute:
         if (reroute := self._controller.reroutes.find(number)) is None:
+            if 0 < number < self._controller.reroutes.last_id:
+                raise NotFound(f"Reroute {number} has been pruned, as `keep_reroutes` allows.")
             raise NotFound(f"There is no reroute {number}. `chronicle history` lists them.")
         return reroute
 
@@ -172,11 +185,23 @@ def _body(request: Request) -> bytes:
     return body
 
 
-def _options(request: Request) -> Options:
+def _place(request: Request) -> tuple[str, ...]:
+    """A switch, or the two ends of a link."""
+    ends = tuple(request.args[name] for name in ("switch", "neighbour") if name in request.args)
+    if "switch" not in request.args or not all(
+        end.isprintable() and 0 < len(end) <= _LONGEST_NAME for end in ends
+    ):
+        raise BadRequest("Give the name of a switch, and for a link, that of its neighbour too.")
+    return ends
+
+
+def _options(request: Request, *others: str) -> Options:
     """A mistyped `dry_run` must not move traffic, so nothing unknown is passed over."""
-    known = ("name", "scheme", "allow_overload", "detours", "dry_run", "at_ns")
-    if unknown := [name for name in request.args if name not in known]:
-        raise BadRequest(f"{unknown[0]!r} is no parameter. There are {format_list(known)}.")
+    known = ("name", "scheme", "allow_overload", "allow_smaller_mtu", "detours", "dry_run", "at_ns")
+    if unknown := [name for name in request.args if name not in (*known, *others)]:
+        raise BadRequest(
+            f"{unknown[0]!r} is no parameter. There are {format_list((*others, *known), 12)}."
+        )
     try:
         scheme = Scheme(request.args.get("scheme", Scheme.TIMED.value))
     except ValueError:
@@ -185,6 +210,7 @@ def _options(request: Request) -> Options:
     return Options(
         scheme,
         allow_overload=_flag(request, "allow_overload"),
+        allow_smaller_mtu=_flag(request, "allow_smaller_mtu"),
         dry_run=_flag(request, "dry_run"),
         at=_number(request, "at_ns", 10**20),
         detours=_flag(request, "detours") if "detours" in request.args else None,

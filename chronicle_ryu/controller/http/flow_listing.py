@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 
+from chronicle_ryu.controller.health import Condition, flow_conditions
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.model.flow import Flow
@@ -15,13 +16,13 @@ class FlowListing:
 
     def __init__(self, give_way: Callable[[], object]) -> None:
         self._give_way = give_way
-        self._written: dict[str, tuple[Flow, views.Condition, str]] = {}  # without the rate
+        self._written: dict[str, tuple[Flow, Condition, str]] = {}  # without the rate
 
     def text(self, state: NetworkState) -> str:
         """The flows are as they were at the call, though the controller may run meanwhile."""
         rates, before = dict(state.routing.rates.mean), self._written
         written, entries, afresh = {}, [], 0
-        for flow, condition in views.flow_conditions(state):
+        for flow, condition in flow_conditions(state):
             known = before.get(flow.name)
             if known is None or known[0] is not flow or known[1] != condition:
                 known = flow, condition, json.dumps(views.flow(flow, condition)).removesuffix("}")

@@ -108,6 +108,11 @@ paths:
           in: query
           description: If no plan is safe, run the one with the least overload.
           schema: {type: boolean, default: false}
+        - &mtu
+          name: allow_smaller_mtu
+          in: query
+          description: Flows may move onto paths with a smaller MTU.
+          schema: {type: boolean, default: false}
         - &detours
           name: detours
           in: query
@@ -171,7 +176,47 @@ paths:
     post:
       operationId: rollback
       summary: Queue the reroute that undoes this one.
-      parameters: [*id, *scheme, *overload, *detours, *dry, *at]
+      parameters: [*id, *scheme, *overload, *mtu, *detours, *dry, *at]
+      responses: *accepted
+  /v1/drain:
+    post:
+      operationId: drain
+      summary: Queue a reroute that moves every flow off a switch or a link. The drain lasts.
+      parameters:
+        - &switch {name: switch, in: query, required: true, schema: {type: string}}
+        - &neighbour
+          name: neighbour
+          in: query
+          description: The place is the link to this switch. `v1:3` is one of parallel links.
+          schema: {type: string}
+        - name: hold
+          in: query
+          description: No path may take the place, even if nothing else fits.
+          schema: {type: boolean, default: false}
+        - *scheme
+        - *overload
+        - *mtu
+        - *detours
+        - *dry
+        - *at
+      responses: *accepted
+  /v1/undrain:
+    post:
+      operationId: undrain
+      summary: Queue a reroute that ends a drain. It is `invalid` if the place is not drained.
+      parameters:
+        - *switch
+        - *neighbour
+        - name: restore
+          in: query
+          description: Also bring back the flows that the drain moved.
+          schema: {type: boolean, default: false}
+        - *scheme
+        - *overload
+        - *mtu
+        - *detours
+        - *dry
+        - *at
       responses: *accepted
 components:
   securitySchemes:
@@ -191,13 +236,29 @@ components:
       properties: {alive: &flag {type: boolean}, ready: *flag}
     Status:
       type: object
-      required: [framework, ready, connect, waiting_for, warnings, switches]
+      required: [framework, ready, connect, waiting_for, warnings, drains, switches]
       properties:
         framework: *text
         ready: *flag
         connect: &connect {enum: [all, declared]}
         waiting_for: &texts {type: array, items: *text}
         warnings: *texts
+        drains:
+          type: array
+          items:
+            type: object
+            required: [place, switches, hold, reroutes, state, safe_to_unplug, passing, staying]
+            properties:
+              place: *text
+              switches: {<<: *texts, description: "The switch, or the two ends of the link."}
+              hold: *flag
+              reroutes: {type: array, items: {type: integer}, description: Those that drained it.}
+              state: {enum: [in use, clearing, not connected, empty]}
+              safe_to_unplug: {type: boolean, description: "It is empty, and no flow is staying."}
+              passing: {<<: *texts, description: The flows that pass it in spite of the drain.}
+              staying:
+                <<: *texts
+                description: Those that start or end there, or take the link the other way.
         switches:
           type: array
           items:
@@ -231,6 +292,7 @@ components:
             properties:
               measured: {type: boolean, description: The delay is measured and not declared.}
               capacity_reported: {type: boolean, description: The capacity is only the port's speed.}
+              mtu: {<<: *maybe, description: Null until it has been measured.}
               buffer_assumed: {type: boolean, description: The buffer is the default one.}
     Host:
       type: object
@@ -253,7 +315,7 @@ components:
             $ref: "#/components/schemas/Host"
             required: [state]
             properties:
-              state: {enum: [up, port down, no such port, switch not connected]}
+              state: {enum: [up, port down, no such port, port leads to a switch, switch not connected]}
     Link:
       type: object
       description: One direction.
@@ -296,6 +358,7 @@ components:
               path: *texts
               ports: {type: array, items: *maybe, description: By which it leaves for each link.}
               installed: *flag
+              state: {type: string, description: "`ok` only if it is delivered; else what is wrong."}
               down_links: &links {type: array, items: &link {$ref: "#/components/schemas/LinkName"}}
     Scheme: {enum: [timed, at-once, tpp, nop, dionysus], default: timed}
     History:
@@ -337,6 +400,8 @@ components:
             properties: {file: *maybe-text, line: *maybe, message: *text}
         timed_by_controller: *texts
         notes: *texts
+        drained: {<<: *texts, description: "The places whose drain it begins, if it runs."}
+        undrained: {<<: *texts, description: "The places whose drain it ends, if it is done."}
         timeline_ns:
           type: object
           description: The Unix time at which it last entered each state.

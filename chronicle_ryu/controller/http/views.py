@@ -5,41 +5,32 @@ from collections import defaultdict
 from dataclasses import asdict
 from functools import lru_cache
 from operator import itemgetter
-from typing import NamedTuple
 
 from chronicle_ryu.config.match import format_field
 from chronicle_ryu.controller.core import Controller
+from chronicle_ryu.controller.health import Condition, flow_conditions, host_state, host_warnings
+from chronicle_ryu.controller.http import drain_views
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.store.record import Document
 from chronicle_ryu.controller.topology.links import declaration
 from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.match import Match
-from chronicle_ryu.model.network import Host, LinkId
+from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.units import format_dpid, format_list
 from chronicle_ryu.openflow.messages import MAX_PORT
 
 _field = lru_cache(maxsize=1 << 16)(format_field)
 
 
-class Condition(NamedTuple):
-    """How a flow fares."""
-
-    installed: bool
-    over_demand: bool
-    down_links: tuple[LinkId, ...]
-
-
-_WELL = Condition(installed=True, over_demand=False, down_links=())
-
-
 def status(controller: Controller) -> Document:
     state = controller.state
-    missing = waiting_for(state)
+    missing, drains = waiting_for(state), drain_views.drains(state)
     return {
         "ready": not missing,
         "connect": _connect(state),
         "waiting_for": missing,
-        "warnings": _warnings(controller),
+        "warnings": [*_warnings(controller), *drain_views.warnings(state, drains)],
+        "drains": drains,
         "switches": [_switch(controller, name, dpid) for name, dpid in _dpids(state).items()],
     }
 
@@ -49,13 +40,15 @@ def topology(controller: Controller) -> Document:
     network = state.topology.found(fresh=True)
     links = []
     for _, found in sorted(state.topology.discovery.links.items()):
+        if found.removed and not state.routing.users[found.id]:
+            continue
         declared, link = declaration(state.topology.declared, found), network.links[found.id]
         measured = link.delay is not None and (declared is None or declared.delay is None)
         guesses = {
             "capacity_reported": link.capacity_reported,
             "buffer_assumed": link.buffer_assumed,
         }
-        links.append(link.to_json() | {"measured": measured} | guesses)
+        links.append(link.to_json() | {"measured": measured, "mtu": link.mtu} | guesses)
     return {
         "switches": [
             {"name": name, "dpid": format_dpid(dpid), "ports": _ports(state, name)}
@@ -74,7 +67,7 @@ def hosts(controller: Controller) -> Document:
     in_order = sorted(every.values(), key=lambda h: (h.learnt, _in_natural_order(h.name)))
     return {
         "connect": _connect(state),
-        "hosts": [asdict(host) | {"state": _host_state(state, host)} for host in in_order],
+        "hosts": [asdict(host) | {"state": host_state(state, host)} for host in in_order],
     }
 
 
@@ -103,30 +96,9 @@ def flow(flow: Flow, condition: Condition) -> Document:
         "path": flow.old.switches,
         "ports": [hop.port for hop in flow.old.links],
         "installed": condition.installed,
+        "state": condition.state,
         "down_links": [hop.to_json() for hop in condition.down_links],
     }
-
-
-def flow_conditions(state: NetworkState) -> list[tuple[Flow, Condition]]:
-    """Every flow, in order of name. Only those that may be in trouble are looked at closely."""
-    routing = state.routing
-    broken, over_demand = routing.broken_flows(), routing.rates.over
-    doubted = {*broken, *over_demand, *routing.waiting, *routing.unrouted}
-    ends = (hop[:2] for hop, users in routing.users.items() if users and hop.port is None)
-    in_use = {switch for hop, users in routing.users.items() if users for switch in hop[:2]}
-    unsure = {
-        *(switch for pair in ends for switch in pair),
-        *(switch for switch in {*in_use, *routing.starting} if not _has_its_rules(state, switch)),
-    }
-    if unsure:
-        doubted.update(f.name for f in routing.flows.values() if unsure & {*f.old.switches})
-
-    def condition(flow: Flow) -> Condition:
-        down_links = tuple(broken.get(flow.name, ()))
-        return Condition(_is_installed(state, flow), flow.name in over_demand, down_links)
-
-    every = routing.flows | routing.waiting | routing.unrouted
-    return [(every[n], condition(every[n]) if n in doubted else _WELL) for n in sorted(every)]
 
 
 def _connect(state: NetworkState) -> str:
@@ -135,14 +107,6 @@ def _connect(state: NetworkState) -> str:
 
 def _in_natural_order(name: str) -> list[tuple[str, int]]:
     return [(text, int(number or 0)) for text, number in re.findall("([^0-9]*)([0-9]*)", name)]
-
-
-def _host_state(state: NetworkState, host: Host) -> str:
-    if (channel := state.switches.channels.get(host.switch)) is None:
-        return "switch not connected"
-    if host.port not in channel.ports:
-        return "no such port"
-    return "up" if channel.ports[host.port].up else "port down"
 
 
 def _why_silent(state: NetworkState) -> list[str]:
@@ -199,7 +163,14 @@ def _warnings(controller: Controller) -> list[str]:
         *filter(None, [controller.reload_error]),
         *_why_silent(state),
         *(["nothing is being forwarded: no switch has connected"] if unheard else []),
+        *host_warnings(state),
         *state.topology.hosts.complaints(state.now),
+        *state.tables.warnings(),
+        *(
+            f"{name} {what}"
+            for name, each in state.switches.channels.items()
+            for what in each.shortcomings
+        ),
         *(
             [f"a declared flow takes some packets of {format_list(captured)} on the way"]
             if captured
@@ -207,7 +178,7 @@ def _warnings(controller: Controller) -> list[str]:
         ),
         *([f"more is sent than was declared by {format_list(over_demand)}"] if over_demand else []),
         *(f"link {hop} is down, and loses {format_list(names)}" for hop, names in losing.items()),
-        *(f"a second switch claims the dpid of {name}" for name in controller.dpid_clashes),
+        *controller.dpid_clashes.values(),
         *sorted(
             f"port {port} of {channel.name} floods the controller, and is muted"
             for channel, port, _ in controller.packet_in_limit.muted
@@ -220,23 +191,12 @@ def _warnings(controller: Controller) -> list[str]:
     ]
 
 
-def _is_installed(state: NetworkState, flow: Flow) -> bool:
-    placed = flow.name in state.routing.flows and None not in (hop.port for hop in flow.old.links)
-    return placed and all(_has_its_rules(state, switch) for switch in flow.old.switches)
-
-
-def _has_its_rules(state: NetworkState, switch: str) -> bool:
-    return (
-        switch in state.switches.channels
-        and switch not in state.tables.unchecked
-        and switch not in state.tables.trouble
-    )
-
-
 def waiting_for(state: NetworkState) -> list[str]:
     links = state.topology.discovery.links.values()
     found = {
-        (k.source.switch, k.target.switch, port) for k in links for port in (k.source.port, None)
+        (k.source.switch, k.target.switch, port)
+        for k in links
+        for port in (k.source.port, k.declared_as[0].port, None)
     }
     unmeasured = (k for k in links if k.up and not k.is_measured)
     return [

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.topology import mtu
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import Link, LinkId
@@ -29,9 +30,10 @@ class ShortestPaths:
     def choose(self, first: str, last: str, avoid: frozenset[str] = frozenset()) -> Path | None:
         """At each switch, take the link with the least declared load, and the fewest flows."""
         switches, routing = self._switches, self._routing
+        avoid |= switches.full() | switches.unreliable()
         conditions = (
             *(self._topology.discovery.changes, switches.arrivals, len(switches.channels)),
-            *(routing.avoided, routing.busy),
+            *(routing.drains.lasting, routing.drains.coming, routing.busy),
         )
         if conditions != self._valid_for:
             self._valid_for, self._next_hops = conditions, {}
@@ -54,7 +56,9 @@ class ShortestPaths:
 
     def _towards(self, last: str, avoid: frozenset[str]) -> NextHops:
         """For each switch that can reach `last`, the links that begin a cheapest path there."""
-        channels, avoided = self._switches.channels, self._routing.avoided | avoid
+        drained = self._routing.drains.on(self._topology.found())
+        held = {place for place, drain in drained.items() if drain.hold} - {last}
+        channels, avoided = self._switches.channels, drained.keys() | avoid
         incoming: dict[str, list[Link]] = defaultdict(list)
         for link in self._topology.found().links.values():
             if link.up and link.source in channels and link.target in channels:
@@ -66,8 +70,14 @@ class ShortestPaths:
             if cost > costs[switch]:
                 continue
             for link in incoming[switch]:
+                if switch in held or link.id in held:
+                    continue
                 total = cost + _HOP + _BUSY * (link.id in self._routing.busy)
-                if link.id in avoided or (switch in avoided and switch != last):
+                if (
+                    link.id in avoided
+                    or (link.mtu or mtu.USUAL) < mtu.USUAL
+                    or (switch in avoided and switch != last)
+                ):
                     total += _AVOIDED
                 if total < costs.get(link.source, total + 1):
                     costs[link.source], next_hops[link.source] = total, [link]

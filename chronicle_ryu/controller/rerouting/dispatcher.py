@@ -8,18 +8,16 @@ import contextlib
 import logging
 
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.rerouting.first_paths import route_new_flows
 from chronicle_ryu.controller.rerouting.lifecycle import Lifecycle
 from chronicle_ryu.controller.rerouting.recovery import Recovery
-from chronicle_ryu.controller.store.journal import JournalError
-from chronicle_ryu.controller.store.queue import QueueFull, RerouteQueue
+from chronicle_ryu.controller.rerouting.repairs import Repairs
+from chronicle_ryu.controller.store.queue import RerouteQueue
 from chronicle_ryu.controller.store.record import Options, Reroute
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.goals import Goals
-from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +41,7 @@ class Dispatcher:
         self._reroutes = reroutes
         self._recovery = Recovery(state)
         self._seen: object = None
-        self._broken: dict[str, list[LinkId]] = {}
+        self._repairs = Repairs(state, reroutes)
         self._interrupted = reroutes.unsettled
         self._restarted = any(self._begins_at(r) <= state.now for r in reroutes.open.values())
         for reroute in self._interrupted:
@@ -67,19 +65,31 @@ class Dispatcher:
                 await self._resume(self._interrupted[0])
                 del self._interrupted[0]
                 self._seen = None
+            elif (retry_at := self._repairs.retry_at) is not None and retry_at <= state.now:
+                self._repairs.consider()
             elif due := {name for name, at in retries.items() if at <= state.now}:
                 await self._check(due)
             elif reroute := self._next():
                 await self._lifecycle(reroute).run()
-                if not reroute.options.repair:
+                if reroute.options.repair:
+                    self._repairs.ended(reroute)
+                else:
                     self._seen = None
             else:
                 # It wakes every second in any case, since the wall clock may have stepped.
-                times = (*retries.values(), state.topology.settles_at, state.now + SECOND)
+                times = (
+                    *retries.values(),
+                    state.topology.settles_at,
+                    state.now + SECOND,
+                    retry_at or 0,
+                )
+                full = state.switches.full()
                 await Until(
                     lambda: self._seen != self._changes() or self._next(),
                     min(time for time in times if time > state.now),
                 )
+                if full - state.switches.full():
+                    self._seen = None  # a repair may now have a way
 
     def _lifecycle(self, reroute: Reroute) -> Lifecycle:
         return Lifecycle(self._state, self._reroutes, self._recovery, reroute)
@@ -88,7 +98,7 @@ class Dispatcher:
         state = self._state
         overdue = state.now >= state.topology.settles_at, state.now >= state.topology.gives_up_at
         links, unrouted = state.topology.discovery.changes, len(state.routing.unrouted)
-        return state.switches.arrivals, links, unrouted, overdue
+        return state.switches.arrivals, links, state.tables.changes, unrouted, overdue
 
     async def _let_discovery_finish(self) -> None:
         """Flows are cheaper to install all together than link by link."""
@@ -130,7 +140,7 @@ class Dispatcher:
             state.routing.waiting or state.topology.discovery.is_learning
         ):
             return None
-        return queue[0]
+        return next((reroute for reroute in queue if reroute.options.repair), queue[0])
 
     def _begins_at(self, reroute: Reroute) -> int:
         """One that was given a time is planned just soon enough to flip at that time."""
@@ -158,28 +168,22 @@ class Dispatcher:
         """A reroute that failed for want of a switch must not leave a detour once that is back."""
         if reroute.parked and not reroute.open:
             with contextlib.suppress(ChronicleError):  # its record names the parked flows
-                text = reroute_files.undoing(reroute, self._state.routing.flows)
                 name, now = f"rollback of {reroute.id}", self._state.tasks.unix_time
-                self._reroutes.submit(text, name, Options(detours=True), now)
+                options = Options(detours=True, generated=True, undoes=reroute.id)
+                self._reroutes.submit(b"", name, options, now)
 
     async def _follow_topology(self) -> None:
         state = self._state
         found = state.routing.resolve()
         async for flow, path in state.tasks.each(found):
+            if flow.name in state.routing.flows and None not in (
+                hop.port for hop in flow.old.links
+            ):
+                log.info("flow %s follows a link to its new port", flow.name)
+                state.tables.count_mend("link")
             state.routing.place(flow, path)
             state.tables.check_soon(path.switches)
         self._restarted &= not self._is_known()
         if state.routing.unrouted and self._has_all_switches():
             self._reroutes.save_flows(await route_new_flows(state, self._goals))
-
-        before, self._broken = self._broken, state.routing.broken_flows()
-        if fresh := [name for name in self._broken if name not in before]:
-            links = dict.fromkeys(hop for name in fresh for hop in self._broken[name])
-            log.warning(
-                "packets of %s are being lost at %s", format_list(fresh), format_list(links)
-            )
-        queued = any(reroute.options.repair for reroute in self._reroutes.queued)
-        if self._broken and state.switches.settings.repair and not queued:
-            with contextlib.suppress(QueueFull, JournalError):  # the next change brings another try
-                now = state.tasks.unix_time
-                self._reroutes.submit(reroute_files.REPAIR, "repair", Options(repair=True), now)
+        self._repairs.consider()

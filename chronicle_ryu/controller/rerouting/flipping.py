@@ -3,11 +3,12 @@
 Every step is taken as early as the switch's kind allows. With scheduled bundles, that is all of
 them at the start. A switch with few bundle ids, or room for few commits, gets the next as soon as
 one has run. A switch that keeps no time is sent each commit so that it arrives when it is due.
+A switch that drops idle bundles has each filled afresh just before its commit.
 """
 
 import itertools
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from chronicle_ryu.controller.store.record import Commit
@@ -18,12 +19,14 @@ from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.openflow.messages import EchoRequest, FlowMod
 
 _MOST_POSTPONEMENTS = 10
+_LONGEST_IDLE = 900 * MILLISECOND  # the specification lets a switch drop a bundle after 1 s
 
 
 @dataclass
 class Progress:
     """What the senders of one plan share: its start, and whether it is to be abandoned."""
 
+    lead: int  # by how much to put off a start that has been missed
     start: int = 0
     committed: bool = False  # some commit has been sent
     postponements: int = 0
@@ -70,10 +73,14 @@ class BundleSender:
         """Whether the switch has read the commits that it was sent at the start."""
         return self._receipt is not None and self._receipt.succeeded
 
-    def fill(self, elapsed: int = 0) -> list[Request]:
-        """Fill every bundle that can be filled at this time of the plan."""
+    def fill(self) -> list[Request]:
+        """Fill every bundle that can be filled before the start is chosen."""
+        keeps = self._kind.keeps_bundles_for
+        return self._fill(lambda each: keeps is None or each.commit.at - self._latency <= keeps)
+
+    def _fill(self, is_due: Callable[[Bundle], bool]) -> list[Request]:
         requests = []
-        while self._empty and self._free_ids and self._fill_from(self._empty[0]) <= elapsed:
+        while self._empty and self._free_ids and is_due(self._empty[0]):
             bundle = self._empty.popleft()
             bundle.id = self._free_ids.popleft()
             bundle.filled = self.channel.write("a bundle", self._kind.fill(bundle.id, bundle.flips))
@@ -137,7 +144,9 @@ class BundleSender:
             name = self.channel.name
             raise Fault(f"{name} disconnected before its commit was sent", name)
 
-        awaited += self.fill(now - self._progress.start)
+        if self.channel.drops_idle_bundles:
+            self._empty_stale_bundles()
+        awaited += self._fill(lambda bundle: self._fill_from(bundle) <= now)
         times = []
         while self._can_commit():
             self._postpone_if_late(self._filled[0])
@@ -146,10 +155,28 @@ class BundleSender:
                 break
             awaited.append(self._commit(self._filled.popleft()))
         if self._empty and self._free_ids:
-            times.append(self._progress.start + self._fill_from(self._empty[0]))
+            times.append(self._fill_from(self._empty[0]))
         if self._pending and self._kind.needs_nudging:
             times.append(self._nudge())
         return min(itertools.chain(times, (request.deadline for request in awaited)), default=None)
+
+    def _empty_stale_bundles(self) -> None:
+        """Take back the bundles that would not last until their commits, and those after them."""
+
+        def is_stale(bundle: Bundle) -> bool:
+            if bundle.filled is None or bundle.filled.answered_at is None:
+                return False
+            needed_at = max(self._commit_from(bundle), self._switches.now)
+            return needed_at - bundle.filled.answered_at > _LONGEST_IDLE
+
+        lasting = len(list(itertools.takewhile(lambda each: not is_stale(each), self._filled)))
+        while len(self._filled) > lasting:
+            bundle = self._filled.pop()
+            assert bundle.id is not None
+            self.channel.write("a discard", [self._kind.discard(bundle.id)])  # it may be gone
+            self._free_ids.appendleft(bundle.id)
+            bundle.id = bundle.filled = None
+            self._empty.appendleft(bundle)
 
     def _collect(self) -> None:
         for bundle in self._pending:
@@ -174,8 +201,8 @@ class BundleSender:
             progress.postponements += 1
             if progress.postponements > _MOST_POSTPONEMENTS:
                 raise Fault("the controller is too busy to send the commits on time")
-            progress.start += lateness + switches.settings.lead_time
-            switches.expect_commits(switches.commits_until + lateness + switches.settings.lead_time)
+            progress.start += lateness + progress.lead
+            switches.expect_commits(switches.commits_until + lateness + progress.lead)
 
     def _commit(self, bundle: Bundle) -> Request:
         timing, due = self.channel.timing, self._due(bundle)
@@ -205,8 +232,10 @@ class BundleSender:
         return self._progress.start + bundle.commit.at - self._latency
 
     def _fill_from(self, bundle: Bundle) -> int:
+        if self.channel.drops_idle_bundles:
+            return self._commit_from(bundle) - _LONGEST_IDLE * 2 // 3
         keeps = self._kind.keeps_bundles_for
-        return -(1 << 62) if keeps is None else bundle.commit.at - self._latency - keeps
+        return -(1 << 62) if keeps is None else self._due(bundle) - keeps
 
     def _commit_from(self, bundle: Bundle) -> int:
         limits = self.channel.limits

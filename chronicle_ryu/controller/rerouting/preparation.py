@@ -1,5 +1,7 @@
 """From a queued reroute to an execution that is ready to run. Nothing here touches its flows."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from chronicle_ryu.controller.network_state import NetworkState
@@ -7,10 +9,12 @@ from chronicle_ryu.controller.rerouting.detours import Detours, as_it_is_now, on
 from chronicle_ryu.controller.rerouting.draining import drain_time
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
+from chronicle_ryu.controller.rerouting.undoing import drains_of
 from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
 from chronicle_ryu.controller.store.record import Reroute, Scheme
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.model.flow import MEASURED
 from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list, format_rate
 
@@ -24,7 +28,15 @@ _PLANNING_ATTEMPTS = 3
 class Preparation:
     """Plans one reroute, and sees that the plan still fits the network when it is to begin."""
 
-    def __init__(self, state: NetworkState, reroute: Reroute, detours: Detours) -> None:
+    def __init__(
+        self,
+        state: NetworkState,
+        reroute: Reroute,
+        detours: Detours,
+        update_request: Callable[[], None],
+    ) -> None:
+        """`update_request` rewrites the file of a reroute that depends on where flows are."""
+        self._update_request = update_request
         self._state = state
         self._detours = detours
         self._reroute = reroute
@@ -39,12 +51,13 @@ class Preparation:
             )
         if (late := state.now - self._not_before()) > _WINDOW:
             raise Fault(f"its time passed {late // (60 * SECOND):,} minutes ago")
-        await wait_for_rates(state)
+        if not reroute.options.repair:  # packets are being lost, so it goes by what is known
+            await _wait_for_measurements(state)
         for _ in range(_PLANNING_ATTEMPTS):
             planned = await self._plan()
             if reroute.options.dry_run:
                 break
-            state.routing.avoided |= planned.drained
+            state.routing.drains.coming = reroute.drains.begun
             state.routing.busy = frozenset(k for f in on_every_path(planned) for k in f.new.links)
             if not self._misses_a_learnt_flow(planned):
                 break
@@ -59,18 +72,25 @@ class Preparation:
 
     async def _plan(self) -> jobs.Planned:
         state, routing, reroute = self._state, self._state.routing, self._reroute
+        self._note_uncounted()
+        self._update_request()
+        present = state.scenario(ending=reroute.drains.ended)
+        drained = routing.drains.on(present.network, without=reroute.drains.ended)
         asked, begun = (reroute.text, reroute.name, reroute.options), state.now
         planned = await state.tasks.offload(
-            partial(jobs.plan_file, *asked, state.scenario(), dict(routing.rates.mean))
+            partial(jobs.plan_file, *asked, present, dict(routing.rates.mean), drained)
         )
         reroute.planning_time = (reroute.planning_time or 0) + state.now - begun
         await state.tasks.give_way(len(planned.flows))
         reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
         reroute.earlier_waypoints = planned.earlier_waypoints
         reroute.plan, reroute.planning = planned.plan, planned.document
-        reroute.saved -= {"flows", "planning"}
+        if planned.places:
+            begins = drains_of(reroute, planned.places, planned.plan.chosen, present.network)
+            reroute.drains = replace(reroute.drains, begun=begins)
+        reroute.saved -= {"flows", "planning", "drains"}
         if not planned.plan.safe and planned.plan.status is not Status.UNSAFE:
-            raise Fault(planned.plan.reason)
+            raise Fault(planned.plan.reason or "")
         if doubtful := [flow.name for flow in planned.flows if flow.name in routing.moving]:
             raise Fault(f"{format_list(doubtful)} cannot move until an earlier reroute has settled")
         return planned
@@ -81,6 +101,16 @@ class Preparation:
         names = routing.pairs.values() if planned.drained else ()
         paths = (routing.path(name) for name in names if name not in known)
         return any(not planned.drained.isdisjoint((*p.switches[1:-1], *p.links)) for p in paths)
+
+    def _note_uncounted(self) -> None:
+        routing, notes = self._state.routing, self._reroute.notes
+        names = sorted(n for n in routing.rates.uncounted if routing.flows[n].demand == MEASURED)
+        note = (
+            f"the rate of {format_list(names)} cannot be measured, as the first switch keeps no "
+            "byte counter. A plan keeps room only for a demand that is stated"
+        )
+        if names and note not in notes:
+            notes.append(note)
 
     def _note_excess(self, planned: jobs.Planned) -> None:
         routing = self._state.routing
@@ -119,8 +149,9 @@ class Preparation:
         return self._state.now if at is None else at - self._state.tasks.unix_offset
 
 
-async def wait_for_rates(state: NetworkState) -> None:
-    """Give a flow whose demand is to be measured the few seconds that this takes."""
+async def _wait_for_measurements(state: NetworkState) -> None:
+    """Give a flow's first rate, and an MTU that is in doubt, the few seconds that they take."""
     deadline = state.now + _TIME_TO_MEASURE
-    while state.routing.unmeasured() and state.now < deadline:
+    discovery = state.topology.discovery
+    while (state.routing.unmeasured() or discovery.doubts_an_mtu) and state.now < deadline:
         await state.tasks.sleep_until(state.now + _POLL_INTERVAL)

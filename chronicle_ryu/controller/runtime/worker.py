@@ -37,7 +37,9 @@ def main() -> None:
     os.nice(5)  # probes and commits come first
     jobs, outcomes = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not land among the outcomes
-    import chronicle_ryu.controller.rerouting.live_planning.jobs  # noqa: F401  (loaded now, not while a reroute waits)
+    # Loaded now, and not while a reroute waits.
+    import chronicle_ryu.controller.rerouting.live_planning.jobs
+    import chronicle_ryu.planning.paths  # noqa: F401
 
     try:
         while True:

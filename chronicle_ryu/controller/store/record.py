@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
+from chronicle_ryu.controller.store.drains import DrainChange
 from chronicle_ryu.model.errors import ChronicleError, Problem
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.plan import Plan
@@ -38,10 +39,16 @@ class Options:
 
     scheme: Scheme = Scheme.TIMED
     allow_overload: bool = False  # with no safe plan, run the one with the least overload
+    allow_smaller_mtu: bool = False
     repair: bool = False  # move the broken flows that can be moved, and leave the others
     dry_run: bool = False
     at: int | None = None  # the Unix time before which traffic is not to be touched
     detours: bool | None = None  # flows may wait on temporary paths; None leaves it to the setting
+    generated: bool = False  # the user did not write its file, so no message may speak of that
+    hold: bool = False  # no path may take the places that it drains
+    undoes: int | None = None  # the reroute that it rolls back
+    undrain: tuple[str, ...] = ()  # the switch, or the ends of the link, whose drain it ends
+    restore: bool = False  # and the flows return to their earlier paths
 
 
 class State(Enum):
@@ -133,6 +140,7 @@ class Reroute:
     flows: tuple[Flow, ...] = ()  # those that are to change
     earlier_demands: dict[str, int] = field(default_factory=dict)  # where the file restates one
     earlier_waypoints: dict[str, tuple[str, ...]] = field(default_factory=dict)  # likewise
+    drains: DrainChange = field(default_factory=DrainChange)  # if it runs
     plan: Plan | None = None  # not kept across a restart
     planning: str | None = None  # as JSON: the plan, and the links and demands that it used
     replanned: tuple[Flow, ...] = ()  # the flows of that plan, if it was made between stages
@@ -181,7 +189,7 @@ class Reroute:
         """The flows that it has left other than it found them."""
         return [
             flow
-            for flow in (self.flows if self.outcome else ())
+            for flow in (self.flows if self.outcome and self.state is not State.CANCELLED else ())
             if flow.name in self.outcome
             and (
                 self.outcome[flow.name] != flow.old
@@ -252,6 +260,9 @@ class Reroute:
             ],
             "commits": [_commit_json(commit, offset) for commit, offset in self._timed_commits()],
         }
+        if self.drains:
+            progress["drained"] = list(dict.fromkeys(str(d.place) for d in self.drains.begun))
+            progress["undrained"] = list(dict.fromkeys(str(d.place) for d in self.drains.ended))
         if self.stages:
             progress["stages"] = [_stage_json(stage) for stage in self.stages]
         return progress

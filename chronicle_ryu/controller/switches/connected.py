@@ -9,10 +9,13 @@ from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.model.network import Switch
 from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.timing import Pace, Timing
-from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 _OWN_TIMER_ERROR = 5 * MILLISECOND  # what a busy event loop adds to a flip that it fires itself
 _TURNAROUND = 20 * MILLISECOND  # from one commit's reply to the next commit, in that same loop
+_FULL_REMEMBERED = 10 * SECOND
+_FAILURE_REMEMBERED = 60 * SECOND
+_MOST_FAILURES = 10
 
 
 class Switches:
@@ -37,6 +40,7 @@ class Switches:
         self.last_arrival = 0
         self.commits_until = 0  # no switch holds a commit of ours for later than this
         self._declared = declared
+        self._failures: dict[str, tuple[int, int]] = {}  # how often each has failed, and when last
         self._save_horizon = save_horizon
 
     @property
@@ -59,6 +63,30 @@ class Switches:
             raise Fault(f"{switch} is not connected", switch)
         return self.channels[switch]
 
+    def blame(self, switch: str) -> None:
+        """Note that a reroute has failed at this switch."""
+        earlier = self._failures[switch][0] if switch in self.unreliable() else 0
+        self._failures[switch] = earlier + 1, self.now
+
+    def unreliable(self) -> frozenset[str]:
+        """The switches that have lately failed a reroute. The more often, the longer it counts."""
+        return frozenset(
+            switch
+            for switch, (count, at) in self._failures.items()
+            if self.now - at < _FAILURE_REMEMBERED * min(count, _MOST_FAILURES)
+        )
+
+    def full(self) -> frozenset[str]:
+        """The switches that have lately had no room for a rule."""
+        return frozenset(
+            name
+            for name, channel in self.channels.items()
+            if channel.full_at is not None and self.now - channel.full_at < _FULL_REMEMBERED
+        )
+
+    def away(self) -> list[str]:
+        return [name for name in self.names.by_dpid.values() if name not in self.channels]
+
     def expect_commits(self, until: int) -> None:
         """Call this before sending commits, so that a restarted controller waits for them."""
         self.commits_until = until
@@ -73,7 +101,7 @@ class Switches:
         channels = self.channels
         return Timing(
             by_switch={name: self.timing_error(name) for name in channels},
-            unbundled=frozenset(name for name, each in channels.items() if not each.kind.bundles),
+            unbundled=frozenset(name for name, each in channels.items() if not each.kind.atomic),
             paces={name: pace for name in channels if (pace := self._pace(name))},
         )
 

@@ -3,6 +3,9 @@
 Every port that is not a host's sends a probe each interval, and a quick burst whenever there is
 something to learn. A probe counts only if we signed it, it is fresh, it is newer than the last
 one from its port, and it came in on a port that is not a host's.
+
+A switch that has lost its control channel may still forward. So a link that falls silent is also
+sent probes that the far switch sends back by itself, and is down only if those stay away too.
 """
 
 import heapq
@@ -19,6 +22,7 @@ from chronicle_ryu.controller.switches.estimates import (
     channels_share,
     link_delay,
 )
+from chronicle_ryu.controller.topology.mtu import USUAL, MtuSearch
 from chronicle_ryu.controller.topology.ports import PortRoles, SwitchPort
 from chronicle_ryu.controller.topology.probes import Probe, read_probe, write_probe
 from chronicle_ryu.model.network import LinkId, Network
@@ -32,6 +36,7 @@ _GAP_PER_OVERDUE_LINK = 5 * MILLISECOND
 _TICK = 5 * MILLISECOND  # probes leave only on these, so that one wake-up serves several
 _OLDEST_PROBE = 5 * SECOND  # and so the longest delay that can be measured
 _INTERVALS_TO_FAIL = 3
+_MTU_AFTER = 400 * MILLISECOND  # large probes would hold up those that measure the delay
 
 
 @dataclass
@@ -42,7 +47,10 @@ class FoundLink:
     target: SwitchPort
     heard_at: int
     speed: int  # of the source's port
+    mtu_search: MtuSearch
+    declared_as: tuple[LinkId, int]  # its name and far port when first found, before any recabling
     up: bool = True
+    removed: bool = False  # one of its ports no longer exists
     transits: Durations = field(default_factory=Durations)
     channels: Estimate = Estimate(0, 0)  # noqa: RUF009  (their share of a transit)
 
@@ -83,7 +91,10 @@ class Discovery:
         # Counts links coming, being measured and going, for those who wait on them.
         self.changes = 0
         self.silence_limit = max(_INTERVALS_TO_FAIL * interval, SECOND)  # then a link is down
+        self.successors: dict[LinkId, LinkId] = {}  # of the links whose cable has another port now
         self._channels = channels
+        self._miswired: dict[SwitchPort, int] = {}  # when a host's port last had a switch's probe
+        self._mtu_schedule: list[tuple[int, SwitchPort]] = []
         self._interval = interval
         self._key = key
         self._chance = chance
@@ -96,7 +107,8 @@ class Discovery:
 
     @property
     def next_probe(self) -> int | None:
-        return self._schedule[0][0] if self._schedule else None
+        firsts = [each[0][0] for each in (self._schedule, self._mtu_schedule) if each]
+        return min(firsts, default=None)
 
     @property
     def is_learning(self) -> bool:
@@ -104,6 +116,13 @@ class Discovery:
         return any(sender.burst for sender in self._senders.values()) or any(
             link.up and not link.is_measured for link in self.links.values()
         )
+
+    @property
+    def doubts_an_mtu(self) -> bool:
+        return any(link.up and link.mtu_search.is_shrinking for link in self.links.values())
+
+    def leads_to_a_switch(self, host_port: SwitchPort, now: int) -> bool:
+        return host_port in self._miswired and now - self._miswired[host_port] < self.silence_limit
 
     def switch_ready(self, channel: Channel, now: int) -> None:
         self._names[channel.dpid] = channel.name
@@ -125,9 +144,11 @@ class Discovery:
         self.roles.set_down(end, now)
         for link in self.links.values():
             if end in (link.source, link.target):
-                self._fail(link, f"port {port} of {channel.name} is down")
+                link.removed = port not in channel.ports
+                self._fail(link, f"{end} {'has been removed' if link.removed else 'is down'}")
 
     def send_probes(self, now: int) -> None:
+        self._try_mtus(now)
         while self._schedule and self._schedule[0][0] <= now:
             due, end = heapq.heappop(self._schedule)
             sender = self._senders.get(end)
@@ -140,13 +161,15 @@ class Discovery:
                 continue
             # Ports that claim to be down are probed too: some switches never take that back.
             link = self.links.get(end)
+            probe, overdue = Probe(channel.dpid, end.port, now), self._is_overdue(link, now)
             if (link and link.up) or sender.burst % 3 == 0:  # most of a burst is for measuring
-                frame = write_probe(Probe(channel.dpid, end.port, now), self._key)
-                channel.send(PacketOut((Output(end.port),), frame))
+                self._send(channel, probe)
+                if link and (overdue or link.target.switch not in self._channels):
+                    self._send(channel, probe, reflect_at=link.target.switch)
             sender.burst = max(sender.burst - 1, 0)
             if sender.burst:
                 gap = _BURST_GAP
-            elif self._is_overdue(link, now):
+            elif overdue:
                 # When many are, it is the controller that is behind, and more would bury it.
                 self._overdue.add(end)
                 gap = max(_BURST_GAP, _GAP_PER_OVERDUE_LINK * len(self._overdue))
@@ -158,15 +181,28 @@ class Discovery:
     def receive(self, channel: Channel, port: int, frame: bytes, at: int) -> None:
         probe = read_probe(frame, self._key)
         target = SwitchPort(channel.name, port)
-        if probe is None or target in self._host_ports:
+        if probe is None:
             return
         source = SwitchPort(self._names[probe.dpid], probe.port)
         sender, origin = self._senders.get(source), self._channels.get(source.switch)
         if sender is None or origin is None or probe.port not in origin.ports:
             return
-        if probe.sent_at <= sender.newest_heard or at - probe.sent_at > _OLDEST_PROBE:
+        if at - probe.sent_at > _OLDEST_PROBE:
             return
-        if source == target:
+        link = self.links.get(source)
+        if probe.reflected or probe.size:
+            if link and probe.reflected and target == source:
+                self._heard_reflection(link, at)
+            elif link and probe.size and target == link.target:
+                before = link.mtu_search.mtu or USUAL
+                link.mtu_search.heard(probe.size, probe.sent_at, at)
+                self.changes += min(link.mtu_search.mtu or USUAL, USUAL) != min(before, USUAL)
+                self._schedule_mtu(link)
+            return
+        if probe.sent_at <= sender.newest_heard or source == target:
+            return
+        if target in self._host_ports:
+            self._miswired[target] = at
             return
         self.roles.heard_probe(source)
         self.roles.heard_probe(target)
@@ -174,11 +210,8 @@ class Discovery:
             return  # a cable from a switch to itself carries no flow, and must carry no broadcast
         sender.newest_heard = probe.sent_at
 
-        link = self.links.get(source)
         if link is None or link.target != target or not link.up:
-            link = self.links[source] = FoundLink(
-                source, target, at, origin.ports[probe.port].speed
-            )
+            link = self._add_link(source, target, origin.ports[probe.port].speed, at)
             self.changes += 1
             log.info("link %s is up", link.id)
             self._burst(source, at, SAMPLES_NEEDED)
@@ -191,13 +224,63 @@ class Discovery:
             self.changes += 1
         link.channels = channels_share(origin.timing, channel.timing)
 
+    def _add_link(self, source: SwitchPort, target: SwitchPort, speed: int, now: int) -> FoundLink:
+        """A new link between two switches takes the place of one of theirs that is down."""
+        name = LinkId(source.switch, target.switch, source.port)
+        before = self.links.get(source)
+        if before is None or before.target.switch != target.switch:
+            down = (k for k in self.links.values() if not k.up and k.id[:2] == name[:2])
+            if before := next(down, None):
+                del self.links[before.source]
+                earlier = [old for old, new in self.successors.items() if new == before.id]
+                self.successors |= dict.fromkeys((*earlier, before.id), name)
+        self.successors.pop(name, None)
+        search = MtuSearch(name, now + _MTU_AFTER, before.mtu_search.mtu if before else None)
+        declared_as = before.declared_as if before else (name, target.port)
+        link = self.links[source] = FoundLink(source, target, now, speed, search, declared_as)
+        self._schedule_mtu(link)
+        return link
+
+    def _heard_reflection(self, link: FoundLink, at: int) -> None:
+        """The link works in both directions, and the far switch forwards."""
+        for each in (link, self._reverse(link)):
+            if each and (each.up or link.target.switch not in self._channels):
+                self.changes += not each.up
+                each.heard_at, each.up = at, True
+
+    def _reverse(self, link: FoundLink) -> FoundLink | None:
+        back = self.links.get(link.target)
+        return back if back and back.target == link.source else None
+
+    def _try_mtus(self, now: int) -> None:
+        while self._mtu_schedule and self._mtu_schedule[0][0] <= now:
+            due, end = heapq.heappop(self._mtu_schedule)
+            link = self.links.get(end)
+            if link is None or link.mtu_search.due != due:
+                continue
+            sizes = link.mtu_search.send(now)
+            if link.up and (channel := self._channels.get(end.switch)):
+                for size in sizes:
+                    self._send(channel, Probe(channel.dpid, end.port, now, size))
+            self._schedule_mtu(link)
+
+    def _schedule_mtu(self, link: FoundLink) -> None:
+        search = link.mtu_search
+        search.due += -search.due % _TICK
+        heapq.heappush(self._mtu_schedule, (search.due, link.source))
+
+    def _send(self, channel: Channel, probe: Probe, reflect_at: str | None = None) -> None:
+        channel.send(PacketOut((Output(probe.port),), write_probe(probe, self._key, reflect_at)))
+
     def _is_overdue(self, link: FoundLink | None, now: int) -> bool:
         """Whether to probe harder, so that only a dead link, not a busy one, stays silent."""
-        if link is None or not link.up or link.target.switch not in self._channels:
+        if link is None or not link.up:
             return False
         silence = now - link.heard_at - link.transits.least
         if silence > self.silence_limit:
             self._fail(link, "its probes no longer arrive")
+            if link.target.switch not in self._channels and (back := self._reverse(link)):
+                self._fail(back, f"{back.source.switch} is away, and no longer forwards")
         return link.up and silence > self._interval * 3 // 2
 
     def _fail(self, link: FoundLink, cause: str) -> None:

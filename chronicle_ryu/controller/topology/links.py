@@ -8,6 +8,7 @@ from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 
+ASSUMED_CAPACITY = 10**9  # of an undeclared link whose port reports no speed
 _UNLIMITED = 1 << 50
 _ASSUMED_BUFFER_TIME = 5 * MILLISECOND
 _LEAST_ASSUMED_BUFFER = 64_000
@@ -15,8 +16,13 @@ _MOST_ASSUMED_BUFFER = 1_000_000
 
 
 def declaration(declared: Network, found: FoundLink) -> Link | None:
-    candidates = declared.links_between(*found.id)
-    fitting = (link for link in candidates if link.target_port in (None, found.target.port))
+    """A cable that was moved to another port keeps what was declared about it."""
+    fitting = (
+        link
+        for name, far_port in ((found.id, found.target.port), found.declared_as)
+        for link in declared.links_between(*name)
+        if link.target_port in (None, far_port)
+    )
     return next(fitting, None)
 
 
@@ -64,6 +70,8 @@ def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
         delay, error = found.delay or (None, 0)
         error = error if settings.delay_error is None else settings.delay_error
     capacity = declared.capacity if declared else settings.default_capacity or found.speed
+    assumed = declared is None and not capacity
+    capacity = ASSUMED_CAPACITY if assumed else capacity
     buffer = declared.buffer if declared else None
     if buffer is None:
         buffer = settings.default_buffer
@@ -77,6 +85,8 @@ def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
         source_port=found.source.port,
         target_port=found.target.port,
         up=found.up,
+        mtu=found.mtu_search.mtu,
         buffer_assumed=buffer is None,
-        capacity_reported=declared is None and not settings.default_capacity,
+        capacity_reported=declared is None and not (settings.default_capacity or assumed),
+        capacity_assumed=assumed,
     )

@@ -3,16 +3,23 @@
 A probe names the port that it left and when, and is signed with a key that never leaves this
 process. Its ethertype is IEEE's local experimental one, and its address an ordinary multicast:
 Linux bridges swallow LLDP's.
+
+A probe may be padded, to try a link's MTU. Or it may have a switch's own address, and that switch
+sends it straight back, which it can do without a controller.
 """
 
 import hmac
 import struct
+import zlib
 from typing import NamedTuple
+
+from chronicle_ryu.controller.topology import mtu
 
 ETHERTYPE = 0x88B5
 
 _HEADER = bytes.fromhex("03c4700b1e00 02c4700b1e00") + ETHERTYPE.to_bytes(2, "big")
 _BODY = struct.Struct("!QIq")
+_ADDRESS_SIZE = 6
 _SIGNED = len(_HEADER) + _BODY.size
 _SIGNATURE_SIZE = 32
 
@@ -23,18 +30,30 @@ class Probe(NamedTuple):
     dpid: int
     port: int
     sent_at: int
+    size: int | None = None  # of its payload, if it was padded
+    reflected: bool = False
 
 
-def write_probe(probe: Probe, key: bytes) -> bytes:
-    signed = _HEADER + _BODY.pack(*probe)
-    return signed + hmac.digest(key, signed, "sha256")
+def reflector(switch: str) -> bytes:
+    """The MAC address of the probes that this switch sends back."""
+    return b"\x06\xc4" + zlib.crc32(switch.encode()).to_bytes(4, "big")
+
+
+def write_probe(probe: Probe, key: bytes, reflect_at: str | None = None) -> bytes:
+    header = _HEADER if reflect_at is None else reflector(reflect_at) + _HEADER[_ADDRESS_SIZE:]
+    signed = header + _BODY.pack(probe.dpid, probe.port, probe.sent_at)
+    frame = signed + hmac.digest(key, signed, "sha256")
+    return frame.ljust(len(_HEADER) + (probe.size or 0), b"\0")
 
 
 def read_probe(frame: bytes, key: bytes) -> Probe | None:
     """The probe in a frame, or None unless we signed it."""
     signed, signature = frame[:_SIGNED], frame[_SIGNED : _SIGNED + _SIGNATURE_SIZE]
-    if not signed.startswith(_HEADER):
+    if not signed.startswith(_HEADER[_ADDRESS_SIZE:], _ADDRESS_SIZE):
         return None
     if not hmac.compare_digest(signature, hmac.digest(key, signed, "sha256")):
         return None
-    return Probe(*_BODY.unpack_from(signed, len(_HEADER)))
+    dpid, port, sent_at = _BODY.unpack_from(signed, len(_HEADER))
+    payload = len(frame) - len(_HEADER)
+    size = payload if payload >= mtu.SMALLEST else None
+    return Probe(dpid, port, sent_at, size, reflected=not signed.startswith(_HEADER))

@@ -25,7 +25,7 @@ from chronicle_ryu.planning.traffic.envelope import backlog
 from chronicle_ryu.planning.traffic.loads import BYTE
 from chronicle_ryu.planning.traffic.steps import Span, Steps
 from chronicle_ryu.planning.traffic.tracing import route_of, trace
-from chronicle_ryu.planning.verify.verifier import losses
+from chronicle_ryu.planning.verify.losses import losses
 
 BUFFER_TIME = MILLISECOND  # each link can queue what it sends in this time: 125 KB per Gbps
 # Where each step of utilisation over time starts. They widen, as some schemes take seconds.

@@ -9,6 +9,7 @@ twins are brought onto mirrored paths.
 
 import random
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -17,11 +18,13 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
+from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths import refusals
 from chronicle_ryu.planning.paths.graph import OutOfTime
 from chronicle_ryu.planning.paths.layout import Layout, Limits
 from chronicle_ryu.planning.paths.twins import mirror_twins
 
+_STRICT_ATTEMPTS = 2  # in these, other flows make room before a disfavoured place is taken
 _PUSHES = 200  # before a goal is given up
 _PUSHES_TO_LOWER = 12
 _STEP = Fraction(49, 50)  # each round of lowering takes at least 2% off the peak,
@@ -36,6 +39,17 @@ def choose_paths(scenario: Scenario, deadline: float, attempt: int = 0) -> Scena
     earlier ones impossible to schedule."""
     if not scenario.goals:
         return scenario
+    network = scenario.network
+    if network.disfavoured and attempt < _STRICT_ATTEMPTS:
+        closed = {**dict.fromkeys(network.disfavoured, "is avoided"), **network.closed}
+        strict = replace(scenario, network=replace(network, closed=closed, disfavoured=frozenset()))
+        with suppress(refusals.NoPaths):
+            routed = _choose(strict, clock.after_share(deadline, 0.6), attempt)
+            return replace(routed, network=network)
+    return _choose(scenario, deadline, attempt)
+
+
+def _choose(scenario: Scenario, deadline: float, attempt: int) -> Scenario:
     try:
         choice = _Choice(scenario, deadline)
         choice.make()

@@ -29,6 +29,7 @@ _HOP = 0.01  # of equal delays, prefer fewer rules
 _CROWDED = 0.01  # of equal paths, an added flow takes the emptiest
 _TIGHT = 4
 _SHORTCUT = 40
+_DISFAVOURED = 100  # of paths that must pass such places, prefer one that passes fewer
 _OVER = 200
 _ALIKE = 1.1  # paths whose delays are within this factor count as equal
 _WIDTHS = (3, 200)  # the second is for a `via` whose nearest paths all cross themselves
@@ -130,9 +131,17 @@ class Layout:
         return (
             all(self.has_room(link, flow.demand, limits) for link in path.links)
             and not any(breaches(flow, path, self.scenario))
+            and not self._is_off_limits(flow, path)
             and path not in self.shunned.get(name, ())
             and self._rivals.allow(name, path, self._rivals.of(name))
         )
+
+    def _is_off_limits(self, flow: Flow, path: Path) -> bool:
+        """Only `route` may take a disfavoured place, as it alone knows that nothing else fits."""
+        network = self.scenario.network
+        full = network.full.difference(flow.old.switches)
+        steps: tuple[str | LinkId, ...] = (*path.switches[1:-1], *path.links)
+        return any(s in network.closed or s in network.disfavoured or s in full for s in steps)
 
     def has_room(self, link: LinkId, demand: int, limits: Limits) -> bool:
         return link in self.delays and self.load[link] + demand <= limits[link]
@@ -146,9 +155,12 @@ class Layout:
         demand, unit, before = flow.demand, self.unit, self._arrivals(flow.old)
         tight, shortcut = _TIGHT * self.caution * unit, _SHORTCUT * self.caution * unit
         crowded = 0 if flow.old else _CROWDED * unit
+        disfavoured = self.scenario.network.disfavoured
 
         def price(link: LinkId, arrival: int) -> float | None:
             cost = _HOP * unit
+            if disfavoured and (link in disfavoured or link.target in disfavoured):
+                cost += _DISFAVOURED * self.caution * unit
             if crowded:  # each flow counts for something, even if it sends nothing yet
                 cost += crowded * (load[link] + len(self.users[link])) / capacity[link]
             if load[link] + demand > limits[link]:

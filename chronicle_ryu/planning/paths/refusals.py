@@ -1,17 +1,20 @@
 """Why there are no paths. A refusal is proven only by an argument that covers every choice."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from math import inf
 
 from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.goals import FlowGoal
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.paths.graph import Graph, OutOfTime
+from chronicle_ryu.planning.paths.graph import Graph, OutOfTime, members
 from chronicle_ryu.planning.paths.layout import Layout, Limits
 
 _PROOF_TIME = 0.5  # seconds
+_WIDTH = 8
 
 
 class NoPaths(ChronicleError):
@@ -45,6 +48,9 @@ def no_path(layout: Layout, name: str, limits: Limits) -> NoPaths:
     if name not in layout.open:
         return NoPaths(f"{start} that path is stated. Change it, or leave it out.", proven=True)
     up = [link for link in limits if link not in layout.dead]
+    wide = [link for link in up if flow.demand <= limits[link]]
+    if closed := _closed_in_the_way(layout, name, wide):
+        return NoPaths(f"{start} the way that is left {ends} passes {closed}.", proven=True)
     if not _may_reach(layout, name, _graph(layout, up)):
         reason = f"{start} no path {ends} over links that are up meets its goals. Relax them."
         if flow.always_via:
@@ -54,8 +60,9 @@ def no_path(layout: Layout, name: str, limits: Limits) -> NoPaths:
             )
         elif flow.new.is_open and not (wish := layout.wish(name)).barred and not wish.via:
             reason = f"{start} no links that are up lead {ends}. Check the cables between them."
+        elif name not in scenario.goals.by_flow and not flow.new.is_open:
+            reason = f"{start} no path {ends} over links that are up keeps off that."
         return NoPaths(reason, proven=True)
-    wide = [link for link in up if flow.demand <= limits[link]]
     if not _may_reach(layout, name, _graph(layout, wide)):
         return NoPaths(
             f"{start} each path {ends} that meets its goals has a link too small for its "
@@ -114,19 +121,43 @@ def no_room(layout: Layout, must: Collection[str], link: LinkId, limits: Limits)
         name in must or layout.flows[name].moves for name in captive
     )
     load = sum(layout.flows[name].demand for name in captive)
+    others = [hop for hop in limits if hop != link and hop not in layout.dead]
+    causes = (_closed_in_the_way(layout, name, others) for name in captive if name in layout.open)
+    closed = next((f" Another way passes {cause}." for cause in causes if cause), "")
     if binding and load > limits[link]:
         return NoPaths(
             f"link {link} must carry {format_rate(load)} from {format_list(captive)}, for want of "
             f"another path, and {bound} allows {format_rate(limits[link])}. Relax the goals, or "
-            "add capacity.",
+            f"add capacity.{closed}",
             proven=True,
         )
     return NoPaths(
         f"no paths were found that fit: link {link} is left with {format_rate(layout.load[link])} "
         f"from {format_list(users)}, and {bound} allows {format_rate(limits[link])}. Relax the "
-        "goals, add capacity, or state some paths yourself.",
+        f"goals, add capacity, or state some paths yourself.{closed}",
         proven=False,
     )
+
+
+def _closed_in_the_way(layout: Layout, name: str, links: Collection[LinkId]) -> str | None:
+    """If only closed or full places keep the flow from a path over these links: some, with why."""
+    network, goals = layout.scenario.network, layout.scenario.goals
+    full = network.full.difference(layout.flows[name].old.switches)
+    closed: dict[str | LinkId, str] = dict.fromkeys(full, "has a full table")
+    closed.update(network.closed)
+    if not closed or _may_reach(layout, name, graph := _graph(layout, links)):
+        return None
+    own = members((*goals.drain, *goals.by_flow.get(name, FlowGoal()).avoid), network)
+    try:
+        path = graph.best(
+            replace(layout.wish(name), barred=own),
+            lambda link, arrival: len(links) * (link in closed or link.target in closed),
+            _WIDTH,
+        )
+    except OutOfTime:
+        return None
+    steps: tuple[str | LinkId, ...] = (*path.switches[1:-1], *path.links) if path else ()
+    return ", and ".join(f"{each}, which {closed[each]}" for each in steps if each in closed)
 
 
 def _graph(layout: Layout, links: Iterable[LinkId]) -> Graph:

@@ -10,17 +10,20 @@ from chronicle_ryu.planning.paths.choice import choose_paths
 from chronicle_ryu.planning.paths.refusals import NoPaths
 
 
-def repairable(scenario: Scenario, deadline: float) -> Scenario:
+def repairable(scenario: Scenario, deadline: float, *, declared_too: bool = True) -> Scenario:
     """The scenario with goals for the broken flows for which paths are found.
 
-    If there are none, it asks for all of them, so that the planner says why not.
+    If there are none, it asks for all of them, so that the planner says why not. A flow is broken
+    if a link of its path is down, or if the path misses a goal of the flow's own.
     """
     links = scenario.network.links
-    goals = {
-        flow.name: FlowGoal(avoid=dead)
-        for flow in sorted(scenario.flows, key=lambda flow: flow.demand)
-        if (dead := tuple(Span(*hop) for hop in flow.old.links if not links[hop].up))
-    }
+    goals = {}
+    for flow in sorted(scenario.flows, key=lambda flow: flow.demand):
+        own = scenario.goals.by_flow.get(flow.name, FlowGoal())
+        dead = tuple(Span(*hop) for hop in flow.old.links if not links[hop].up)
+        is_broken = dead or any(place in flow.old.switches for place in own.avoid)
+        if is_broken and (flow.learnt or declared_too):
+            goals[flow.name] = replace(own, avoid=own.avoid + dead)
 
     def asking(names: list[str]) -> Scenario:
         return replace(scenario, goals=Goals({name: goals[name] for name in names}))
@@ -36,6 +39,6 @@ def repairable(scenario: Scenario, deadline: float) -> Scenario:
             if half := len(group) // 2:
                 groups += [group[half:], group[:half]]
     if not kept or len(kept) == len(goals):
-        return scenario
+        return asking(list(goals))
     left = format_list(sorted(goals.keys() - set(kept)))
     return replace(asking(kept), warnings=(f"no working path was found for {left}.",))

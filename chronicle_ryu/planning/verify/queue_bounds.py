@@ -22,11 +22,14 @@ from chronicle_ryu.planning.traffic.tracing import walk
 from chronicle_ryu.planning.verify.arrival_windows import Waits, either_side, over, real_times
 from chronicle_ryu.planning.verify.backlog import Inflow, backlog, rounded_up
 from chronicle_ryu.planning.verify.inexact_load import InexactLoad, bundle_of
+from chronicle_ryu.planning.verify.rough_bounds import rough_queues
 from chronicle_ryu.planning.verify.windows import FOREVER, Windows
 
 Times = Mapping[Route, Mapping[str, int]]
 
 _ROUNDS_IN_DETAIL = 10  # after these, a queue that still changes is taken to last for ever
+_MANY_FLOWS = 40
+_MOST_WORK = 8_000  # links of flows to follow afresh; beyond that, the rough bounds must do
 
 
 class QueueBounds(NamedTuple):
@@ -37,10 +40,12 @@ class QueueBounds(NamedTuple):
 
 
 def bound_queues(scenario: Scenario, times: Times) -> QueueBounds:
-    traffic = _Traffic(scenario, times)
+    traffic, links = _Traffic(scenario, times), scenario.network.links
     sizes: dict[LinkId, int] = {}
     waits: dict[LinkId, Windows] = {}
     stale: Iterable[LinkId] = traffic.crowded
+    own: dict[LinkId, int] = {}  # the sizes of the first round
+    work = _MOST_WORK
     for number in count():
         longer = set()
         for link in stale:
@@ -53,6 +58,13 @@ def bound_queues(scenario: Scenario, times: Times) -> QueueBounds:
                 waits[link] = found
                 longer.add(link)
         if not longer:
+            break
+        own = own or dict(sizes)
+        work -= traffic.work_to_hold_up(longer)
+        is_lost = any(size > (links[link].buffer or 0) for link, size in sizes.items())
+        if work < 0 or (is_lost and len(times) > _MANY_FLOWS):
+            sizes, longest = rough_queues(scenario, times, own, traffic.longest_waits())
+            waits = {link: Windows.always(wait) for link, wait in longest.items()}
             break
         stale = traffic.hold_up(longer, waits)
     return QueueBounds({link: size for link, size in sizes.items() if size}, waits)
@@ -189,6 +201,21 @@ class _Traffic:
                 peak = min(peak, backlog(rest.ceiling(), capped, capacity).peak)
         longest = min(rounded_up(-(-peak // max(1, capacity))), room)
         return -(-peak // BYTE), waits.least(Windows.always(longest)) if longest else Windows()
+
+    def longest_waits(self) -> dict[LinkId, int]:
+        links = self._links.items()
+        return {k: longest_wait(link) for k, link in links if self._before[k] <= link.capacity}
+
+    def work_to_hold_up(self, links: Set[LinkId]) -> int:
+        """About how much `hold_up` has to follow, with the links whose queues it then affects."""
+        routes = {route for link in links for route in self._users[link]}
+        affected = {
+            link for route in routes for link in route.flow.old.links + route.flow.new.links
+        }
+        paths = [path for path in self._paths if not links.isdisjoint(path.links)]
+        return sum(n + n * n // 10 for n in (len(self._users[link]) for link in affected)) + sum(
+            len(p.links) for p in paths
+        )
 
     def hold_up(self, links: Set[LinkId], waits: Waits) -> list[LinkId]:
         """Follow afresh all that passes these links. Returns the links where that matters."""

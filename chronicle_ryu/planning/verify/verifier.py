@@ -10,13 +10,11 @@ that is what happens. With no error but some queue, `fluid` follows the traffic 
 or if that takes too long, `queue_bounds` and `arrival_windows` bound it.
 """
 
-import contextlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Queue, Update
 from chronicle_ryu.model.scenario import Scenario
@@ -47,8 +45,6 @@ from chronicle_ryu.planning.verify.windows import is_finite
 _Times = Mapping[Route, Mapping[str, int]]  # of every update of the flows that change
 
 _EXACT_WORK = 150_000  # see fluid.simulate
-_WORK_FOR_LOSSES = 1_000_000
-_TICKS = (2000, 200, 20)  # in a plan's span, when losses can only be estimated
 _MISHAPS = {
     fluid.Mishap.NO_RULE: ViolationKind.BLACK_HOLE,
     fluid.Mishap.LOOP: ViolationKind.LOOP,
@@ -149,22 +145,6 @@ def verify(scenario: Scenario, updates: Iterable[Update]) -> Verdict:
         effects.reordered(scenario, times, waits),
         queueing.settles_at,
     )
-
-
-def losses(scenario: Scenario, updates: Iterable[Update]) -> dict[str, int]:
-    """The bytes of each flow that full queues would drop, if every update landed on time.
-
-    Where that is too much work to find exactly, it is estimated in steps of time.
-    """
-    times = _by_name(_read(scenario, updates)[0])
-    moments = [at for each in times.values() for at in each.values()]
-    span = max(moments, default=0) - min(moments, default=0)
-    for tick in (0, *(span // ticks + 1 for ticks in _TICKS)):
-        work = _WORK_FOR_LOSSES if tick else _EXACT_WORK
-        with contextlib.suppress(fluid.TooLong):
-            lost = fluid.simulate(scenario, times, work, tick).lost
-            return {name: round(size) for name, size in lost.items() if round(size)}
-    raise ChronicleError("The loss cannot be computed: too many queues feed one another.")
 
 
 def _read(scenario: Scenario, updates: Iterable[Update]) -> tuple[_Times, list[BadUpdate]]:

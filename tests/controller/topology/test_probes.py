@@ -5,7 +5,12 @@ from chronicle_ryu.controller.topology.probes import Probe, read_probe, write_pr
 
 KEY = bytes(range(32))
 PROBE = st.builds(
-    Probe, st.integers(0, 2**64 - 1), st.integers(0, 2**32 - 1), st.integers(0, 2**63 - 1)
+    Probe,
+    st.integers(0, 2**64 - 1),
+    st.integers(0, 2**32 - 1),
+    st.integers(0, 2**63 - 1),
+    st.none(),
+    st.just(False),
 )
 
 

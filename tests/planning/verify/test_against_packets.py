@@ -16,7 +16,8 @@ from chronicle_ryu.planning.planner import plan
 from chronicle_ryu.planning.problem import Problem
 from chronicle_ryu.planning.updates import judge
 from chronicle_ryu.planning.verify.inexact_load import is_uncertain
-from chronicle_ryu.planning.verify.verifier import losses, verify
+from chronicle_ryu.planning.verify.losses import losses
+from chronicle_ryu.planning.verify.verifier import verify
 from chronicle_ryu.planning.verify.violations import Overload, Stray
 from tests.support.packets import BURST, replay, with_drawn_errors
 from tests.support.uncertain import queueing_scenario
@@ -184,6 +185,11 @@ def test_packets_do_no_worse_than_the_verdict_on_any_schedule_and_would_expose_a
     tested = over_seeds(check_random_schedule, range(70))
     assert min(tested[what] for what in ("queue", "wait", "reordered", "series")) >= 5
     assert min(tested[what] for what in ("loop", "black-hole", "skipped-waypoint")) >= 1
+
+
+def test_the_rough_bounds_for_large_plans_hold_too(monkeypatch):
+    monkeypatch.setattr("chronicle_ryu.planning.verify.queue_bounds._MOST_WORK", -1)
+    assert over_seeds(check_random_schedule, range(40))["series"] >= 1
 
 
 def test_no_safe_plan_drops_a_packet_or_queues_more_than_it_said():

@@ -9,8 +9,8 @@ from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.planning.planner import at_once, plan
+from chronicle_ryu.planning.verify.losses import losses
 from chronicle_ryu.planning.verify.stages import stage_scenarios, verify_plan
-from chronicle_ryu.planning.verify.verifier import losses
 from tests.support.packets import BURST, replay, with_drawn_errors
 from tests.support.simulated_network import case
 from tests.support.uncertain import with_errors

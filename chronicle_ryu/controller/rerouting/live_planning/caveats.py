@@ -26,6 +26,7 @@ def caveats(planned: Scenario, demands: Demands, made: Plan) -> tuple[str, ...]:
     return (
         *_assumed_buffers(planned.network, made),
         *_reported_capacities(joined),
+        *_assumed_capacities(joined),
         *_shared_links(planned, demands, joined),
         *_endangered_flows(joined),
         *_unmeasured_flows(joined),
@@ -105,6 +106,15 @@ def _reported_capacities(joined: list[_JoinedLink]) -> Iterator[str]:
             f"the capacity of {_some(link.id for link in links)} is only the port's reported speed "
             f'({_some(map(format_rate, speeds))}). Set the link\'s "capacity", or '
             '"default_capacity".'
+        )
+
+
+def _assumed_capacities(joined: list[_JoinedLink]) -> Iterator[str]:
+    if links := [each.link for each in joined if each.link.capacity_assumed]:
+        yield (
+            f"the capacity of {_some(link.id for link in links)} is unknown, as the port reports "
+            f"no speed, and the plan assumes {format_rate(links[0].capacity)}. Set the link's "
+            '"capacity", or "default_capacity".'
         )
 
 

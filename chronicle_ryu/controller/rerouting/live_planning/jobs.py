@@ -14,10 +14,13 @@ from chronicle_ryu.controller.rerouting.live_planning.demands import (
     planning_demands,
     with_demands,
 )
+from chronicle_ryu.controller.rerouting.live_planning.drained_places import heeding_drains
+from chronicle_ryu.controller.rerouting.live_planning.mtus import keeping_mtus, smaller_mtu
 from chronicle_ryu.controller.rerouting.live_planning.yielding import plan_yielding
+from chronicle_ryu.controller.store.drains import Drained
 from chronicle_ryu.controller.store.record import Options, Scheme
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.goals import Goals
+from chronicle_ryu.model.goals import Goals, Place
 from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
@@ -43,12 +46,21 @@ class Planned:
     document: str = ""  # Reroute.planning
     ordering: Ordering | None = None  # for an untimed scheme
     drained: frozenset[str | LinkId] = frozenset()
+    places: tuple[Place, ...] = ()  # the same, as the file names them
 
 
-def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates: Rates) -> Planned:
+def plan_file(
+    text: bytes,
+    name: str,
+    options: Options,
+    present: Scenario,
+    rates: Rates,
+    drained: Drained | None = None,
+) -> Planned:
     asked = read_reroute(text, name, present.network, present.flows)
     scenario = replace(asked, settings=present.settings, timing=present.timing)
-    planned, counted = _plan(scenario, options, Demands.of(scenario, rates), explain=True)
+    planned, counted = _plan_within_mtus(scenario, options, rates)
+    planned = replace(planned, plan=heeding_drains(planned.plan, planned.flows, drained or {}))
     before = {flow.name: flow for flow in present.flows}
     pairs = [(before[flow.name], flow) for flow in asked.flows if flow.name in before]
     demands = {was.name: was.demand for was, flow in pairs if was.demand != flow.demand}
@@ -59,6 +71,7 @@ def plan_file(text: bytes, name: str, options: Options, present: Scenario, rates
         planned,
         flows=tuple(changed.values()),
         drained=frozenset(members(asked.goals.drain, asked.network)),
+        places=asked.goals.drain,
         earlier_demands=demands,
         earlier_waypoints=waypoints,
         document=_document(counted, changed, planned.plan),
@@ -121,6 +134,25 @@ def plan_scenario(
     return _plan(declared, options, Demands.of(declared, rates, strict=strict))[0]
 
 
+def _plan_within_mtus(asked: Scenario, options: Options, rates: Rates) -> tuple[Planned, Scenario]:
+    demands = Demands.of(asked, rates, strict=not options.repair)
+    planned, counted = _plan(asked, options, demands, explain=not options.repair)
+    made = planned.plan
+    if not (made.updates or made.stages or planned.ordering):
+        return planned, counted
+    if (problem := smaller_mtu(asked, made)) is None:
+        return planned, counted
+    if made.chosen or made.stages:
+        again, counted_again = _plan(keeping_mtus(asked), options, demands)
+        repairs_fewer = options.repair and len(again.flows) < len(planned.flows)
+        if again.plan.safe and not repairs_fewer and smaller_mtu(asked, again.plan) is None:
+            return again, counted_again
+    if options.allow_smaller_mtu or options.repair:  # for a dead flow, small packets are a gain
+        return replace(planned, plan=replace(made, warnings=(*made.warnings, problem))), counted
+    reason = f"{problem} Choose another path, or add --allow-smaller-mtu."
+    return Planned((), Plan(Status.UNKNOWN, reason=reason)), counted
+
+
 def _plan(
     declared: Scenario, options: Options, demands: Demands, *, explain: bool = False
 ) -> tuple[Planned, Scenario]:
@@ -148,7 +180,8 @@ def _plan(
 
 def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, explain: bool) -> Plan:
     if options.repair:
-        scenario = repairable(scenario, time.monotonic() + time_limit / 2)
+        deadline = time.monotonic() + time_limit / 2
+        scenario = repairable(scenario, deadline, declared_too=scenario.settings.repair)
     if options.scheme is Scheme.TIMED:
         return plan(
             scenario,

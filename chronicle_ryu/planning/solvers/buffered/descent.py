@@ -15,8 +15,8 @@ from chronicle_ryu.planning.solvers.buffered.landscape import Landscape, Times
 from chronicle_ryu.planning.solvers.search.openings import openings
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.updates import Judged, judge
+from chronicle_ryu.planning.verify.losses import losses
 from chronicle_ryu.planning.verify.queue_bounds import longest_wait
-from chronicle_ryu.planning.verify.verifier import losses
 from chronicle_ryu.planning.verify.violations import Stray
 from chronicle_ryu.planning.verify.windows import Windows
 
@@ -96,7 +96,7 @@ def least_loss(
         if is_over() or not problem.routes:
             break
         descent.kick()
-    return min(found, key=score)
+    return min(found, key=score) if len(found) > 1 else found[0]
 
 
 class _Descent:
