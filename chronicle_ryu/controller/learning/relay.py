@@ -19,6 +19,7 @@ from chronicle_ryu.openflow.messages import Output, PacketOut
 
 _MOST_HELD = 200  # frames from one port, and floods for it, while its role is unknown
 _HOLD_INTERVAL = 20 * MILLISECOND
+_TIME_TO_COME_UP = 500 * MILLISECOND  # Open vSwitch may send a port's frames before its status
 _MOST_FLOODS_PER_SECOND = 300  # from one port
 _ECHO_TIME = SECOND
 _PORTS_PER_PACKET_OUT = 32
@@ -51,7 +52,7 @@ class Relay:
             return
         self._roles.heard_frame(port, now)
         role = self._roles.role(port, now)
-        if port in self._held or role is Role.UNKNOWN:
+        if port in self._held or role in (Role.UNKNOWN, Role.DOWN):
             self._hold(frame, port)
         elif role is Role.HOSTS and not self._is_echo(frame, port):
             self._among_all(frame, port)
@@ -157,10 +158,15 @@ class Relay:
 
     async def _release(self, port: SwitchPort) -> None:
         tasks = self._switches.tasks
+        deadline = tasks.now + _TIME_TO_COME_UP
+        while self._roles.role(port, tasks.now) is Role.DOWN and tasks.now < deadline:
+            await tasks.sleep_until(tasks.now + _HOLD_INTERVAL)
         while self._roles.role(port, tasks.now) is Role.UNKNOWN or self._pairs.is_exposed(port):
             await tasks.sleep_until(tasks.now + _HOLD_INTERVAL)
-        for frame in self._held.pop(port):
-            self.receive(frame, port)
+        frames = self._held.pop(port)
+        if self._roles.role(port, tasks.now) is not Role.DOWN:
+            for frame in frames:
+                self.receive(frame, port)
 
     def _send(self, data: bytes, ports: Iterable[SwitchPort]) -> None:
         outputs: dict[str, list[Output]] = defaultdict(list)

@@ -1,7 +1,10 @@
 from dataclasses import replace
 
+import pytest
+
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.model.units import MILLISECOND, SECOND
+from chronicle_ryu.openflow.messages import PacketIn
 from tests.support.simulated_hosts import SPARE_PORT, LearningNetwork, Station
 from tests.support.simulated_network import HOST_PORT
 
@@ -63,6 +66,21 @@ def test_a_host_that_has_just_been_plugged_in_misses_no_broadcast(network, a):
         network.set_port("leaf2", SPARE_PORT, up)
         network.run_for(20 * MILLISECOND)
     assert network.send(a, a.who_has("10.9.9.9"), SECOND).count(("leaf2", SPARE_PORT)) == 1
+
+
+@pytest.mark.parametrize("comes_up", [True, False])
+def test_a_frame_that_overtakes_its_ports_status_counts_if_the_port_comes_up(
+    network, a, b, comes_up
+):
+    network.introduce(b)
+    network.set_port(a.switch, a.port, False)
+    network.run_for(20 * MILLISECOND)
+    frame, channel = a.who_has(b.ip), network.switches[a.switch].channel
+    network.controller.receive(channel, PacketIn(a.port, frame), network.now)
+    network.run_for(50 * MILLISECOND)
+    network.set_port(a.switch, a.port, comes_up)
+    network.run_for(2 * SECOND)
+    assert ((b.switch, b.port, frame) in network.frames) == (a.ip in hosts(network)) == comes_up
 
 
 def test_no_host_can_take_a_declared_address():
