@@ -35,6 +35,7 @@ _GROUPS = {
         "flows": "Show each flow's path and measured rate.",
         "apply": "Move flows to new paths.",
         "drain": "Move every flow off a switch or a link.",
+        "undrain": "Put a drained switch or link back into use.",
         "cancel": "Stop a reroute that has not flipped.",
         "rollback": "Undo a finished reroute.",
         "history": "List the reroutes so far.",

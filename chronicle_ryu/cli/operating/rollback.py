@@ -7,7 +7,7 @@ import click
 
 from chronicle_ryu.cli.operating.following import reroute_options, run
 from chronicle_ryu.cli.options import reroute_argument
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import Client, Document
 from chronicle_ryu.model.errors import ChronicleError
 
 
@@ -17,13 +17,19 @@ from chronicle_ryu.model.errors import ChronicleError
 def command(number: int | None, api: str, **options: Any) -> None:
     """Undo reroute ID, by a safe plan of its own.
 
-    Left out, ID is the last reroute that changed a flow. The rollback is refused if one of its
-    flows has moved since.
+    Left out, ID is the last reroute that changed a flow, or else the last drain. The rollback is
+    refused if one of its flows has moved since, unless it was a drain: that ends, and its flows
+    return if they can.
     """
     client = Client(api)
     if number is None:
         changes = [each for each in client.history()["reroutes"] if each["changed"]]
-        if not changes:
+        drains = (n for each in client.status().get("drains", ()) for n in each["reroutes"])
+        number = max(changes, key=_start)["id"] if changes else max(drains, default=None)
+        if number is None:
             raise ChronicleError("No recent reroute has changed a flow. Name the one to undo.")
-        number = max(changes, key=lambda each: each["start_ns"] or 0)["id"]
     run(client, partial(client.rollback, number), **options)
+
+
+def _start(reroute: Document) -> int:
+    return int(reroute["start_ns"] or 0)

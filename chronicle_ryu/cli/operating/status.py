@@ -14,7 +14,7 @@ from chronicle_ryu.model.units import format_list
 @json_option
 @api_option
 def command(as_json: bool, api: str) -> None:
-    """Show each switch's kind, clock offset and timing error."""
+    """Show each switch's kind, clock offset and timing error, and what is drained."""
     status = Client(api).status()
     if as_json:
         print_json(status)
@@ -25,6 +25,8 @@ def command(as_json: bool, api: str) -> None:
     for warning in status["warnings"]:
         print_warning(warning)
         click.echo()
+    if drains := status.get("drains"):
+        click.echo("\n".join(map(_drain, drains)) + "\n")
     if not status["switches"]:
         click.echo("No switch is configured or connected.")
         return
@@ -32,6 +34,22 @@ def command(as_json: bool, api: str) -> None:
         ("switch", "dpid", "kind", "flips timed by", "clock offset", "timing error"),
         map(_row, status["switches"]),
     )
+
+
+def _drain(drain: dict[str, Any]) -> str:
+    news = {
+        "in use": f"Do not unplug it: it is passed by {format_list(drain['passing'])}.",
+        "clearing": "No flow passes it, but its rules are still being checked.",
+        "not connected": "No flow passes it, but a switch is not connected to show its rules.",
+        "empty": "No flow passes it.",
+    }[drain["state"]]
+    if drain["safe_to_unplug"]:
+        news = "It is empty, and safe to unplug."
+    elif drain["staying"]:
+        how = "start or end there" if len(drain["switches"]) == 1 else "take it the other way"
+        news += f" Unplugging it cuts the flows that {how}: {format_list(drain['staying'])}."
+    held = "held " * drain["hold"]
+    return f"{drain['place']} is {held}drained, by reroute {format_list(drain['reroutes'])}. {news}"
 
 
 def _row(switch: dict[str, Any]) -> tuple[str, ...]:

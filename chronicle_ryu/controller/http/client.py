@@ -53,6 +53,14 @@ class Client:
     def rollback(self, number: int, **options: object) -> Document:
         return self._call("POST", f"/v1/reroutes/{number}/rollback?{_query(**options)}")
 
+    def drain(self, switch: str, neighbour: str | None, **options: object) -> Document:
+        query = _query(switch=switch, neighbour=neighbour, **options)
+        return self._call("POST", f"/v1/drain?{query}")
+
+    def undrain(self, switch: str, neighbour: str | None, **options: object) -> Document:
+        query = _query(switch=switch, neighbour=neighbour, **options)
+        return self._call("POST", f"/v1/undrain?{query}")
+
     def reroute(self, number: int) -> Document:
         return self._call("GET", f"/v1/reroutes/{number}")
 

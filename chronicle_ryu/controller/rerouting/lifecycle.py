@@ -9,12 +9,14 @@ A reroute with detours goes round from `staging` to `waiting` once for each stag
 """
 
 import contextlib
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from chronicle_ryu.controller.forwarding.routing import Unflipped
 from chronicle_ryu.controller.network_state import NetworkState
+from chronicle_ryu.controller.rerouting import undoing
 from chronicle_ryu.controller.rerouting.detours import TIME_TO_RECONNECT, Detours
 from chronicle_ryu.controller.rerouting.draining import withdraw
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
@@ -27,7 +29,7 @@ from chronicle_ryu.controller.store.serialization import write_flow
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.topology.links import portable
-from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.errors import ChronicleError, InputError, Problem
 from chronicle_ryu.model.flow import NO_PATH, Flow
 from chronicle_ryu.model.units import format_list
 
@@ -39,6 +41,7 @@ class Lifecycle:
         self, state: NetworkState, reroutes: RerouteQueue, recovery: Recovery, reroute: Reroute
     ) -> None:
         self._state = state
+        self._reroutes = reroutes
         self._recovery = recovery
         self._reroute = reroute
         self._detours = Detours(state, reroute)
@@ -46,21 +49,23 @@ class Lifecycle:
 
     async def run(self) -> None:
         state, routing = self._state, self._state.routing
-        avoided, state.pairs.expecting_reroute = routing.avoided, True
+        state.pairs.expecting_reroute = True
         await self._run()
         state.pairs.reroute_ended()
         routing.busy = frozenset()
-        if self._reroute.state is not State.DONE:
-            routing.avoided = avoided
-        for path in (flow.new for flow in self._reroute.changed if routing.avoided):
-            routing.avoided -= {*path.switches[1:-1], *path.links}  # it is in use again
 
     async def _run(self) -> None:
         reroute = self._reroute
         self._enter(State.PLANNING)
         try:
-            execution = await Preparation(self._state, reroute, self._detours).run()
+            if reroute.options.undrain and not reroute.options.restore:
+                await self._undrain()
+                return
+            preparation = Preparation(self._state, reroute, self._detours, self._update_request)
+            execution = await preparation.run()
         except InputError as error:
+            if reroute.options.generated or reroute.options.repair:
+                error = InputError(map(_without_its_file, error.problems))
             reroute.problems = error.problems
             self._enter(State.INVALID, str(error))
         except (Fault, ChronicleError) as refusal:
@@ -74,6 +79,29 @@ class Lifecycle:
                 self._enter(State.DONE)
             elif await self._execute(execution):
                 await self.settle()
+
+    async def _undrain(self) -> None:
+        """No flow moves, so there is nothing to plan, and no switch is needed."""
+        state, reroute = self._state, self._reroute
+        if reroute.options.at is not None and not reroute.options.dry_run:
+            await Until(lambda: reroute.cancelled, reroute.options.at - state.tasks.unix_offset)
+        self._update_request()
+        if reroute.cancelled:
+            self._enter(State.CANCELLED)
+        else:
+            self._enter(State.PLANNED if reroute.options.dry_run else State.DONE)
+
+    def _update_request(self) -> None:
+        """What a rollback or an undrain must do depends on where the flows are by now."""
+        reroute, options = self._reroute, self._reroute.options
+        if options.undrain:
+            asked = undoing.undrain(self._state, options.undrain, restore=options.restore)
+        elif options.undoes and (undone := self._reroutes.find(options.undoes)):
+            asked = undoing.rollback(self._state, reroute.id, undone)
+        else:
+            return
+        reroute.text, reroute.drains, reroute.notes = asked.text, asked.change, list(asked.notes)
+        reroute.saved -= {"file", "drains"}
 
     def interrupted(self) -> None:
         """Note that the controller has restarted. The switches have yet to connect."""
@@ -280,3 +308,8 @@ class Lifecycle:
                 )
             return State.FAILED, reason
         return State.DONE, fault and f"finished after a fault: {fault}"
+
+
+def _without_its_file(problem: Problem) -> Problem:
+    """A mistake in a file that the controller wrote, without that file's name, lines and keys."""
+    return Problem(re.sub(": (old|new|avoid|always_via): ", ": ", problem.message))

@@ -61,11 +61,20 @@ class WatchedFolder:
                     self._report(file, number)
                 elif self._reported.get(file) != version:
                     self._take(file, version, now - since)
+            self._forget_removed()
             self._trouble = None
         except (OSError, QueueFull, JournalError) as error:
             if self._trouble != str(error):
                 log.warning("the watched folder %s must wait: %s", self._folder, error)
             self._trouble = str(error)
+
+    def _forget_removed(self) -> None:
+        """The journal keeps a file's reroute from being pruned only while the file is there."""
+        missing = self._taken.keys() - self._seen.keys() if self._reroutes.keep else ()
+        if removed := [file for file in missing if not file.exists()]:
+            self._journal.forget_dropped(removed)
+            for file in removed:
+                del self._taken[file]
 
     def _versions(self) -> dict[Path, str]:
         """In order of name. Hidden files are those that editors and rsync are still writing."""

@@ -1,4 +1,4 @@
-"""What must outlive the process: the flows as reroutes left them, and every reroute.
+"""What must outlive the process: the flows as reroutes left them, the drains, the reroutes.
 
 Each write is one SQLite transaction, on disk before the controller acts on it.
 """
@@ -8,11 +8,12 @@ import fcntl
 import json
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from chronicle_ryu.controller.store import serialization
+from chronicle_ryu.controller.store.drains import Drain
 from chronicle_ryu.controller.store.record import Document, Reroute
 from chronicle_ryu.controller.store.serialization import StoredFlow
 from chronicle_ryu.model.errors import ChronicleError, InputError
@@ -43,7 +44,10 @@ _MIGRATIONS = (
     """,
     # From this version on, a flow may also have a source, a rank, a twin, hosts, waypoints and an
     # open path, and a reroute may have stages. Rows that lack them are read as having none.
-    "CREATE TABLE switch_names (dpid TEXT PRIMARY KEY, name TEXT NOT NULL UNIQUE);",
+    """
+    CREATE TABLE switch_names (dpid TEXT PRIMARY KEY, name TEXT NOT NULL UNIQUE);
+    CREATE TABLE drains (position INTEGER PRIMARY KEY, drain TEXT NOT NULL);
+    """,
 )
 VERSION = len(_MIGRATIONS)
 
@@ -103,8 +107,17 @@ class Journal:
             db.execute("DELETE FROM flows")
             db.executemany("INSERT INTO flows VALUES (?, ?, ?)", rows)
 
-    def save(self, reroute: Reroute, placed: Mapping[str, str | None] = {}) -> None:
-        """Save the reroute as it stands, and with it the serialized flows that it has placed."""
+    def drains(self) -> list[Drain]:
+        rows = self._read("SELECT drain FROM drains ORDER BY position")
+        return [serialization.read_drain(text) for (text,) in rows]
+
+    def save(
+        self,
+        reroute: Reroute,
+        placed: Mapping[str, str | None] = {},
+        drains: Iterable[Drain] | None = None,
+    ) -> None:
+        """Save the reroute as it stands, the serialized flows that it placed, and the drains."""
         parts = {
             name: part for name, part in serialization.parts(reroute) if name not in reroute.saved
         }
@@ -118,7 +131,26 @@ class Journal:
                 ((reroute.id, name, write()) for name, write in parts.items()),
             )
             self._place(db, placed)
+            if drains is not None:
+                db.execute("DELETE FROM drains")
+                rows = enumerate(map(serialization.write_drain, drains))
+                db.executemany("INSERT INTO drains VALUES (?, ?)", rows)
         reroute.saved.update(parts)
+
+    def prune(self, keep: int, needed: Collection[int | None]) -> None:
+        """Delete the closed reroutes but the newest few, the needed and the watched folder's.
+
+        The newest always stays, so no id is given twice. SQLite uses the freed pages again.
+        """
+        rows = self._read(
+            "SELECT id FROM (SELECT id FROM reroutes WHERE NOT open ORDER BY id DESC "
+            "LIMIT -1 OFFSET ?) WHERE id NOT IN (SELECT reroute FROM dropped)",
+            min(max(keep, 1), _LARGEST_ID),
+        )
+        if old := [row for row in rows if row[0] not in needed]:
+            with self._writing() as db:
+                db.executemany("DELETE FROM parts WHERE reroute = ?", old)
+                db.executemany("DELETE FROM reroutes WHERE id = ?", old)
 
     def save_flows(self, placed: Mapping[str, str | None]) -> None:
         with self._writing() as db:
@@ -165,6 +197,10 @@ class Journal:
     def set_dropped(self, path: Path, version: str, number: int) -> None:
         with self._writing() as db:
             db.execute("REPLACE INTO dropped VALUES (?, ?, ?)", (bytes(path), version, number))
+
+    def forget_dropped(self, paths: Iterable[Path]) -> None:
+        with self._writing() as db:
+            db.executemany("DELETE FROM dropped WHERE path = ?", ((bytes(p),) for p in paths))
 
     def horizon(self) -> int:
         """How far ahead the last commits were sent. A span, as no clock outlasts a restart."""

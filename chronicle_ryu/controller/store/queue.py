@@ -1,8 +1,10 @@
 """The reroutes that are still open, in the order of their arrival. The journal has the others."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Mapping
 
+from chronicle_ryu.controller.store.drains import Drains
 from chronicle_ryu.controller.store.journal import Journal, JournalError
 from chronicle_ryu.controller.store.record import Document, Options, Reroute, State, TooLate
 from chronicle_ryu.model.errors import ChronicleError
@@ -20,7 +22,15 @@ class QueueFull(ChronicleError):
 class RerouteQueue:
     """The open reroutes. Every change of a reroute's state passes through here, to the journal."""
 
-    def __init__(self, journal: Journal, unix_time: Callable[[], int]) -> None:
+    def __init__(
+        self, journal: Journal, unix_time: Callable[[], int], keep: int | None = None
+    ) -> None:
+        """`keep` is how many closed reroutes the journal is to hold, if not all."""
+        self.keep = keep
+        self.drains = Drains(journal.drains())
+        self._saved_drains = self.drains.lasting
+        # One that waited for its time has an old id, but its command is yet to read the result.
+        self._closed_lately = deque[int](maxlen=min(keep or 0, MOST_QUEUED))
         self.open = {reroute.id: reroute for reroute in journal.open_reroutes()}
         self.paused = False  # no further reroute begins
         self.on_finish: Callable[[Reroute], None] = lambda reroute: None
@@ -33,6 +43,12 @@ class RerouteQueue:
         for reroute in self.open.values():
             if reroute.state is State.PLANNING:
                 reroute.enter(State.QUEUED)
+            elif not reroute.state.finished and reroute.state is not State.QUEUED:
+                self.drains.coming += reroute.drains.begun
+
+    @property
+    def last_id(self) -> int:
+        return self._last_id
 
     @property
     def queued(self) -> list[Reroute]:
@@ -108,8 +124,10 @@ class RerouteQueue:
         reason: str | None = None,
         placed: Mapping[str, str | None] = {},
     ) -> JournalError | None:
-        finishes = state.finished and not reroute.state.finished
+        finishes, before = state.finished and not reroute.state.finished, reroute.state
         reroute.enter(state, reason)
+        if reroute.drains and state.finished and state is not before:
+            self._change_drains(reroute, before)
         reroute.timeline[state.value] = self._unix_time()
         if finishes:
             self.on_finish(reroute)
@@ -117,15 +135,22 @@ class RerouteQueue:
         log.log(level, "reroute %d: %s", reroute.id, ": ".join(filter(None, (state.value, reason))))
         if not reroute.open:
             self._latest = {reroute.id: self.open.pop(reroute.id)}
+            self._closed_lately.append(reroute.id)
         self._placed.update(placed)
-        return self.save(reroute)
+        error = self.save(reroute)
+        if not (error or reroute.open):
+            self.prune()
+        return error
 
     def save(self, reroute: Reroute) -> JournalError | None:
         """A reroute that is under way must go on without its journal, which catches up later."""
         self._unsaved[reroute.id] = reroute
         try:
             for each in list(self._unsaved.values()):
-                self._journal.save(each, self._placed)
+                drains = self.drains.lasting
+                changed = drains is not self._saved_drains
+                self._journal.save(each, self._placed, drains if changed else None)
+                self._saved_drains = drains
                 self._placed.clear()
                 del self._unsaved[each.id]
         except JournalError as error:
@@ -141,6 +166,37 @@ class RerouteQueue:
             self._placed.clear()
         except JournalError as error:
             log.error("%s", error)
+
+    def prune(self) -> None:
+        """Delete from the journal the old reroutes that nothing needs, if it is to keep few."""
+        if self.keep is None:
+            return
+        needed = {
+            *self._closed_lately,
+            *(drain.reroute for drain in self.drains.lasting),
+            *(reroute.options.undoes for reroute in self.open.values()),
+        }
+        try:
+            self._journal.prune(self.keep, needed)
+        except JournalError as error:
+            log.error("%s", error)
+
+    def _change_drains(self, reroute: Reroute, before: State) -> None:
+        """A drain that fails halfway lasts, as the place is still to be emptied.
+
+        An outcome may be corrected later, when a switch can be read again.
+        """
+        drains = self.drains
+        drains.coming = tuple(drain for drain in drains.coming if drain.reroute != reroute.id)
+        if reroute.state is State.DONE:
+            drains.end(reroute.drains)
+        if reroute.state is State.CANCELLED:
+            drains.forget(reroute.id)
+        elif reroute.state in (State.DONE, State.FAILED) and before not in (
+            State.DONE,
+            State.FAILED,
+        ):
+            drains.begin(reroute.drains)
 
     def _in_memory(self) -> dict[int, Reroute]:
         return self._latest | self._unsaved | self.open

@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from functools import partial
 from typing import Any, NamedTuple
 
+from chronicle_ryu.controller.store.drains import Drain, DrainChange, EarlierPath
 from chronicle_ryu.controller.store.record import (
     Commit,
     Document,
@@ -17,6 +18,7 @@ from chronicle_ryu.controller.store.record import (
 )
 from chronicle_ryu.model.errors import Problem
 from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.goals import Span
 from chronicle_ryu.model.match import Field
 from chronicle_ryu.model.network import Host, LinkId
 
@@ -36,12 +38,22 @@ def read_flow(text: str | None) -> Flow | None:
     return None if text is None else _flow(json.loads(text))
 
 
+def write_drain(drain: Drain) -> str:
+    return json.dumps(_drain_json(drain))
+
+
+def read_drain(text: str) -> Drain:
+    return _drain(json.loads(text))
+
+
 def parts(reroute: Reroute) -> Iterator[tuple[str, Callable[[], bytes]]]:
     """The large parts, which are written only if `reroute.saved` lacks them, and how to."""
     yield "file", lambda: reroute.text
     if reroute.planning is not None:
         yield "flows", partial(_write_flows, reroute.flows)
         yield "planning", (reroute.planning or "").encode
+    if reroute.drains:
+        yield "drains", partial(_write_change, reroute.drains)
     if reroute.replanned:
         yield "replanned", partial(_write_flows, reroute.replanned)
     for number, stage in enumerate(reroute.stages, 1):
@@ -72,6 +84,7 @@ def write_progress(reroute: Reroute) -> str:
 def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Reroute:
     progress = json.loads(text)
     options, waypoints = progress["options"], progress.get("earlier_waypoints", {})
+    options["undrain"] = tuple(options.get("undrain", ()))
     return Reroute(
         summary["id"],
         summary["name"],
@@ -86,6 +99,7 @@ def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Re
         notes=progress["notes"],
         timeline=progress["timeline"],
         flows=_read_flows(parts.get("flows")),
+        drains=_read_change(parts["drains"]) if "drains" in parts else DrainChange(),
         replanned=_read_flows(parts.get("replanned")),
         stages=[
             Stage(_read_flows(parts[f"stage {number}"]), *stage)
@@ -102,6 +116,35 @@ def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Re
         cancelled=progress["cancelled"],
         fault=progress["fault"],
         saved=set(parts),
+    )
+
+
+def _write_change(change: DrainChange) -> bytes:
+    begun, ended = (list(map(_drain_json, drains)) for drains in (change.begun, change.ended))
+    return json.dumps([begun, ended, change.staying]).encode()
+
+
+def _read_change(part: bytes) -> DrainChange:
+    begun, ended, staying = json.loads(part)
+    return DrainChange(tuple(map(_drain, begun)), tuple(map(_drain, ended)), tuple(staying))
+
+
+def _drain_json(drain: Drain) -> Document:
+    return {
+        "reroute": drain.reroute,
+        "place": drain.place if isinstance(drain.place, str) else astuple(drain.place),
+        "hold": drain.hold,
+        "earlier": {name: [e.until, _path_json(e.path)] for name, e in drain.earlier.items()},
+    }
+
+
+def _drain(document: Document) -> Drain:
+    place, earlier = document["place"], document["earlier"]
+    return Drain(
+        document["reroute"],
+        place if isinstance(place, str) else Span(*place),
+        document["hold"],
+        {name: EarlierPath(until, _path(path)) for name, (until, path) in earlier.items()},
     )
 
 

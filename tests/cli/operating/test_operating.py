@@ -158,3 +158,13 @@ def test_a_files_name_cannot_steer_the_terminal(network):
     run("apply", file)
     for command in "history", "show":
         assert "]0;title.yaml" in run(command, terminal=True)
+
+
+def test_status_shows_a_drain_until_it_is_ended(network):
+    assert "lasts until `chronicle undrain`" in run("drain", "v4", "--hold")
+    assert "v4 is held drained, by reroute 1. It is empty, and safe to unplug." in run("status")
+    run("drain", "v1")
+    assert "cuts the flows that start or end there: green and red." in run("status")
+    assert "That ends the drain of v4." in run("undrain", "v4", "--restore")
+    assert network.paths() == network.ends("old")
+    assert "v4 is not drained. The drained places are: v1." in run("undrain", "v4", status=2)

@@ -5,7 +5,6 @@ from itertools import permutations
 import pytest
 
 from chronicle_ryu.controller.http import views
-from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.record import State
 from chronicle_ryu.model.units import MILLISECOND, SECOND
@@ -93,8 +92,7 @@ def test_a_drain_moves_learnt_flows_new_pairs_keep_off_and_a_rollback_returns_th
     assert network.talk(late, pairs[0][0])
     assert [switch for switch, _ in network.learnt_rules() if switch == "spine1"] == []
     assert all(network.walk(*pair) for pair in pairs)
-    undo = reroute_files.undoing(drain, network.controller.state.routing.flows)
-    assert network.apply(undo.decode()).state is State.DONE
+    assert network.apply(undoes=drain.id).state is State.DONE
     assert [network.walk(*pair) for pair in pairs] == before
 
 
