@@ -9,10 +9,10 @@
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
-from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
@@ -187,13 +187,11 @@ def _least_loss(stage: Stage, deadline: float) -> Plan | None:
 def _explained(scenario: Scenario, attempt: _Attempt, deadline: float, tried_detours: bool) -> Plan:
     """The refusal, with the flows and links at stake and the ways out."""
     if (stage := attempt.stage) is None or attempt.plan.conflict:  # the ends are at fault
-        return attempt.plan
+        return _with_ways_to_other_ends(scenario.with_paths(attempt.chosen), attempt.plan, deadline)
     refusal = attempt.plan
     if stage.proof.refuted:
         refusal = refusals.refuted(stage, clock.after_share(deadline, 0.4))
-    lossy = None
-    with suppress(ChronicleError):  # a loss that cannot be computed is no way out
-        lossy = _least_loss(stage, clock.after_share(deadline, 0.3))
+    lossy = _least_loss(stage, clock.after_share(deadline, 0.3))
     if lossy and lossy.safe:
         return lossy
     closest = stage.found.best.schedule if stage.found.best else stage.problem.at_once()
@@ -207,6 +205,15 @@ def _explained(scenario: Scenario, attempt: _Attempt, deadline: float, tried_det
 
     ways = ways_out(stage.scenario, closest, replan, lambda: clock.now() >= deadline)
     return refusals.with_ways_out(refusal, ways)
+
+
+def _with_ways_to_other_ends(scenario: Scenario, refusal: Plan, deadline: float) -> Plan:
+    """Where the new paths overload a link, only more capacity or less demand can help."""
+    if not (refusal.conflict and refusal.conflict.extra_capacity):
+        return refusal
+    at_once = Problem.of(scenario).at_once()
+    ways = ways_out(scenario, at_once, lambda **_: None, lambda: clock.now() >= deadline)
+    return replace(refusal, ways_out=ways)
 
 
 def _plan_of(scenario: Scenario, judged: Judged, bound: int = 0) -> Plan:

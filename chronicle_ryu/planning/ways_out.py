@@ -36,7 +36,7 @@ def ways_out(
     """`closest` is the schedule that came nearest to being safe."""
     found = []
     for find in (_more_buffer, _more_capacity, _less_demand):
-        if way := find(scenario, closest, is_over):
+        if (not found or not is_over()) and (way := find(scenario, closest, is_over)):
             found.append(way)
     if (staged := replan(detours=True)) and staged.safe:
         found.append(WayOut("detours", f"--detours, in {len(staged.stages)} stages"))

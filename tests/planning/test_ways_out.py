@@ -49,3 +49,12 @@ def test_each_way_out_leads_to_a_safe_plan(name, error):
         flows = (replace(f, demand=way.demands.get(f.name, f.demand)) for f in scenario.flows)
         network = replace(scenario.network, links=links)
         assert plan(replace(scenario, network=network, flows=tuple(flows))).safe, way.text
+
+
+def test_new_paths_that_overload_a_link_need_capacity_or_less_demand():
+    scenario = scenario_of({"f": ("sat", "sbt"), "g": ("bt", "bt")}, 100 * MEGABIT)
+    flows = tuple(replace(flow, demand=60 * MEGABIT) for flow in scenario.flows)
+    found = ways(replace(scenario, flows=flows))
+    assert found.keys() == {"capacity", "demand"}
+    assert found["capacity"].extra_capacity == {LinkId("b", "t"): 20 * MEGABIT}
+    assert found["demand"].demands == {"f": 40 * MEGABIT}
