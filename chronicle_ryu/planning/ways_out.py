@@ -34,7 +34,7 @@ def ways_out(
     is_over: Callable[[], bool],
 ) -> tuple[WayOut, ...]:
     """`closest` is the schedule that came nearest to being safe."""
-    found = []
+    found: list[WayOut] = []
     for find in (_more_buffer, _more_capacity, _less_demand):
         if (not found or not is_over()) and (way := find(scenario, closest, is_over)):
             found.append(way)

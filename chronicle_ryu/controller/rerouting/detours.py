@@ -136,7 +136,7 @@ class Detours:
         planned = await state.tasks.offload(job)
         reroute.planning_time = (reroute.planning_time or 0) + state.now - begun
         if not planned.plan.safe:
-            raise Fault(planned.plan.reason)
+            raise Fault(planned.plan.reason or "")
         paths = {flow.name: flow.new for flow in planned.flows}
         plans = planned.plan.stages or (replace(planned.plan, chosen=paths),)
         if 0 < expected < len(plans):
