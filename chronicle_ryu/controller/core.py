@@ -5,6 +5,8 @@ import random
 from dataclasses import dataclass
 from typing import Any
 
+from chronicle_ryu.controller.forwarding.adapting import for_switch, swap_tables
+from chronicle_ryu.controller.forwarding.audit import Audit
 from chronicle_ryu.controller.forwarding.counters import poll_counters
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
@@ -24,13 +26,14 @@ from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.switches.names import SwitchNames
 from chronicle_ryu.controller.tasks import Job, Tasks
 from chronicle_ryu.controller.topology.frames import Content, read_frame
+from chronicle_ryu.controller.topology.links import ASSUMED_CAPACITY, declaration
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.controller.topology.ports import SwitchPort
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import MILLISECOND, SECOND
+from chronicle_ryu.model.units import MILLISECOND, SECOND, format_rate
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect
-from chronicle_ryu.openflow.messages import Error, Message, PacketIn, PortStatus
+from chronicle_ryu.openflow.messages import Error, Message, PacketIn, PortStatus, RuleRemoved
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +74,9 @@ class Controller:
         """`chance` also makes the key that signs probes, so outside tests it is SystemRandom."""
         declared = configuration.network
         self.tasks = tasks = Tasks(now, unix_offset)
-        self.reroutes = RerouteQueue(journal, lambda: tasks.unix_time)
+        self.reroutes = RerouteQueue(
+            journal, lambda: tasks.unix_time, configuration.settings.keep_reroutes
+        )
         unsettled = {
             flow.name: flow
             for reroute in self.reroutes.unsettled
@@ -84,40 +89,48 @@ class Controller:
             declared.switches, names, configuration.settings, tasks, chance, journal.set_horizon
         )
         topology = Topology(declared, switches)
-        routing = Routing(topology, merged.flows)
+        routing = Routing(topology, merged.flows, self.reroutes.drains)
         tables = Tables(switches, routing)
         pairs = Pairs(switches, topology, routing, tables)
         self.state = NetworkState(switches, topology, routing, tables, pairs)
         self._relay = Relay(switches, topology, pairs)
         self._discovery = topology.discovery
         if merged.moves:
-            self.submit(reroute_files.moving(merged.moves), "configuration", Options(), now)
+            self.submit(
+                reroute_files.moving(merged.moves), "configuration", Options(generated=True), now
+            )
         journal.replace_flows(merged.stored)
+        self.reroutes.prune()
         self.packet_in_limit = PacketInLimit(tasks, topology.roles)
         self.reload_error: str | None = None  # why a newer configuration is not in force
-        self._clashes: dict[str, int] = {}  # when a second switch last claimed each one's dpid
+        self._clashes: dict[str, tuple[int, str]] = {}  # by switch: when, and the warning
+        self._seen_link_changes = 0
         self._connections: dict[Channel, None] = {}
         self._admitted_at = now - _ADMISSION_GAP
         self._holders: dict[int, Channel] = {}  # of each dpid
         self.tasks.start(
             Dispatcher(self.state, self.reroutes, journal.horizon(), configuration.goals).run()
         )
+        self.audit = Audit(switches, topology, routing, tables)
+        self.tasks.start(self.audit.run())
         if topology.hosts.learning:
             self.tasks.start(pairs.run())
 
     @property
-    def dpid_clashes(self) -> list[str]:
-        """The switches whose dpid another has claimed lately."""
-        now = self.tasks.now
-        return [name for name, at in self._clashes.items() if now - at < _CLASH_REMEMBERED]
+    def dpid_clashes(self) -> dict[str, str]:
+        """The switches whose dpid another has claimed lately, each with the warning for it."""
+        since = self.tasks.now - _CLASH_REMEMBERED
+        return {name: warning for name, (at, warning) in self._clashes.items() if at > since}
 
-    def connect(self, dpid: int, dialect: Dialect, now: int) -> Channel:
+    def connect(self, dpid: int, dialect: Dialect, now: int, peer: str | None = None) -> Channel:
+        """`peer` is the address and port that the switch dials from."""
         self.tasks.now = now
         name = self._switches.names.provisional(dpid)
         xid = self._switches.chance.getrandbits(31)
         channel = Channel(
             name, dpid, dialect, self.tasks, self._switches.settings.reply_timeout, xid
         )
+        channel.peer = peer
         self._connections[channel] = None
         self.tasks.start(self._admit(channel))
         return channel
@@ -130,9 +143,13 @@ class Controller:
         """Take a message, with the time at which it was read from the connection."""
         if not channel.open:
             return
+        message = swap_tables(message, self._switches.settings.table)
         if isinstance(message, PacketIn):
             if channel.ready:
                 self._packet_in(channel, message, at)
+        elif isinstance(message, RuleRemoved):
+            if channel.ready:
+                self.audit.rule_removed(channel.name, message.rule)
         elif isinstance(message, PortStatus):
             channel.ports[message.port.number] = message.port
             if message.deleted:
@@ -150,13 +167,15 @@ class Controller:
         """Do whatever has become possible or due."""
         self.tasks.run(now)
         self._discovery.send_probes(now)
+        self._note_missing_speeds()
         actions: list[Action] = []
         for channel in list(self._connections):
             if not channel.open:
                 self.disconnect(channel)
                 actions.append(HangUp(channel))
             elif channel.outbox:
-                actions.append(Send(channel, channel.outbox))
+                table = self._switches.settings.table
+                actions.append(Send(channel, for_switch(channel, channel.outbox, table)))
                 channel.outbox = []
         return [*actions, *self.tasks.take_jobs()]
 
@@ -174,9 +193,12 @@ class Controller:
             if not await session.answers(self._switches, holder):
                 self._close(holder)
                 continue
-            if channel.name not in self.dpid_clashes:
-                log.warning("refused a second switch with the dpid of %s", channel.name)
-            self._clashes[channel.name] = self.tasks.now
+            name = holder.name
+            peers = f": it dials from {channel.peer}, and {name} from {holder.peer}"
+            clash = f"the dpid of {name}{peers if channel.peer and holder.peer else ''}"
+            if name not in self.dpid_clashes:
+                log.warning("refused a second switch with %s", clash)
+            self._clashes[name] = self.tasks.now, f"a second switch claims {clash}"
             channel.open = False
         if channel.open:
             self._holders[channel.dpid] = channel
@@ -185,8 +207,23 @@ class Controller:
 
     def _switch_ready(self, channel: Channel) -> None:
         self.state.tables.check_soon([channel.name])
+        self._seen_link_changes = -1
         self._discovery.switch_ready(channel, self.tasks.now)
         self.tasks.start(poll_counters(self._switches, self.state.routing, channel))
+
+    def _note_missing_speeds(self) -> None:
+        discovery, switches = self._discovery, self._switches
+        if self._seen_link_changes == discovery.changes or switches.settings.default_capacity:
+            return
+        self._seen_link_changes = discovery.changes
+        for link in discovery.links.values():
+            channel = None if link.speed else switches.channels.get(link.source.switch)
+            if channel and declaration(self.state.topology.declared, link) is None:
+                channel.note_shortcoming(
+                    f"reports no speed for port {link.source.port}, so plans assume "
+                    f'{format_rate(ASSUMED_CAPACITY)}: set the link\'s "capacity", or '
+                    '"default_capacity"'
+                )
 
     def _close(self, channel: Channel) -> None:
         channel.open = False

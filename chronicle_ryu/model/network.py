@@ -41,6 +41,7 @@ class Link:
     # For a live link: nobody stated its buffer, and its capacity is only its port's speed.
     buffer_assumed: bool = field(default=False, compare=False)
     capacity_reported: bool = field(default=False, compare=False)
+    capacity_assumed: bool = field(default=False, compare=False)  # its port reports no speed either
 
     @property
     def id(self) -> LinkId:

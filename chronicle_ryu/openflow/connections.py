@@ -1,6 +1,6 @@
 """Mends the framework's connections to switches, and taps the messages that arrive on them.
 
-The framework keeps its sockets, its handshake and its events. Four things are added:
+The framework keeps its sockets, its handshake and its events. Five things are added:
 
 - Its hello names only its highest version, so a switch that has 1.4 but not 1.5 would choose 1.4.
   The hello sent here lists every version, and the highest that both sides have is used.
@@ -10,6 +10,8 @@ The framework keeps its sockets, its handshake and its events. Four things are a
   on to the parser, if any of the manager's applications listens for its type.
 - It trusts its peer. Here, a message that cannot be parsed is ignored, and a peer is hung up on if
   its stream cannot be followed or its handshake does not end.
+- It takes an auxiliary connection for a switch, and some of its applications then close the main
+  one. Here, no application hears of it, and its notices count as the main connection's.
 """
 
 import io
@@ -26,7 +28,7 @@ from chronicle_ryu.openflow.dialect import DIALECTS
 from chronicle_ryu.openflow.framework import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER
 from chronicle_ryu.openflow.framing import HEADER
 from chronicle_ryu.openflow.loader import load
-from chronicle_ryu.openflow.messages import Error, Hello, Type
+from chronicle_ryu.openflow.messages import Error, FeaturesReply, Hello, Type
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +51,7 @@ _TAPPED = {
     Type.MULTIPART_REPLY,
     Type.BARRIER_REPLY,
 }
+_NOTICES = {Type.PACKET_IN, Type.PORT_STATUS, 11}  # and flow-removed
 
 
 @dataclass(frozen=True)
@@ -74,12 +77,14 @@ def tap(deliver: Callable[[Received], None]) -> None:
         # The class cannot be replaced in its module, since its __init__ looks itself up by name.
         datapath.__class__ = _Connection
         datapath.reader = _hub.getcurrent()
+        datapath.auxiliaries = set()
         datapath.socket = _Buffered(datapath.socket)
         deadline = _hub.spawn_after(_HANDSHAKE_SECONDS, datapath.end_handshake)
         try:
             _serve(datapath)
         finally:
             deadline.cancel()
+            datapath.unbind()
 
     _controller.Datapath.serve = serve
     _parser.msg = parse
@@ -110,6 +115,8 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
     _count = 0
     reader: object  # the green thread that reads it
     is_parsing = False
+    auxiliaries: set["_Connection"]
+    _main: "_Connection | None" = None  # of an auxiliary connection
 
     def send_msg(self, msg: Any, close_socket: bool = False) -> Any:
         if msg.cls_msg_type != Type.HELLO:
@@ -134,14 +141,48 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
         if length < HEADER.size:
             self._refuse("it sent a message that claims to be shorter than its header")
             return None
-        if self.state == MAIN_DISPATCHER:
+        owner = self
+        if self._main is not None and kind not in (Type.ECHO_REQUEST, Type.ECHO_REPLY):
+            owner = self._main
+            if kind not in _NOTICES or owner.state != MAIN_DISPATCHER:
+                return None
+        if owner.state == MAIN_DISPATCHER:
             if kind in _TAPPED or kind == self._dialect.bundle_control:
-                deliver(Received(self, bytes(data), self.socket.read_at))
+                deliver(Received(owner, bytes(data), self.socket.read_at))
         elif kind == Type.MULTIPART_REPLY and self.id is None:
             return None  # Unasked, and the framework would take it for the end of the handshake.
+        elif kind == Type.FEATURES_REPLY and self.id is None and self._bind_if_auxiliary(data):
+            return None
         if self._dialect is Dialect.OF13 and _is_ext340(data):
             return None
-        return self._parsed(data) if parsing.is_wanted(self, data) else None
+        return owner._parsed(data) if parsing.is_wanted(owner, data) else None
+
+    def unbind(self) -> None:
+        """The connection has ended. Its auxiliary connections end with it."""
+        _connections.pop(self, None)
+        if self._main is not None:
+            self._main.auxiliaries.discard(self)
+        for auxiliary in list(self.auxiliaries):
+            auxiliary.close()
+
+    def _bind_if_auxiliary(self, data: bytearray) -> bool:
+        assert self._dialect is not None
+        try:
+            features = decode(bytes(data), self._dialect)
+        except MalformedMessage:
+            return False
+        assert isinstance(features, FeaturesReply)
+        identity = features.dpid, self.address[0], self._dialect
+        if not features.auxiliary:
+            _connections[self] = identity
+            return False
+        self._main = next((each for each, its in _connections.items() if its == identity), None)
+        if self._main is None:
+            self._refuse("it opened an auxiliary connection, but has no main one from that address")
+        else:
+            self._main.auxiliaries.add(self)
+            self.state = MAIN_DISPATCHER  # with no event and no id, so that it is no switch
+        return True
 
     def end_handshake(self) -> None:
         if self.state not in (MAIN_DISPATCHER, DEAD_DISPATCHER):
@@ -198,6 +239,10 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
             _warn_once(f"A switch at {self.address[0]} sends malformed messages. They are ignored.")
             _hub.sleep(0)  # finding that out may have taken a while
         return message
+
+
+# The main connections, oldest first, each with its switch's dpid, address and dialect.
+_connections: dict[_Connection, tuple[int, str, Dialect]] = {}
 
 
 def _is_ext340(data: bytearray) -> bool:

@@ -21,7 +21,8 @@ from chronicle_ryu.openflow.framework import ofp_event
 class Neighbour(framework.App):
     @framework.set_ev_cls([ofp_event.EventOFPPacketIn, ofp_event.EventOFPErrorMsg])
     def seen(self, event):
-        print("neighbour saw", type(event.msg).__name__, file=sys.stderr, flush=True)
+        kind, dpid = type(event.msg).__name__, event.msg.datapath.id
+        print("neighbour saw", kind, "from", dpid, file=sys.stderr, flush=True)
 """
 
 
@@ -80,6 +81,29 @@ def test_a_switch_with_no_common_version_gets_one_line_however_often_it_dials(ma
     assert manager.log.read_text().count(said) == 1
 
 
+def test_an_auxiliary_connection_serves_its_main_one_and_ends_with_it(manager):
+    def handshake(send, read, auxiliary):
+        send(encode(m.FeaturesReply(0xA0, auxiliary, xid=decode(read()).xid)))
+
+    with manager.dial(bare_hello(6)) as (send_aside, read_aside):
+        with manager.dial(bare_hello(6)) as (send, read):
+            handshake(send, read, 0)
+            send(encode(m.PortsReply((), xid=decode(read()).xid)))
+            assert isinstance(decode(read()), m.EchoRequest)  # Chronicle has it
+            handshake(send_aside, read_aside, 1)
+            send_aside(encode(m.PacketIn(1, bytes(60))) + encode(m.EchoRequest(b"aside")))
+            assert decode(read_aside()) == m.EchoReply(b"aside")
+            manager.await_line("neighbour saw OFPPacketIn from 160")
+        assert read_aside() == b""
+    assert "second switch" not in manager.log.read_text()
+
+
+def test_an_auxiliary_connection_with_no_main_one_is_refused(manager):
+    with manager.dial(bare_hello(6)) as (send, read):
+        send(encode(m.FeaturesReply(0xA1, 1, xid=decode(read()).xid)))
+        assert b"no main one" in decode(read()).data
+
+
 def test_ext340_is_recognised_despite_lost_requests_and_unasked_replies(manager):
     switch, to_lose = Master(0x340, [1]), {m.FeaturesRequest, m.PortsRequest}
     with manager.dial(bare_hello(4)) as (send, read):
@@ -93,6 +117,6 @@ def test_ext340_is_recognised_despite_lost_requests_and_unasked_replies(manager)
                 if isinstance(answer, m.Message):
                     send(encode(answer, Dialect.OF13))
         send(encode(m.PacketIn(1, bytes(60)), Dialect.OF13))
-        manager.await_line("neighbour saw OFPPacketIn")
+        manager.await_line("neighbour saw OFPPacketIn from 832")
     assert "its kind is ext340\n" in manager.log.read_text()
     assert "neighbour saw OFPErrorMsg" in manager.log.read_text()

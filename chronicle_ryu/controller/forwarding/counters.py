@@ -28,4 +28,8 @@ async def poll_counters(switches: Switches, routing: Routing, channel: Channel) 
         await finish([reading])
         async for counted in switches.tasks.each(counted_rules(reading)):
             if name := names.get(rules.slot(counted.rule)):
-                routing.rates.record(routing.flows[name], counted.octets, reading.sent_at)
+                routing.rates.record(routing.flows[name], counted, reading.sent_at)
+                if name in routing.rates.uncounted:
+                    channel.note_shortcoming(
+                        "keeps no byte counters: state a demand for the flows that start at it"
+                    )

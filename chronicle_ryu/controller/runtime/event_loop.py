@@ -51,6 +51,7 @@ class Datapath(Protocol):
     """The framework's connection to a switch."""
 
     id: int
+    address: tuple[Any, ...]  # the peer's host and port, and more for IPv6
 
     def send(self, data: bytes) -> object: ...
 
@@ -134,7 +135,9 @@ class Runtime:
         return outcome
 
     def _attach(self, datapath: Datapath, dialect: Dialect, queue: LightQueue) -> None:
-        channel = self.controller.connect(datapath.id, dialect, self.wake())
+        host, port, *_ = datapath.address
+        peer = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        channel = self.controller.connect(datapath.id, dialect, self.wake(), peer)
         self._channels[datapath], self._outgoing[channel] = channel, queue
 
     def _configure(self, configuration: Scenario) -> None:

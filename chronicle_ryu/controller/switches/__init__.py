@@ -4,6 +4,7 @@ connected  the switches that are ready for use
 session    one switch's time with the controller
 names      what it is called
 detection  what kind of switch it is
+bundles    what its OpenFlow 1.5 bundles allow
 clocks     reading its clock
 channel    its connection: requests and their answers
 estimates  round trips, clock offsets and delays, from samples

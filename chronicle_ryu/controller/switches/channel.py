@@ -19,6 +19,7 @@ from chronicle_ryu.openflow.messages import (
     Port,
     PortsReply,
     RulesReply,
+    RulesRequest,
     TimeLimits,
 )
 
@@ -41,13 +42,14 @@ class Fault(Exception):
 
 @dataclass(eq=False)
 class Request:
-    """Messages sent together. It is done when the last is answered, or the channel closes."""
+    """Messages sent together. It is done once they are answered, or the channel closes."""
 
     channel: "Channel"
     what: str  # completes "v1 refused ..."
     xids: list[int]
     sent_at: int
     deadline: int
+    unanswered: set[int]  # of the xids that get an answer even if all goes well
     replies: list[Message] = field(default_factory=list)
     error: Error | None = None
     answered_at: int | None = None
@@ -84,10 +86,12 @@ class Channel:
         self.name = name
         self.dpid = dpid
         self.dialect = dialect
+        self.peer: str | None = None  # the address and port that the switch dials from
         self.open = True
         self.ready = False  # its abilities, ports and timing are known
         self.kind: Kind = FlowMods()  # until it has shown that it can do more
         self.limits: TimeLimits | None = None  # None for a switch that cannot schedule
+        self.drops_idle_bundles = False  # if so, one is filled only just before its commit
         self.shortcomings: list[str] = []  # what it lacks; each is a clause that follows its name
         self.full_at: int | None = None  # when it last said that its table is full
         self.ports: dict[int, Port] = {}
@@ -116,14 +120,19 @@ class Channel:
     ) -> Request:
         """Send messages of which the last gets an answer: at once, or else at `due`.
 
-        `listing` is about how many rules the answer will have.
+        `listing` is about how many rules the answer will have. A switch may take messages in any
+        order, so every listing is awaited, and a barrier keeps later writes behind them.
         """
         now = self._tasks.now
+        if isinstance(messages[-1], RulesRequest):
+            messages = (*messages, BarrierRequest())
         xids = [self.send(message) for message in messages]
+        sent = zip(xids, messages, strict=True)
+        unanswered = {xids[-1], *(xid for xid, each in sent if isinstance(each, RulesRequest))}
         work = (len(xids) - 1 + listing) * _TIME_PER_MESSAGE
         self._busy_until = max(self._busy_until if self._awaited else now, now) + work
         deadline = max(self._busy_until, due or now) + self._timeout
-        request = Request(self, what, xids, now, deadline)
+        request = Request(self, what, xids, now, deadline, unanswered)
         self._awaited.update(dict.fromkeys(xids, request))
         return request
 
@@ -135,6 +144,11 @@ class Channel:
         """Take a message from the switch; False if nothing was waiting for it."""
         if isinstance(message, Error) and message.code == errors.TABLE_FULL:
             self.full_at = at
+        if isinstance(message, Error) and message.code == errors.BUNDLE_TIMEOUT:
+            self.drops_idle_bundles = True
+            self.answers += 1
+            if message.xid not in self._awaited:
+                return True
         request = self._awaited.get(message.xid)
         if request is None:
             return False
@@ -143,8 +157,9 @@ class Channel:
             request.error = request.error or message
         else:
             request.replies.append(message)
-        more = isinstance(message, PortsReply | RulesReply) and message.more
-        if message.xid == request.xids[-1] and not more:
+        if not (isinstance(message, PortsReply | RulesReply) and message.more):
+            request.unanswered.discard(message.xid)
+        if not request.unanswered:
             request.answered_at = at
             self.forget(request)
         return True
@@ -171,6 +186,14 @@ async def finish(requests: Sequence[Request]) -> None:
     for request in requests:
         await Until(lambda request=request: request.done, request.deadline)  # type: ignore[misc]
         request.channel.forget(request)
+
+
+async def ask(request: Request) -> Request:
+    """Wait for the answer to a question. A refusal is an answer too; silence is a Fault."""
+    await finish([request])
+    if request.answered_at is None:
+        raise request.fault
+    return request
 
 
 async def in_waves(

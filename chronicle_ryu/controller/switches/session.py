@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from chronicle_ryu.controller.switches.channel import Channel, Fault, Request, confirm
 from chronicle_ryu.controller.switches.clocks import read_clocks
 from chronicle_ryu.controller.switches.connected import Switches
-from chronicle_ryu.controller.switches.detection import detect_kind, scheduling_limits
+from chronicle_ryu.controller.switches.detection import bundle_features, detect_kind
 from chronicle_ryu.controller.switches.estimates import SAMPLES_NEEDED
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import SECOND
@@ -30,9 +30,10 @@ async def run_session(
     """Runs for as long as the channel is open, and closes it if the switch stops answering."""
     try:
         await _first_contact(switches, channel)
-        channel.limits = await scheduling_limits(channel)
+        features = await bundle_features(channel)
         await install_rules(channel)
-        await _learn_abilities(switches, channel)
+        await _learn_ports_and_timing(switches, channel)
+        channel.kind = await detect_kind(switches, channel, features)
         if channel.open:
             switches.add(channel)
             on_ready(channel)
@@ -58,8 +59,8 @@ async def pause(switches: Switches, channel: Channel, about: int) -> bool:
     return channel.open
 
 
-async def _learn_abilities(switches: Switches, channel: Channel) -> None:
-    """Find out its ports, its name, its timing and its kind."""
+async def _learn_ports_and_timing(switches: Switches, channel: Channel) -> None:
+    """Find out its ports, its name and its timing."""
     ports = channel.request("a list of its ports", PortsRequest())
     await confirm([ports])
     for reply in ports.replies:
@@ -69,7 +70,6 @@ async def _learn_abilities(switches: Switches, channel: Channel) -> None:
     for _ in range(SAMPLES_NEEDED):
         await _time_round_trip(channel)
         await read_clocks([channel])
-    channel.kind = await detect_kind(switches, channel)
 
 
 async def answers(switches: Switches, channel: Channel) -> bool:

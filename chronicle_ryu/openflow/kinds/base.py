@@ -18,12 +18,17 @@ class Kind(ABC):
 
     name: str
     keeps_time: bool  # else the controller sends each commit when it is due
-    bundles = True  # flips at one time take effect together
+    bundles = True
     flags = BundleFlag.ATOMIC | BundleFlag.ORDERED
     ids: range | None = None  # the bundle ids that it takes, if not all
     most_pending: int | None = None  # scheduled commits
     keeps_bundles_for: int | None = None  # how long a bundle may safely wait for its commit
     needs_nudging = False  # it looks at its clock only when something arrives
+
+    @property
+    def atomic(self) -> bool:
+        """Whether flips at one time take effect together."""
+        return self.bundles and BundleFlag.ATOMIC in self.flags
 
     def fill(self, bundle: int, flips: Sequence[FlowMod]) -> list[Message]:
         return [

@@ -16,6 +16,11 @@ class Ext340(Scheduled):
     most_pending = 1
     needs_nudging = True  # idle, it is up to a second late
 
+    @property
+    def atomic(self) -> bool:
+        """It forwards no packet while it applies a bundle, whatever the flags."""
+        return True
+
 
 class Ext340Multi(Ext340):
     """The multibundle branch of ofsoftswitch13 with EXT-340, which holds five scheduled commits."""

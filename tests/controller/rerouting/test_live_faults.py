@@ -303,7 +303,7 @@ def test_a_second_switch_with_the_same_dpid_is_refused_and_gets_no_rule(lab):
         proxy = lab.sandbox.start("twin", [program("chronicle"), "proxy", *ends])
         try:
             warning = "a second switch claims the dpid of west"
-            eventually(lambda: warning in lab.client.status()["warnings"])
+            eventually(lambda: warning in " ".join(lab.client.status()["warnings"]))
             assert ending(lab, submit(lab, OTHER[start])) == ("done", None)
             assert "cookie" not in lab.ovs.tool("ovs-ofctl", "-OOpenFlow13", "dump-flows", "twin")
         finally:

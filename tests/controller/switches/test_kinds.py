@@ -52,6 +52,7 @@ def chain(scenario_of):
         ]
         hops = (hop for pair in paths for path in pair for hop in itertools.pairwise(path))
         delays = dict.fromkeys(hops, MILLISECOND) | {("hub", f"a{i}"): gap for i in range(length)}
+        settings["default_buffer"] = 0  # or a queue would let them all flip at once
         return SimulatedNetwork(scenario_of(delays, paths), kinds={"hub": kind}, **settings).start()
 
     return build
@@ -101,6 +102,7 @@ def test_each_kind_is_recognised_whatever_its_clock_and_channel(latency):
     for switch in network.switches.values():
         switch.latency, switch.clock_offset = latency, (switch.dpid - 2) * -37 * SECOND
     assert detected(network.start()) == kinds
+    network.run_for(2 * SECOND)
     assert not any(network.switches[name].datapath.bundles for name in ("v2", "v3", "v4"))
 
 
@@ -146,12 +148,12 @@ def test_flips_that_must_be_close_run_on_multi_and_are_refused_unsent_on_master(
     scenario = scenario_of(
         dict.fromkeys(hops, MILLISECOND) | {("hub", "a"): extra, ("hub", "b"): extra}, paths
     )
-    multi = SimulatedNetwork(scenario, kinds={"hub": "ext340-multi"}).start()
+    multi = SimulatedNetwork(scenario, kinds={"hub": "ext340-multi"}, default_buffer=0).start()
     reroute = multi.apply()
     assert_went_to_plan(multi, reroute)
     assert reroute.plan.makespan == extra
 
-    master = SimulatedNetwork(scenario, kinds={"hub": "ext340"}).start()
+    master = SimulatedNetwork(scenario, kinds={"hub": "ext340"}, default_buffer=0).start()
     master.switches["hub"].received.clear()
     reroute = master.apply()
     assert (reroute.state, master.history) == (State.REFUSED, [])
