@@ -20,6 +20,7 @@ BAD_TABLE_ID = ErrorCode(1, 9)
 IS_SLAVE = ErrorCode(1, 10)
 BAD_PORT = ErrorCode(1, 11)
 BAD_PACKET = ErrorCode(1, 12)
+MULTIPART_BAD_SCHED = ErrorCode(1, 16)
 
 ACTION_BAD_TYPE = ErrorCode(2, 0)
 ACTION_BAD_LEN = ErrorCode(2, 1)

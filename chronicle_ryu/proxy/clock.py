@@ -9,6 +9,16 @@ import time
 from collections.abc import Callable
 
 _SMALLEST_STEP = 50_000  # nanoseconds; less is taken for noise in reading two clocks
+_LEAP_SECONDS = 37  # by which TAI has been ahead of UTC since 2017
+
+
+def tai() -> int:
+    """International Atomic Time, in nanoseconds: the time scale of OpenFlow's specification.
+
+    The kernel knows its lead over UTC only once a time daemon has told it.
+    """
+    atomic, now = time.clock_gettime_ns(time.CLOCK_TAI), time.time_ns()
+    return now + (round((atomic - now) / 10**9) or _LEAP_SECONDS) * 10**9
 
 
 class Clock:

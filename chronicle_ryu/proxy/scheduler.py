@@ -93,11 +93,12 @@ class Scheduler:
     def find(self, bundle_id: int) -> Bundle | None:
         return self._bundles.get(bundle_id)
 
-    def features(self, request: BundleFeaturesRequest, now: int) -> BundleFeaturesReply:
-        """Report the limits in force, after any change that was asked for."""
+    def features(self, request: BundleFeaturesRequest, now: int) -> BundleFeaturesReply | Error:
+        """Report the limits in force, after any change. One that goes too far changes nothing."""
         if request.set_limits and request.limits:
-            self._max_future = min(request.limits.max_future, _WIDEST_LIMIT)
-            self._max_past = min(request.limits.max_past, _WIDEST_LIMIT)
+            if max(request.limits.max_future, request.limits.max_past) > _WIDEST_LIMIT:
+                return Error(errors.MULTIPART_BAD_SCHED, encode(request)[:QUOTED], xid=request.xid)
+            self._max_future, self._max_past = request.limits.max_future, request.limits.max_past
         limits = TimeLimits(_ACCURACY, self._max_future, self._max_past, now)
         return BundleFeaturesReply(_CAPABILITIES, limits, xid=request.xid)
 

@@ -5,7 +5,7 @@ import pytest
 
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import messages as m
-from chronicle_ryu.proxy.clock import Clock
+from chronicle_ryu.proxy.clock import Clock, tai
 from chronicle_ryu.proxy.server import run_proxy
 from tests.proxy.test_connection import GROUP_MOD, commit, configure, join, pass_barrier
 from tests.support.peer import Peer, in_background
@@ -52,3 +52,10 @@ def test_a_step_of_the_wall_clock_moves_no_accepted_commit(step, monkeypatch):
             pass_barrier(switch)
             told = controller.ask(m.BundleFeaturesRequest()).limits.timestamp
             assert abs(told - wall()) < 60 * SECOND
+
+
+@pytest.mark.parametrize(("kernels_lead", "lead"), [(0, 37), (38, 38)])
+def test_tai_is_ahead_of_utc_whether_or_not_the_kernel_knows(monkeypatch, kernels_lead, lead):
+    monkeypatch.setattr("time.time_ns", lambda: 10**18)
+    monkeypatch.setattr("time.clock_gettime_ns", lambda _: 10**18 + kernels_lead * 10**9 - 50)
+    assert tai() == 10**18 + lead * 10**9

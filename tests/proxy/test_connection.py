@@ -100,7 +100,11 @@ def test_limits_change_only_when_set_and_the_reply_has_the_proxys_clock(peers):
     told = controller.ask(m.BundleFeaturesRequest(wish, xid=2))
     assert (told.xid, m.BundleFlag.TIME in told.capabilities) == (2, True)
     assert told.limits == m.TimeLimits(10**6, 600 * SECOND, SECOND, NOW)
-    limits = controller.ask(m.BundleFeaturesRequest(wish, set_limits=True)).limits
+    refusal = controller.ask(m.BundleFeaturesRequest(wish, set_limits=True))
+    assert refusal.code == errors.MULTIPART_BAD_SCHED
+    assert controller.ask(m.BundleFeaturesRequest()).limits == told.limits
+    widest = m.TimeLimits(0, 3600 * SECOND, 5, 0)
+    limits = controller.ask(m.BundleFeaturesRequest(widest, set_limits=True)).limits
     assert (limits.max_future, limits.max_past) == (3600 * SECOND, 5)
 
 

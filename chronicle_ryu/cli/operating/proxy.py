@@ -4,11 +4,14 @@ import asyncio
 import contextlib
 import logging
 import signal
+import time
+from collections.abc import Callable
 
 import click
 
 from chronicle_ryu.cli.output.printing import print_json
 from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.proxy.clock import tai
 from chronicle_ryu.proxy.server import run_proxy
 from chronicle_ryu.proxy.tls import Credentials, load_credentials
 
@@ -37,6 +40,9 @@ from chronicle_ryu.proxy.tls import Credentials, load_credentials
     help="For ssl: a host name or IP address that the controller's certificate must bear.",
 )
 @click.option(
+    "--tai", "use_tai", is_flag=True, help="Keep time in TAI, as OpenFlow specifies, not in UTC."
+)
+@click.option(
     "--json", "as_json", is_flag=True, help="Print the two addresses as JSON at the start."
 )
 def command(
@@ -46,6 +52,7 @@ def command(
     certificate: str | None,
     ca_cert: str | None,
     controller_name: str | None,
+    use_tai: bool,
     as_json: bool,
 ) -> None:
     """Give scheduled bundles to a switch that has none.
@@ -63,13 +70,14 @@ def command(
     if as_json:
         print_json({"switch": switch, "controller": controller})
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    asyncio.run(_run_until_signalled(switch, controller, credentials))
+    clock = tai if use_tai else time.time_ns
+    asyncio.run(_run_until_signalled(switch, controller, clock, credentials))
 
 
 async def _run_until_signalled(
-    switch: str, controller: str, credentials: Credentials | None
+    switch: str, controller: str, clock: Callable[[], int], credentials: Credentials | None
 ) -> None:
-    proxy = asyncio.create_task(run_proxy(switch, controller, credentials=credentials))
+    proxy = asyncio.create_task(run_proxy(switch, controller, clock, credentials))
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, proxy.cancel)
     with contextlib.suppress(asyncio.CancelledError):
