@@ -14,7 +14,8 @@ from chronicle_ryu.openflow.messages import Type
 # Calls and returns are counted, and not the clock, so that a busy machine condemns no good message.
 # The densest good ones, lists of table features, take 4 steps for each byte.
 _STEPS, _STEPS_PER_BYTE = 1000, 10
-_MOST_SECONDS = 1.0  # of the processor's time, for loops that copy the message at each step
+# Of the processor's time, for loops that copy the message at each step. It bounds their memory too.
+_MOST_SECONDS = 0.4
 _FOR_THE_FRAMEWORK = {
     Type.ERROR,
     Type.ECHO_REQUEST,

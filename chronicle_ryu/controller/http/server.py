@@ -1,5 +1,6 @@
 """The API's listener, on eventlet."""
 
+import io
 import logging
 from functools import partial
 from ipaddress import ip_address
@@ -12,16 +13,27 @@ from eventlet.green import socket
 from chronicle_ryu.controller.http.access import Access
 from chronicle_ryu.controller.http.address import api_token, split_address
 from chronicle_ryu.controller.http.api import Api, Process
+from chronicle_ryu.controller.http.slow_clients import MOST_CLIENTS, Clients
 from chronicle_ryu.model.errors import ChronicleError, InputError
 
 log = logging.getLogger(__name__)
 
-_MOST_CLIENTS = 16  # at once; others wait
-_CLIENT_TIMEOUT = 10  # seconds of silence
 _TURN = 0.001  # seconds that a long answer leaves to the controller at a time
 
 
 class _Http(wsgi.HttpProtocol):  # type: ignore[misc]
+    def __init__(self, clients: Clients, state: Any, server: Any) -> None:
+        self._stream = clients.admit(state[1])
+        try:
+            super().__init__(state, server)  # which serves the request
+        finally:
+            self._stream.release()
+
+    def setup(self) -> None:
+        self.connection = self.request
+        self.rfile = io.BufferedReader(self._stream)
+        self.wfile = io.BufferedWriter(self._stream, self.wbufsize)
+
     def get_environ(self) -> Any:
         # eventlet undoes chunking but does not say so, and werkzeug would then read no body.
         environ = super().get_environ()
@@ -49,12 +61,11 @@ class Server:
         wsgi.server(
             self._listener,
             Api(process, self._access, give_way=partial(eventlet.sleep, _TURN)),
-            protocol=_Http,
+            protocol=partial(_Http, Clients()),
             log=quiet,
             log_output=False,
             debug=False,
-            max_size=_MOST_CLIENTS,
-            socket_timeout=_CLIENT_TIMEOUT,
+            max_size=MOST_CLIENTS,
             keepalive=False,
         )
 
@@ -66,7 +77,7 @@ class Server:
                     f"{host} is not loopback, so the API may listen there only with a token. "
                     "Put one in CHRONICLE_TOKEN, for the controller and for its commands."
                 )
-            return eventlet.listen(endpoint, family, reuse_port=False)
+            return eventlet.listen(endpoint, family, backlog=MOST_CLIENTS, reuse_port=False)
         except OSError as error:
             raise ChronicleError(
                 f"The API cannot listen on {self._address}: {error.strerror}. "

@@ -8,7 +8,7 @@ from functools import lru_cache
 from struct import Struct
 
 from chronicle_ryu.openflow import errors
-from chronicle_ryu.openflow.binary.elements import TLV, MalformedMessage, read, split
+from chronicle_ryu.openflow.binary.elements import TLV, MalformedMessage, read, remembering, split
 from chronicle_ryu.openflow.messages import (
     CONTROLLER_PORT,
     Action,
@@ -55,7 +55,7 @@ def encode_instructions(actions: tuple[Action, ...]) -> bytes:
     return _APPLY.pack(_APPLY_TYPE, _APPLY.size + len(applied)) + applied + others
 
 
-@lru_cache(1024)
+@remembering(1024)
 def decode_instructions(data: bytes) -> tuple[Action, ...]:
     elements = list(_elements(data, errors.INSTRUCTION_BAD_LEN))
     applied = [element[_APPLY.size :] for kind, element in elements if kind == _APPLY_TYPE]

@@ -18,6 +18,7 @@ from chronicle_ryu.openflow.binary.elements import (
     encode_tlv,
     read,
     read_tlv,
+    remembering,
     split,
 )
 
@@ -26,6 +27,7 @@ _BASIC_CLASS = 0x8000
 _HAS_MASK = 0x100
 _HEADER = Struct("!I")  # class (16 bits), field (7), has a mask (1), payload's length (8)
 _UNKNOWN = "oxm_"
+_LONGEST = 4096  # bytes: more than every field that Open vSwitch has, each with a mask
 _REMEMBERED = 1 << 15  # matches: each comes back for every switch of its flow, in every reading
 
 _CODES = {name: _BASIC_CLASS << 16 | kind.number << 9 for name, kind in FIELD_TYPES.items()}
@@ -43,10 +45,12 @@ def read_match(data: bytes) -> tuple[Match, bytes]:
     kind, value, rest = read_tlv(data, errors.MATCH_BAD_LEN)
     if kind != _OXM_MATCH:
         raise MalformedMessage(errors.MATCH_BAD_TYPE, f"match type {kind} is not OXM")
+    if len(value) > _LONGEST:
+        raise MalformedMessage(errors.MATCH_BAD_LEN, f"a match cannot be {len(value)} bytes long")
     return _decode_match(value), rest
 
 
-@lru_cache(_REMEMBERED)
+@remembering(_REMEMBERED)
 def _decode_match(value: bytes) -> Match:
     # Basic fields first: those of other classes may have them as prerequisites.
     entries = sorted(read_entries(value), key=lambda entry: (entry[0] >> 16 != _BASIC_CLASS, entry))

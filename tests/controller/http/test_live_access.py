@@ -119,6 +119,19 @@ def test_clients_that_stall_are_dropped_and_keep_nobody_waiting(manager, monkeyp
     assert reroutes(manager, monkeypatch) == []
 
 
+def test_more_dripping_clients_than_there_are_places_keep_nobody_out(manager, monkeypatch):
+    with contextlib.ExitStack() as stack:
+        address = "127.0.0.1", manager.api_port
+        drips = [stack.enter_context(socket.create_connection(address, 5)) for _ in range(200)]
+        for byte in b"GET":
+            for connection in drips:
+                with contextlib.suppress(ConnectionError):
+                    connection.send(bytes([byte]))
+            assert reroutes(manager, monkeypatch) == []
+        drips[-1].sendall(f" /v1/status HTTP/1.1\r\nHost: localhost\r\n{BEARER}\r\n\r\n".encode())
+        assert status_of(drips[-1]) == 200  # so the others were served before it timed out
+
+
 def test_a_body_in_chunks_is_read_whole(tmp_path):
     chunks = b"4\r\nflaw\r\n5\r\ns: []\r\n0\r\n\r\n"
     with (
