@@ -4,6 +4,7 @@ syntax    bytes to checked values, whatever the kind of file
 network, flows, paths, match, goals, settings    one part of a file each
 amendments    what a reroute may say of the live network's links and hosts
 chosen    the paths and the stages in a plan
+written_plans    a JSON plan of any size
 load      the kinds of file, put together from those parts
 kinds     which kind a file is, by its shape
 dump      the model back to YAML

@@ -1,5 +1,6 @@
 """The kinds of file: a scenario, the controller's configuration, a reroute and a plan."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,8 +25,11 @@ from chronicle_ryu.config.syntax.document import (
     without_collection,
 )
 from chronicle_ryu.config.syntax.encoding import as_utf8
+from chronicle_ryu.config.syntax.limits import MOST_BYTES
 from chronicle_ryu.config.syntax.reader import Fields, Key, KeyTable, Reader, missing
 from chronicle_ryu.config.updates import plain_updates, read_updates
+from chronicle_ryu.config.written_plans import json_tree, largest_plan
+from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import Network
@@ -132,10 +136,19 @@ def load_plan(path: FilePath, scenario: Scenario) -> tuple[Scenario, Plan]:
 
     Other programs write plans too, so keys of their own may stay.
     """
-    data = as_utf8(read_file(path), os.fspath(path))
+    name, largest = os.fspath(path), largest_plan(scenario)
+    data = read_file(path, max(largest, MOST_BYTES))
+    if len(data) > largest:
+        data = as_utf8(data, name)
     if not scenario.goals and (updates := plain_updates(data)) is not None:
         return scenario, Plan(Status.UNKNOWN, updates)
-    reader, root = opened(data, os.fspath(path))
+    if (root := json_tree(data)) is not None:
+        with contextlib.suppress(InputError):  # the slower reading gives each mistake its line
+            return _as_plan(Reader(name), root, scenario)
+    return _as_plan(*opened(data, name), scenario)
+
+
+def _as_plan(reader: Reader, root: Node, scenario: Scenario) -> tuple[Scenario, Plan]:
     version = _format(reader, root, STAGED_FORMAT)
     keys = root.pairs if isinstance(root, Pairs) else {}
     if version == STAGED_FORMAT or (version is None and "stages" in keys and "updates" not in keys):

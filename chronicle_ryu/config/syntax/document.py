@@ -59,10 +59,15 @@ Node = Text | Items | Pairs
 Report = Callable[[int, str], None]
 
 
-def read_file(path: FilePath) -> bytes:
+def read_file(path: FilePath, most: int = limits.MOST_BYTES) -> bytes:
+    """A file's bytes. Of one that has more than `most`, only enough to show that."""
     try:
         with open(path, "rb") as file:
-            return file.read(limits.MOST_BYTES + 1)
+            size = max(os.fstat(file.fileno()).st_size, limits.MOST_BYTES)
+            data = file.read(min(size, most) + 1)
+            while size < len(data) <= most and (more := file.read(limits.MOST_BYTES)):  # a pipe
+                data += more
+            return data
     except FileNotFoundError:
         cause = "there is no such file. Check the path."
     except IsADirectoryError:
