@@ -44,6 +44,7 @@ _LINES_PER_MINUTE = 20
 _LINES_REMEMBERED = 1024
 _VERSIONS_NAMED = 8
 _TAPPED = {
+    Type.FLOW_REMOVED,
     Type.ERROR,
     Type.ECHO_REPLY,
     Type.PACKET_IN,
@@ -51,7 +52,7 @@ _TAPPED = {
     Type.MULTIPART_REPLY,
     Type.BARRIER_REPLY,
 }
-_NOTICES = {Type.PACKET_IN, Type.PORT_STATUS, 11}  # and flow-removed
+_NOTICES = {Type.FLOW_REMOVED, Type.PACKET_IN, Type.PORT_STATUS}
 
 
 @dataclass(frozen=True)

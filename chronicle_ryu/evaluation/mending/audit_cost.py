@@ -24,7 +24,7 @@ from chronicle_ryu.openflow.codec import Dialect, decode, encode, encode_all
 _SEED = 11
 _TARGET = 0.05
 _STEP = 5 * MILLISECOND
-_WARM_UP = 20 * SECOND
+_WARM_UP = 12 * SECOND
 _SPELL, _SPELLS = 16 * SECOND, 3
 
 

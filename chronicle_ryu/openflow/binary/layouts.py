@@ -21,6 +21,7 @@ from chronicle_ryu.openflow.binary.elements import (
     find_property,
     read,
     read_tlv,
+    remembering,
     split,
 )
 from chronicle_ryu.openflow.binary.oxm import encode_match, read_entries, read_match
@@ -47,6 +48,8 @@ _REMOVED = Struct("!BBH4xQ")  # table, reason, priority, cookie
 _REMOVED_13 = Struct("!QHBB28x")  # cookie, priority, reason, table
 _DELETED = 2  # as a reason
 _COUNTERS = Struct("!IQIQ")
+_USUAL_COUNTERS = Struct("!2xHIQIQ4x")  # the length, and then just those two
+_REMEMBERED_RULES = 1 << 14
 _PACKET_COUNT, _BYTE_COUNT = 0x80020808, 0x80020A08  # OXS headers
 
 _PACKET_OUT = Struct("!IH2x")  # buffer, length of the actions
@@ -145,13 +148,12 @@ class Layouts15:
         )
 
     def read_counted_rule(self, data: bytes) -> tuple[CountedRule, bytes]:
-        length, table, priority, flags, cookie, rest = read(_FLOW_DESC, data)
-        tail, rest = split(rest, length - _FLOW_DESC.size)
-        match, tail = read_match(tail)
-        _, stats, instructions = read_tlv(tail, BAD_LEN)
-        counts = {header: int.from_bytes(value, "big") for header, value in read_entries(stats)}
-        rule = Rule(match, decode_instructions(instructions), priority, cookie, table)
-        packets, octets = counts.get(_PACKET_COUNT, NO_COUNT), counts.get(_BYTE_COUNT, NO_COUNT)
+        """The audit reads every rule again and again, so only the counters are decoded afresh."""
+        entry, rest = split(data, int.from_bytes(data[:2], "big"))
+        counters = _padded_end(entry, _FLOW_DESC.size)
+        instructions = _padded_end(entry, counters)
+        flags, rule = _decode_flow_desc(entry[:counters] + entry[instructions:])
+        packets, octets = _decode_counters(entry[counters:instructions])
         return CountedRule(rule, packets, octets, bool(flags & SEND_FLOW_REMOVED)), rest
 
     def encode_removed(self, rule: Rule) -> bytes:
@@ -174,6 +176,30 @@ class Layouts15:
         if buffer != NO_BUFFER or match not in ((), _FROM_CONTROLLER):
             return None
         return PacketOut(decode_actions(actions), frame, xid=xid)
+
+
+def _padded_end(data: bytes, start: int) -> int:
+    """Where the element that begins at `start` ends, with its padding."""
+    length = int.from_bytes(data[start + 2 : start + 4], "big")
+    return start + length + -length % 8
+
+
+@remembering(_REMEMBERED_RULES)
+def _decode_flow_desc(data: bytes) -> tuple[int, Rule]:
+    """The flags and the rule, from an entry whose counters have been cut out."""
+    _, table, priority, flags, cookie, rest = read(_FLOW_DESC, data)
+    match, instructions = read_match(rest)
+    return flags, Rule(match, decode_instructions(instructions), priority, cookie, table)
+
+
+def _decode_counters(data: bytes) -> tuple[int, int]:
+    if len(data) == _USUAL_COUNTERS.size:
+        length, first, packets, second, octets = _USUAL_COUNTERS.unpack(data)
+        if (length, first, second) == (len(data) - 4, _PACKET_COUNT, _BYTE_COUNT):
+            return packets, octets
+    _, stats, _ = read_tlv(data, BAD_LEN)
+    counts = {header: int.from_bytes(value, "big") for header, value in read_entries(stats)}
+    return counts.get(_PACKET_COUNT, NO_COUNT), counts.get(_BYTE_COUNT, NO_COUNT)
 
 
 def _flags(counted: CountedRule) -> int:
