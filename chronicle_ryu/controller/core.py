@@ -26,7 +26,7 @@ from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.switches.names import SwitchNames
 from chronicle_ryu.controller.tasks import Job, Tasks
 from chronicle_ryu.controller.topology.frames import Content, read_frame
-from chronicle_ryu.controller.topology.links import ASSUMED_CAPACITY, declaration
+from chronicle_ryu.controller.topology.links import ASSUMED_CAPACITY
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.controller.topology.ports import SwitchPort
 from chronicle_ryu.model.scenario import Scenario
@@ -216,9 +216,12 @@ class Controller:
         if self._seen_link_changes == discovery.changes or switches.settings.default_capacity:
             return
         self._seen_link_changes = discovery.changes
+        between = self.state.topology.declared.links_between
         for link in discovery.links.values():
             channel = None if link.speed else switches.channels.get(link.source.switch)
-            if channel and declaration(self.state.topology.declared, link) is None:
+            ends = link.source.switch, link.target.switch
+            # The way back of a link that is declared one way is left to a plan's own warning.
+            if channel and not (between(*ends) or between(ends[1], ends[0])):
                 channel.note_shortcoming(
                     f"reports no speed for port {link.source.port}, so plans assume "
                     f'{format_rate(ASSUMED_CAPACITY)}: set the link\'s "capacity", or '

@@ -72,6 +72,7 @@ def test_a_switch_that_is_slow_for_a_moment_only_delays_the_start(running):
         return v2.intercept(message)
 
     v2.intercept = stall
+    running.switches["v1"].received.clear()
     reroute = running.apply()
     assert (reroute.state, reroute.reason) == (State.DONE, None)
     assert sum(map(is_commit, running.switches["v1"].received)) == 2
