@@ -93,10 +93,11 @@ def _host_problems(state: NetworkState) -> dict[str, str]:
     for host in declared.values():
         on_switch[host.switch].append(host.name)
     # A flow that names no source may come from any host of its first switch.
+    learnt_at = {host.switch for host in state.topology.hosts.by_mac.values() if host.learnt}
     cut_off = {
         switch: known[names[0]]
         for switch, names in on_switch.items()
-        if known.keys() >= set(names) and not state.topology.hosts.learning
+        if known.keys() >= set(names) and switch not in learnt_at
     }
     problems = {}
     for flow in (state.routing.flows if known else state.routing.declared()).values():
