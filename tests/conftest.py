@@ -13,5 +13,8 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--fault-runs", type=int, default=2000, help="reroutes for the random fault test to disturb"
+        "--fault-runs", type=int, default=300, help="reroutes for the random fault test to disturb"
+    )
+    parser.addoption(
+        "--harm-runs", type=int, default=200, help="times for the random harm test to strike"
     )

@@ -4,14 +4,16 @@ Nothing sleeps and no socket is opened. What a test learns about the network it 
 switches' own tables, never from the controller.
 """
 
+import contextlib
 import functools
 import heapq
+import io
 import itertools
 import json
 import pickle
 import random
 import tempfile
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario
@@ -29,6 +31,7 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MICROSECOND, SECOND
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.messages import RulesRequest
+from chronicle_ryu.planning.clock import counting_work
 from chronicle_ryu.planning.verify.verifier import verify
 from tests.support.ext340 import MODELS
 
@@ -59,12 +62,40 @@ def reroute_file(scenario, end="new", flows=None):
     return "flows:\n" + "".join(lines)
 
 
-@functools.lru_cache(maxsize=256)
-def _outcome(work):
+@functools.lru_cache(maxsize=1024)
+def _outcome(work, repeatable):
     try:
-        return pickle.dumps(pickle.loads(work)())
+        with counting_work() if repeatable else contextlib.nullcontext():
+            return pickle.dumps(pickle.loads(work)())
     except ChronicleError as error:
         return pickle.dumps(error)
+
+
+def _standardized(work):
+    """A job's bytes, the same for jobs that differ only in order, or in rates' third digits."""
+
+    def in_order(part):
+        values = {field.name: getattr(part, field.name) for field in fields(part)}
+        tables = {name: table for name, table in values.items() if isinstance(table, dict)}
+        return replace(part, **{k: dict(sorted(v.items(), key=_key)) for k, v in tables.items()})
+
+    def standard(value):
+        if isinstance(value, Scenario):
+            flows = tuple(sorted(value.flows, key=lambda flow: flow.name))
+            network, timing = in_order(value.network), in_order(value.timing)
+            return replace(value, network=network, flows=flows, timing=timing)
+        if isinstance(value, dict) and all(isinstance(rate, int) for rate in value.values()):
+            return {name: int(float(f"{rate:.2g}")) for name, rate in sorted(value.items())}
+        return value
+
+    pickler = pickle.Pickler(file := io.BytesIO())
+    pickler.fast = True  # or the bytes would tell which equal objects are the same object
+    pickler.dump(functools.partial(work.func, *map(standard, work.args), **work.keywords))
+    return file.getvalue()
+
+
+def _key(item):
+    return str(item[0])
 
 
 class SimulatedSwitch:
@@ -83,8 +114,8 @@ class SimulatedSwitch:
 
     def count_traffic(self, now):
         """Bring the rules' counters up to date, as if every packet had been sent."""
-        for fields, rate in self.traffic:
-            self.datapath.table.lookup(fields, rate * (now - self.counted_until) // (8 * SECOND))
+        for header, rate in self.traffic:
+            self.datapath.table.lookup(header, rate * (now - self.counted_until) // (8 * SECOND))
         self.counted_until = now
 
     def holds_bundles(self):
@@ -99,12 +130,22 @@ class SimulatedSwitch:
 class SimulatedNetwork:
     """A scenario's network, with a host on every switch. Delays are not told to the controller.
 
-    `kinds` maps switches to keys of MODELS; the others are built-in switches.
+    `kinds` maps switches to keys of MODELS; the others are built-in switches. If `repeatable`,
+    planning goes by work done instead of by the clock, and like jobs are planned only once.
     """
 
     def __init__(
-        self, scenario, *, seed=0, kinds=None, latencies=None, host_macs=False, **settings
+        self,
+        scenario,
+        *,
+        seed=0,
+        kinds=None,
+        latencies=None,
+        host_macs=False,
+        repeatable=False,
+        **settings,
     ):
+        self._repeatable = repeatable
         self.scenario = scenario
         self.now = 0
         self.cut = set()  # ports whose frames go nowhere
@@ -310,7 +351,8 @@ class SimulatedNetwork:
 
     def _carry_out(self, action):
         if not isinstance(action, Send | HangUp):
-            action.outcome = pickle.loads(_outcome(pickle.dumps(action.work)))
+            work = (_standardized if self._repeatable else pickle.dumps)(action.work)
+            action.outcome = pickle.loads(_outcome(work, self._repeatable))
             self.after(0, lambda: None)
             return
         switch = next((s for s in self.switches.values() if s.channel is action.channel), None)

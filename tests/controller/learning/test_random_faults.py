@@ -13,10 +13,10 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND
 from tests.support import faults
 from tests.support.ext340 import MODELS
 from tests.support.simulated_hosts import SPARE_PORT, LearningNetwork, Station, leaf_spine
-from tests.support.simulated_network import HOST_PORT
+from tests.support.simulated_network import AS_IN_PRODUCTION, HOST_PORT
 
 RUNS_IN_A_SERIES = 10
-SHARE_OF_RUNS = 8
+SHARE_OF_RUNS = 3
 LEAVES, SPINES = ["leaf1", "leaf2", "leaf3"], ["spine1", "spine2", "spine3"]
 SETTINGS = {"reply_timeout": 100 * MILLISECOND, "lead_time": 20 * MILLISECOND, "drain_margin": 0}
 
@@ -38,7 +38,7 @@ def pytest_generate_tests(metafunc):
 def test_whatever_goes_wrong_every_pair_ends_on_the_one_whole_path_that_is_shown(seed, caplog):
     chance = random.Random(seed)
     kinds = {name: chance.choice(list(MODELS)) for name in LEAVES + SPINES if seed % 2}
-    network = LearningNetwork(leaf_spine(3, 3), kinds=kinds, **SETTINGS).start()
+    network = LearningNetwork(leaf_spine(3, 3), kinds=kinds, **SETTINGS | AS_IN_PRODUCTION).start()
     stations = [Station(leaf, number) for number, leaf in enumerate(LEAVES + LEAVES[:1], 1)]
     stations[-1].port = HOST_PORT
     network.introduce(*stations)

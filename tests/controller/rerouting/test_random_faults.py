@@ -1,5 +1,8 @@
 """Reroutes with a fault at a random step, and sometimes a second, judged from the tables.
 
+The controller runs as in production: it measures timing errors, delay errors and some demands, and
+assumes buffers. Reroutes may have stages, add and remove flows, and run beside learnt traffic.
+
 `--fault-runs N` makes it longer. Each series has its own seed and network, and moves its flows back
 and forth, so whatever one fault leaves behind is still there for the next.
 """
@@ -7,20 +10,26 @@ and forth, so whatever one fault leaves behind is still there for the next.
 import logging
 import random
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.record import Scheme, State
+from chronicle_ryu.controller.topology.links import assumed_buffer
+from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow
+from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.plan import Op
-from chronicle_ryu.model.units import MILLISECOND, SECOND
+from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, SECOND
 from chronicle_ryu.openflow import messages as m
 from tests.support import faults
 from tests.support.ext340 import MODELS
-from tests.support.simulated_network import SimulatedNetwork, case, record, reroute_file
+from tests.support.simulated_hosts import LearningNetwork, Station
+from tests.support.simulated_network import AS_IN_PRODUCTION, case, record, reroute_file
 
 RUNS_IN_A_SERIES = 25
-CASES = ["paper-example", "crossing", "staggered-swap"]
+CASES = [*2 * ["paper-example", "crossing", "staggered-swap"], "spare-path"]  # the last has stages
+STRETCH = {"spare-path": 12}  # of its delays: a buffer would hide a deadlock of a few milliseconds
 FAULTS = [*faults.HARMLESS, *3 * faults.CONTAINED, *2 * faults.OTHERS]
 SECOND_FAULTS = [*faults.CONTAINED, *faults.OTHERS]
 SETTINGS = {"reply_timeout": 100 * MILLISECOND, "lead_time": 20 * MILLISECOND, "drain_margin": 0}
@@ -32,11 +41,27 @@ def pytest_generate_tests(metafunc):
 
 def test_whatever_goes_wrong_every_flow_ends_on_one_whole_path_and_the_report_is_true(seed, caplog):
     caplog.set_level(logging.INFO)
-    series = Series(random.Random(seed), case(CASES[seed % len(CASES)]))
+    chance = random.Random(seed)
+    series = Series(chance, varied(CASES[seed % len(CASES)], chance))
     for _ in range(RUNS_IN_A_SERIES):
         caplog.clear()
         series.run()
         assert not [line for line in caplog.records if line.levelno >= logging.ERROR]
+
+
+def varied(name, chance):
+    """The case with default buffers and some headroom, and maybe a flow to add or to remove."""
+    scenario = case(name)
+    links = (
+        replace(link, delay=link.delay * STRETCH.get(name, 1), buffer=assumed_buffer(link.capacity))
+        for link in scenario.network.links.values()
+    )
+    flows = [replace(flow, demand=flow.demand * 85 // 100) for flow in scenario.flows]
+    first = flows[0]
+    small = first.demand // 100
+    extras = Flow("added", small, NO_PATH, first.new), Flow("removed", small, first.old, NO_PATH)
+    flows += (flow for flow in extras if chance.random() < 0.4)
+    return replace(scenario, network=Network.of(links), flows=tuple(flows))
 
 
 class Series:
@@ -45,9 +70,37 @@ class Series:
         names = sorted({end for link in scenario.network.links for end in link[:2]})
         self.mixed = chance.random() < 0.5
         kinds = {name: chance.choice(list(MODELS)) for name in names if self.mixed}
-        self.network = SimulatedNetwork(scenario, kinds=kinds, **SETTINGS)
-        self.foreign = m.Rule(self.network.matches[scenario.flows[0].name], (), 7, cookie=0xF00)
-        self.network.start()
+        self.measured = [
+            f.name for f in scenario.flows if f.old and f.new and chance.random() < 0.5
+        ]
+        told = (
+            replace(f, demand=MEASURED) if f.name in self.measured else f for f in scenario.flows
+        )
+        first, *_, last = scenario.flows[0].old.switches
+        self.stations = (Station(first, 1), Station(last, 2)) if chance.random() < 0.3 else ()
+        self.network = network = LearningNetwork(
+            replace(scenario, flows=tuple(told)),
+            declared=True,
+            connect="all" if self.stations else "declared",
+            seed=chance.getrandbits(32),
+            kinds=kinds,
+            detours=True,
+            repeatable=True,
+            time_limit=SECOND,
+            **SETTINGS | AS_IN_PRODUCTION,
+        )
+        network.scenario = scenario
+        for switch in network.switches.values():
+            switch.latency = chance.choice([100, 200, 700]) * MICROSECOND
+        self.foreign = m.Rule(network.matches[scenario.flows[0].name], (), 7, cookie=0xF00)
+        network.start()
+        for flow in scenario.flows:
+            network.send_steadily(flow.name, flow.demand)
+        if self.stations:
+            network.introduce(*self.stations)
+            network.talk_steadily(*self.stations, scenario.flows[0].demand // 100)
+        self.usual_errors = self._timing_errors()
+        self._reset()
         self.steps = self._rehearse()
 
     def _rehearse(self):
@@ -57,7 +110,7 @@ class Series:
         network.run_until(
             lambda: moments[reroute.state].append(network.now - begin) or reroute.state.finished
         )
-        assert reroute.state is State.DONE
+        assert reroute.state is State.DONE, reroute.reason
         return [moments[State.STAGING], *2 * [moments[State.SCHEDULED]], *moments.values()]
 
     def run(self):
@@ -89,11 +142,12 @@ class Series:
 
         self._check_tables()
         self._check_report(report, rebooted=faults.reboot in (fault, second))
+        self._check_learnt_traffic()
         if second:
             return
         if fault in faults.HARMLESS:
             assert (report["state"], report["reason"]) == ("done", None)
-        if self._must_go_unnoticed(fault, victim, early):
+        if self._must_go_unnoticed(fault, victim, early) and "stages" not in report:
             flipped = any(op is Op.MODIFY for *_, op in network.history)
             assert network.verdict().safe if flipped else report["state"] != "done"
 
@@ -106,15 +160,23 @@ class Series:
 
     def _reset(self):
         network = self.network
+        if any(e > self.usual_errors[n] + MILLISECOND for n, e in self._timing_errors().items()):
+            # A late flip counts against its switch for minutes, in which no plan may be safe.
+            network.kill_controller()
+            network.run_for(MILLISECOND)
+            self._reconnect()
         if network.cut:
             for end in sorted(network.cut):
                 network.set_port(*end, True)
             network.cut.clear()
             network.run_for(1500 * MILLISECOND)
             network.run_until(lambda: views.status(network.controller)["ready"])
-        if network.paths() != network.ends("old"):
-            back = network.apply(reroute_file(network.scenario, "old"), scheme=Scheme.AT_ONCE)
+        if away := {name for name, _ in self._paths().items() - network.ends("old").items()}:
+            back = network.apply(reroute_file(network.scenario, "old", away), scheme=Scheme.AT_ONCE)
             assert back.state is State.DONE, back.reason
+        if self.stations:
+            network.talk(*self.stations)
+        network.run_until(lambda: not network.controller.state.routing.unmeasured())
         for switch in network.switches.values():
             network.tell(switch, rules.add(self.foreign))
             switch.received.clear()
@@ -133,30 +195,53 @@ class Series:
         if network.cut:
             network.run_for(4 * SECOND)  # for a silent failure to show
         network.rest()
+        if network.bundles():
+            network.run_for(2 * SECOND)  # a switch that connects is tried with an idle one
+
+    def _timing_errors(self):
+        timing = self.network.controller.state.switches.timing()
+        return {name: timing.error_at(name) for name in self.network.switches}
+
+    def _paths(self):
+        return {name: path or () for name, path in self.network.paths().items()}
+
+    def _check_learnt_traffic(self):
+        network = self.network
+        if self.stations and not network.cut:
+            network.run_until(lambda: not any(network.controller.state.routing.unclaimed.values()))
+            for _ in range(30):  # a restart loses the links for a while, and a flood mutes a port
+                if network.learnt() and network.walk(*self.stations):
+                    break
+                network.introduce(*self.stations)
+                network.talk(*self.stations)
+                network.run_for(400 * MILLISECOND)
+            [shown] = network.learnt().values()
+            assert network.walk(*self.stations) == shown["path"]
 
     def _check_tables(self):
         network = self.network
-        paths = network.paths()
+        paths = self._paths()
         for flow in network.scenario.flows:
             ends = flow.old.switches, flow.new.switches
             # With a link gone, a path that is half of each may be the best that is left.
             assert paths[flow.name] in ends or (paths[flow.name] and network.cut)
-        assert (network.strays(), network.bundles()) == ([], [])
+        left_over = network.strays(), network.bundles()
+        assert left_over == ([], []), left_over
         told = {flow["name"]: flow for flow in views.flows(network.controller)["flows"]}
         for name, path in paths.items():
-            assert told[name]["path"] == path
-            assert bool(told[name]["down_links"]) == self._is_cut(path)
+            shown = told.get(name, {"path": (), "down_links": []})
+            assert (shown["path"], bool(shown["down_links"])) == (path, self._is_cut(path))
 
     def _check_report(self, report, rebooted):
         network = self.network
-        paths = network.paths()
+        paths = self._paths()
         if not rebooted:
             for switch in network.switches.values():
                 assert self.foreign in (each.rule for each in switch.datapath.table.rules())
         assert (report["state"] == "done") == (paths == network.ends("new"))
         if report["state"] in ("refused", "invalid", "cancelled"):
             assert paths == network.ends("old")
-        for flow in report["flows"]:
+        for flow in (flow for flow in report["flows"] if flow["name"] in paths):
             assert flow["outcome"] in (
                 [*paths[flow["name"]]],
                 None if not report["commits"] else (),
