@@ -6,16 +6,11 @@ figures too. Another process asks the API for its status throughout.
 """
 
 import contextlib
-import multiprocessing
-import re
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from multiprocessing.connection import Connection
-from pathlib import Path
 
-from chronicle_ryu.controller.http.client import Client
 from chronicle_ryu.evaluation import scenarios
+from chronicle_ryu.evaluation.watching import asking, peak_memory
 from chronicle_ryu.lab.lab import Lab
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import Network
@@ -59,7 +54,7 @@ class _TimedLab(Lab):
     def wait_until_ready(self, timeout: float = _PATIENCE) -> None:
         dialled = time.monotonic()
         self.stack = contextlib.ExitStack()
-        self.replies = self.stack.enter_context(_asking(self.controller.api))
+        self.replies = self.stack.enter_context(asking(self.controller.api, "/v1/status", _POLL))
         while True:
             missing = self.client.status()["waiting_for"]
             if not any(each.startswith(("switch ", "link ", "the delay ")) for each in missing):
@@ -99,8 +94,8 @@ def measure(switches: int, flows: int, time_limit: float) -> ScaleResult:
             worst_flip=reroute["flip_error_ns"] / SECOND,
             disconnections=lab.controller.log().count("has disconnected"),
             slowest_reply=max(lab.replies),
-            controller_bytes=_peak_memory(lab.controller.pid),
-            planner_bytes=_peak_memory(lab.controller.planner_pid),
+            controller_bytes=peak_memory(lab.controller.pid),
+            planner_bytes=peak_memory(lab.controller.planner_pid),
         )
 
 
@@ -114,38 +109,3 @@ def _scenario(switches: int, flows: int, time_limit: float) -> Scenario:
     )
     settings = replace(scenario.settings, time_limit=int(time_limit * SECOND))
     return replace(scenario, network=Network.of(links), settings=settings)
-
-
-@contextlib.contextmanager
-def _asking(api: str) -> Iterator[list[float]]:
-    """After the block, the list holds how long each of the API's replies took."""
-    ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.get_context("fork").Process(
-        target=_ask, args=(api, theirs), daemon=True
-    )
-    process.start()
-    theirs.close()
-    replies: list[float] = []
-    try:
-        yield replies
-        ours.send(None)
-        replies += ours.recv()
-    finally:
-        process.kill()
-        process.join()
-
-
-def _ask(api: str, parent: Connection) -> None:
-    client, replies = Client(api), []
-    while not parent.poll(_POLL):
-        asked = time.monotonic()
-        with contextlib.suppress(ChronicleError):  # no reply counts as a slow one
-            client.status()
-        replies.append(time.monotonic() - asked)
-    parent.send(replies)
-
-
-def _peak_memory(pid: int) -> int:
-    found = re.search(r"VmHWM:\s+(\d+) kB", Path(f"/proc/{pid}/status").read_text())
-    assert found is not None
-    return int(found[1]) * 1024

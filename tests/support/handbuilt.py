@@ -25,6 +25,7 @@ import ctypes
 import http.client
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -93,6 +94,21 @@ class Process:
     def log(self):
         return self._log.read_text()
 
+    def type(self, line):
+        """Give a line to a program that was spawned as `interactive`."""
+        self._nsenter.stdin.write(f"{line}\n".encode())
+        self._nsenter.stdin.flush()
+
+    def wait_for(self, pattern, timeout=60):
+        """Wait until the log has a match for a regular expression, and return the match."""
+
+        def found():
+            running, match = self.running, re.search(pattern, self.log())
+            assert match or running, self.log()
+            return match
+
+        return wait_until(found, f"{pattern!r} in {self._log}", timeout)
+
     def send_signal(self, number):
         wait_until(lambda: not self.running or _children(self._nsenter.pid), "a process to start")
         if self.running:
@@ -108,6 +124,8 @@ class Process:
     def stop(self, number=signal.SIGKILL):
         """End it, and return its exit status."""
         self.send_signal(number)
+        if self._nsenter.stdin:
+            self._nsenter.stdin.close()
         return self.wait()
 
 
@@ -199,6 +217,34 @@ class Network:
             self.run("ip", "address", "add", address, "dev", "eth0", on=name)
             self.addresses[name] = address.partition("/")[0]
 
+    def tagged_host(self, name, switch, port, address, vlan):
+        """A host behind an ordinary access switch, which tags its frames with `vlan`."""
+        access = f"{name}-sw"
+        self.vsctl("add-br", access, "--", "set", "bridge", access, "datapath_type=netdev")
+        self.cable(access, 1, switch, port)
+        self.host(name, access, 2, address)
+        self.vsctl("set", "port", f"{access}-p2", f"tag={vlan}")
+
+    def local_host(self, name, switch, address):
+        """Make the switches' own machine a host, on one bridge's LOCAL port."""
+        # With the userspace datapath, it would answer ARP on every other port's interface too.
+        self.run("sh", "-c", "echo 1 >/proc/sys/net/ipv4/conf/all/arp_ignore")
+        self.run("ip", "link", "set", switch, "up")
+        self.run("ip", "address", "add", address, "dev", switch)
+        self.adopt_host(name, 1, address.partition("/")[0])
+
+    def ipv6_host(self, name, switch, port, address, *, mac=None):
+        """A host whose only address is as in fd00::1/64."""
+        self.host(name, switch, port, mac=mac)
+        self.run("sh", "-c", "echo 0 >/proc/sys/net/ipv6/conf/eth0/disable_ipv6", on=name)
+        self.run("ip", "address", "add", address, "dev", "eth0", "nodad", on=name)
+        self.addresses[name] = address.partition("/")[0]
+
+    def adopt_host(self, name, pid, address):
+        """Name the namespace of a host that another program has built, so that `on` reaches it."""
+        self.run("ip", "netns", "attach", name, pid)
+        self.addresses[name] = address
+
     def _plug(self, switch, port):
         interface = f"{switch}-p{port}"
         self.run("ip", "link", "set", interface, "up")
@@ -223,14 +269,14 @@ class Network:
         assert result.returncode == 0 or not check, failure
         return result
 
-    def spawn(self, *argv, on=None, **environment):
+    def spawn(self, *argv, on=None, interactive=False, **environment):
         """Start a command, which runs until it is stopped or the network is closed."""
         log = self.directory / f"{len(self._processes)}-{Path(argv[0]).name}.log"
         with log.open("w") as output:
             nsenter = subprocess.Popen(
                 self._inside(argv, on),
                 env=self._environment | environment,
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE if interactive else subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
             )
@@ -281,6 +327,12 @@ class Network:
 
         wait_until(ready, f"the controller to be ready; its log is in {self.directory}", timeout)
 
+    def wait_for_links(self, cables):
+        """A controller is ready without the links that it was not told of; this waits for them."""
+        self.wait_until_ready()
+        wait_until(lambda: len(self.get("/v1/topology")["links"]) == 2 * cables, "every link")
+        self.wait_until_ready()
+
     def chronicle(self, command, *arguments, status=0, **environment):
         """Run a command with --json, see that it exits with `status`, and return its document."""
         result = self.run("chronicle", command, *arguments, "--json", check=False, **environment)
@@ -303,6 +355,14 @@ class Network:
         return json.loads(text)
 
     # Packets
+
+    def pings(self, source, target, count=3, *, patience=5):
+        """How many of `count` pings are answered. `target` is a host's name, or an address."""
+        address = self.addresses.get(target, target)
+        argv = ("ping", "-qn", "-i0.05", f"-c{count}", f"-W{patience}", address)
+        said = self.run(*argv, on=source, check=False).stdout
+        assert "duplicates" not in said, said
+        return int(re.search(r"(\d+) received", said)[1])
 
     def socket(self, kind=socket.SOCK_STREAM, *, on=None, family=socket.AF_INET, protocol=0):
         """A socket beside the switches, or `on` a host, for the test itself to use."""

@@ -132,7 +132,7 @@ def planner(
             }
         )
     else:
-        _print_checks(checks)
+        _print_checks([check for _, check in checks])
     sys.exit(0 if met else 1)
 
 
@@ -171,11 +171,37 @@ def limits(as_json: bool) -> None:
         for check in file_limits.checks(folder):
             click.echo(f"{check.case}: {check.measured}", err=True)
             checks.append(check)
+    _report(checks, as_json)
+
+
+@command.command(context_settings={"show_default": True})
+@click.option("--pods", type=click.IntRange(2, 16), default=8, help="The fat-tree's k; even.")
+@click.option(
+    "--addresses",
+    type=click.IntRange(1, 10_000_000),
+    default=1_000_000,
+    help="How many the flooding host sends from.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print every check as JSON.")
+def hosts(pods: int, addresses: int, as_json: bool) -> None:
+    """Connect every pair of a fat-tree's hosts, and then have one host flood.
+
+    The targets are for the default size. The exit status is 1 if one is missed.
+    """
+    from chronicle_ryu.evaluation.learning.benchmark import measure
+
+    if pods % 2:
+        raise click.BadParameter("a fat-tree has an even number of pods.", param_hint="--pods")
+    _report(measure(pods, addresses, lambda step: click.echo(step, err=True)), as_json)
+
+
+def _report(checks: list["Check"], as_json: bool) -> None:
+    """Print the checks, and exit with 1 if one was missed."""
     met = all(check.met for check in checks)
     if as_json:
         print_json({"met": met, "machine": _machine(), "checks": [c.to_json() for c in checks]})
     else:
-        _print_checks([("limits", check) for check in checks])
+        _print_checks(checks)
     sys.exit(0 if met else 1)
 
 
@@ -218,17 +244,17 @@ def _print_flip_errors(rows: list[dict[str, Any]]) -> None:
     console().print(f"\nMeasured on {_machine()}.")
 
 
-def _print_checks(checks: list[tuple[str, "Check"]]) -> None:
+def _print_checks(checks: list["Check"]) -> None:
     from rich.table import Table
     from rich.text import Text
 
     table = Table(box=None, pad_edge=False)
     for heading in "case", "target", "measured", "result":
         table.add_column(heading, overflow="fold")
-    for _, check in checks:
+    for check in checks:
         result = Text("met", "green") if check.met else Text("missed", "bold red")
         table.add_row(check.case, check.target, check.measured, result)
     out = console()
     out.print(table)
-    met = sum(check.met for _, check in checks)
+    met = sum(check.met for check in checks)
     out.print(f"\n{met} of {counted(len(checks), 'target')} met on {_machine()}.")
