@@ -98,7 +98,7 @@ class _Model(Datapath):
     def _apply(self, bundle):
         """Returns the error of the member that failed. Those before it stay applied."""
         for member in bundle.members:
-            if failure := self._answer(member, 0):
+            if failure := [a for a in self._answer(member, 0) if isinstance(a, m.Error)]:
                 return failure
         return []
 
