@@ -10,7 +10,7 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 DEFAULT_API = "127.0.0.1:8733"
 
-ValueType = Literal["address", "connect", "count", "duration", "flag", "rate", "size", "text"]
+ValueType = Literal["address", "connect", "count", "duration", "flag", "rate", "size", "table", "text"]
 
 
 def _setting(default: object, value_type: ValueType, meaning: str, *, least: int = 0) -> Any:
@@ -26,6 +26,9 @@ class Settings:
     api: str = _setting(DEFAULT_API, "address", "Where the HTTP API listens, as HOST:PORT.")
     journal: str | None = _setting(
         None, "text", "The journal's file, relative to the configuration; else beside it."
+    )
+    keep_reroutes: int | None = _setting(
+        None, "count", "How many finished reroutes the journal keeps; else all.", least=1
     )
     watch: str | None = _setting(
         None, "text", "A folder whose reroute files are applied, relative to the configuration."
@@ -78,3 +81,4 @@ class Settings:
     time_limit: int = _setting(
         10 * SECOND, "duration", "How long to search for a plan.", least=10 * MILLISECOND
     )
+    table: int = _setting(0, "table", "The flow table that holds our rules, on every switch.")

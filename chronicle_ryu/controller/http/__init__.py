@@ -1,9 +1,11 @@
 """The HTTP API, which `openapi.yaml` describes.
 
 server        the listener
+slow_clients  how long it waits for each client
 api           the routes
 access        who may use them
 views         the controller's state as JSON
+drain_views   the drains' part of that
 flow_listing  the flows' part of that, kept from one request to the next
 metrics       the controller's state for Prometheus
 client        the other end, for the commands

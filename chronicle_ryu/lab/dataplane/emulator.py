@@ -40,6 +40,9 @@ _REMEMBERED = 4096  # frames whose lateness is kept; far more than the switches 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
+_LARGEST_FRAME = 1514  # but for a VLAN tag
+_VLAN_TAG = b"\x81\x00"
+
 
 @dataclass
 class LinkCount:
@@ -157,6 +160,8 @@ class Emulator:
         self._leave(Port(host), frame)
 
     def _leave(self, port: Port, frame: bytes, at: int | None = None) -> None:
+        if len(frame) - 4 * (frame[12:14] == _VLAN_TAG) > _LARGEST_FRAME:
+            return  # so that a link between built-in switches has the MTU of the others
         lateness = self._lateness.pop((port.node, frame), 0)
         at = at or time.monotonic_ns()
         if self._watch:
