@@ -87,7 +87,7 @@ def json_schema() -> Schema:
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": title} | top
 
 
-def _section(table: KeyTable, **meanings: str | tuple[str, Schema]) -> Schema:
+def _section(table: KeyTable, /, **meanings: str | tuple[str, Schema]) -> Schema:
     """Each key needs a meaning, and a shape too unless its parser tells that."""
     properties = {}
     for word, key in table.items():
