@@ -11,6 +11,7 @@ from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.planning.paths.repair import NOT_CONNECTED
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class NetworkState:
         held = {place: drain.condition for place, drain in drained.items() if drain.hold}
         network = replace(
             network,
-            closed=dict.fromkeys(self.switches.away(), "is not connected") | held,
+            closed=dict.fromkeys(self.switches.away(), NOT_CONNECTED) | held,
             full=self.switches.full(),
             disfavoured=frozenset([*self.switches.unreliable(), *(drained.keys() - held.keys())]),
         )

@@ -9,6 +9,8 @@ from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths.choice import choose_paths
 from chronicle_ryu.planning.paths.refusals import NoPaths
 
+NOT_CONNECTED = "is not connected"  # in Network.closed: a switch whose rules cannot be changed
+
 
 def repairable(scenario: Scenario, deadline: float, *, declared_too: bool = True) -> Scenario:
     """The scenario with goals for the broken flows for which paths are found.
@@ -33,12 +35,24 @@ def repairable(scenario: Scenario, deadline: float, *, declared_too: bool = True
     while groups and clock.now() < deadline:
         group = groups.pop()
         try:
-            choose_paths(asking(kept + group), deadline)
-            kept += group
+            fits = _can_be_written(choose_paths(asking(kept + group), deadline))
         except NoPaths:
-            if half := len(group) // 2:
-                groups += [group[half:], group[:half]]
+            fits = False
+        if fits:
+            kept += group
+        elif half := len(group) // 2:
+            groups += [group[half:], group[:half]]
     if not kept or len(kept) == len(goals):
         return asking(list(goals))
     left = format_list(sorted(goals.keys() - set(kept)))
     return replace(asking(kept), warnings=(f"no working path was found for {left}.",))
+
+
+def _can_be_written(routed: Scenario) -> bool:
+    """Whether every new path leaves each switch that is away by the link that it uses now."""
+    closed = routed.network.closed
+    return not any(
+        closed.get(hop.source) == NOT_CONNECTED and hop not in flow.old.links
+        for flow in routed.flows
+        for hop in flow.new.links
+    )

@@ -1,7 +1,6 @@
 """The reading, planning and drawing that the controller hands to another process."""
 
 import json
-import time
 from collections import Counter, defaultdict
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,7 +23,7 @@ from chronicle_ryu.model.goals import Goals, Place
 from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning import refusals
+from chronicle_ryu.planning import clock, refusals
 from chronicle_ryu.planning.baselines import Ordering, ordering
 from chronicle_ryu.planning.paths.graph import members
 from chronicle_ryu.planning.paths.repair import repairable
@@ -180,7 +179,7 @@ def _plan(
 
 def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, explain: bool) -> Plan:
     if options.repair:
-        deadline = time.monotonic() + time_limit / 2
+        deadline = clock.now() + time_limit / 2
         scenario = repairable(scenario, deadline, declared_too=scenario.settings.repair)
     if options.scheme is Scheme.TIMED:
         return plan(
