@@ -131,7 +131,8 @@ class SimulatedNetwork:
     """A scenario's network, with a host on every switch. Delays are not told to the controller.
 
     `kinds` maps switches to keys of MODELS; the others are built-in switches. If `repeatable`,
-    planning goes by work done instead of by the clock, and like jobs are planned only once.
+    planning goes by work done instead of by the clock, like jobs are planned only once, and the
+    controller runs only when it has news or has asked to.
     """
 
     def __init__(
@@ -297,8 +298,9 @@ class SimulatedNetwork:
         self.run_until(lambda: reroute.state.finished)
         return reroute
 
-    def after(self, delay, action):
-        heapq.heappush(self._events, (self.now + delay, next(self._order), action))
+    def after(self, delay, action, *, in_switch=False):
+        """An action that is `in_switch` tells the controller nothing."""
+        heapq.heappush(self._events, (self.now + delay, next(self._order), action, in_switch))
 
     def run_for(self, duration):
         over = []
@@ -307,17 +309,25 @@ class SimulatedNetwork:
 
     def run_until(self, condition, patience=120 * SECOND):
         deadline = self.now + patience
+        wake_at, stirred = None, True
         while True:
-            while actions := self.controller.advance(self.now):
-                for action in actions:
-                    self._carry_out(action)
+            if stirred or (wake_at is not None and wake_at <= self.now):
+                while actions := self.controller.advance(self.now):
+                    for action in actions:
+                        self._carry_out(action)
+                    if self._repeatable and all(isinstance(action, Send) for action in actions):
+                        break
+                wake_at = self.controller.wake_at
             if condition():
                 return
-            times = [self.controller.wake_at, self._events[0][0] if self._events else None]
+            times = [wake_at, self._events[0][0] if self._events else None]
             self.now = max(self.now, min((t for t in times if t is not None), default=deadline))
             assert self.now < deadline, "the simulation never got there"
+            stirred = not self._repeatable
             while self._events and self._events[0][0] <= self.now:
-                heapq.heappop(self._events)[2]()
+                _, _, action, in_switch = heapq.heappop(self._events)
+                stirred |= not in_switch
+                action()
 
     def path(self, name):
         """The switches that the flow's packets visit, or None unless they reach their host."""
@@ -359,7 +369,7 @@ class SimulatedNetwork:
         if switch and isinstance(action, HangUp):
             self.disconnect(switch.name)
         elif switch:
-            self.after(switch.latency, lambda: self._deliver(switch, action))
+            self.after(switch.latency, lambda: self._deliver(switch, action), in_switch=True)
 
     def _deliver(self, switch, send):
         for message in send.messages:
@@ -398,7 +408,7 @@ class SimulatedNetwork:
             self.frames.append((name, port, frame))
         elif (name, port) not in self.cut:
             target, target_port, delay = self.cables[name, port]
-            self.after(delay, lambda: self.inject(target, target_port, frame))
+            self.after(delay, lambda: self.inject(target, target_port, frame), in_switch=True)
 
     def _record(self, switch):
         entries = [entry.rule for entry in switch.datapath.table._entries.values()]
