@@ -47,6 +47,7 @@ class Tasks:
     def __init__(self, now: int, unix_offset: int = 0) -> None:
         self.now = now
         self.unix_offset = unix_offset  # only for the times that people read and write
+        self.clock_id: bytes | None = None  # of the machine's clock that `now` is read from
         self._waiting: dict[Coroutine[Until, None, Any], Until] = {}
         self._sleeping: list[tuple[int, int, Coroutine[Until, None, Any]]] = []  # a heap
         self._order = itertools.count()

@@ -3,5 +3,6 @@
 `scheduler` holds the specification's rules for bundles, and `relay` applies them to the bytes
 between a controller and a switch; neither does I/O. `server` runs the relay on a `connection` to
 each, the controller's with `tls` if asked, and with an `alarm` for the next commit on a `clock`
-that ignores steps. The lab's built-in switch uses the same scheduler, connection and alarm.
+that ignores steps. `stamps` writes the time into the controller's probes as they pass. The lab's
+built-in switch uses the same scheduler, connection, alarm and stamps.
 """

@@ -8,7 +8,7 @@ wall clock's own until a step comes. So commits for one time stay tied, and keep
 import time
 from collections.abc import Callable
 
-_SMALLEST_STEP = 50_000  # nanoseconds; less is taken for noise in reading two clocks
+SMALLEST_STEP = 50_000  # nanoseconds; less is taken for noise in reading two clocks
 _LEAP_SECONDS = 37  # by which TAI has been ahead of UTC since 2017
 
 
@@ -34,9 +34,13 @@ class Clock:
     def read(self) -> tuple[int, int]:
         """The wall clock's time, and the sum of its steps so far."""
         now, gap = self._sample()
-        if abs(gap - self._gap) > _SMALLEST_STEP:
+        if abs(gap - self._gap) > SMALLEST_STEP:
             self._gap = gap
         return now, self._gap - self._first_gap
+
+    def lead(self) -> int:
+        """How far the wall clock is ahead of the monotonic one."""
+        return self._first_gap + self.read()[1]
 
     def steady(self) -> int:
         now, stepped = self.read()
@@ -48,6 +52,6 @@ class Clock:
         for _ in range(5):
             before, now, after = self._monotonic(), self._wall(), self._monotonic()
             samples.append((after - before, now, now - after))
-            if after - before < _SMALLEST_STEP // 2:
+            if after - before < SMALLEST_STEP // 2:
                 break
         return min(samples)[1:]

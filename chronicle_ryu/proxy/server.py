@@ -15,6 +15,7 @@ from chronicle_ryu.proxy.alarm import Alarm
 from chronicle_ryu.proxy.clock import Clock
 from chronicle_ryu.proxy.connection import Address, Connection, keep_dialling, parse_address
 from chronicle_ryu.proxy.relay import NUDGE_SECONDS, Relay
+from chronicle_ryu.proxy.stamps import Stamper
 from chronicle_ryu.proxy.tls import Credentials
 
 _log = logging.getLogger(__name__)
@@ -49,6 +50,7 @@ class _Proxy:
     def __init__(self, switch: Connection, clock: Clock) -> None:
         self._switch = switch
         self._clock = clock
+        self._stamper = Stamper(clock)
         self._relay = Relay(switch.send)
         self._alarm = Alarm(clock.steady, self._advance)
         self._switch_spoke = asyncio.Event()
@@ -68,7 +70,7 @@ class _Proxy:
 
     async def _read_switch(self) -> None:
         while True:
-            data = await self._switch.receive()
+            data = self._stamper.to_controller(await self._switch.receive())
             self._relay.from_switch(data, self._clock.steady())
             self._alarm.set(self._relay.deadline)
             self._switch_spoke.set()
@@ -84,7 +86,7 @@ class _Proxy:
                 data = await controller.receive()
                 await self._switch.drain()
                 await self._until(lambda: not self._relay.busy)
-                self._relay.from_controller(data, *self._clock.read())
+                self._relay.from_controller(self._stamper.to_switch(data), *self._clock.read())
                 self._alarm.set(self._relay.deadline)
         finally:
             self._relay.disconnect()

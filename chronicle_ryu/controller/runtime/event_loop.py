@@ -35,6 +35,7 @@ from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
+from chronicle_ryu.proxy.stamps import monotonic_clock_id
 
 T = TypeVar("T")
 
@@ -150,6 +151,7 @@ class Runtime:
         self.controller = controller = Controller(
             configuration, self._journal, random.SystemRandom(), self.wake(), _unix_offset()
         )
+        controller.tasks.clock_id = monotonic_clock_id()
         controller.reroutes.on_finish = self.metrics.count
         self._watched = folder and WatchedFolder(
             folder,

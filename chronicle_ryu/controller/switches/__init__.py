@@ -7,5 +7,5 @@ detection  what kind of switch it is
 bundles    what its OpenFlow 1.5 bundles allow
 clocks     reading its clock
 channel    its connection: requests and their answers
-estimates  round trips, clock offsets and delays, from samples
+estimates  round trips and clock offsets, from samples
 """

@@ -1,4 +1,4 @@
-"""Estimates of time: a control channel's round trip, a switch's clock, a link's delay.
+"""Estimates of time: a control channel's round trip, and a switch's clock.
 
 Queues and busy processors only ever add to a measurement, so each estimate rests on the quickest
 of its recent samples.
@@ -9,10 +9,12 @@ from statistics import median_low
 from typing import NamedTuple
 
 from chronicle_ryu.model.units import MICROSECOND, SECOND
+from chronicle_ryu.proxy.clock import SMALLEST_STEP
+from chronicle_ryu.proxy.stamps import EchoStamps
 
 SAMPLES_NEEDED = 5
 _WINDOW = 16
-_DRIFT = 200 * MICROSECOND  # how far two clocks may wander apart within one window
+DRIFT = 200 * MICROSECOND  # how far two clocks may wander apart within one window
 _MISS_REMEMBERED = 300 * SECOND  # how long a flip that missed its time counts against its switch
 
 
@@ -22,11 +24,17 @@ class Estimate(NamedTuple):
     value: int
     error: int  # the truth is within this much of `value`
 
+    def agrees_with(self, other: "Estimate") -> bool:
+        """Whether both can be true of one clock's offset."""
+        return abs(self.value - other.value) <= self.error + other.error + DRIFT
+
 
 class Durations:
     """The recent samples of something that takes time."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, signed: bool = False) -> None:
+        """`signed` is for samples that begin on one clock and end on another."""
+        self._signed = signed
         self._samples: deque[int] = deque(maxlen=_WINDOW)
         self.least = 0
         self.jitter = 0  # how much longer than the least it usually takes
@@ -35,9 +43,44 @@ class Durations:
         return len(self._samples)
 
     def add(self, sample: int) -> None:
-        self._samples.append(max(sample, 0))
+        self._samples.append(sample if self._signed else max(sample, 0))
         self.least = min(self._samples)
         self.jitter = median_low(self._samples) - self.least
+
+
+class Offsets:
+    """The recent readings of another clock, each made at some moment of a round trip."""
+
+    def __init__(self) -> None:
+        self._samples: deque[Estimate] = deque(maxlen=_WINDOW)
+
+    @property
+    def best(self) -> Estimate:
+        """That clock less ours."""
+        return min(reversed(self._samples), key=lambda offset: offset.error)
+
+    def add(self, asked_at: int, reading: int, answered_at: int) -> Estimate:
+        half_trip = max(answered_at - asked_at, 0) // 2
+        sample = Estimate(reading - asked_at - half_trip, half_trip)
+        if self._samples and not self.best.agrees_with(sample):
+            self._samples.clear()  # both cannot be true, so the clock was stepped
+        self._samples.append(sample)
+        return self.best
+
+
+class Stamping:
+    """What echoes have shown of a switch whose end of the channel stamps probes."""
+
+    def __init__(self, clock_id: bytes) -> None:
+        self.clock_id = clock_id
+        self.round_trips = Durations()  # from where the stamps are made to the switch, and back
+        self.offset = Estimate(0, 0)  # the stamps' clock less ours
+        self._offsets = Offsets()
+
+    def add(self, asked_at: int, stamps: EchoStamps, answered_at: int) -> None:
+        inside = stamps.returned - stamps.entered
+        self.round_trips.add(inside)
+        self.offset = self._offsets.add(asked_at, stamps.entered, answered_at - inside)
 
 
 class ChannelTiming:
@@ -47,7 +90,9 @@ class ChannelTiming:
         self.round_trips = Durations()
         # The switch's clock less ours; None for a switch that does not tell the time.
         self.clock: Estimate | None = None
-        self._offsets: deque[Estimate] = deque(maxlen=_WINDOW)
+        self.stamping: Stamping | None = None
+        self._offsets = Offsets()
+        self._shared_clock: Estimate | None = None  # `clock`, as a switch on our machine states it
         self._misses: deque[tuple[int, int]] = deque(maxlen=_WINDOW)  # when, and by how much
 
     @property
@@ -60,32 +105,25 @@ class ChannelTiming:
     def flip_error(self, accuracy: int, now: int) -> int:
         """How far from its time a flip may land: as the switch claims, or worse as it has shown."""
         shown = (miss for at, miss in self._misses if now - at < _MISS_REMEMBERED)
-        unknown = self.clock.error if self.clock else 0
-        return max([accuracy, *shown]) + unknown + self.round_trips.jitter
+        unknown = self.clock.error if self.clock else self.round_trips.jitter
+        return max([accuracy, *shown]) + unknown
 
     def add_clock_reading(self, asked_at: int, reading: int, answered_at: int) -> None:
-        half_trip = max(answered_at - asked_at, 0) // 2
-        sample = Estimate(reading - asked_at - half_trip, half_trip)
-        best = self.clock
-        if best and abs(best.value - sample.value) > best.error + sample.error + _DRIFT:
-            self._offsets.clear()  # both cannot be true, so the switch's clock was stepped
-        self._offsets.append(sample)
-        self.clock = min(reversed(self._offsets), key=lambda offset: offset.error)
+        read = self._offsets.add(asked_at, reading, answered_at)
+        shared = self._shared_clock
+        self.clock = shared if shared and shared.agrees_with(read) else read
 
-
-def channels_share(one: ChannelTiming, other: ChannelTiming) -> Estimate:
-    """The part of a probe's trip that two control channels take: half a round trip each.
-
-    The halves need not be equal, so the whole of a usual share counts as its error.
-    """
-    share = one.one_way + other.one_way
-    return Estimate(share, share + one.round_trips.jitter + other.round_trips.jitter)
-
-
-def link_delay(transits: Durations, channels: Estimate) -> Estimate | None:
-    """A link's delay, from its probes' trips from controller to controller."""
-    if len(transits) < SAMPLES_NEEDED:
-        return None
-    microseconds = max(round((transits.least - channels.value) / MICROSECOND), 1)
-    error = -(-(transits.jitter + channels.error) // MICROSECOND)
-    return Estimate(microseconds * MICROSECOND, error * MICROSECOND)
+    def add_echo(
+        self, asked_at: int, stamps: EchoStamps | None, answered_at: int, our_clock_id: bytes | None
+    ) -> None:
+        """Take a round trip. A switch on our own machine's clock also shows its exact offset."""
+        self.round_trips.add(answered_at - asked_at)
+        self._shared_clock = None
+        if stamps is None:
+            self.stamping = None
+            return
+        if self.stamping is None or self.stamping.clock_id != stamps.clock_id:
+            self.stamping = Stamping(stamps.clock_id)
+        self.stamping.add(asked_at, stamps, answered_at)
+        if stamps.clock_id == our_clock_id and asked_at <= stamps.entered <= answered_at:
+            self._shared_clock = Estimate(stamps.wall_lead, SMALLEST_STEP)

@@ -11,10 +11,12 @@ from chronicle_ryu.controller.switches.estimates import SAMPLES_NEEDED
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.messages import (
+    EchoReply,
     EchoRequest,
     PortsReply,
     PortsRequest,
 )
+from chronicle_ryu.proxy.stamps import ECHO_FORM, read_echo
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +41,7 @@ async def run_session(
             on_ready(channel)
             log.info("switch %s is connected; its kind is %s", channel.name, channel.kind.name)
         while await pause(switches, channel, _SAMPLE_INTERVAL):
-            await _time_round_trip(channel)
+            await _time_round_trip(switches, channel)
             await read_clocks([channel])
     except Fault as fault:
         if channel.open:
@@ -68,7 +70,7 @@ async def _learn_ports_and_timing(switches: Switches, channel: Channel) -> None:
             channel.ports.update((port.number, port) for port in reply.ports)
     await switches.names.settle(channel)
     for _ in range(SAMPLES_NEEDED):
-        await _time_round_trip(channel)
+        await _time_round_trip(switches, channel)
         await read_clocks([channel])
 
 
@@ -92,8 +94,10 @@ async def _first_contact(switches: Switches, channel: Channel) -> None:
             raise echo.fault
 
 
-async def _time_round_trip(channel: Channel) -> None:
-    echo = channel.request("an echo", EchoRequest())
+async def _time_round_trip(switches: Switches, channel: Channel) -> None:
+    echo = channel.request("an echo", EchoRequest(ECHO_FORM))
     await confirm([echo])
     assert echo.answered_at is not None
-    channel.timing.round_trips.add(echo.answered_at - echo.sent_at)
+    reply = echo.replies[-1]
+    stamps = read_echo(reply.data) if isinstance(reply, EchoReply) else None
+    channel.timing.add_echo(echo.sent_at, stamps, echo.answered_at, switches.tasks.clock_id)

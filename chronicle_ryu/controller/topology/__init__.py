@@ -3,6 +3,7 @@
 live       the topology as it is known now
 links      what was found about a link, merged with what was declared
 discovery  sending probes, and noticing links come and go
+delays     a link's delay and its error, from its probes
 mtu        finding a link's MTU
 probes     a probe's frame
 ports      which ports lead to switches, and which to hosts

@@ -15,16 +15,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from chronicle_ryu.controller.switches.channel import Channel
-from chronicle_ryu.controller.switches.estimates import (
-    SAMPLES_NEEDED,
-    Durations,
-    Estimate,
-    channels_share,
-    link_delay,
-)
+from chronicle_ryu.controller.switches.estimates import SAMPLES_NEEDED, Estimate
+from chronicle_ryu.controller.topology.delays import LinkTiming
 from chronicle_ryu.controller.topology.mtu import USUAL, MtuSearch
 from chronicle_ryu.controller.topology.ports import PortRoles, SwitchPort
-from chronicle_ryu.controller.topology.probes import Probe, read_probe, write_probe
+from chronicle_ryu.controller.topology.probes import (
+    Probe,
+    read_crossing,
+    read_probe,
+    with_form,
+    write_probe,
+)
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import MAX_PORT, Output, PacketOut
@@ -51,8 +52,7 @@ class FoundLink:
     declared_as: tuple[LinkId, int]  # its name and far port when first found, before any recabling
     up: bool = True
     removed: bool = False  # one of its ports no longer exists
-    transits: Durations = field(default_factory=Durations)
-    channels: Estimate = Estimate(0, 0)  # noqa: RUF009  (their share of a transit)
+    timing: LinkTiming = field(default_factory=LinkTiming)
 
     @property
     def id(self) -> LinkId:
@@ -60,11 +60,11 @@ class FoundLink:
 
     @property
     def is_measured(self) -> bool:
-        return len(self.transits) >= SAMPLES_NEEDED
+        return self.timing.is_measured
 
     @property
     def delay(self) -> Estimate | None:
-        return link_delay(self.transits, self.channels)
+        return self.timing.delay
 
 
 @dataclass
@@ -219,10 +219,12 @@ class Discovery:
                 self._burst(target, at)
         link.heard_at = at
         was_measured = link.is_measured
-        link.transits.add(at - probe.sent_at)
-        if link.is_measured and not was_measured:
+        crossing = read_crossing(frame, self._key) if channel.timing.stamping else None
+        link.timing.add(at - probe.sent_at, crossing, origin.timing, channel.timing)
+        back = self._reverse(link)
+        link.timing.back = back.timing if back and back.up else None
+        if link.is_measured != was_measured:
             self.changes += 1
-        link.channels = channels_share(origin.timing, channel.timing)
 
     def _add_link(self, source: SwitchPort, target: SwitchPort, speed: int, now: int) -> FoundLink:
         """A new link between two switches takes the place of one of theirs that is down."""
@@ -270,13 +272,16 @@ class Discovery:
         heapq.heappush(self._mtu_schedule, (search.due, link.source))
 
     def _send(self, channel: Channel, probe: Probe, reflect_at: str | None = None) -> None:
-        channel.send(PacketOut((Output(probe.port),), write_probe(probe, self._key, reflect_at)))
+        frame = write_probe(probe, self._key, reflect_at)
+        if channel.timing.stamping and not (probe.size or reflect_at):
+            frame = with_form(frame, self._key)
+        channel.send(PacketOut((Output(probe.port),), frame))
 
     def _is_overdue(self, link: FoundLink | None, now: int) -> bool:
         """Whether to probe harder, so that only a dead link, not a busy one, stays silent."""
         if link is None or not link.up:
             return False
-        silence = now - link.heard_at - link.transits.least
+        silence = now - link.heard_at - link.timing.transits.least
         if silence > self.silence_limit:
             self._fail(link, "its probes no longer arrive")
             if link.target.switch not in self._channels and (back := self._reverse(link)):

@@ -5,7 +5,8 @@ process. Its ethertype is IEEE's local experimental one, and its address an ordi
 Linux bridges swallow LLDP's.
 
 A probe may be padded, to try a link's MTU. Or it may have a switch's own address, and that switch
-sends it straight back, which it can do without a controller.
+sends it straight back, which it can do without a controller. Or it may end in a form, for the two
+switches to stamp with the times at which it left and arrived.
 """
 
 import hmac
@@ -14,6 +15,7 @@ import zlib
 from typing import NamedTuple
 
 from chronicle_ryu.controller.topology import mtu
+from chronicle_ryu.proxy import stamps
 
 ETHERTYPE = 0x88B5
 
@@ -44,6 +46,20 @@ def write_probe(probe: Probe, key: bytes, reflect_at: str | None = None) -> byte
     signed = header + _BODY.pack(probe.dpid, probe.port, probe.sent_at)
     frame = signed + hmac.digest(key, signed, "sha256")
     return frame.ljust(len(_HEADER) + (probe.size or 0), b"\0")
+
+
+def with_form(frame: bytes, key: bytes) -> bytes:
+    """A probe's frame, made ready to be stamped."""
+    return frame + stamps.probe_form(_stamp_key(frame, key))
+
+
+def read_crossing(frame: bytes, key: bytes) -> int | None:
+    """The time between a probe's stamps, or None if it has none or they were tampered with."""
+    return stamps.read_crossing(frame, _stamp_key(frame, key))
+
+
+def _stamp_key(frame: bytes, key: bytes) -> bytes:
+    return hmac.digest(key, b"stamp" + frame[:_SIGNED], "sha256")[: stamps.KEY_SIZE]
 
 
 def read_probe(frame: bytes, key: bytes) -> Probe | None:

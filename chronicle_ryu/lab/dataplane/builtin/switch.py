@@ -8,8 +8,10 @@ from chronicle_ryu.lab.dataplane.builtin.datapath import Datapath, Departure, Ef
 from chronicle_ryu.openflow.codec import MalformedMessage, decode, encode_all
 from chronicle_ryu.openflow.messages import Command, Error, FlowMod
 from chronicle_ryu.proxy.alarm import Alarm
+from chronicle_ryu.proxy.clock import Clock
 from chronicle_ryu.proxy.connection import Connection, keep_dialling
 from chronicle_ryu.proxy.scheduler import QUOTED
+from chronicle_ryu.proxy.stamps import Stamper
 from chronicle_ryu.proxy.xids import xid_of
 
 
@@ -29,6 +31,7 @@ class BuiltinSwitch:
         self._datapath = Datapath(dpid, ports)
         self._transmit = ports
         self._clock = clock
+        self._stamper = Stamper(Clock(clock))
         self._alarm = Alarm(clock, self._advance)
         self._controller: Connection | None = None
 
@@ -64,7 +67,7 @@ class BuiltinSwitch:
 
     def _handle(self, data: bytes) -> list[Effect]:
         try:
-            effects = self._datapath.handle(decode(data), self._clock())
+            effects = self._datapath.handle(decode(self._stamper.to_switch(data)), self._clock())
         except MalformedMessage as malformed:
             self._datapath.scheduler.reject_malformed(data)
             effects = [Error(malformed.code, xid=xid_of(data))]
@@ -83,4 +86,4 @@ class BuiltinSwitch:
                 self._transmit[effect.port](effect.frame)
             elif self._controller:
                 for part in encode_all(effect):
-                    self._controller.send(part)
+                    self._controller.send(self._stamper.to_controller(part))
