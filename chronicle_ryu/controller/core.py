@@ -241,7 +241,8 @@ class Controller:
         port = SwitchPort(channel.name, packet.port)
         if frame is None or not (frame.content is Content.PROBE or self._relay.wants(frame, port)):
             return  # another application's rule sent it
-        if not self.packet_in_limit.admit(channel, packet.port, frame.content, at):
+        known = frame.source in self.state.topology.hosts.by_mac
+        if not self.packet_in_limit.admit(channel, packet.port, frame.content, at, known=known):
             return
         if frame.content is Content.PROBE:
             self._discovery.receive(channel, packet.port, packet.frame, at)

@@ -28,16 +28,21 @@ class PacketInLimit:
         self._tasks = tasks
         self._roles = roles
         self._second = 0
-        self._counts = Counter[tuple[Channel, int, Content]]()
+        self._counts = Counter[tuple[Channel, int, Content, bool]]()
 
-    def admit(self, channel: Channel, port: int, content: Content, at: int) -> bool:
+    def admit(self, channel: Channel, port: int, content: Content, at: int, *, known: bool) -> bool:
+        """`known` says that the frame is from a known host, whose data has the higher limit."""
         if at // SECOND != self._second:
             self._second = at // SECOND
             self._counts.clear()
         source = channel, port, content
-        self._counts[source] += 1
-        most = MOST_DATA_PER_SECOND if content is Content.DATA else MOST_PER_SECOND
-        if self._counts[source] <= most:
+        favoured = known and content is Content.DATA
+        self._counts[(*source, favoured)] += 1
+        if source in self.muted:
+            channel.flooded_at = self._tasks.now
+        if self._counts[(*source, favoured)] <= (
+            MOST_DATA_PER_SECOND if favoured else MOST_PER_SECOND
+        ):
             return True
         # On a link, the same rule would drop the traffic that passes through.
         on_link = self._roles.role(SwitchPort(channel.name, port), at) is not Role.HOSTS

@@ -233,12 +233,13 @@ class Pairs:
         if self._exceptions is None:
             self._exceptions = list(self._ranking().exceptions())
         wanted: dict[str, Table] = defaultdict(dict)
-        unclaimed = self._routing.unclaimed
+        unclaimed, now = self._routing.unclaimed, self._tasks.now
+        # A port has its rule before it comes up, or a host that moves there could go unnoticed.
+        every = (SwitchPort(c.name, n) for c in self._switches.channels.values() for n in c.ports)
+        watched = [*self._roles.host_ports(now), *filter(self._roles.was_never_a_link, every)]
         # While a switch has rules that are not yet understood, what looks like a host's port may
         # lead to a switch that has yet to reconnect, and carry its traffic.
-        ports = (
-            p for p in self._roles.host_ports(self._tasks.now) if unclaimed.get(p.switch) == {}
-        )
+        ports = (port for port in dict.fromkeys(watched) if unclaimed.get(port.switch) == {})
         for switch, rule in (
             *((port.switch, service_rules.for_host_port(port.port)) for port in ports),
             *self._exceptions,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from chronicle_ryu.controller.switches.estimates import ChannelTiming
+from chronicle_ryu.controller.switches.latency import FlipLatency
 from chronicle_ryu.controller.tasks import Tasks, Until
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_duration
 from chronicle_ryu.openflow import errors
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 
 NUDGE_GAP = MILLISECOND  # between the echoes that keep a switch without timers awake
 _TIME_PER_MESSAGE = MILLISECOND  # a long batch, and what follows it, may take longer
+_LONGEST_BACKLOG = 30 * SECOND  # how long an answer may be queued behind a flood
 _WAVE = 8000  # messages or rules under way at once, over all switches
 
 
@@ -94,8 +96,10 @@ class Channel:
         self.drops_idle_bundles = False  # if so, one is filled only just before its commit
         self.shortcomings: list[str] = []  # what it lacks; each is a clause that follows its name
         self.full_at: int | None = None  # when it last said that its table is full
+        self.flooded_at: int | None = None  # when it last passed on a frame of a flood
         self.ports: dict[int, Port] = {}
         self.timing = ChannelTiming()
+        self.flips = FlipLatency()
         self.outbox: list[Message] = []
         self.answers = 0  # counts them, for those who wait on any of several requests
         self._tasks = tasks
@@ -176,6 +180,15 @@ class Channel:
             self.shortcomings.append(what)
             log.warning("switch %s %s", self.name, what)
 
+    def allow_for_flood(self, request: Request) -> bool:
+        """Give an overdue request more time, if a flood is still arriving ahead of its answer."""
+        now = self._tasks.now
+        flooded = self.flooded_at is not None and now - self.flooded_at < SECOND
+        if request.done or not flooded or now - request.sent_at >= _LONGEST_BACKLOG:
+            return False
+        request.deadline = now + SECOND
+        return True
+
     def forget(self, request: Request) -> None:
         for xid in request.xids:
             self._awaited.pop(xid, None)
@@ -184,7 +197,10 @@ class Channel:
 async def finish(requests: Sequence[Request]) -> None:
     """Wait until every request is done or overdue."""
     for request in requests:
-        await Until(lambda request=request: request.done, request.deadline)  # type: ignore[misc]
+        while True:
+            await Until(lambda r=request: r.done, request.deadline)  # type: ignore[misc]
+            if not request.channel.allow_for_flood(request):
+                break
         request.channel.forget(request)
 
 

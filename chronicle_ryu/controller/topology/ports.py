@@ -59,6 +59,9 @@ class PortRoles:
     def unknown_ports(self, now: int) -> list[SwitchPort]:
         return [port for port, since in self._hosts_from.items() if now < since]
 
+    def was_never_a_link(self, port: SwitchPort) -> bool:
+        return port not in self._links and port not in self._former_links
+
     def ports_of(self, switch: str) -> set[int]:
         return {port.port for port in (*self._hosts_from, *self._links) if port.switch == switch}
 

@@ -55,6 +55,17 @@ def test_a_host_that_moves_is_followed_though_its_old_port_stays_up(network, a, 
     assert network.walk(moved, b) and network.walk(b, moved)
 
 
+def test_a_host_that_speaks_as_soon_as_its_new_port_is_up_is_followed(network, a, b):
+    moved = replace(a, switch=b.switch, port=1)  # where its flow's last rule would hide it
+    network.set_port(moved.switch, moved.port, False)
+    network.introduce(a, b)
+    assert network.talk(a, b) and network.talk(b, a)
+    network.run_for(SECOND)
+    network.set_port(moved.switch, moved.port, True)
+    network.send(moved, moved.datagram(b), SECOND)
+    assert network.talk(b, moved)
+
+
 def test_a_flow_is_renamed_without_a_gap_when_its_host_gets_an_address(network, b):
     nameless = Station("leaf1", 1, ip="0.0.0.0")
     network.introduce(b)

@@ -114,6 +114,19 @@ def test_a_port_teaches_only_so_many_hosts_and_the_others_go_on_talking(a, b):
     assert network.walk(Station("leaf3", 100), b)  # muting spares the flows that it has
 
 
+def test_a_switch_whose_answers_are_queued_behind_a_flood_stays_connected(network, a, b):
+    switch = network.switches[a.switch]
+    channel, switch.latency = switch.channel, 4 * SECOND
+    for tenth in range(100):
+        for number in range(100 * tenth, 100 * tenth + 100):
+            frame = Station(a.switch, 100 + number).datagram(b)
+            network.controller.receive(channel, PacketIn(a.port, frame), network.now)
+        network.run_for(100 * MILLISECOND)
+    assert channel.open
+    network.run_for(15 * SECOND)
+    assert not channel.open  # with no flood, such a delay is the switch's fault
+
+
 def test_without_connect_an_undeclared_pair_cannot_talk_and_status_says_why(a, b):
     network = LearningNetwork(connect=None).start()
     assert network.send(a, a.who_has(b.ip)) == network.send(a, a.datagram(b)) == []
