@@ -59,6 +59,19 @@ class FlowGoal:
         return FlowGoal(avoid, via)
 
 
+@dataclass(frozen=True, slots=True)
+class Utilisation:
+    """What `lowest` came to: the peak on the new paths, and one that no routing can go below."""
+
+    peak: Fraction
+    lower_bound: Fraction
+
+    def to_json(self) -> dict[str, float]:
+        """To six places. The bound is rounded down, so that it stays true."""
+        bound = self.lower_bound * 10**6 // 1 / 10**6
+        return {"peak": float(round(self.peak, 6)), "lower_bound": bound}
+
+
 @dataclass(frozen=True)
 class Goals:
     """All that a file asks of the new paths that Chronicle is to choose."""

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any, Literal
 
 from chronicle_ryu.model.flow import Path
+from chronicle_ryu.model.goals import Utilisation
 from chronicle_ryu.model.network import LinkId
 
 PLAN_FORMAT = 1
@@ -25,7 +26,7 @@ class Op(Enum):
 class Status(Enum):
     """What the planner found out: whether its plan is safe, or why it has none."""
 
-    OPTIMAL = "optimal"  # safe, and proven shortest
+    OPTIMAL = "optimal"  # safe, and proven shortest on its paths
     FEASIBLE = "feasible"  # safe
     INFEASIBLE = "infeasible"  # proven: no safe plan exists
     UNKNOWN = "unknown"  # none was found
@@ -120,6 +121,7 @@ class Plan:
     stages: tuple["Plan", ...] = ()
     ways_out: tuple[WayOut, ...] = ()  # of a refusal
     lost: Mapping[str, int] = field(default_factory=dict)  # bytes by flow, if it overloads a link
+    utilisation: Utilisation | None = None  # if the goal was the lowest
 
     @classmethod
     def in_stages(cls, stages: Sequence["Plan"], chosen: Mapping[str, Path]) -> "Plan":
@@ -204,4 +206,6 @@ class Plan:
             document["warnings"] = list(self.warnings)
         if self.chosen:
             document["paths"] = {name: path.hops() for name, path in self.chosen.items()}
+        if self.utilisation:
+            document["utilisation"] = self.utilisation.to_json()
         return document

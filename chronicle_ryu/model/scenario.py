@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.goals import Goals
+from chronicle_ryu.model.goals import Goals, Utilisation
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.timing import Timing
@@ -24,6 +24,7 @@ class Scenario:
     timing: Timing = field(default_factory=Timing)
     goals: Goals = field(default_factory=Goals)
     warnings: tuple[str, ...] = field(default=(), compare=False)  # from reading and path choice
+    utilisation: Utilisation | None = field(default=None, compare=False)  # from path choice
 
     def with_paths(self, paths: Mapping[str, Path]) -> "Scenario":
         """A copy in which the named flows have these new paths, and no goals are left."""

@@ -227,6 +227,7 @@ def _plan_of(scenario: Scenario, judged: Judged, bound: int = 0) -> Plan:
         longest_wait=verdict.longest_wait,
         reordered=verdict.reordered,
         settles_at=verdict.settles_at,
+        utilisation=scenario.utilisation,
     )
     if not verdict.safe:
         more = f", and {len(verdict.faults) - 1} more faults" * (len(verdict.faults) > 1)

@@ -97,9 +97,7 @@ def planner(
     from chronicle_ryu.evaluation.cases import read_cases
 
     chosen = only or [part for part in _PARTS if cases or part != "cases"]
-    if not 0 < time_limit <= _LONGEST_LIMIT:
-        message = f"it must be more than 0, and at most {_LONGEST_LIMIT}."
-        raise click.BadParameter(message, param_hint="--time-limit")
+    _check_time_limit(time_limit)
     if not seeds:
         raise click.BadParameter("give at least one.", param_hint="--seeds")
     if "cases" in chosen and not cases:
@@ -193,6 +191,29 @@ def hosts(pods: int, addresses: int, as_json: bool) -> None:
     if pods % 2:
         raise click.BadParameter("a fat-tree has an even number of pods.", param_hint="--pods")
     _report(measure(pods, addresses, lambda step: click.echo(step, err=True)), as_json)
+
+
+@command.command(context_settings={"show_default": True})
+@click.option("--backbone", default="backbone/north_america_nosc", help="A network of TopoHub's.")
+@click.option("--seed", default=1, help="Seeds the demands.")
+@click.option("--time-limit", default=20.0, metavar="SECONDS", help="The planner's time limit.")
+@click.option("--json", "as_json", is_flag=True, help="Print every check as JSON.")
+def paths(backbone: str, seed: int, time_limit: float, as_json: bool) -> None:
+    """Lower the peak utilisation of a backbone with a flow between every pair of switches.
+
+    The exit status is 1 if a target is missed.
+    """
+    from chronicle_ryu.evaluation.utilisation.benchmark import checks
+
+    _check_time_limit(time_limit)
+    with _workspace(None) as folder:
+        _report(list(checks(backbone, seed, time_limit, folder)), as_json)
+
+
+def _check_time_limit(time_limit: float) -> None:
+    if not 0 < time_limit <= _LONGEST_LIMIT:
+        message = f"it must be more than 0, and at most {_LONGEST_LIMIT}."
+        raise click.BadParameter(message, param_hint="--time-limit")
 
 
 def _report(checks: list["Check"], as_json: bool) -> None:

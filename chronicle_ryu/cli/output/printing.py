@@ -63,6 +63,7 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
         print_warning(warning)
     if stages := plan_json.get("stages"):
         out.print(f"Safe plan, with detours, in {len(stages)} stages.", style="bold green")
+        _print_utilisation(plan_json)
         for number, stage in enumerate(stages, 1):
             after = ", once the one before has drained" if number > 1 else ""
             out.print(f"\nStage {number}{after}:", style="bold")
@@ -80,22 +81,37 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
         return
     if not updates:
         out.print("No flow changes its path, so there is nothing to do.")
+        _print_utilisation(plan_json)
         return
     makespan = f"a makespan of {format_duration(plan_json['makespan_ns'])}"
+    chosen = plan_json.get("paths") or "utilisation" in plan_json
     if status is Status.UNSAFE:
         summary = f"UNSAFE plan, with {makespan}: {plan_json['reason']}"
+    elif status is Status.OPTIMAL and chosen:
+        summary = f"Safe plan (optimal timing for the chosen paths), with {makespan}."
     elif status is Status.OPTIMAL:
         summary = f"Safe plan (optimal), with {makespan}."
     else:
         bound = plan_json["lower_bound_ns"]
-        limit = f" None is shorter than {format_duration(bound)}." if bound else ""
+        none = "On these paths, none" if chosen else "None"
+        limit = f" {none} is shorter than {format_duration(bound)}." if bound else ""
         summary = f"Safe plan (feasible), with {makespan}.{limit}"
     out.print(
         summary, style="bold red" if status is Status.UNSAFE else "bold green", soft_wrap=True
     )
     if lost := plan_json.get("lost_bytes"):
         click.echo(f"It loses {format_losses(lost)}.")
+    _print_utilisation(plan_json)
     _print_steps(plan_json)
+
+
+def _print_utilisation(plan_json: dict[str, Any]) -> None:
+    if utilisation := plan_json.get("utilisation"):
+        bound = round(utilisation["lower_bound"] * 10**6) // 1000 / 1000  # rounded down
+        click.echo(
+            f"The peak utilisation is {utilisation['peak']:.1%}. No routing can go below "
+            f"{bound:.1%}, even with flows split."
+        )
 
 
 def _print_steps(plan_json: dict[str, Any]) -> None:

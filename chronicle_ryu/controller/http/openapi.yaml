@@ -468,6 +468,11 @@ components:
         reason: *text
         warnings: *texts
         paths: {type: object, additionalProperties: *texts}
+        utilisation:
+          type: object
+          description: For the goal `lowest`, as shares of capacity. No routing's peak is below the bound.
+          required: [peak, lower_bound]
+          properties: {peak: {type: number}, lower_bound: {type: number}}
         updates:
           type: array
           items:

@@ -40,7 +40,7 @@ def plan_in_stages(scenario: Scenario, plan_stage: PlanStage, deadline: float) -
                 whole = Plan.in_stages(stages, chosen)
                 made = whole if len(stages) > 1 else replace(stages[0], chosen=chosen)
                 if verify_plan(scenario, made).safe:
-                    return made
+                    return replace(made, utilisation=routed.utilisation)
     return None
 
 

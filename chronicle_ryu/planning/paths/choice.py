@@ -5,6 +5,8 @@ relieved by moving flows onto paths with room. Where no flow has such a path, on
 another full link, which is relieved in its turn; a grudge against links that keep overflowing
 stops this from going round in circles. Last, each flow that need not have moved is put back, and
 twins are brought onto mirrored paths.
+
+For the lowest peak, the limits then fall a step at a time. Many flows are first spread in bulk.
 """
 
 import random
@@ -13,8 +15,8 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from chronicle_ryu.model.goals import LOWEST
-from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.goals import LOWEST, Utilisation
+from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
@@ -22,6 +24,7 @@ from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths import refusals
 from chronicle_ryu.planning.paths.graph import OutOfTime
 from chronicle_ryu.planning.paths.layout import Layout, Limits
+from chronicle_ryu.planning.paths.relaxation import lower_bound
 from chronicle_ryu.planning.paths.twins import mirror_twins
 
 _STRICT_ATTEMPTS = 2  # in these, other flows make room before a disfavoured place is taken
@@ -30,6 +33,9 @@ _PUSHES_TO_LOWER = 12
 _STEP = Fraction(49, 50)  # each round of lowering takes at least 2% off the peak,
 _WORTH = Fraction(1, 50)  # and is worth moving this share of the flows,
 _ALWAYS_WORTH = 4  # or this many
+_MANY = 1000  # flows, from which on they are spread in bulk
+_SPREADING, _BOUNDING = 0.75, 0.6  # shares of the time that is left
+_LEAST_BOUNDING = 0.3  # seconds
 
 
 def choose_paths(scenario: Scenario, deadline: float, attempt: int = 0) -> Scenario:
@@ -44,14 +50,15 @@ def choose_paths(scenario: Scenario, deadline: float, attempt: int = 0) -> Scena
         closed = {**dict.fromkeys(network.disfavoured, "is avoided"), **network.closed}
         strict = replace(scenario, network=replace(network, closed=closed, disfavoured=frozenset()))
         with suppress(refusals.NoPaths):
-            routed = _choose(strict, clock.after_share(deadline, 0.6), attempt)
+            routed = _choose(strict, network, clock.after_share(deadline, 0.6), attempt)
             return replace(routed, network=network)
-    return _choose(scenario, deadline, attempt)
+    return _choose(scenario, network, deadline, attempt)
 
 
-def _choose(scenario: Scenario, deadline: float, attempt: int) -> Scenario:
+def _choose(scenario: Scenario, network: Network, deadline: float, attempt: int) -> Scenario:
+    """The scenario may close more places than `network` does, for which the bound must hold."""
     try:
-        choice = _Choice(scenario, deadline)
+        choice = _Choice(scenario, network, deadline)
         choice.make()
         for _ in range(attempt):
             choice.make_another()
@@ -59,12 +66,15 @@ def _choose(scenario: Scenario, deadline: float, attempt: int) -> Scenario:
         reason = "time ran out while choosing paths. Allow more, or state some paths yourself."
         raise refusals.NoPaths(reason, proven=False) from None
     warnings = (*scenario.warnings, *choice.warnings())
-    return replace(scenario.with_paths(choice.layout.chosen()), warnings=warnings)
+    routed = scenario.with_paths(choice.layout.chosen())
+    return replace(routed, warnings=warnings, utilisation=choice.utilisation())
 
 
 class _Choice:
-    def __init__(self, scenario: Scenario, deadline: float) -> None:
+    def __init__(self, scenario: Scenario, network: Network, deadline: float) -> None:
         self.layout = Layout(scenario, deadline)
+        self._network = network
+        self._bound: Fraction | None = None
         self._goals = scenario.goals
         self._start = dict(self.layout.paths)
         self._random = random.Random(0)
@@ -212,7 +222,7 @@ class _Choice:
         while returned:  # one flow's return can make room for another's
             returned = False
             for name, path in layout.chosen().items():
-                if name not in self._must:
+                if name not in self._must and not (everywhere and self._is_shut_out(name, limits)):
                     layout.put(name, self._start[name])
                     if any(
                         layout.load[link] > limits[link] and (everywhere or layout.touched[link])
@@ -222,6 +232,15 @@ class _Choice:
                     else:
                         returned = True
 
+    def _is_shut_out(self, name: str, limits: Limits) -> bool:
+        """Whether a link that the flow has left lacks room for it. Quicker than to try."""
+        layout = self.layout
+        demand, here = layout.flows[name].demand, layout.paths[name].links
+        return any(
+            layout.load[link] + demand > limits[link] and link not in here
+            for link in layout.carrying(self._start[name])
+        )
+
     def _peak(self) -> Fraction:
         loads, capacity = self.layout.load, self.layout.capacity
         top = max(loads, key=lambda link: loads[link] / capacity[link], default=None)
@@ -230,10 +249,12 @@ class _Choice:
     def _lower(self) -> None:
         """Take the peak down a step at a time, while a step is worth the flows that it moves."""
         layout = self.layout
-        worth = max(_ALWAYS_WORTH, int(_WORTH * len(layout.flows)))
+        if len(layout.movable) >= _MANY:
+            self._spread()
+            self._lower_bound()
         best, peak, moved = dict(layout.paths), self._peak(), len(layout.chosen())
         try:
-            while peak:
+            while peak and peak * _STEP >= (self._bound or 0):
                 if not self._relieve(self._limits(peak * _STEP), _PUSHES_TO_LOWER, everywhere=True):
                     break
                 before, peak = peak, self._peak()
@@ -242,14 +263,47 @@ class _Choice:
                 optional = (name for name in layout.chosen() if name not in self._must)
                 if layout.caution > 1 and any(map(layout.tight_links, optional)):
                     continue  # a lower peak is not worth another failure to schedule
-                steps, now = (1 - peak / before) / (1 - _STEP), len(layout.chosen())
-                if before <= 1 and now - moved > worth * steps:  # an overload is worth any price
+                now = len(layout.chosen())
+                if not self._is_worth(before, peak, now - moved):
                     break
                 best, moved = dict(layout.paths), now
         except OutOfTime:
             self._cut_short = True
         layout.restore(best)
         self._put_back(self._limits(min(self._peak(), Fraction(1))), everywhere=True)
+
+    def _spread(self) -> None:
+        from chronicle_ryu.planning.paths.spreading import Spreading  # NumPy is slow to load
+
+        layout, spreading = self.layout, Spreading(self.layout)
+        before, moved = self._peak(), 0
+        for peak, now in spreading.peaks(clock.after_share(layout.deadline, _SPREADING)):
+            if self._is_worth(before, Fraction(peak), now - moved):
+                before, moved = Fraction(peak), now
+                spreading.keep()
+        last = dict(layout.paths)
+        layout.restore(spread := spreading.kept())
+        if layout.caution > 1:  # a later move may have made a link tight for an earlier one
+            layout.restore({name: last[name] for name in spread if layout.tight_links(name)})
+        if self._over(layout.capacity, everywhere=False):  # not an end state that may be planned
+            layout.restore(last)
+
+    def _is_worth(self, before: Fraction, after: Fraction, moves: int) -> bool:
+        """Whether this fall of the peak is worth so many moves. An overload is worth any."""
+        worth = max(_ALWAYS_WORTH, int(_WORTH * len(self.layout.flows)))
+        return before > 1 or moves <= worth * (1 - after / before) / (1 - _STEP)
+
+    def _lower_bound(self) -> Fraction:
+        if self._bound is None:
+            share = clock.after_share(self.layout.deadline, _BOUNDING)
+            deadline = max(share, clock.now() + _LEAST_BOUNDING)
+            self._bound = lower_bound(self.layout, self._network, deadline)
+        return self._bound
+
+    def utilisation(self) -> Utilisation | None:
+        if self._goals.max_utilisation != LOWEST:
+            return None
+        return Utilisation(self._peak(), self._lower_bound())
 
     def warnings(self) -> list[str]:
         found = []

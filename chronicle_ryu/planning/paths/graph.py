@@ -22,6 +22,7 @@ Progress = tuple[int, int]  # the number of `via` places passed, and a bit for e
 State = tuple[str, Progress]
 Price = Callable[[LinkId, int], float | None]  # by link and time of arrival; None bars the link
 Barred = frozenset[str | LinkId]
+Ends = tuple[str, str, Barred]  # a flow's first and last switch, and what it may not pass
 
 
 class OutOfTime(Exception):

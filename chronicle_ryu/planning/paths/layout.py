@@ -18,7 +18,7 @@ from chronicle_ryu.model.goals import FlowGoal
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.paths.graph import Graph, Price, Wish, members
+from chronicle_ryu.planning.paths.graph import Barred, Ends, Graph, Price, Wish, members
 from chronicle_ryu.planning.paths.rivals import Rivals
 from chronicle_ryu.planning.traffic.blocks import carrying
 
@@ -54,8 +54,11 @@ class Layout:
             for flow in scenario.flows
             if flow.new.is_open or not (flow.moves or flow.name in goals.pinned)
         } | goals.unrouted
-        self.movable = {name for name in self.open if not self.unmeasured(self.flows[name])}
+        self.movable = set(self.open)
+        if len(self.delays) + len(self.dead) < len(network.links):
+            self.movable -= {name for name in self.open if self.unmeasured(self.flows[name])}
         self._drained = members(goals.drain, network)
+        self._barred: dict[object, Barred] = {}
 
         self.caution = 1  # multiplies the price of tight links
         self.shunned: dict[str, set[Path]] = defaultdict(set)
@@ -64,11 +67,21 @@ class Layout:
         self.load = dict.fromkeys(network.links, 0)
         self.users: dict[LinkId, dict[str, None]] = {hop: {} for hop in network.links}
         self.touched = Counter[LinkId]()  # by how many flows that change
-        self._either = dict.fromkeys(network.links, 0)  # the load that is there before or after
+        self.either = dict.fromkeys(network.links, 0)  # the load that is there before or after
         for flow in scenario.flows:
-            for link in self.carrying(flow.old):
-                self._either[link] += flow.demand
-            self.put(flow.name, flow.new)
+            if flow.moves:
+                for link in self.carrying(flow.old):
+                    self.either[link] += flow.demand
+                self.put(flow.name, flow.new)
+            else:  # the common case, which needs less than `put` does
+                self.paths[flow.name] = flow.new
+                for link in self.carrying(flow.new):
+                    self.users[link][flow.name] = None
+        staying = {flow.name: 0 if flow.moves else flow.demand for flow in scenario.flows}
+        for link, users in self.users.items():
+            load = sum(map(staying.__getitem__, users))
+            self.load[link] += load
+            self.either[link] += load
 
     def unmeasured(self, flow: Flow) -> list[LinkId]:
         return [hop for hop in flow.old.links if hop not in self.delays and hop not in self.dead]
@@ -104,6 +117,26 @@ class Layout:
         closed = self._drained.union(members(own.avoid, network), barred, network.closed)
         closed |= network.full.difference(flow.old.switches)
         return Wish(ends[0], ends[-1], closed, via, flow.always_via)
+
+    def ends(self, name: str, barred: Barred) -> Ends:
+        """A flow's first and last switch, and these places with those that its goals bar."""
+        flow, own = self.flows[name], self.scenario.goals.by_flow.get(name)
+        key = barred, own.avoid if own else ()
+        if key not in self._barred:
+            self._barred[key] = barred | self._drained | members(key[1], self.scenario.network)
+        switches = (flow.old or flow.new).switches
+        return switches[0], switches[-1], self._barred[key]
+
+    def is_plain(self, name: str) -> bool:
+        """Whether a flow may take any path that keeps off some places, whatever others do."""
+        own = self.scenario.goals.by_flow.get(name)
+        return (
+            name in self.movable
+            and bool(self.paths[name].links)
+            and not (self.flows[name].always_via or (own and own.via) or name in self.shunned)
+            and not (self.dead and self.dead.intersection(self.paths[name].links))
+            and not self._rivals.overlaps_any(name)
+        )
 
     def route(
         self,
@@ -151,7 +184,7 @@ class Layout:
         return [rival.name for rival in self._rivals.of(name)]
 
     def _prices(self, name: str, limits: Limits, grudges: Mapping[LinkId, float] | None) -> Price:
-        flow, load, either, capacity = self.flows[name], self.load, self._either, self.capacity
+        flow, load, either, capacity = self.flows[name], self.load, self.either, self.capacity
         demand, unit, before = flow.demand, self.unit, self._arrivals(flow.old)
         tight, shortcut = _TIGHT * self.caution * unit, _SHORTCUT * self.caution * unit
         crowded = 0 if flow.old else _CROWDED * unit
@@ -219,7 +252,7 @@ class Layout:
             link
             for link, arrival in self._arrivals(self.paths[name]).items()
             if arrival < before.get(link, inf)
-            and self._either[link] + flow.demand * (link in before) > self.capacity[link]
+            and self.either[link] + flow.demand * (link in before) > self.capacity[link]
         ]
 
     def carrying(self, path: Path) -> Iterable[LinkId]:
@@ -235,7 +268,7 @@ class Layout:
         for link in self.carrying(path):
             self.load[link] += sign * flow.demand
             if link not in before:
-                self._either[link] += sign * flow.demand
+                self.either[link] += sign * flow.demand
             if sign > 0:
                 self.users[link][flow.name] = None
             else:

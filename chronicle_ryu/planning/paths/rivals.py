@@ -68,6 +68,9 @@ class Rivals:
         flow = replace(self._flows[name], new=path)
         return not any(conflict(flow, rival, self._senders) for rival in rivals)
 
+    def overlaps_any(self, name: str) -> bool:
+        return bool(self._overlapping(name))
+
     def _always_share(self, flow: Flow, other: Flow) -> bool:
         """Whether the two may share switches whichever path `flow` is given."""
         if is_inside(flow, other):
