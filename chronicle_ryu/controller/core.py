@@ -101,7 +101,9 @@ class Controller:
             )
         journal.replace_flows(merged.stored)
         self.reroutes.prune()
-        self.packet_in_limit = PacketInLimit(tasks, topology.roles)
+        self.packet_in_limit = PacketInLimit(
+            tasks, topology.roles, switches.settings.hosts_per_port
+        )
         self.reload_error: str | None = None  # why a newer configuration is not in force
         self._clashes: dict[str, tuple[int, str]] = {}  # by switch: when, and the warning
         self._seen_link_changes = 0

@@ -15,6 +15,10 @@ log = logging.getLogger(__name__)
 MOST_PER_SECOND = 500
 MOST_DATA_PER_SECOND = 2000  # a fast sender's packets come here until its rules are in
 MUTED_FOR = 10 * SECOND
+# In MUTED_FOR. A busy controller may read a flood too slowly for it to pass a limit per second.
+MOST_FROM_STRANGERS = 1000
+
+Source = tuple[Channel, int, Content]  # the int is the port
 
 
 class PacketInLimit:
@@ -23,30 +27,38 @@ class PacketInLimit:
     What the switch already has a flow for is not affected.
     """
 
-    def __init__(self, tasks: Tasks, roles: PortRoles) -> None:
-        self.muted: set[tuple[Channel, int, Content]] = set()
+    def __init__(self, tasks: Tasks, roles: PortRoles, hosts_per_port: int) -> None:
+        self.muted: set[Source] = set()
         self._tasks = tasks
         self._roles = roles
         self._second = 0
-        self._counts = Counter[tuple[Channel, int, Content, bool]]()
+        self._counts = Counter[Source]()  # in this second
+        self._most_strangers = max(MOST_FROM_STRANGERS, 4 * hosts_per_port)
+        self._period = 0
+        self._strangers = Counter[Source]()  # in this period, which is as long as a mute
 
     def admit(self, channel: Channel, port: int, content: Content, at: int, *, known: bool) -> bool:
-        """`known` says that the frame is from a known host, whose data has the higher limit."""
+        """`known` says that the frame's sender is a known host."""
+        source = channel, port, content
+        if source in self.muted:
+            channel.flooded_at = self._tasks.now
+            return False
         if at // SECOND != self._second:
             self._second = at // SECOND
             self._counts.clear()
-        source = channel, port, content
-        favoured = known and content is Content.DATA
-        self._counts[(*source, favoured)] += 1
-        if source in self.muted:
-            channel.flooded_at = self._tasks.now
-        if self._counts[(*source, favoured)] <= (
-            MOST_DATA_PER_SECOND if favoured else MOST_PER_SECOND
+        if at // MUTED_FOR != self._period:
+            self._period = at // MUTED_FOR
+            self._strangers.clear()
+        self._counts[source] += 1
+        self._strangers[source] += not known and content is not Content.PROBE
+        most = MOST_DATA_PER_SECOND if content is Content.DATA else MOST_PER_SECOND
+        if self._counts[source] <= most and (
+            known or self._strangers[source] <= self._most_strangers
         ):
             return True
         # On a link, the same rule would drop the traffic that passes through.
         on_link = self._roles.role(SwitchPort(channel.name, port), at) is not Role.HOSTS
-        if source not in self.muted and (content is Content.PROBE or not on_link):
+        if content is Content.PROBE or not on_link:
             self._tasks.start(self._mute(*source))
         return False
 

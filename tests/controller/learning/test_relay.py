@@ -114,6 +114,16 @@ def test_a_port_teaches_only_so_many_hosts_and_the_others_go_on_talking(a, b):
     assert network.walk(Station("leaf3", 100), b)  # muting spares the flows that it has
 
 
+def test_a_flood_from_new_addresses_is_muted_even_if_it_is_read_slowly(a, b):
+    network = LearningNetwork(hosts_per_port=4).start()
+    network.introduce(b)
+    for tenth in range(70):
+        for number in range(30 * tenth, 30 * tenth + 30):
+            network.inject(a.switch, a.port, Station(a.switch, 100 + number).datagram(b))
+        network.run_for(100 * MILLISECOND)
+    assert "port 2 of leaf1 floods the controller, and is muted" in network.warnings()
+
+
 def test_a_switch_whose_answers_are_queued_behind_a_flood_stays_connected(network, a, b):
     switch = network.switches[a.switch]
     channel, switch.latency = switch.channel, 4 * SECOND
