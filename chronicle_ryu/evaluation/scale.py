@@ -7,7 +7,10 @@ figures too. Another process asks the API for its status throughout.
 
 import contextlib
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import median
+from typing import Any
 
 from chronicle_ryu.evaluation import scenarios
 from chronicle_ryu.evaluation.watching import asking, peak_memory
@@ -36,9 +39,12 @@ class ScaleResult:
     planning: float
     staging: float  # from the plan until the commits are sent
     first_flip: float  # from the plan; by then every switch has acknowledged its commits
+    request_to_first_flip: float
     cleaning: float  # from the drain until the tables have been read back
     commits: int
-    worst_flip: float
+    worst_flip: float  # by when the tables changed
+    allowed_error: float  # the median over the flips
+    flips_within: float  # the share that landed within the error that the plan allowed
     disconnections: int
     slowest_reply: float
     controller_bytes: int  # at its peak
@@ -78,6 +84,7 @@ def measure(switches: int, flows: int, time_limit: float) -> ScaleResult:
         if (reroute["state"], reroute["reason"]) != ("done", None):
             raise ChronicleError(f"The reroute ended as {reroute['state']}: {reroute['reason']}")
         lab.stack.close()
+        errors = flip_errors(reroute, lab.commit_times())
         at = reroute["timeline_ns"]
         planned = at["planning"] + reroute["planning_ns"]
         return ScaleResult(
@@ -89,14 +96,32 @@ def measure(switches: int, flows: int, time_limit: float) -> ScaleResult:
             planning=reroute["planning_ns"] / SECOND,
             staging=(at["scheduled"] - planned) / SECOND,
             first_flip=(reroute["start_ns"] - planned) / SECOND,
+            request_to_first_flip=(reroute["start_ns"] - reroute["submitted_ns"]) / SECOND,
             cleaning=(at["done"] - at["checking"]) / SECOND,
             commits=len(reroute["commits"]),
-            worst_flip=reroute["flip_error_ns"] / SECOND,
+            worst_flip=max(error for error, _ in errors) / SECOND,
+            allowed_error=median(allowed for _, allowed in errors) / SECOND,
+            flips_within=sum(error <= allowed for error, allowed in errors) / len(errors),
             disconnections=lab.controller.log().count("has disconnected"),
             slowest_reply=max(lab.replies),
             controller_bytes=peak_memory(lab.controller.pid),
             planner_bytes=peak_memory(lab.controller.planner_pid),
         )
+
+
+def flip_errors(
+    reroute: Mapping[str, Any], changes: Mapping[str, Sequence[int]]
+) -> list[tuple[int, int]]:
+    """Each flip's error and its allowance. `changes` has when each switch's table changed."""
+    errors = []
+    for switch, times in changes.items():
+        commits = [commit for commit in reroute["commits"] if commit["switch"] == switch]
+        if len(times) != len(commits):
+            raise ChronicleError(f"{switch} ran {len(times)} commits, not {len(commits)}.")
+        for commit, changed in zip(sorted(commits, key=lambda c: c["at_ns"]), times, strict=True):
+            error = abs(changed - reroute["start_ns"] - commit["at_ns"])
+            errors += [(error, commit["allowed_ns"])] * len(commit["flows"])
+    return errors
 
 
 def _scenario(switches: int, flows: int, time_limit: float) -> Scenario:

@@ -189,6 +189,10 @@ class Lab:
         finally:
             seen += self._site.emulator.call(Emulator.end_watch)
 
+    def commit_times(self) -> dict[str, list[int]]:
+        """When timed commits changed each built-in switch's table, on that switch's clock."""
+        return self._site.emulator.call(Emulator.commit_times)
+
     def link_counts(self) -> dict[LinkId, LinkCount]:
         """What each direction of each cable has carried and dropped so far."""
         counts = self._site.emulator.call(Emulator.link_counts)

@@ -336,6 +336,7 @@ class BundleFeaturesReply(Message):
 
     capabilities: BundleFlag
     limits: TimeLimits | None = None
+    revalidation: int = 0  # our extension: how long cached flows may outlast a commit
 
 
 @dataclass(frozen=True, slots=True)

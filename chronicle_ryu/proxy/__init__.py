@@ -5,4 +5,5 @@ between a controller and a switch; neither does I/O. `server` runs the relay on 
 each, the controller's with `tls` if asked, and with an `alarm` for the next commit on a `clock`
 that ignores steps. `stamps` writes the time into the controller's probes as they pass. The lab's
 built-in switch uses the same scheduler, connection, alarm and stamps.
+`flow_cache` finds how long Open vSwitch's packets take to follow a commit.
 """

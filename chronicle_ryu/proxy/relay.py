@@ -23,6 +23,7 @@ from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.binary.bundles import encode_add, read_add
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
 from chronicle_ryu.openflow.framing import HEADER
+from chronicle_ryu.proxy.flow_cache import FlowCache
 from chronicle_ryu.proxy.scheduler import QUOTED, Bundle, Scheduler
 from chronicle_ryu.proxy.xids import Listener, Xids, is_error, with_xid, xid_of
 
@@ -63,6 +64,8 @@ class Relay:
         self._due: deque[_Staged] = deque()  # the first is waiting for its adds to be confirmed
         self._barriers = 0
         self._settled: int | None = None  # the connection that the switch's answers are now for
+        self._heard_at = 0  # when the switch's last message came, in steady time
+        self.cache = FlowCache()
         self.ready = False
         self._configure()
 
@@ -111,6 +114,7 @@ class Relay:
             self._to_switch(encode(m.BundleAdd(staged.id, nothing, staged.bundle.flags, xid=xid)))
 
     def from_switch(self, data: bytes, steady: int) -> None:
+        self._heard_at = steady
         if data[1] == m.Type.ECHO_REQUEST:
             # Not left to the controller: if it stalled, the switch would hang up on our commits.
             self._to_switch(encode(m.EchoReply(data[HEADER.size :], xid=xid_of(data))))
@@ -128,7 +132,12 @@ class Relay:
             return
         tell = functools.partial(self._tell, self._scheduler.connection)
         if isinstance(message, m.BundleFeaturesRequest):
-            tell(encode(self._scheduler.features(message, now)))  # a clock reading cannot wait
+            features = self._scheduler.features(message, now)
+            if isinstance(features, m.BundleFeaturesReply) and features.limits:
+                accuracy = max(features.limits.accuracy, self.cache.response_time)
+                limits = replace(features.limits, accuracy=accuracy)
+                features = replace(features, limits=limits, revalidation=self.cache.revalidation)
+            tell(encode(features))  # a clock reading cannot wait
         elif isinstance(message, m.BundleControl | m.BundleAdd):
             self._on_bundle(message, data, self._scheduler.handle(message, now, stepped))
         else:
@@ -205,6 +214,8 @@ class Relay:
             # A bundle that timed out in the switch may since have been begun again by a nudge.
             code = _error_code(data) or (errors.BUNDLE_MSG_FAILED if bundle.spoiled else None)
             self._report(bundle, code)
+            if bundle.members and not code:
+                self.cache.table_changed()
 
         self._control(staged, m.BundleStep.COMMIT, self._take(staged, on_answer))
         self._retire(staged)
@@ -228,7 +239,7 @@ class Relay:
     def _report(self, bundle: Bundle, failure: m.ErrorCode | None) -> None:
         if failure:
             _log.warning("Bundle %d did not run: %s.", bundle.id, errors.describe(failure))
-        self._tell(bundle.connection, encode(bundle.outcome(failure)))
+        self._tell(bundle.connection, encode(bundle.outcome(failure, self._heard_at)))
 
     def _unstage(self, bundle: Bundle) -> None:
         if staged := self._staged.get(bundle):

@@ -58,12 +58,15 @@ class Bundle:
     commit: BundleControl | None = None
     time: int = 0  # when it is due, once committed; in steady time
 
-    def outcome(self, failure: ErrorCode | None = None) -> Message:
-        """The answer to its commit."""
-        assert self.commit is not None
-        if failure is None:
-            return _reply(self.commit)
-        return Error(failure, encode(self.commit), xid=self.commit.xid)
+    def outcome(self, failure: ErrorCode | None = None, ran_at: int | None = None) -> Message:
+        """The answer to its commit. A timed one's is stamped with `ran_at`, a steady time."""
+        commit = self.commit
+        assert commit is not None
+        if failure is not None:
+            return Error(failure, encode(commit), xid=commit.xid)
+        if commit.time is None or ran_at is None:
+            return _reply(commit)
+        return _reply(commit, commit.time + ran_at - self.time)
 
 
 class _Refusal(Exception):
@@ -271,6 +274,6 @@ def _untimed(flags: BundleFlag) -> BundleFlag:
     return BundleFlag(int(flags) & ~int(BundleFlag.TIME))
 
 
-def _reply(request: BundleControl) -> BundleControl:
+def _reply(request: BundleControl, time: int | None = None) -> BundleControl:
     step = BundleStep(request.step + 1)  # each reply's number follows its request's
-    return BundleControl(request.bundle, step, request.flags, xid=request.xid)
+    return BundleControl(request.bundle, step, request.flags, time, xid=request.xid)

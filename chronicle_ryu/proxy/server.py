@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 
 from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.proxy import flow_cache
 from chronicle_ryu.proxy.alarm import Alarm
 from chronicle_ryu.proxy.clock import Clock
 from chronicle_ryu.proxy.connection import Address, Connection, keep_dialling, parse_address
@@ -40,7 +41,9 @@ async def run_proxy(
     await keep_dialling(
         switch_address,
         "switch",
-        lambda connection: _Proxy(connection, Clock(clock)).run(controller_address, credentials),
+        lambda connection: _Proxy(connection, Clock(clock)).run(
+            switch_address, controller_address, credentials
+        ),
     )
 
 
@@ -55,9 +58,13 @@ class _Proxy:
         self._alarm = Alarm(clock.steady, self._advance)
         self._switch_spoke = asyncio.Event()
 
-    async def run(self, controller: Address, credentials: Credentials | None) -> None:
+    async def run(
+        self, switch: Address, controller: Address, credentials: Credentials | None
+    ) -> None:
         jobs = self._read_switch(), self._keep_controller(controller, credentials), self._nudge()
         tasks = [asyncio.create_task(job) for job in jobs]
+        if isinstance(switch, str):
+            tasks.append(asyncio.create_task(flow_cache.watch(self._relay.cache, switch)))
         try:
             await asyncio.gather(*tasks)
         finally:

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from chronicle_ryu.cli import main
-from chronicle_ryu.evaluation.flip_error import summarise
+from chronicle_ryu.evaluation.flip_error import PlannedFlip, is_within, summarise
 from chronicle_ryu.lab.dataplane.flips import SeenFlip
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.units import MILLISECOND
@@ -30,6 +30,11 @@ def test_an_early_flip_is_as_wrong_as_a_late_one():
 def test_a_flip_that_no_packet_showed_is_not_passed_over():
     with pytest.raises(ChronicleError, match="showed 1 flips, not 2"):
         summarise([0, 10], [SeenFlip(0, 1)])
+
+
+def test_a_flip_is_outside_its_allowance_when_a_packet_shows_it():
+    seen = [SeenFlip(80, 89), SeenFlip(80, 90), SeenFlip(110, 120), SeenFlip(111, 120)]
+    assert [is_within(PlannedFlip(100, 10), flip) for flip in seen] == [False, True, True, False]
 
 
 def test_an_unknown_kind_is_refused_before_anything_runs():

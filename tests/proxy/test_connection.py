@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+from unittest.mock import ANY
 
 import pytest
 
@@ -90,7 +91,9 @@ def test_a_member_that_the_codec_does_not_model_is_committed_intact(peers):
     sent = switch.read()
     assert sent == m.BundleControl(opened.bundle, m.BundleStep.COMMIT, xid=sent.xid)
     switch.send(m.BundleControl(sent.bundle, m.BundleStep.COMMITTED, xid=sent.xid))
-    assert controller.read() == m.BundleControl(1, m.BundleStep.COMMITTED, m.BundleFlag.TIME, xid=9)
+    stamped = m.BundleControl(1, m.BundleStep.COMMITTED, m.BundleFlag.TIME, ANY, xid=9)
+    assert (reply := controller.read()) == stamped
+    assert reply.time >= NOW
 
 
 def test_limits_change_only_when_set_and_the_reply_has_the_proxys_clock(peers):

@@ -139,8 +139,14 @@ def planner(
     "--only", type=_List(str), help="Kinds of switch, as for `chronicle demo`; else all that run."
 )
 @click.option("--flips", type=click.IntRange(1, 1000), default=100, help="How many for each kind.")
+@click.option(
+    "--cached-flows",
+    type=click.IntRange(0, 20_000),
+    default=0,
+    help="Other flows to put in the cache of the kind ovs.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print every flip's error as JSON.")
-def switches(only: list[str] | None, flips: int, as_json: bool) -> None:
+def switches(only: list[str] | None, flips: int, cached_flows: int, as_json: bool) -> None:
     """Measure, from packets, how far from its planned time each kind of switch flips."""
     from chronicle_ryu.evaluation.flip_error import measure
     from chronicle_ryu.lab.kinds import choose, runnable
@@ -148,7 +154,7 @@ def switches(only: list[str] | None, flips: int, as_json: bool) -> None:
     rows = []
     for kind in [choose(name)[0] for name in only or runnable()]:
         click.echo(f"{kind}: {counted(flips, 'flip')}...", err=True)
-        rows.append(measure(kind, flips))
+        rows.append(measure(kind, flips, cached_flows if kind == "ovs" else 0))
     if as_json:
         print_json({"machine": _machine(), "switches": rows})
     else:
@@ -256,11 +262,13 @@ def _print_flip_errors(rows: list[dict[str, Any]]) -> None:
     from rich.table import Table
 
     table = Table("switch", "detected kind", box=None, pad_edge=False)
-    for heading in "median", "99th percentile", "worst", "packets lost":
+    for heading in "median", "99th percentile", "worst", "allowed", "within it", "packets lost":
         table.add_column(heading, justify="right")
     for row in rows:
-        errors = (f"{row[key] / MILLISECOND:.1f} ms" for key in ("median_ns", "p99_ns", "worst_ns"))
-        table.add_row(row["switch"], row["detected"], *errors, str(row["lost"]))
+        keys = "median_ns", "p99_ns", "worst_ns", "allowed_ns"
+        errors = (f"{row[key] / MILLISECOND:.1f} ms" for key in keys)
+        within = f"{row['within_allowed']} of {row['flips']}"
+        table.add_row(row["switch"], row["detected"], *errors, within, str(row["lost"]))
     console().print(table)
     console().print(f"\nMeasured on {_machine()}.")
 

@@ -52,6 +52,8 @@ def print_outcome(reroute: Document) -> None:
     reason = f": {reroute['reason'].rstrip('.')}" if reroute["reason"] else ""
     news = "was a dry run: nothing was sent" if state == "planned" else state + reason
     colour = _COLOURS.get(state, "red") if reroute["finished"] else None
+    if state == "done" and reroute.get("missed_commits"):  # a note says more
+        colour = "yellow"
     click.secho(f"Reroute {reroute['id']} {news}.", fg=colour, bold=True)
     if ways_out := (reroute["plan"] or {}).get("ways_out"):
         click.echo("There is a plan with any one of these:")

@@ -384,6 +384,7 @@ components:
         planning_ns: *maybe
         makespan_ns: *maybe
         flip_error_ns: {<<: *maybe, description: The furthest that a commit ran from its time.}
+        missed_commits: {type: integer, description: How many missed the error that the plan allowed.}
         changed: {type: integer, description: How many flows it has changed.}
         stage: {type: integer, description: "With detours: the last stage to have begun, from 1."}
         stage_count: {type: integer, description: With those that are still planned.}
@@ -425,7 +426,8 @@ components:
               switch: *text
               flows: *texts
               at_ns: *number
-              observed_ns: {<<: *maybe, description: When it ran by the switch's reply.}
+              observed_ns: {<<: *maybe, description: When it reached packets by the switch's account.}
+              allowed_ns: {<<: *maybe, description: The error that the plan allowed its flips.}
               stage: {type: integer, description: "With detours. Times count from the first stage."}
         stages:
           type: array

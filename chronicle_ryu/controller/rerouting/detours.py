@@ -121,6 +121,7 @@ class Detours:
         paths = (path for plan in plans for path in plan.chosen.values())
         if any(hop not in rest.network.links for path in paths for hop in path.links):
             return ()
+        self._reroute.timing = rest.timing
         rates = await rates_for(state, self._reroute, rest)
         return await state.tasks.offload(partial(jobs.still_safe, rest, plans, rates))
 
@@ -128,6 +129,7 @@ class Detours:
         """The stages from here on. `expected` is how many were left of a plan that is outdated."""
         state, routing, reroute = self._state, self._state.routing, self._reroute
         rest, begun = self._scenario(self._rest()), state.now
+        reroute.timing = rest.timing
         rates = await rates_for(state, reroute, rest)
         job = partial(jobs.plan_rest, rest, rates)
         if not self._back:

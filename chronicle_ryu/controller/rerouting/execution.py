@@ -197,7 +197,7 @@ class TimedExecution:
         # It takes longer to hear from every switch than from one, and each has several commits.
         round_trip = max((channel.timing.round_trips.least for channel in channels), default=0)
         round_trip += max(self._round - round_trip, 0) * _ROUNDS_FOR_COMMITS
-        latency = max((switches.update_latency(channel.name) for channel in channels), default=0)
+        latency = max((sender.fix_latency() for sender in self._senders), default=0)
         lead += len(self._bundles) * _TIME_PER_COMMIT
         self._recall_time = round_trip + latency  # a discard must leave this long before the start
         soonest = switches.now + lead + round_trip + self._recall_time + self._before

@@ -16,7 +16,7 @@ from chronicle_ryu.controller.switches.channel import NUDGE_GAP, Channel, Fault,
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import MILLISECOND
-from chronicle_ryu.openflow.messages import EchoRequest, FlowMod
+from chronicle_ryu.openflow.messages import BundleControl, EchoRequest, FlowMod, Message
 
 _MOST_POSTPONEMENTS = 10
 _LONGEST_IDLE = 900 * MILLISECOND  # the specification lets a switch drop a bundle after 1 s
@@ -42,6 +42,8 @@ class Bundle:
     id: int | None = None  # once it is being filled
     filled: Request | None = None
     sent: Request | None = None  # the commit, unless it is known never to run
+    time: int = 0  # that commit's, on the switch's clock
+    clock_offset: int = 0  # by which that clock was taken to be ahead
 
 
 class BundleSender:
@@ -67,6 +69,11 @@ class BundleSender:
         self._pending: list[Bundle] = []
         self._receipt: Request | None = None
         self._next_nudge = 0
+
+    def fix_latency(self) -> int:
+        """Settle by how much the commits precede their flips, just before the start is chosen."""
+        self._latency = self._switches.update_latency(self.channel.name)
+        return self._latency
 
     @property
     def acknowledged(self) -> bool:
@@ -182,11 +189,24 @@ class BundleSender:
         for bundle in self._pending:
             request = bundle.sent
             if request and request.succeeded and request.answered_at and bundle.id is not None:
-                lateness = request.answered_at - self.channel.timing.one_way - self._due(bundle)
-                bundle.commit.observed = bundle.commit.at + lateness
-                self.channel.timing.add_flip(request.answered_at, lateness)
+                self._observe(bundle, request.replies[-1], request.answered_at)
                 self._free_ids.append(bundle.id)
         self._pending = [bundle for bundle in self._pending if bundle.commit.observed is None]
+
+    def _observe(self, bundle: Bundle, reply: Message, answered_at: int) -> None:
+        """Record when a commit's flips reached the packets, and learn from it."""
+        channel, commit = self.channel, bundle.commit
+        stamp = reply.time if isinstance(reply, BundleControl) else None
+        ran_at = answered_at - channel.timing.one_way
+        # Some switches only echo the commit's own time, which tells nothing.
+        stamped = stamp is not None and stamp > bundle.time
+        if stamp is not None and stamped:
+            ran_at = min(stamp - bundle.clock_offset, answered_at)
+        lateness = ran_at - self._due(bundle)
+        channel.flips.add_commit(answered_at, lateness, stamped=stamped)
+        commit.spread = channel.flips.spread
+        to_packets = self._switches.declared_latency(channel.name) or commit.spread
+        commit.observed = ran_at + to_packets - self._progress.start
 
     def _can_commit(self) -> bool:
         filled = self._filled[0].filled if self._filled else None
@@ -208,8 +228,9 @@ class BundleSender:
         timing, due = self.channel.timing, self._due(bundle)
         arrival = self._switches.now + timing.one_way
         assert bundle.id is not None
-        time = max(due, arrival) + (timing.clock.value if timing.clock else 0)
-        messages = self._kind.commit(bundle.id, bundle.flips, time)
+        bundle.clock_offset = timing.clock.value if timing.clock else 0
+        bundle.time = max(due, arrival) + bundle.clock_offset
+        messages = self._kind.commit(bundle.id, bundle.flips, bundle.time)
         bundle.sent = self.channel.request("a commit", *messages, due=due)
         self._pending.append(bundle)
         self._progress.committed = True

@@ -24,7 +24,7 @@ from chronicle_ryu.controller.rerouting.preparation import Preparation
 from chronicle_ryu.controller.rerouting.recovery import Recovery
 from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
 from chronicle_ryu.controller.store.queue import RerouteQueue
-from chronicle_ryu.controller.store.record import Reroute, Stage, State
+from chronicle_ryu.controller.store.record import Reroute, Scheme, Stage, State
 from chronicle_ryu.controller.store.serialization import write_flow
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
@@ -250,6 +250,7 @@ class Lifecycle:
         fault = await execution.run(called_off, scheduled)
         state.routing.unflipped = Unflipped()
         note_start()  # a stall may have postponed it
+        reroute.note_misses(execution.commits)
         reason = str(fault) if fault else None
         reroute.fault = reroute.fault or reason
         if fault:  # else it leads onward, unless a cancel was accepted too late to stop the flips
@@ -278,6 +279,9 @@ class Lifecycle:
             reroute.stages.append(stage)
             for commit in execution.commits:
                 commit.stage = len(reroute.stages)
+        if reroute.timing and reroute.options.scheme is Scheme.TIMED:
+            for commit in execution.commits:
+                commit.allowed = reroute.timing.error_at(commit.switch)
         # An untimed execution adds to its list as it goes.
         reroute.commits = reroute.commits + execution.commits if stage else execution.commits
         reroute.untimed = sorted({*reroute.untimed, *execution.untimed})

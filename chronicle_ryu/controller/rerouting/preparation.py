@@ -85,6 +85,7 @@ class Preparation:
         reroute.flows, reroute.earlier_demands = planned.flows, planned.earlier_demands
         reroute.earlier_waypoints = planned.earlier_waypoints
         reroute.plan, reroute.planning = planned.plan, planned.document
+        reroute.timing = present.timing
         if planned.places:
             begins = drains_of(reroute, planned.places, planned.plan.chosen, present.network)
             reroute.drains = replace(reroute.drains, begun=begins)

@@ -10,6 +10,8 @@ from chronicle_ryu.controller.store.drains import DrainChange
 from chronicle_ryu.model.errors import ChronicleError, Problem
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.plan import Plan
+from chronicle_ryu.model.timing import Timing
+from chronicle_ryu.model.units import format_duration, format_list
 
 Document = dict[str, Any]
 
@@ -107,6 +109,15 @@ class Commit:
     flows: list[str]
     observed: int | None = None  # when it took effect, judging by the switch's reply
     stage: int = 0  # with detours: the number of its stage, from whose start its times count
+    allowed: int | None = None  # the error that the plan allowed its flips
+    spread: int = 0  # how far to either side of `observed` a flow cache may have put each
+
+    @property
+    def excess(self) -> int:
+        """By how much its flips may have missed their allowance."""
+        if self.observed is None or self.allowed is None:
+            return 0
+        return max(abs(self.observed - self.at) + self.spread - self.allowed, 0)
 
 
 @dataclass
@@ -142,6 +153,7 @@ class Reroute:
     earlier_waypoints: dict[str, tuple[str, ...]] = field(default_factory=dict)  # likewise
     drains: DrainChange = field(default_factory=DrainChange)  # if it runs
     plan: Plan | None = None  # not kept across a restart
+    timing: Timing | None = None  # what that plan allows for; likewise
     planning: str | None = None  # as JSON: the plan, and the links and demands that it used
     replanned: tuple[Flow, ...] = ()  # the flows of that plan, if it was made between stages
     stages: list[Stage] = field(default_factory=list)  # with detours: those that have begun
@@ -200,7 +212,17 @@ class Reroute:
 
     @property
     def flip_errors(self) -> list[int]:
-        return [abs(c.observed - c.at) for c in self.commits if c.observed is not None]
+        return [abs(c.observed - c.at) + c.spread for c in self.commits if c.observed is not None]
+
+    def note_misses(self, commits: list[Commit]) -> None:
+        """Say so, if any of these commits landed outside the error that the plan allowed."""
+        if missed := [commit for commit in commits if commit.excess]:
+            switches = format_list(sorted({commit.switch for commit in missed}))
+            worst = format_duration(max(commit.excess for commit in missed))
+            self.notes.append(
+                f"flips on {switches} missed the error that the plan allowed, by up to {worst}, "
+                "so a link may have been overloaded for that long"
+            )
 
     def summary(self) -> Document:
         flips = (commit.at + offset for commit, offset in self._timed_commits())
@@ -217,6 +239,7 @@ class Reroute:
             "planning_ns": self.planning_time,
             "makespan_ns": max(flips, default=None),
             "flip_error_ns": max(self.flip_errors, default=None),
+            "missed_commits": sum(commit.excess > 0 for commit in self.commits),
             "changed": len(self.changed),
         }
         if self.stages:
@@ -274,6 +297,7 @@ def _commit_json(commit: Commit, offset: int) -> Document:
         "flows": commit.flows,
         "at_ns": commit.at + offset,
         "observed_ns": None if commit.observed is None else commit.observed + offset,
+        "allowed_ns": commit.allowed,
     } | ({"stage": commit.stage} if commit.stage else {})
 
 

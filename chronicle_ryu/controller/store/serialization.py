@@ -67,7 +67,10 @@ def write_progress(reroute: Reroute) -> str:
             "problems": [[p.message, p.file, p.line] for p in reroute.problems],
             "notes": reroute.notes,
             "timeline": reroute.timeline,
-            "commits": [[c.switch, c.at, c.flows, c.observed, c.stage] for c in reroute.commits],
+            "commits": [
+                [c.switch, c.at, c.flows, c.observed, c.stage, c.allowed, c.spread]
+                for c in reroute.commits
+            ],
             "stages": [[s.back, s.more, s.settles_at, s.start] for s in reroute.stages],
             "untimed": reroute.untimed,
             "earlier_demands": reroute.earlier_demands,

@@ -7,5 +7,6 @@ detection  what kind of switch it is
 bundles    what its OpenFlow 1.5 bundles allow
 clocks     reading its clock
 channel    its connection: requests and their answers
+latency    when its flips reach its packets
 estimates  round trips and clock offsets, from samples
 """

@@ -18,5 +18,6 @@ async def read_clocks(channels: Sequence[Channel]) -> None:
         reply = request.replies[-1]
         if isinstance(reply, BundleFeaturesReply) and reply.limits and request.answered_at:
             request.channel.limits = reply.limits
+            request.channel.flips.revalidation = reply.revalidation
             timing = request.channel.timing
             timing.add_clock_reading(request.sent_at, reply.limits.timestamp, request.answered_at)

@@ -93,6 +93,11 @@ class Switches:
         self._save_horizon(until - self.now)
 
     def update_latency(self, switch: str) -> int:
+        """By how much its commits must come before their flips: as declared, or else as learnt."""
+        channel = self.channels.get(switch)
+        return self.declared_latency(switch) or (channel.flips.latency(self.now) if channel else 0)
+
+    def declared_latency(self, switch: str) -> int:
         declared = self._declared.get(switch)
         return declared.update_latency if declared else 0
 
@@ -101,7 +106,7 @@ class Switches:
         channels = self.channels
         return Timing(
             by_switch={name: self.timing_error(name) for name in channels},
-            unbundled=frozenset(name for name, each in channels.items() if not each.kind.atomic),
+            unbundled=frozenset(filter(self._flips_land_apart, channels)),
             paces={name: pace for name in channels if (pace := self._pace(name))},
         )
 
@@ -111,7 +116,12 @@ class Switches:
         channel = self.channels[switch]
         limits, timing = channel.limits, channel.timing
         accuracy = limits.accuracy if limits else _OWN_TIMER_ERROR + timing.one_way
-        return timing.flip_error(accuracy, self.now)
+        error = channel.flips.error(accuracy, self.now, shifted=not self.declared_latency(switch))
+        return error + (timing.clock.error if timing.clock else timing.round_trips.jitter)
+
+    def _flips_land_apart(self, switch: str) -> bool:
+        channel = self.channels[switch]
+        return not channel.kind.atomic or channel.flips.revalidation > 0
 
     def _pace(self, switch: str) -> Pace | None:
         channel = self.channels[switch]

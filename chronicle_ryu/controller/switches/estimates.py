@@ -8,14 +8,13 @@ from collections import deque
 from statistics import median_low
 from typing import NamedTuple
 
-from chronicle_ryu.model.units import MICROSECOND, SECOND
+from chronicle_ryu.model.units import MICROSECOND
 from chronicle_ryu.proxy.clock import SMALLEST_STEP
 from chronicle_ryu.proxy.stamps import EchoStamps
 
 SAMPLES_NEEDED = 5
 _WINDOW = 16
 DRIFT = 200 * MICROSECOND  # how far two clocks may wander apart within one window
-_MISS_REMEMBERED = 300 * SECOND  # how long a flip that missed its time counts against its switch
 
 
 class Estimate(NamedTuple):
@@ -84,7 +83,7 @@ class Stamping:
 
 
 class ChannelTiming:
-    """One switch's round trip, its clock, and how far its recent flips missed their times."""
+    """One switch's round trip and its clock."""
 
     def __init__(self) -> None:
         self.round_trips = Durations()
@@ -93,20 +92,10 @@ class ChannelTiming:
         self.stamping: Stamping | None = None
         self._offsets = Offsets()
         self._shared_clock: Estimate | None = None  # `clock`, as a switch on our machine states it
-        self._misses: deque[tuple[int, int]] = deque(maxlen=_WINDOW)  # when, and by how much
 
     @property
     def one_way(self) -> int:
         return self.round_trips.least // 2
-
-    def add_flip(self, at: int, lateness: int) -> None:
-        self._misses.append((at, abs(lateness)))
-
-    def flip_error(self, accuracy: int, now: int) -> int:
-        """How far from its time a flip may land: as the switch claims, or worse as it has shown."""
-        shown = (miss for at, miss in self._misses if now - at < _MISS_REMEMBERED)
-        unknown = self.clock.error if self.clock else self.round_trips.jitter
-        return max([accuracy, *shown]) + unknown
 
     def add_clock_reading(self, asked_at: int, reading: int, answered_at: int) -> None:
         read = self._offsets.add(asked_at, reading, answered_at)

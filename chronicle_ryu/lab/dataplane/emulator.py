@@ -22,6 +22,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from chronicle_ryu.lab.dataplane.builtin.switch import BuiltinSwitch
+from chronicle_ryu.lab.dataplane.builtin.timekeeper import Timekeeper
 from chronicle_ryu.lab.dataplane.delay_line import DelayLine
 from chronicle_ryu.lab.dataplane.flips import FlipWatch, SeenFlip
 from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, Stream, read_frame, untagged
@@ -71,6 +72,7 @@ class Emulator:
         self._inlets: dict[Port, Callable[[bytes], None]] = {}
         self._lateness: OrderedDict[tuple[str, bytes], int] = OrderedDict()
         self._switches: dict[str, tuple[BuiltinSwitch, asyncio.Task[None]]] = {}
+        self._timekeeper = Timekeeper()
         self._no_carrier: set[Port] = set()
         self._watch: FlipWatch | None = None
         self._traffic = Generator((), {}, self._from_host)
@@ -99,6 +101,7 @@ class Emulator:
             switch.dpid,
             {each.number: functools.partial(self._leave, each) for each in ports},
             offset_clock(clock_offset),
+            self._timekeeper,
         )
         for each in ports:
             self._inlets[each] = functools.partial(builtin.receive, each.number)
@@ -108,6 +111,9 @@ class Emulator:
 
     def lose_rules(self, name: str, priority: int) -> None:
         self._switches[name][0].lose_rules(priority)
+
+    def commit_times(self) -> dict[str, list[int]]:
+        return {name: list(switch.commit_times) for name, (switch, _) in self._switches.items()}
 
     def stop_switch(self, name: str, numbers: Sequence[int]) -> None:
         self._switches.pop(name)[1].cancel()

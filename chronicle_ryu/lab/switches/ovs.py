@@ -48,7 +48,7 @@ class OpenVSwitch:
         self._start("ovsdb-server", database, f"--remote=punix:{socket}")
         sandbox.wait_until(socket.exists, "Open vSwitch's database")
         self.tool("ovs-vsctl", "--retry", "--no-wait", "init")
-        self._control = str(sandbox.directory / "vswitchd.ctl")
+        self._control = str(sandbox.directory / "ovs-vswitchd.0.ctl")  # where a proxy looks
         flags = f"--unixctl={self._control}", *(() if kernel else ("--disable-system",))
         self._start("ovs-vswitchd", f"unix:{socket}", *flags)
 
@@ -87,6 +87,18 @@ class OpenVSwitch:
 
     def remove_bridge(self, name: str) -> None:
         self.tool("ovs-vsctl", "del-br", name)
+
+    def keep_cached_flows(self) -> None:
+        """Have flows stay in the cache for an hour without a packet, and not for 10 s.
+
+        Quiet flows are also dropped once a revalidation takes half of `max-revalidator`.
+        """
+        settings = "other_config:max-idle=3600000", "other_config:max-revalidator=2000"
+        self.tool("ovs-vsctl", "set", "Open_vSwitch", ".", *settings)
+
+    def cached_flows(self) -> int:
+        report = self.tool("ovs-appctl", "-t", self._control, "upcall/show")
+        return sum(map(int, re.findall(r"\(current (\d+)\)", report)))
 
     def held_bundles(self) -> int:
         """How many bundles the proxies keep open. Counting takes a few seconds.

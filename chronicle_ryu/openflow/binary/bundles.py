@@ -8,6 +8,7 @@ from chronicle_ryu.openflow.binary.elements import (
     encode_tlv,
     find_property,
     read,
+    read_tlvs,
     split,
 )
 from chronicle_ryu.openflow.framing import HEADER
@@ -32,6 +33,10 @@ _TIME = Struct("!QI4x")  # seconds, nanoseconds
 _ONE_TIME = Struct("!4x16s")
 _FOUR_TIMES = Struct("!4x16s16s16s16s")
 _SECOND = 1_000_000_000
+
+_EXPERIMENTER_PROPERTY = 0xFFFF
+_REVALIDATION_ID = bytes.fromhex("0002c470 00000001")  # a locally administered OUI, and a type
+_REVALIDATION = Struct("!8s4x16s")
 
 
 def encode_control(message: BundleControl) -> bytes:
@@ -84,12 +89,21 @@ def decode_features_request(body: bytes, xid: int) -> BundleFeaturesRequest:
 
 def encode_features_reply(message: BundleFeaturesReply) -> bytes:
     body = _FEATURES_REPLY.pack(message.capabilities)
-    return body if message.limits is None else body + _encode_limits(message.limits)
+    if message.limits is not None:
+        body += _encode_limits(message.limits)
+    if message.revalidation:
+        value = _REVALIDATION.pack(_REVALIDATION_ID, _encode_time(message.revalidation))
+        body += encode_tlv(_EXPERIMENTER_PROPERTY, value)
+    return body
 
 
 def decode_features_reply(body: bytes, xid: int) -> BundleFeaturesReply:
     capabilities, properties = read(_FEATURES_REPLY, body)
-    return BundleFeaturesReply(BundleFlag(capabilities), _decode_limits(properties), xid=xid)
+    limits, revalidation = _decode_limits(properties), 0
+    for kind, value in read_tlvs(properties, errors.PROPERTY_BAD_LEN):
+        if kind == _EXPERIMENTER_PROPERTY and value.startswith(_REVALIDATION_ID):
+            revalidation = _decode_time(read(_REVALIDATION, value, errors.PROPERTY_BAD_LEN)[1])
+    return BundleFeaturesReply(BundleFlag(capabilities), limits, revalidation, xid=xid)
 
 
 def _encode_limits(limits: TimeLimits) -> bytes:

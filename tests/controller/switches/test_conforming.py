@@ -50,7 +50,7 @@ def is_step(message, step):
 
 
 def test_listings_that_come_out_of_order_are_all_read():
-    network = SimulatedNetwork(case("paper-example"))
+    network = SimulatedNetwork(case("paper-example"), timing_error=6 * MILLISECOND)
     for switch in network.switches.values():
 
         def delay(message, switch=switch):

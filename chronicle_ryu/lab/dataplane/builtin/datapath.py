@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from chronicle_ryu.lab.dataplane.builtin.frames import read_fields, retag
-from chronicle_ryu.lab.dataplane.builtin.table import FlowTable, match_problem
+from chronicle_ryu.lab.dataplane.builtin.table import FlowTable, Prepared, match_problem
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import encode
@@ -45,7 +45,8 @@ class Datapath:
         self.dpid = dpid
         self.gives_notices = True  # of removed rules
         self.table = FlowTable(table_size)
-        self.scheduler = Scheduler()
+        self._prepared: dict[Bundle, Prepared] = {}
+        self.scheduler = Scheduler(self._forget)
         self._ports = {number: m.Port(number, f"port{number}") for number in ports}
         self._config = bytes(_CONFIG_SIZE)  # kept only to be read back
 
@@ -93,6 +94,7 @@ class Datapath:
                 return [m.Error(errors.TABLE_FULL, xid=xid)] if full else self._notices()
             case m.BundleAdd() | m.BundleControl():
                 answer = self.scheduler.handle(message, now)
+                self._prepare(message.bundle)
                 return [answer] if answer else []
             case m.PacketOut():
                 return self._output(message.actions, m.CONTROLLER_PORT, message.frame)
@@ -155,8 +157,23 @@ class Datapath:
                 return errors.BAD_OUT_PORT
         return errors.ACTION_TOO_MANY if len(actions) > _MAX_ACTIONS else None
 
+    def _prepare(self, bundle_id: int) -> None:
+        """Once a bundle can take no more, leave as little as possible to do at its time."""
+        bundle = self.scheduler.find(bundle_id)
+        is_whole = bundle is not None and (bundle.closed or bundle.commit is not None)
+        if bundle and is_whole and bundle not in self._prepared:
+            prepared = self.table.prepare(_changes(bundle))
+            if prepared:
+                self._prepared[bundle] = prepared
+
+    def _forget(self, bundle: Bundle) -> None:
+        self._prepared.pop(bundle, None)
+
     def _run(self, bundle: Bundle) -> list[m.Message]:
-        unfit = self.table.apply(each for each in bundle.members if isinstance(each, m.FlowMod))
+        prepared = self._prepared.pop(bundle, None)
+        if prepared and self.table.apply_prepared(prepared):
+            return [bundle.outcome()]
+        unfit = self.table.apply(_changes(bundle))
         if unfit is None:
             return [bundle.outcome()]
         full = m.Error(errors.TABLE_FULL, encode(unfit)[:QUOTED], xid=unfit.xid)
@@ -176,3 +193,7 @@ class Datapath:
             elif self._ports[port].up:
                 effects.append(Departure(port, frame))
         return effects
+
+
+def _changes(bundle: Bundle) -> list[m.FlowMod]:
+    return [member for member in bundle.members if isinstance(member, m.FlowMod)]

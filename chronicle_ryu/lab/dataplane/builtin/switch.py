@@ -1,16 +1,27 @@
 """The built-in switch on a real connection and a real clock."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from chronicle_ryu.lab.dataplane.builtin.datapath import Datapath, Departure, Effect
+from chronicle_ryu.lab.dataplane.builtin.timekeeper import Timekeeper
 from chronicle_ryu.openflow.codec import MalformedMessage, decode, encode_all
-from chronicle_ryu.openflow.messages import Command, Error, FlowMod
+from chronicle_ryu.openflow.messages import (
+    BundleControl,
+    BundleFeaturesReply,
+    BundleFlag,
+    BundleStep,
+    Command,
+    Error,
+    FlowMod,
+    Message,
+)
 from chronicle_ryu.proxy.alarm import Alarm
 from chronicle_ryu.proxy.clock import Clock
 from chronicle_ryu.proxy.connection import Connection, keep_dialling
-from chronicle_ryu.proxy.scheduler import QUOTED
+from chronicle_ryu.proxy.scheduler import MAX_BUNDLES, QUOTED
 from chronicle_ryu.proxy.stamps import Stamper
 from chronicle_ryu.proxy.xids import xid_of
 
@@ -26,16 +37,24 @@ class BuiltinSwitch:
         dpid: int,
         ports: Mapping[int, Callable[[bytes], None]],
         clock: Callable[[], int] = time.time_ns,
+        timekeeper: Timekeeper | None = None,
     ) -> None:
-        """`ports` maps each port's number to the function that transmits a frame on it."""
+        """`ports` maps each port's number to the function that transmits a frame on it.
+
+        Switches that run in one event loop should share a `timekeeper`.
+        """
         self._datapath = Datapath(dpid, ports)
         self._transmit = ports
         self._clock = clock
         self._stamper = Stamper(Clock(clock))
         self._alarm = Alarm(clock, self._advance)
         self._controller: Connection | None = None
+        self._timekeeper = timekeeper or Timekeeper()
+        self._unsent: list[tuple[list[Effect], int]] = []  # of commits, with when they had run
+        self.commit_times: deque[int] = deque(maxlen=MAX_BUNDLES)  # of timed ones, on its clock
 
     def receive(self, port: int, frame: bytes) -> None:
+        self._catch_up()
         self._carry_out(self._datapath.receive(port, frame, self._clock()))
 
     def set_port(self, port: int, up: bool) -> None:
@@ -50,19 +69,24 @@ class BuiltinSwitch:
 
     async def run(self, host: str, port: int) -> None:
         """Dial the controller, and again whenever it hangs up, until cancelled."""
+        self._timekeeper.switches.add(self._run_commits)
         try:
             await keep_dialling((host, port), "controller", self._serve)
         finally:
+            self._timekeeper.switches.discard(self._run_commits)
             self._alarm.set(None)
 
     async def _serve(self, controller: Connection) -> None:
         self._controller = controller
         try:
             while True:
-                self._carry_out(self._handle(await controller.receive()))
-                self._alarm.set(self._datapath.scheduler.deadline)
+                data = await controller.receive()
+                self._catch_up()
+                self._carry_out(self._handle(data))
+                self._set_alarm()
         finally:
             self._controller = None
+            self._unsent.clear()
             self._datapath.scheduler.disconnect()
 
     def _handle(self, data: bytes) -> list[Effect]:
@@ -77,13 +101,44 @@ class BuiltinSwitch:
         ]
 
     def _advance(self) -> None:
-        self._carry_out(self._datapath.advance(self._clock()))
-        self._alarm.set(self._datapath.scheduler.deadline)
+        self._run_commits()
+        self._catch_up()
+        self._set_alarm()
 
-    def _carry_out(self, effects: Iterable[Effect]) -> None:
+    def _set_alarm(self) -> None:
+        deadline = self._datapath.scheduler.deadline
+        self._alarm.set(deadline)
+        self._timekeeper.expect(None if deadline is None else deadline - self._clock())
+
+    def _run_commits(self) -> int | None:
+        """Change the table and leave the replies for later. Returns the time until the next."""
+        scheduler = self._datapath.scheduler
+        if scheduler.deadline is not None and scheduler.deadline <= (now := self._clock()):
+            self._unsent.append((self._datapath.advance(now), self._clock()))
+        return None if scheduler.deadline is None else scheduler.deadline - self._clock()
+
+    def _catch_up(self) -> None:
+        self._timekeeper.catch_up()
+        while self._unsent:
+            self._carry_out(*self._unsent.pop(0))
+            self._timekeeper.catch_up()
+
+    def _with_timing(self, message: Message, at: int) -> Message:
+        """Add what only a switch on a real clock knows: when a commit ran, and its accuracy."""
+        match message:
+            case BundleControl(step=BundleStep.COMMITTED) if BundleFlag.TIME in message.flags:
+                self.commit_times.append(at)
+                return replace(message, time=at)
+            case BundleFeaturesReply(limits=limits) if limits:
+                accuracy = max(limits.accuracy, self._timekeeper.accuracy)
+                return replace(message, limits=replace(limits, accuracy=accuracy))
+        return message
+
+    def _carry_out(self, effects: Iterable[Effect], at: int | None = None) -> None:
+        at = self._clock() if at is None else at
         for effect in effects:
             if isinstance(effect, Departure):
                 self._transmit[effect.port](effect.frame)
             elif self._controller:
-                for part in encode_all(effect):
+                for part in encode_all(self._with_timing(effect, at)):
                     self._controller.send(self._stamper.to_controller(part))

@@ -4,7 +4,7 @@ Rules that look at the same bits of the same fields have one *shape*, and share 
 lookup costs one probe for each shape, however many rules there are.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from chronicle_ryu.lab.dataplane.builtin.frames import ICMPS, IPV4, IPV6, TRANSPORTS
@@ -32,6 +32,14 @@ class _Entry:
     notifies: bool = False
 
 
+@dataclass(frozen=True, slots=True)
+class Prepared:
+    """Modifications that have been looked up, so that making them takes next to no time."""
+
+    version: int  # of the table, for which they hold
+    rules: list[tuple[_Entry, Rule]]
+
+
 def match_problem(match: Match) -> ErrorCode | None:
     values = {field.name: field.value for field in match}
     for name in values:
@@ -51,6 +59,7 @@ class FlowTable:
     def __init__(self, size: int) -> None:
         self.size = size
         self.removed: list[Rule] = []  # deleted rules that asked for a notice, until it is sent
+        self._version = 0  # counts the entries that were put in or taken out
         self._entries: dict[_Key, _Entry] = {}
         self._shapes: dict[_Shape, dict[tuple[int, ...], dict[int, _Entry]]] = {}
 
@@ -97,6 +106,21 @@ class FlowTable:
         self.removed += removed
         return None
 
+    def prepare(self, changes: Sequence[FlowMod]) -> Prepared | None:
+        """Do the work of these changes ahead of time, if all of them are strict modifications."""
+        if any(change.command != Command.MODIFY_STRICT for change in changes):
+            return None
+        effects = (effect for change in changes for effect in self._effects(change))
+        return Prepared(self._version, [(self._entries[k], new.rule) for k, new in effects if new])
+
+    def apply_prepared(self, prepared: Prepared) -> bool:
+        """Returns False, and changes nothing, if rules have come or gone since."""
+        if prepared.version != self._version:
+            return False
+        for entry, rule in prepared.rules:
+            entry.rule = rule
+        return True
+
     def _effects(self, change: FlowMod) -> list[tuple[_Key, _Entry | None]]:
         rule = change.rule
         own = rule.priority, rule.match
@@ -120,6 +144,7 @@ class FlowTable:
         ]
 
     def _put(self, key: _Key, entry: _Entry | None) -> None:
+        self._version += 1
         priority, match = key
         shape = tuple((field.name, _mask(field)) for field in match)
         values = tuple(field.value for field in match)
