@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from chronicle_ryu.cli.local.benchmark_controller import controller
+from chronicle_ryu.cli.local.benchmark_delays import delays
 from chronicle_ryu.cli.local.benchmark_soak import soak
 from chronicle_ryu.cli.output.printing import console, counted, print_json
 from chronicle_ryu.model.errors import InputError
@@ -44,6 +45,7 @@ def command() -> None:
 
 
 command.add_command(controller)
+command.add_command(delays)
 command.add_command(soak)
 
 

@@ -37,14 +37,17 @@ class Durations:
         self._samples: deque[int] = deque(maxlen=_WINDOW)
         self.least = 0
         self.jitter = 0  # how much longer than the least it usually takes
+        self.quick_spread = 0  # the same for the quickest quarter: how sure the least is
 
     def __len__(self) -> int:
         return len(self._samples)
 
     def add(self, sample: int) -> None:
         self._samples.append(sample if self._signed else max(sample, 0))
-        self.least = min(self._samples)
-        self.jitter = median_low(self._samples) - self.least
+        ordered = sorted(self._samples)
+        self.least = ordered[0]
+        self.jitter = median_low(ordered) - self.least
+        self.quick_spread = ordered[len(ordered) // 4] - self.least
 
 
 class Offsets:
@@ -73,8 +76,14 @@ class Stamping:
     def __init__(self, clock_id: bytes) -> None:
         self.clock_id = clock_id
         self.round_trips = Durations()  # from where the stamps are made to the switch, and back
+        self.loopbacks = Durations()  # the same for probes that the switch hands straight back
         self.offset = Estimate(0, 0)  # the stamps' clock less ours
         self._offsets = Offsets()
+
+    @property
+    def passage(self) -> int:
+        """How long a frame takes into the switch and out again. It is more work than an echo."""
+        return (self.loopbacks if len(self.loopbacks) >= SAMPLES_NEEDED else self.round_trips).least
 
     def add(self, asked_at: int, stamps: EchoStamps, answered_at: int) -> None:
         inside = stamps.returned - stamps.entered

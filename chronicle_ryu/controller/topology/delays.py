@@ -27,6 +27,7 @@ class LinkTiming:
         self._samples = self.transits
         self._clocks: tuple[bytes, bytes] | None = None  # that stamped the samples
         self._overhead = Estimate(0, 0)
+        self._noise = 0  # how far the quickest sample may be from one that nothing held up
         self._loop_overhead = 0  # its share of the least overhead of both directions together
 
     @property
@@ -44,22 +45,25 @@ class LinkTiming:
                 self._clocks, self._samples = clocks, Durations(signed=True)
             self._samples.add(crossing)
             gap = _clock_gap(one, other)
-            legs = (one.round_trips.least + other.round_trips.least) // 2
+            legs = (one.passage + other.passage) // 2
             self._overhead = Estimate(gap.value + legs, gap.error + legs)
             self._loop_overhead = -DRIFT if gap.error else 0
+            # Two clocks drift apart over the window, which only the wider measure takes in.
+            self._noise = self._samples.jitter if gap.error else self._samples.quick_spread
         else:
             self._clocks, self._samples = None, self.transits
             halves = source.one_way + target.one_way
             jitter = source.round_trips.jitter + target.round_trips.jitter
             self._overhead = Estimate(halves, halves + jitter)
             self._loop_overhead = halves - jitter
+            self._noise = self._samples.jitter
 
     @property
     def delay(self) -> Estimate | None:
         if not self.is_measured:
             return None
         value = self._samples.least - self._overhead.value
-        error = self._samples.jitter + self._overhead.error
+        error = self._noise + self._overhead.error
         shortest, longest = max(value - error, 0), value + error
         if (loop := self._longest_loop()) is not None and loop >= shortest:
             longest = min(longest, loop)
@@ -74,9 +78,7 @@ class LinkTiming:
         back = self.back
         if not (back and back.is_measured) or back._clocks != (self._clocks and self._clocks[::-1]):
             return None
-        return sum(
-            way._samples.least + way._samples.jitter - way._loop_overhead for way in (self, back)
-        )
+        return sum(way._samples.least + way._noise - way._loop_overhead for way in (self, back))
 
 
 def _clock_gap(one: Stamping, other: Stamping) -> Estimate:

@@ -6,6 +6,9 @@ one from its port, and it came in on a port that is not a host's.
 
 A switch that has lost its control channel may still forward. So a link that falls silent is also
 sent probes that the far switch sends back by itself, and is down only if those stay away too.
+
+A switch that stamps probes is also sent *loopbacks*: probes out of its port to the controller,
+which show how much of a probe's time is spent in the switch.
 """
 
 import heapq
@@ -28,7 +31,7 @@ from chronicle_ryu.controller.topology.probes import (
 )
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import MILLISECOND, SECOND
-from chronicle_ryu.openflow.messages import MAX_PORT, Output, PacketOut
+from chronicle_ryu.openflow.messages import CONTROLLER_PORT, MAX_PORT, Output, PacketOut
 
 log = logging.getLogger(__name__)
 
@@ -102,6 +105,7 @@ class Discovery:
         self._host_ports = self.roles.declared_for_hosts
         self._names: dict[int, str] = {}
         self._senders: dict[SwitchPort, _Sender] = {}
+        self._loopbacks: dict[str, _Sender] = {}
         self._overdue: set[SwitchPort] = set()
         self._schedule: list[tuple[int, SwitchPort]] = []
 
@@ -134,6 +138,9 @@ class Discovery:
                     ports.add(end.port)
         for port in sorted(ports):
             self.port_changed(channel, port, now)
+        if channel.timing.stamping:
+            self._loopbacks[channel.name] = sender = _Sender(now, SAMPLES_NEEDED + 1, now)
+            self._schedule_probe(SwitchPort(channel.name, CONTROLLER_PORT), sender, now)
 
     def port_changed(self, channel: Channel, port: int, now: int) -> None:
         end = SwitchPort(channel.name, port)
@@ -151,6 +158,9 @@ class Discovery:
         self._try_mtus(now)
         while self._schedule and self._schedule[0][0] <= now:
             due, end = heapq.heappop(self._schedule)
+            if end.port == CONTROLLER_PORT:
+                self._send_loopback(end, due, now)
+                continue
             sender = self._senders.get(end)
             if sender is None or sender.due != due:
                 continue  # a burst has moved it
@@ -182,6 +192,10 @@ class Discovery:
         probe = read_probe(frame, self._key)
         target = SwitchPort(channel.name, port)
         if probe is None:
+            return
+        if probe.port == port == CONTROLLER_PORT and channel.timing.stamping:
+            if (passage := read_crossing(frame, self._key)) is not None:
+                channel.timing.stamping.loopbacks.add(passage)
             return
         source = SwitchPort(self._names[probe.dpid], probe.port)
         sender, origin = self._senders.get(source), self._channels.get(source.switch)
@@ -253,6 +267,14 @@ class Discovery:
     def _reverse(self, link: FoundLink) -> FoundLink | None:
         back = self.links.get(link.target)
         return back if back and back.target == link.source else None
+
+    def _send_loopback(self, end: SwitchPort, due: int, now: int) -> None:
+        sender, channel = self._loopbacks[end.switch], self._channels.get(end.switch)
+        if channel and sender.due == due:
+            self._send(channel, Probe(channel.dpid, end.port, now))
+            sender.burst = max(sender.burst - 1, 0)
+            gap = min(_BURST_GAP, self._interval) if sender.burst else self._interval
+            self._schedule_probe(end, sender, now + gap * self._chance.randint(80, 100) // 100)
 
     def _try_mtus(self, now: int) -> None:
         while self._mtu_schedule and self._mtu_schedule[0][0] <= now:

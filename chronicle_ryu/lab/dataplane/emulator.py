@@ -27,6 +27,7 @@ from chronicle_ryu.lab.dataplane.delay_line import DelayLine
 from chronicle_ryu.lab.dataplane.flips import FlipWatch, SeenFlip
 from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, Stream, read_frame, untagged
 from chronicle_ryu.lab.dataplane.tap import Tap
+from chronicle_ryu.lab.dataplane.timers import punctual_loop
 from chronicle_ryu.lab.dataplane.traffic import Count, Generator
 from chronicle_ryu.lab.layout import Port, Wire
 from chronicle_ryu.lab.system.clocks import offset_clock
@@ -51,6 +52,7 @@ class LinkCount:
 
     carried: Counter[int] = field(default_factory=Counter)  # frames, by ethertype
     dropped: int = 0  # at a full queue
+    least_lateness: int | None = None  # with which this process has delivered a frame
 
 
 @dataclass
@@ -193,6 +195,7 @@ class Emulator:
         link.timer = None
         while link.frames and (lateness := time.monotonic_ns() - link.frames[0][0]) >= 0:
             _, frame = link.frames.popleft()
+            link.count.least_lateness = min(lateness, link.count.least_lateness or lateness)
             self._lateness[link.target.node, frame] = lateness
             if len(self._lateness) > _REMEMBERED:
                 self._lateness.popitem(last=False)
@@ -244,7 +247,7 @@ class EmulatorProcess:
 
 
 def serve(descriptor: int) -> None:
-    asyncio.run(_serve(Connection(descriptor)))
+    punctual_loop().run_until_complete(_serve(Connection(descriptor)))
 
 
 async def _serve(connection: Connection) -> None:
