@@ -10,7 +10,9 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 DEFAULT_API = "127.0.0.1:8733"
 
-ValueType = Literal["address", "connect", "count", "duration", "flag", "rate", "size", "table", "text"]
+ValueType = Literal[
+    "address", "connect", "count", "duration", "flag", "rate", "size", "table", "text"
+]
 
 
 def _setting(default: object, value_type: ValueType, meaning: str, *, least: int = 0) -> Any:
@@ -51,14 +53,14 @@ class Settings:
     probe_interval: int = _setting(
         SECOND, "duration", "The time between probes on a measured link.", least=10 * MILLISECOND
     )
-    lead_time: int = _setting(
-        100 * MILLISECOND,
+    lead_time: int | None = _setting(
+        None,
         "duration",
-        "The least time between sending the commits and the first flip.",
+        "The least time between sending the commits and the first flip; else as measured.",
         least=MILLISECOND,
     )
-    drain_margin: int = _setting(
-        100 * MILLISECOND, "duration", "Extra time for queued packets to leave the old paths."
+    drain_margin: int | None = _setting(
+        None, "duration", "Extra time for queued packets to leave the old paths; else as measured."
     )
     reply_timeout: int = _setting(
         5 * SECOND, "duration", "How long a switch may take to answer.", least=10 * MILLISECOND

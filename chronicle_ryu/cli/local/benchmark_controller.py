@@ -31,6 +31,7 @@ def controller(switches: int, flows: int, time_limit: float, as_json: bool) -> N
         ("planning", result.planning, None, "s"),
         ("from the plan to the commits", result.staging, 2, "s"),
         ("from the plan to the first flip", result.first_flip, None, "s"),
+        ("from the request to the first flip", result.request_to_first_flip, 3, "s"),
         ("worst flip error", result.worst_flip * 1000, None, "ms"),
         ("error that the plan allowed", result.allowed_error * 1000, None, "ms"),
         ("flips outside that error", 100 * (1 - result.flips_within), 1, "%"),

@@ -12,6 +12,7 @@ from functools import partial
 
 from chronicle_ryu.controller.forwarding.routing import Routing, pair_of
 from chronicle_ryu.controller.network_state import NetworkState
+from chronicle_ryu.controller.rerouting.draining import drain_margin
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.rerouting.recovery import rates_for
@@ -86,7 +87,7 @@ class Detours:
         state, execution = self._state, self._last_execution
         start = execution.start if execution and not self._reroute.fault else None
         settled = (start or state.now) + self._reroute.stages[-1].settles_at
-        await state.tasks.sleep_until(settled + state.switches.settings.drain_margin)
+        await state.tasks.sleep_until(settled + drain_margin(state.switches))
 
     async def _let_switches_return(self) -> None:
         state = self._state

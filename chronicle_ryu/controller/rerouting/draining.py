@@ -7,10 +7,22 @@ from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import write_rules
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.switches.channel import Channel
+from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.openflow.messages import Rule
 from chronicle_ryu.planning.verify.queue_bounds import buffer_time
+
+_LEAST_MARGIN = 20 * MILLISECOND
+
+
+def drain_margin(switches: Switches) -> int:
+    """The setting, or else twice as long as the worst switch may go on using an old rule."""
+    if switches.settings.drain_margin is not None:
+        return switches.settings.drain_margin
+    lags = (switches.update_latency(s) + switches.timing_error(s) for s in switches.channels)
+    return max(2 * max(lags, default=0), _LEAST_MARGIN)
 
 
 def drain_time(network: Network, margin: int, flows: Iterable[Flow]) -> int:

@@ -1,6 +1,6 @@
 """Carrying out one plan, up to its last flip.
 
-    add the new rules -> fill a bundle for each switch and time -> read the clocks
+    add the new rules, and fill a bundle for each switch and time -> read the clocks
         -> choose the start -> commit each bundle for its time -> last call -> collect the replies
 
 The start is chosen only when every switch holds its bundles, so a slow switch delays the reroute
@@ -10,13 +10,14 @@ before the start: unless every switch has shown by then that it has its commits,
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from statistics import median_low
 
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
 from chronicle_ryu.controller.rerouting.flipping import Bundle, BundleSender, Progress
 from chronicle_ryu.controller.store.record import Commit
-from chronicle_ryu.controller.switches.channel import Channel, Fault, confirm, in_waves
+from chronicle_ryu.controller.switches.channel import Channel, Fault, Request, confirm, in_waves
 from chronicle_ryu.controller.switches.clocks import read_clocks
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
@@ -26,8 +27,11 @@ from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, format_list
 from chronicle_ryu.openflow.messages import Rule
 
-_CLOCK_READINGS = 3
+_MOST_CLOCK_READINGS = 3
+_PROMPT_READING = 2 * MILLISECOND  # beyond the round trip; after a slower one, another is taken
 _LEAST_LEAD = 5 * MILLISECOND
+_LEAST_MEASURED_LEAD = 8 * MILLISECOND
+_AMPLE_LEAD = 100 * MILLISECOND  # for when a measured one has proved too short
 _TIME_PER_COMMIT = 100 * MICROSECOND  # to send it; added to the lead time
 _ROUNDS_FOR_COMMITS = 3
 _LEADS = (1, 4, 16)  # times the lead time, for each attempt
@@ -61,7 +65,11 @@ class TimedExecution:
         all_lost = all(any(k not in found or not found[k].up for k in f.old.links) for f in flows)
         # The lead is time in which to call the plan off, and that is no use to a flow that is lost.
         lead = switches.settings.lead_time
-        self._lead = min(lead, _LEAST_LEAD) if all_lost else lead
+        self._lead = min(lead or _LEAST_LEAD, _LEAST_LEAD) if all_lost else lead or _AMPLE_LEAD
+        # The lead of each attempt. None stands for one that is measured while staging.
+        self._leads: list[int | None] = [factor * self._lead for factor in _LEADS]
+        if lead is None and not all_lost:
+            self._leads.insert(0, None)
         self._seen_changes = -1
         self._dead_link: Fault | None = None
         hosts = topology.declared.hosts
@@ -127,28 +135,41 @@ class TimedExecution:
         return [c for c in self.flipped if c.observed is not None or c.switch not in silent]
 
     async def run(
-        self, cancelled: Callable[[], bool] = bool, scheduled: Callable[[], None] = lambda: None
+        self,
+        cancelled: Callable[[], bool] = bool,
+        scheduled: Callable[[], None] = lambda: None,
+        postponed: Callable[[], None] = lambda: None,
     ) -> Fault | None:
-        """Returns the fault that stopped it, if any. `scheduled` is called before any commit."""
+        """Returns the fault that stopped it, if any.
+
+        `scheduled` is called before any commit, and `postponed` if the start then moves by the time
+        that this call took.
+        """
 
         def objection() -> Fault | None:
             return Fault("it was cancelled") if cancelled() else self._link_fault()
 
         try:
-            for batches in (*self._adds.values(), *self._admissions.values()):
-                await require_vacancy(batches)
-            for _, batches in sorted(self._adds.items()):
+            await require_vacancy(self._new_rules())
+            rounds = [batches for _, batches in sorted(self._adds.items())]
+            last_adds = rounds.pop() if rounds else {}
+            for batches in rounds:
                 await write_rules(self._switches.tasks, batches, rules.add, "a new rule")
-            for factor in _LEADS:
-                await self._stage(objection)
-                self._choose_start(factor * self._lead)
+            for lead in self._leads:
+                await self._stage(last_adds, objection)
+                last_adds = {}
+                self._choose_start(lead or self._measured_lead())
                 scheduled()
+                if lead is None:  # it leaves no time for the journal's write, so it counts from now
+                    await self._switches.tasks.give_way()
+                    self._choose_start(self._measured_lead())
+                    postponed()
                 try:
                     await self._flip(objection)
                     break
                 except _Slow:
                     await self._discard()
-                    if self.flipped or factor == _LEADS[-1]:
+                    if self.flipped or lead == self._leads[-1]:
                         raise
                     self._prepare()
             for at, batches in sorted(self._admissions.items()):
@@ -172,17 +193,28 @@ class TimedExecution:
             for switch, bundles in by_switch.items()
         ]
 
-    async def _stage(self, objection: Callable[[], Fault | None]) -> None:
+    def _new_rules(self) -> dict[Channel, list[Rule]]:
+        merged: dict[Channel, list[Rule]] = defaultdict(list)
+        for batches in (*self._adds.values(), *self._admissions.values()):
+            for channel, batch in batches.items():
+                merged[channel] += batch
+        return merged
+
+    async def _stage(
+        self, adds: dict[Channel, list[Rule]], objection: Callable[[], Fault | None]
+    ) -> None:
+        """A bundle does nothing until its commit, so it need not wait for the new rules."""
+
+        def add(channel: Channel) -> list[Request]:
+            return [channel.write("a new rule", map(rules.add, adds[channel]))]
+
+        writes: list[tuple[int, Callable[[], list[Request]]]] = [
+            *((len(batch), partial(add, channel)) for channel, batch in adds.items()),
+            *((sender.size, sender.fill) for sender in self._senders),
+        ]
         tasks = self._switches.tasks
-        await confirm(
-            await in_waves(tasks, self._senders, lambda each: each.size, BundleSender.fill)
-        )
-        rounds = []
-        for _ in range(_CLOCK_READINGS):
-            began = self._switches.now
-            await read_clocks([sender.channel for sender in self._senders])
-            rounds.append(self._switches.now - began)
-        self._round = median_low(rounds)
+        await confirm(await in_waves(tasks, writes, lambda each: each[0], lambda each: each[1]()))
+        await self._read_clocks()
         if self._removals or not self._senders:
             await Until(objection, self._not_before)
         if fault := objection():
@@ -191,6 +223,29 @@ class TimedExecution:
         await write_rules(
             self._switches.tasks, self._removals, rules.delete, "the removal of a flow"
         )
+
+    async def _read_clocks(self) -> None:
+        """They are read every second, so one prompt reading that agrees with those is enough."""
+        channels = [sender.channel for sender in self._senders]
+        round_trip = max((channel.timing.round_trips.least for channel in channels), default=0)
+        known = [(each.timing, each.timing.clock) for each in channels if each.timing.clock]
+        rounds = []
+        for _ in range(_MOST_CLOCK_READINGS):
+            began = self._switches.now
+            await read_clocks(channels)
+            rounds.append(self._switches.now - began)
+            stepped = any(
+                timing.clock and abs(timing.clock.value - was.value) > was.error
+                for timing, was in known
+            )
+            if rounds[-1] <= round_trip + _PROMPT_READING and not stepped:
+                break
+        self._round = median_low(rounds)
+
+    def _measured_lead(self) -> int:
+        """Long enough that the slowest of the recent answers would come by the last call."""
+        delays = (sender.channel.timing.round_trips.worst_delay for sender in self._senders)
+        return min(_LEAST_MEASURED_LEAD + 2 * max(delays, default=0), _AMPLE_LEAD)
 
     def _choose_start(self, lead: int) -> None:
         switches, channels = self._switches, [sender.channel for sender in self._senders]

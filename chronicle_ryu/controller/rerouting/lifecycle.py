@@ -1,8 +1,9 @@
 """The life of a reroute, along the transitions in `store.record`.
 
 Up to `staging`, traffic is untouched. From `scheduled` on, the switches' tables are the truth:
-both `checking` and `recovering` read them, and the outcome is what they show. Each state is in the
-journal before its work begins, so a controller that restarts picks up at `recovering`.
+both `checking` and `recovering` read them, and the outcome is what they show. Each state from
+`staging` on is in the journal before its work begins, so a controller that restarts picks up at
+`recovering`.
 
 A reroute with detours goes round from `staging` to `waiting` once for each stage. Its flows stay in
 `routing.moving` throughout, so that nothing else touches them between two stages.
@@ -240,14 +241,17 @@ class Lifecycle:
             if len(reroute.stages) <= 1:
                 reroute.start = start
 
-        def scheduled() -> None:
+        def note_last_call() -> None:
             note_start()
             reroute.last_call, reroute.onward = execution.last_call, not called_off()
             names = frozenset(flow.name for flow in flows)
             state.routing.unflipped = Unflipped(names, execution.last_call or 0)
+
+        def scheduled() -> None:
+            note_last_call()
             self._enter(State.SCHEDULED)
 
-        fault = await execution.run(called_off, scheduled)
+        fault = await execution.run(called_off, scheduled, note_last_call)
         state.routing.unflipped = Unflipped()
         note_start()  # a stall may have postponed it
         reroute.note_misses(execution.commits)

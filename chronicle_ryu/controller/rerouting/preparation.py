@@ -6,7 +6,7 @@ from functools import partial
 
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.detours import Detours, as_it_is_now, on_every_path
-from chronicle_ryu.controller.rerouting.draining import drain_time
+from chronicle_ryu.controller.rerouting.draining import drain_margin, drain_time
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.rerouting.undoing import drains_of
@@ -134,7 +134,7 @@ class Preparation:
             )
         if len(flows) < len(planned.flows):
             raise Fault("a learnt flow changed while the reroute was planned. Try again")
-        margin = state.switches.settings.drain_margin
+        margin = drain_margin(state.switches)
         return UntimedExecution(
             state.switches,
             state.topology.declared.hosts,

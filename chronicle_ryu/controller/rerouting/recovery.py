@@ -19,7 +19,7 @@ from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
 from chronicle_ryu.controller.forwarding.rules import Table
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting.draining import drain_time
+from chronicle_ryu.controller.rerouting.draining import drain_margin, drain_time
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.rerouting.live_planning.demands import Rates
@@ -231,9 +231,7 @@ class Recovery:
 
     def drain_time(self, flows: Iterable[Flow]) -> int:
         state = self._state
-        return drain_time(
-            state.routing.network(fresh=True), state.switches.settings.drain_margin, flows
-        )
+        return drain_time(state.routing.network(fresh=True), drain_margin(state.switches), flows)
 
     async def drain(self, execution: Execution, flows: Sequence[Flow]) -> None:
         """Remember what the execution flipped, and wait for its effects to pass."""

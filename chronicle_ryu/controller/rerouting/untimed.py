@@ -63,7 +63,10 @@ class UntimedExecution:
         self._channels = {flip.switch: switches.channel(flip.switch) for flip in ordering.flips}
 
     async def run(
-        self, cancelled: Callable[[], bool], scheduled: Callable[[], None]
+        self,
+        cancelled: Callable[[], bool],
+        scheduled: Callable[[], None],
+        postponed: Callable[[], None],
     ) -> Fault | None:
         try:
             await require_vacancy(self._adds)
@@ -73,6 +76,7 @@ class UntimedExecution:
             scheduled()
             await self._switches.tasks.give_way()  # past the journal's write
             self.start = self._switches.now
+            postponed()
             await self._flip(self.start)
             if self._new is not self._plain:
                 await self._untag()

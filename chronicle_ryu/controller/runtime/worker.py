@@ -20,6 +20,8 @@ from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.network import Link
 from chronicle_ryu.model.plan import Update
 
+_OBJECTS_PER_COLLECTION = 500_000  # a plan makes many objects and few cycles
+
 
 def _pickle_quickly(kind: type[Any]) -> None:
     """By default a dataclass with slots is pickled field by field, and a plan has a great many."""
@@ -39,7 +41,12 @@ def main() -> None:
     os.dup2(2, 1)  # whatever a library prints must not land among the outcomes
     # Loaded now, and not while a reroute waits.
     import chronicle_ryu.controller.rerouting.live_planning.jobs
-    import chronicle_ryu.planning.paths  # noqa: F401
+    import chronicle_ryu.planning.paths
+    import chronicle_ryu.planning.solvers.buffered
+    import chronicle_ryu.planning.solvers.search  # noqa: F401
+
+    gc.freeze()  # so that no collection visits the libraries again
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
 
     try:
         while True:

@@ -17,11 +17,13 @@ from chronicle_ryu.controller.store.drains import Drain
 from chronicle_ryu.controller.store.record import Document, Reroute
 from chronicle_ryu.controller.store.serialization import StoredFlow
 from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.units import MILLISECOND
 
 IN_MEMORY = ":memory:"
 
 _APPLICATION_ID = 0xC470
 _LARGEST_ID = 2**63 - 1
+_HORIZON_STEP = 250 * MILLISECOND
 # Script n takes a journal from version n to n + 1. Append only.
 _MIGRATIONS = (
     """
@@ -79,6 +81,7 @@ class Journal:
 
     def __init__(self, path: str = IN_MEMORY) -> None:
         self.path = path
+        self._horizon: int | None = None  # as last written
         with contextlib.ExitStack() as stack:
             try:
                 if path != IN_MEMORY:
@@ -207,9 +210,14 @@ class Journal:
         return self._read("SELECT max(value) FROM facts WHERE name = 'horizon'")[0][0] or 0
 
     def set_horizon(self, span: int) -> None:
-        # A failure is reported when the reroute itself is saved.
-        with contextlib.suppress(JournalError), self._writing() as db:
-            db.execute("REPLACE INTO facts VALUES ('horizon', ?)", (span,))
+        """It is rounded up, so that most reroutes need not wait for a write."""
+        span += -span % _HORIZON_STEP
+        if span == self._horizon:
+            return
+        with contextlib.suppress(JournalError):  # it is reported when the reroute itself is saved
+            with self._writing() as db:
+                db.execute("REPLACE INTO facts VALUES ('horizon', ?)", (span,))
+            self._horizon = span
 
     @staticmethod
     def _place(db: sqlite3.Connection, placed: Mapping[str, str | None]) -> None:

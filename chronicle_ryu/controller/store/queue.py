@@ -137,6 +137,8 @@ class RerouteQueue:
             self._latest = {reroute.id: self.open.pop(reroute.id)}
             self._closed_lately.append(reroute.id)
         self._placed.update(placed)
+        if state is State.PLANNING:
+            return None  # after a restart it is queued again, which the journal says already
         error = self.save(reroute)
         if not (error or reroute.open):
             self.prune()

@@ -42,6 +42,11 @@ class Durations:
     def __len__(self) -> int:
         return len(self._samples)
 
+    @property
+    def worst_delay(self) -> int:
+        """How much longer than the least the slowest sample took."""
+        return max(self._samples, default=0) - self.least
+
     def add(self, sample: int) -> None:
         self._samples.append(sample if self._signed else max(sample, 0))
         ordered = sorted(self._samples)

@@ -1,9 +1,11 @@
 """The paper's five switches, scaled to what one machine can carry."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from ipaddress import IPv4Address
+from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 from chronicle_ryu.evaluation.scenarios import paper_example
@@ -42,7 +44,8 @@ class Setting(NamedTuple):
 def lab_for(setting: Setting, flows: int, *, tcp: bool = False) -> Iterator[Lab]:
     """A running lab with the paper's five switches and this many flows.
 
-    Half the flows take red's paths, and half green's. TCP gets a part of each half's rate.
+    Half the flows take red's paths, and half green's; a single flow is red. TCP gets a part of each
+    half's rate.
     """
     example = paper_example()
     scale = example.flows[0].demand
@@ -59,7 +62,7 @@ def lab_for(setting: Setting, flows: int, *, tcp: bool = False) -> Iterator[Lab]
         backward = (link for link in links if link.id[:2] in (("v1", "v2"), ("v2", "v5")))
         links += [replace(link, source=link.target, target=link.source) for link in backward]
     udp_rate = _RATE - TCP_RATE if tcp else _RATE
-    demand = udp_rate * 2 // flows
+    demand = udp_rate // math.ceil(flows / 2)
     moving = [
         replace(
             flow,
@@ -67,14 +70,14 @@ def lab_for(setting: Setting, flows: int, *, tcp: bool = False) -> Iterator[Lab]
             demand=demand,
             match=make_match(eth_type=IPV4, ip_proto=UDP, udp_dst=5001 + number),
         )
-        for number, flow in enumerate(example.flows * (flows // 2))
+        for number, flow in enumerate(islice(cycle(example.flows), flows))
     ]
     if tcp:
         moving += _tcp_flows(example)
     network = Network.of(links, hosts=(SENDER, RECEIVER))
     scenario = Scenario(network, tuple(moving), Settings(time_limit=2 * SECOND))
     with Lab(scenario, "ovs", channel_delay=setting.channel) as lab:
-        lab.reroute(dry_run=True)  # the planner loads its libraries when it first needs them
+        lab.reroute(dry_run=True)  # so that no scheme waits for the planner's process to start
         yield lab
 
 

@@ -35,7 +35,7 @@ class Experiments(NamedTuple):
 
 
 FULL = Experiments(
-    [(each, n) for each in (_SHORT, _FAR, _LONG) for n in (20, 60, 100)], [_SHORT, _LONG], 5
+    [(each, n) for each in (_SHORT, _FAR, _LONG) for n in (1, 20, 60, 100)], [_SHORT, _LONG], 5
 )
 QUICK = Experiments([(_LONG, 20)], [_SHORT], 1)
 

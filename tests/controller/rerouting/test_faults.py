@@ -61,14 +61,16 @@ def test_a_switch_that_hangs_at_its_commit_keeps_the_others_from_flipping(runnin
     assert_untouched(running)
 
 
-def test_a_switch_that_is_slow_for_a_moment_only_delays_the_start(running):
+@pytest.mark.parametrize(("lead", "pause"), [(100 * MILLISECOND, 70), (None, 6)])
+def test_a_switch_that_is_slow_for_a_moment_only_delays_the_start(lead, pause):
+    running = SimulatedNetwork(case("paper-example"), lead_time=lead).start()
     v2 = running.switches["v2"]
 
     def stall(message):
         if not is_commit(message):
             return None
         v2.intercept = lambda message: None
-        running.after(70 * MILLISECOND, faults.silence(running, v2, None))
+        running.after(pause * MILLISECOND, faults.silence(running, v2, None))
         return v2.intercept(message)
 
     v2.intercept = stall

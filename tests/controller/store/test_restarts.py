@@ -80,6 +80,7 @@ def test_a_restarted_controller_waits_for_commits_that_are_still_pending():
 def test_a_switch_that_is_away_keeps_its_flows_in_doubt_across_restarts(running):
     reroute = running.submit()
     running.run_until(lambda: reroute.state is State.SCHEDULED)
+    running.run_for(MILLISECOND)  # for the commits to go out
     restart(running, away=["v2"])
     running.run_for(60 * SECOND)
     report = record(running.controller.reroutes.find(1))
