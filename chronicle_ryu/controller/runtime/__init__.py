@@ -4,5 +4,6 @@ event_loop      the clock and the connections
 watched_folder  reroute files that are dropped into a folder
 offload         hands jobs to a worker
 worker          the process that plans
+turns           rations heavy work among the connections
 garbage         collects cyclic garbage in short steps
 """

@@ -10,7 +10,7 @@ import os
 import random
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,6 @@ from typing import Any, Protocol, TypeVar
 
 import eventlet
 from eventlet.queue import Empty, LightQueue
-from eventlet.semaphore import Semaphore
 
 from chronicle_ryu.config import load_configuration
 from chronicle_ryu.controller.core import Controller, HangUp, Send
@@ -27,6 +26,7 @@ from chronicle_ryu.controller.http.metrics import Metrics
 from chronicle_ryu.controller.http.server import Server
 from chronicle_ryu.controller.runtime.garbage import GarbageCollector
 from chronicle_ryu.controller.runtime.offload import Worker
+from chronicle_ryu.controller.runtime.turns import HeavyWork
 from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
 from chronicle_ryu.controller.store.journal import Journal, journal_path
 from chronicle_ryu.controller.switches.channel import Channel
@@ -44,7 +44,7 @@ log = logging.getLogger(__name__)
 _MESSAGES_PER_WRITE = 500
 _MANY_MESSAGES = 40
 _LARGE_MESSAGE = 2000  # bytes
-_HEAVY_WORK = Semaphore()
+_HEAVY_WORK = HeavyWork()
 _POLL_INTERVAL = 0.25  # seconds
 
 
@@ -117,7 +117,7 @@ class Runtime:
         if (channel := self._channels.get(datapath)) is None:
             return
         try:
-            with _turn_for(heavy=len(data) > _LARGE_MESSAGE):
+            with _HEAVY_WORK.turn(heavy=len(data) > _LARGE_MESSAGE):
                 message = decode(data, channel.dialect)
             self.controller.receive(channel, message, at)
         except MalformedMessage as error:
@@ -234,19 +234,10 @@ def _write(datapath: Datapath, dialect: Dialect, queue: LightQueue) -> None:
     while isinstance(action := queue.get(), Send):
         for first in range(0, len(action.messages), _MESSAGES_PER_WRITE):
             part = action.messages[first : first + _MESSAGES_PER_WRITE]
-            with _turn_for(heavy=len(part) > _MANY_MESSAGES):
+            with _HEAVY_WORK.turn(heavy=len(part) > _MANY_MESSAGES):
                 data = b"".join(encode(message, dialect) for message in part)
             datapath.send(data)
     datapath.close()
-
-
-@contextlib.contextmanager
-def _turn_for(*, heavy: bool) -> Iterator[None]:
-    """Heavy work takes turns, or a hundred switches' worth would come before the next probe."""
-    with _HEAVY_WORK if heavy else contextlib.nullcontext():
-        if heavy:
-            eventlet.sleep(0)
-        yield
 
 
 def _exit_on_failure(work: Callable[[], None]) -> None:
