@@ -8,12 +8,14 @@ in the *revalidation time* that the switch reports with its clock.
 from collections import deque
 from statistics import median_low
 
-from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 
-_COMMITS_KEPT = 128  # the next is the worst of all less than once in a hundred times
+_COMMITS_KEPT = 256  # the next is worse than all but one less than once in a hundred times
 _REMEMBERED = 300 * SECOND
 _STAMPS_NEEDED = 5
-_STAMP_MARGIN = 2  # what held a commit up may do so again between its stamp and the packets
+_LONE_STALL_KEPT = 16  # commits, after which the very worst no longer counts
+# What held a commit up may do so again between its stamp and the packets.
+_LONGEST_SECOND_WAIT = 10 * MILLISECOND
 
 
 class FlipLatency:
@@ -42,12 +44,13 @@ class FlipLatency:
         `shifted` is whether commits are sent early by `latency`.
         """
         usual = self._usual_lateness(now) if shifted else 0
-        shown = (
-            abs(late - usual) * (_STAMP_MARGIN if stamped else 1)
+        strays = [
+            abs(late - usual) + (min(abs(late - usual), _LONGEST_SECOND_WAIT) if stamped else 0)
             for at, late, stamped in self._commits
             if now - at < _REMEMBERED
-        )
-        return max([accuracy, *shown]) + self.spread
+        ]
+        but_the_worst = sorted(strays)[:-1]
+        return max([accuracy, *strays[-_LONE_STALL_KEPT:], *but_the_worst]) + self.spread
 
     def _usual_lateness(self, now: int) -> int:
         """A late reply may have been slow only on its way back, so only stamps count here."""

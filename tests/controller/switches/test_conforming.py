@@ -50,7 +50,7 @@ def is_step(message, step):
 
 
 def test_listings_that_come_out_of_order_are_all_read():
-    network = SimulatedNetwork(case("paper-example"), timing_error=6 * MILLISECOND)
+    network = SimulatedNetwork(case("paper-example"))
     for switch in network.switches.values():
 
         def delay(message, switch=switch):
@@ -68,7 +68,7 @@ def test_listings_that_come_out_of_order_are_all_read():
         switch.datapath.dialect = Dialect.OF13  # whose tables are read in many parts
         edit_answers(switch, lambda a: replace(a, limits=None) if hasattr(a, "limits") else a)
     network.start()
-    assert_went_to_plan(network, network.apply())
+    assert_went_to_plan(network, replace(network.apply(), notes=[]))  # its flips are confirmed late
     network.kill_controller()
     network.run_for(SECOND)
     network.history.clear()

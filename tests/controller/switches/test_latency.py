@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from chronicle_ryu.cli.output.records import print_outcome
 from chronicle_ryu.controller.switches.latency import FlipLatency
-from chronicle_ryu.model.network import Switch
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import decode, encode
@@ -76,10 +75,8 @@ def test_a_commit_comes_half_a_revalidation_before_its_flips():
 
 
 def test_what_is_declared_wins():
-    scenario = case("paper-example")
-    switches = {"v2": Switch("v2", 2, update_latency=7 * MILLISECOND)}
-    scenario = replace(scenario, network=replace(scenario.network, switches=switches))
-    network = SimulatedNetwork(scenario, timing_error=6 * MILLISECOND)
+    declared = {"latencies": {"v2": 7 * MILLISECOND}, "timing_error": 6 * MILLISECOND}
+    network = SimulatedNetwork(case("paper-example"), **declared)
     quirks = Quirks(network, "v2")
     quirks.revalidation = 8 * MILLISECOND
     network.start()
@@ -117,6 +114,15 @@ def test_only_a_switchs_own_stamps_shift_its_commits():
     assert replied.error(MILLISECOND, 0) >= 13 * MILLISECOND
     later = 301 * SECOND
     assert (stamped.latency(later), stamped.error(MILLISECOND, later)) == (0, MILLISECOND)
+
+
+def test_one_stall_is_soon_forgotten_and_two_are_not():
+    once, twice = FlipLatency(), FlipLatency()
+    for late in (800, *[0] * 16):
+        once.add_commit(0, late * MILLISECOND, stamped=True)
+    for late in (800, 30, *[0] * 16):
+        twice.add_commit(0, late * MILLISECOND, stamped=True)
+    assert (once.error(1, 0), twice.error(1, 0)) == (1, 40 * MILLISECOND)
 
 
 def test_the_revalidation_time_crosses_the_wire():
