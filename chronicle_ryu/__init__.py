@@ -7,7 +7,8 @@ switch must flip each flow, and has the switches do so with OpenFlow scheduled b
 Imports point down this list only:
 
     cli, app    entry points: wiring and printing
-    library     the Python API, which this package exports
+    events      the Python API for other Ryu applications
+    library, client  the Python API, which this package exports
     evaluation  seeded scenarios and the benchmarks
     lab         a network on one machine: switches, delay lines, hosts, traffic
     controller  discovery, probes, clocks, the life of a reroute, the API
@@ -19,13 +20,14 @@ Imports point down this list only:
     model       frozen dataclasses and units
 
 Those modules are internal. The public surface is the commands, the files, the HTTP API, and the
-names in `__all__`.
+names in `__all__`, here and in `events`.
 """
 
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from chronicle_ryu.library import load, plan, verify
+    from chronicle_ryu.client import Client
+    from chronicle_ryu.library import from_graph, load, plan, verify
     from chronicle_ryu.model.errors import ChronicleError, InputError
     from chronicle_ryu.model.plan import Op, Plan, Status, Update
     from chronicle_ryu.model.scenario import Scenario
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ChronicleError",
+    "Client",
     "InputError",
     "Op",
     "Plan",
@@ -40,10 +43,13 @@ __all__ = [
     "Status",
     "Update",
     "Verdict",
+    "from_graph",
     "load",
     "plan",
     "verify",
 ]
+# Where to find those that need no planner.
+_HOMES = {"Client": "client", "ChronicleError": "model.errors", "InputError": "model.errors"}
 
 
 def __getattr__(name: str) -> object:
@@ -52,4 +58,4 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     import importlib
 
-    return getattr(importlib.import_module(f"{__name__}.library"), name)
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'library')}"), name)

@@ -8,6 +8,8 @@ import os
 from typing import Any, ClassVar
 
 from chronicle_ryu.controller.runtime.event_loop import Runtime
+from chronicle_ryu.controller.store.record import Options
+from chronicle_ryu.events import Announcer, EventReroute
 from chronicle_ryu.openflow import connections, framework
 from chronicle_ryu.openflow.dialect import DIALECTS
 from chronicle_ryu.openflow.framework import DEAD_DISPATCHER, MAIN_DISPATCHER, ofp_event, set_ev_cls
@@ -16,6 +18,7 @@ from chronicle_ryu.openflow.framework import DEAD_DISPATCHER, MAIN_DISPATCHER, o
 class Chronicle(framework.App):
     """The Ryu application, which passes connections and messages on to the controller."""
 
+    _EVENTS: ClassVar = [EventReroute]
     OFP_VERSIONS: ClassVar = list(DIALECTS)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -24,7 +27,13 @@ class Chronicle(framework.App):
         self._runtime = Runtime(path, framework.NAME, alone=not framework.packet_in_handlers())
         connections.tap(lambda each: self._runtime.received(each.datapath, each.data, each.read_at))
 
+    def submit(self, text: bytes, name: str, options: Options) -> int:
+        """Queue a reroute for another application, and return its id."""
+        return self._runtime.controller.submit(text, name, options, self._runtime.wake()).id
+
     def start(self) -> Any:
+        announcer = Announcer(self)
+        self._runtime.on_progress = lambda each: announcer.announce(EventReroute(each.summary()))
         self._runtime.start()
         return super().start()
 

@@ -1,11 +1,12 @@
 """The Python API: load a scenario, plan it, verify a plan. It never imports Ryu."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from chronicle_ryu.config import load_scenario
+from chronicle_ryu.config.graph import scenario_of
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.plan import Op, Plan, Status, Update
 from chronicle_ryu.model.scenario import Scenario
@@ -23,6 +24,7 @@ __all__ = [
     "Status",
     "Update",
     "Verdict",
+    "from_graph",
     "load",
     "plan",
     "verify",
@@ -32,6 +34,15 @@ __all__ = [
 def load(path: str | os.PathLike[str]) -> Scenario:
     """Read a scenario file. InputError lists every mistake in it, with its line."""
     return load_scenario(path)
+
+
+def from_graph(graph: Any, flows: Iterable[Mapping[str, Any]] = (), **goals: Any) -> Scenario:
+    """A scenario on a networkx graph. The flows and the goals have the keys of a file.
+
+    An edge's `capacity`, `delay`, `delay_error` and `buffer` are written as in a file, or as
+    numbers in `capacity_bps`, `delay_ns`, `delay_error_ns` and `buffer_bytes`.
+    """
+    return scenario_of(graph, flows, goals)
 
 
 def plan(

@@ -7,6 +7,7 @@ chosen    the paths and the stages in a plan
 written_plans    a JSON plan of any size
 load      the kinds of file, put together from those parts
 kinds     which kind a file is, by its shape
+graph     a scenario from a networkx graph
 dump      the model back to YAML
 schema    the tables of keys as a JSON Schema, for editors
 starter   a first configuration, from what the controller has discovered

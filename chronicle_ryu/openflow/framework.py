@@ -14,6 +14,8 @@ __all__ = [
     "MAIN_DISPATCHER",
     "NAME",
     "App",
+    "Event",
+    "application",
     "ofp_event",
     "packet_in_handlers",
     "set_ev_cls",
@@ -23,6 +25,8 @@ _app_manager = load("base.app_manager")
 _handler = load("controller.handler")
 
 App = _app_manager.RyuApp if IS_RYU else _app_manager.OSKenApp
+Event = load("controller.event").EventBase
+application = _app_manager.lookup_service_brick  # a running one, by its name
 ofp_event = load("controller.ofp_event")
 set_ev_cls = _handler.set_ev_cls
 CONFIG_DISPATCHER = _handler.CONFIG_DISPATCHER

@@ -29,6 +29,7 @@ from chronicle_ryu.controller.runtime.offload import Worker
 from chronicle_ryu.controller.runtime.turns import HeavyWork
 from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
 from chronicle_ryu.controller.store.journal import Journal, journal_path
+from chronicle_ryu.controller.store.record import Reroute
 from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.controller.tasks import Job
 from chronicle_ryu.model.errors import ChronicleError, InputError
@@ -71,6 +72,7 @@ class Runtime:
         """
         self.framework = framework
         self.metrics = Metrics(lambda: self.controller)
+        self.on_progress: Callable[[Reroute], None] = lambda reroute: None
         self._path = path
         self._learns_by_default = alone and path is None
         self._channels: dict[Datapath, Channel] = {}
@@ -153,6 +155,7 @@ class Runtime:
         )
         controller.tasks.clock_id = monotonic_clock_id()
         controller.reroutes.on_finish = self.metrics.count
+        controller.reroutes.on_progress = lambda reroute: self.on_progress(reroute)
         self._watched = folder and WatchedFolder(
             folder,
             self._journal,

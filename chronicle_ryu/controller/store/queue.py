@@ -33,6 +33,7 @@ class RerouteQueue:
         self._closed_lately = deque[int](maxlen=min(keep or 0, MOST_QUEUED))
         self.open = {reroute.id: reroute for reroute in journal.open_reroutes()}
         self.paused = False  # no further reroute begins
+        self.on_progress: Callable[[Reroute], None] = lambda reroute: None  # at each new state
         self.on_finish: Callable[[Reroute], None] = lambda reroute: None
         self._journal = journal
         self._unix_time = unix_time
@@ -129,6 +130,7 @@ class RerouteQueue:
         if reroute.drains and state.finished and state is not before:
             self._change_drains(reroute, before)
         reroute.timeline[state.value] = self._unix_time()
+        self.on_progress(reroute)
         if finishes:
             self.on_finish(reroute)
         level = logging.WARNING if reason else logging.INFO

@@ -21,7 +21,14 @@ def test_a_plan_from_the_planner_is_safe(tmp_path):
     result = run(tmp_path, planned(), "--json")
     assert (result.exit_code, json.loads(result.stdout)) == (
         0,
-        {"safe": True, "faults": [], "queues": [], "warnings": []},
+        {
+            "safe": True,
+            "faults": [],
+            "queues": [],
+            "warnings": [],
+            "longest_wait_ns": 0,
+            "reordered": ["red"],
+        },
     )
 
 

@@ -2,7 +2,7 @@ import json
 
 from chronicle_ryu.controller.http import flow_listing, views
 from chronicle_ryu.controller.http.flow_listing import FlowListing
-from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 from tests.support.simulated_hosts import SPARE_PORT, LearningNetwork, Station
 
 A, B = Station("leaf1", 1), Station("leaf2", 2)
@@ -31,7 +31,7 @@ def test_the_listing_follows_each_change_of_a_flow():
     moved = listed()[0]
     assert moved["path"] != first["path"]
     network.set_port("leaf1", moved["ports"][0], False)
-    network.run_for(SECOND)
+    network.run_for(MILLISECOND)  # before its repair
     assert listed()[0]["down_links"]
     network.set_port("leaf2", SPARE_PORT, False)
     network.run_for(SECOND)
