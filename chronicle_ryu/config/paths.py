@@ -1,6 +1,7 @@
 """A list of switches as a path over a network's links. `v1:3` leaves v1 by its port 3."""
 
 from itertools import pairwise
+from typing import Any
 
 from chronicle_ryu.config.network import DECLARE_SWITCH, LinkEnd, switch_by_dpid, written_dpid
 from chronicle_ryu.config.syntax.document import Items, Node, Text
@@ -42,8 +43,23 @@ class PathReader:
         self._links: dict[LinkId, LinkId] = {}
 
     def read(self, node: Node | None, where: str) -> Path | None:
+        if isinstance(node, Items) and (path := self._over_known_hops(node.items)):
+            return path
         written = self.as_written(node, where)
         return self.resolve(written, node, where) if written else None
+
+    def _over_known_hops(self, items: list[Node]) -> Path | None:
+        """The path, if it is right and each of its hops has been read before."""
+        try:
+            ends = [self._ends[item.text] for item in items]  # type: ignore[union-attr]
+            # A plain tuple finds the LinkId that it equals, and is far quicker to make.
+            hops: list[Any] = [(a.switch, b.switch, a.port) for a, b in pairwise(ends)]
+            links = tuple([self._links[hop] for hop in hops])
+        except (AttributeError, KeyError):
+            return None
+        switches = tuple([end.switch for end in ends])
+        is_right = links and ends[-1].port is None and len(set(switches)) == len(switches)
+        return Path(switches, links) if is_right else None
 
     def as_written(self, node: Node | None, where: str) -> Path | None:
         """The path with the ports that the file gives, not yet checked against the links."""

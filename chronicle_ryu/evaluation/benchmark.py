@@ -1,7 +1,7 @@
 """The planner's benchmark: which scenarios are run, and which targets each is held to."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from chronicle_ryu.config import dump_scenario
@@ -11,9 +11,10 @@ from chronicle_ryu.evaluation.elephants import reroutes
 from chronicle_ryu.evaluation.elephants import targets as elephant_targets
 from chronicle_ryu.evaluation.runs import Run, plan_and_verify, reading_and_printing
 from chronicle_ryu.evaluation.targets import Check
+from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_duration
+from chronicle_ryu.model.units import MILLISECOND, SECOND, format_duration
 
 _LONGER = 10  # the reference run's time limit, as a multiple
 _EXAMPLE_RUNS = 5
@@ -106,6 +107,25 @@ class Benchmark:
         yield targets.quick(run, "plan", run.seconds, 60)
         yield targets.lean(run)
         yield self._punctual(file, run)
+
+    def errors(self, seed: int, flows: int = 2500, switches: int = 100) -> Iterator[Check]:
+        """Plan one network without errors, then with 1 ms of error, with buffers and without."""
+        scenario = scenarios.scale_free(flows, seed, switches=switches)
+        errorless = self._run(self._write(f"errorless-{flows}", scenario), self.time_limit)
+        links = (
+            replace(link, buffer=link.capacity * MILLISECOND // (8 * SECOND))
+            for link in scenario.network.links.values()
+        )
+        file = self._write(f"buffered-{flows}", replace(scenario, network=Network.of(links)))
+        yield from targets.like_errorless(self._run(file, self.time_limit, MILLISECOND), errorless)
+        file = self._write(f"unbuffered-{flows}", scenario)
+        yield targets.safe(self._run(file, self.time_limit, MILLISECOND))
+
+    def huge(self, seed: int, flows: int = 100_000, switches: int = 1000) -> Iterator[Check]:
+        scenario = scenarios.scale_free(flows, seed, switches=switches)
+        run = self._run(self._write(f"huge-{flows}", scenario), min(40, 4 * self.time_limit))
+        yield targets.quick(run, "plan", run.seconds, 60)
+        yield targets.lean(run, 2)
 
     def long(self, seed: int, switches: int = 1000) -> Iterator[Check]:
         blocks = switches // 10

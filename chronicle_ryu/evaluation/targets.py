@@ -14,6 +14,7 @@ from chronicle_ryu.model.units import format_duration
 SMALL = 100  # flows; up to here, the optimum must be found and proven
 _WORST_GAP = 0.05
 _MEAN_GAP = 0.02
+_GAP_WITH_ERRORS, _SLOWER_WITH_ERRORS = 0.1, 1.5
 _GIGABYTE = 10**9
 
 
@@ -87,9 +88,20 @@ def quick(run: Run, what: str, seconds: float | None, most: float) -> Check:
     return Check(run.case, target, f"{seconds:.2f} s", seconds < most)
 
 
-def lean(run: Run) -> Check:
-    met = run.safe and run.peak_bytes < _GIGABYTE
-    return Check(run.case, "memory under 1 GB", f"{run.peak_bytes / 10**6:.0f} MB", met)
+def lean(run: Run, gigabytes: int = 1) -> Check:
+    met = run.safe and run.peak_bytes < gigabytes * _GIGABYTE
+    return Check(run.case, f"memory under {gigabytes} GB", f"{run.peak_bytes / 10**6:.0f} MB", met)
+
+
+def like_errorless(run: Run, errorless: Run) -> list[Check]:
+    """Check that errors make a plan little longer, and little slower to find."""
+    share = gap(run, errorless.makespan_ns)
+    target = f"within {_GAP_WITH_ERRORS:.0%} of the errorless plan"
+    measured = f"{_outcome(run)}, {share:+.1%}" if math.isfinite(share) else _outcome(run)
+    return [
+        Check(run.case, target, measured, share <= _GAP_WITH_ERRORS),
+        quick(run, "plan", run.seconds, round(_SLOWER_WITH_ERRORS * errorless.seconds, 2)),
+    ]
 
 
 def _outcome(run: Run) -> str:

@@ -20,13 +20,14 @@ from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning import clock, refusals
 from chronicle_ryu.planning.problem import Board, Problem
 from chronicle_ryu.planning.stage import ALGORITHMS, Options, Stage
-from chronicle_ryu.planning.updates import Judged, judge
+from chronicle_ryu.planning.updates import Judged, judge, judging_time
 from chronicle_ryu.planning.verify.losses import losses
 from chronicle_ryu.planning.ways_out import ways_out
 
 __all__ = ["ALGORITHMS", "at_once", "plan"]
 
 _PATH_ATTEMPTS = 3
+_VERDICTS_FOR_ADVICE = 4
 _LEAST_AFTERWARDS, _MOST_AFTERWARDS = 0.5, 2.0  # seconds for the least loss, or for a refusal
 
 
@@ -48,6 +49,7 @@ def plan(
     allow_overload: bool = False,
     detours: bool = False,
     explain: bool = True,
+    awaited: bool = False,
     work: int | None = None,
     watch: Callable[[Board], object] | None = None,
 ) -> Plan:
@@ -55,11 +57,12 @@ def plan(
 
     `work` takes the place of the time limit, and makes the plan the same on any machine. `watch`
     is shown each board as the search on it begins. Without `explain`, a refusal is spared the work
-    of finding its conflict and its ways out.
+    of finding its conflict and its ways out. A plan is `awaited` if it runs as soon as it is found:
+    then the search ends once it cannot shorten the plan by as much time as it takes.
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f'no algorithm "{algorithm}". There are {format_list(ALGORITHMS)}.')
-    options = Options(algorithm, seed, watch)
+    options = Options(algorithm, seed, watch, awaited=awaited)
     with nullcontext() if work is None else clock.counting_work():
         deadline = clock.now() + (time_limit if work is None else work * clock.UNIT_OF_WORK)
         until = clock.after_share(deadline, 0.5) if detours else deadline
@@ -150,9 +153,14 @@ def _on_these_paths(
     if options.algorithm == "paper":
         stage.run_the_papers_algorithm()
     else:
-        stage.prove_quickly()
-        if stage.is_open:
+        if stage.searches_first:
             stage.search_without_queues()
+            if not stage.is_good_enough:
+                stage.prove_quickly()
+        else:
+            stage.prove_quickly()
+            if stage.is_open:
+                stage.search_without_queues()
         stage.search_with_short_overlaps()
         stage.keep_paces()
         stage.search_with_buffers()
@@ -191,6 +199,8 @@ def _explained(scenario: Scenario, attempt: _Attempt, deadline: float, tried_det
     refusal = attempt.plan
     if stage.proof.refuted:
         refusal = refusals.refuted(stage, clock.after_share(deadline, 0.4))
+    if not _has_time_for_advice(stage.problem, deadline):
+        return refusal
     lossy = _least_loss(stage, clock.after_share(deadline, 0.3))
     if lossy and lossy.safe:
         return lossy
@@ -211,9 +221,16 @@ def _with_ways_to_other_ends(scenario: Scenario, refusal: Plan, deadline: float)
     """Where the new paths overload a link, only more capacity or less demand can help."""
     if not (refusal.conflict and refusal.conflict.extra_capacity):
         return refusal
-    at_once = Problem.of(scenario).at_once()
-    ways = ways_out(scenario, at_once, lambda **_: None, lambda: clock.now() >= deadline)
+    if not _has_time_for_advice(problem := Problem.of(scenario), deadline):
+        return refusal
+    ways = ways_out(scenario, problem.at_once(), lambda **_: None, lambda: clock.now() >= deadline)
     return replace(refusal, ways_out=ways)
+
+
+def _has_time_for_advice(problem: Problem, deadline: float) -> bool:
+    """Each way out is checked, and a verdict cannot be cut short."""
+    needed = _VERDICTS_FOR_ADVICE * judging_time(problem.routes)
+    return needed <= max(deadline - clock.now(), _LEAST_AFTERWARDS)
 
 
 def _plan_of(scenario: Scenario, judged: Judged, bound: int = 0) -> Plan:

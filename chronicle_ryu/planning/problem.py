@@ -7,11 +7,14 @@ the last has passed, so neither is part of it.
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.loads import (
@@ -39,6 +42,8 @@ class Problem:
     urgent: frozenset[Route] = frozenset()  # all their flips must be at 0, and none may be earlier
     # How early or late each change in a flow's load may come, on each of its links.
     errors: Mapping[Route, Mapping[LinkId, int]] = field(default_factory=dict)
+    # For the search: whether errors could send packets a way that the streams do not show.
+    may_stray: Callable[[Route, Mapping[str, int]], bool] | None = None
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Problem":
@@ -52,10 +57,10 @@ class Problem:
         staying = staying_loads(network, scenario.flows)
         at_start = loads_before(network, moving)
         at_end = loads_after(network, (route.flow for route in routes))
+        used = chain.from_iterable(route.flow.old.links + route.flow.new.links for route in routes)
         room = {
             link: max(network.links[link].capacity - staying[link], at_start[link], at_end[link])
-            for route in routes
-            for link in (*route.flow.old.links, *route.flow.new.links)
+            for link in dict.fromkeys(used)
         }
         return cls(tuple(routes), room)
 
@@ -67,11 +72,19 @@ class Problem:
         error = self.errors[route].get(link, 0) if self.errors else 0
         return error, 2 * error + self.guards.get(link, 0)
 
+    @cached_property
+    def tick(self) -> int:
+        """Divides every delay and margin, so no time between ticks is worth trying."""
+        legs = {leg for route in self.routes for fork in route.forks for leg in fork[1:]}
+        offsets = {offset for leg in legs for _, offset in leg.hops}
+        return math.gcd(*self.every_margin, *offsets, *{leg.delay for leg in legs}) or 1
+
+    @cached_property
     def every_margin(self) -> set[int]:
         """The sizes of the margins, and of what they add after a flow is due to leave."""
         pairs = {(0, guard) for guard in self.guards.values()}
-        for errors in self.errors.values():
-            pairs.update((error, self.guards.get(link, 0)) for link, error in errors.items())
+        distinct = set().union(*(errors.items() for errors in self.errors.values()))
+        pairs.update((error, self.guards.get(link, 0)) for link, error in distinct)
         return {abs(m) for error, guard in pairs for m in (error, error + guard, 2 * error + guard)}
 
     def widened(self, route: Route, streams: Mapping[LinkId, Steps]) -> dict[LinkId, Steps]:
@@ -80,10 +93,11 @@ class Problem:
             return dict(streams)
         result = {}
         for link, stream in streams.items():
-            early, guard = self.margins(route, link)
-            stream = stream.guarded(guard)
-            changes = {at - early: step for at, step in stream.changes.items()}
-            result[link] = Steps(stream.initial, changes)
+            if stream.changes:
+                early, guard = self.margins(route, link)
+                changes = {at - early: step for at, step in stream.guarded(guard).changes.items()}
+                stream = Steps(stream.initial, changes)
+            result[link] = stream
         return result
 
     def at_once(self) -> Schedule:
@@ -125,6 +139,11 @@ def _errors(scenario: Scenario, route: Route) -> dict[LinkId, int]:
     """The error of the flips upstream of each link, and of the links on the way from them."""
     timing, links = scenario.timing, scenario.network.links
     flips = {block.switch: timing.error_at(block.switch) for block in route.blocks}
+    paths = route.flow.old.links + route.flow.new.links
+    if len(flips) == 1 and not any(links[link].delay_error for link in paths):
+        ((switch, error),) = flips.items()
+        before = route.flow.old.links[: route.flow.old.switches.index(switch)]
+        return dict.fromkeys(paths, error) | dict.fromkeys(before, 0)
     anywhere = max(flips.values(), default=0) if route.crosses else 0
     errors: dict[LinkId, int] = {}
     for path in (route.flow.old, route.flow.new):
@@ -145,10 +164,13 @@ class Board:
         self.best: Schedule | None = None
         self.makespan: int | None = None  # of `best`
         self.bound = 0  # proven: no schedule that solves the problem is shorter
+        self.critical: tuple[Route, ...] = ()  # the flows that propagation's bound rests on
         self.refuted = False  # proven: no schedule solves it
         self.nearest: Schedule | None = None  # while there is no `best`: least overload, no loop
         self.deadlock: Overload | None = None  # where the paper's algorithm last got stuck
         self.stopped = False
+        self.awaited = False  # the flips wait for the search, so it must win back its own time
+        self._solved_at = math.inf
         self._overload: float | None = None
         self._lock = threading.Lock()
 
@@ -159,12 +181,16 @@ class Board:
     @property
     def over(self) -> bool:
         end = self.deadline if self.best is None else min(self.deadline, self.good_enough)
+        if self.awaited and self.makespan is not None:
+            end = min(end, self._solved_at + (self.makespan - self.bound) / SECOND)
         return self.stopped or self.settled or clock.now() >= end
 
     def offer(self, schedule: Schedule) -> None:
         """Report a schedule that solves the problem. It must not be changed afterwards."""
         length = makespan(schedule)
         with self._lock:
+            if self.awaited and self.makespan is None:
+                self._solved_at = clock.now()
             if self.makespan is None or length < self.makespan:
                 self.best, self.makespan = schedule, length
 

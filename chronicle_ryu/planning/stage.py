@@ -6,20 +6,22 @@ verifier judges it. Only a problem that every safe plan solves can bound the mak
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Set
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero, makespan
 from chronicle_ryu.planning.retiming import dead_links, pacing
 from chronicle_ryu.planning.retiming.spacing import Spaced, space
 from chronicle_ryu.planning.solvers import auto, paper
 from chronicle_ryu.planning.solvers.bounds import buffers, quick_bound
+from chronicle_ryu.planning.traffic.blocks import Route, flips_race
 from chronicle_ryu.planning.updates import Judged, judge
+from chronicle_ryu.planning.verify.arrival_windows import possible_strays
 from chronicle_ryu.planning.verify.inexact_load import is_uncertain
 from chronicle_ryu.planning.verify.violations import ViolationKind
 
@@ -27,6 +29,7 @@ ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exac
 
 _FAR_LONGER = 100 * MILLISECOND  # than twice a plan with queues: then the queues are the lesser ill
 _MANY_FLIPS = 200
+_SLOW_TO_BOUND = 50  # flips
 _TOO_MANY_FLIPS = 1500  # for the descent to gain anything within its time
 _BRIEF, _BRIEF_PER_FLIP = 0.15, 0.003  # seconds for a search that others will follow
 _GRACE = 0.5  # seconds for retiming a schedule that came late
@@ -40,6 +43,7 @@ class Options:
     seed: int = 0
     watch: Callable[[Board], object] | None = None
     hasty: bool = False  # any safe plan will do, and need not be the shortest
+    awaited: bool = False  # the flips wait for the search, so it must win back its own time
 
 
 class Shortlist:
@@ -85,16 +89,19 @@ class Stage:
 
     def __init__(self, scenario: Scenario, options: Options, deadline: float) -> None:
         self.scenario, self.options, self.deadline = scenario, options, deadline
+        self._began = clock.now()
         self.problem = Problem.of(scenario)
         self.proof = Board(deadline)  # its bound and its refutation hold for every plan
         # Paces only forbid schedules, so they are left out until `keep_paces`.
         self.found = Shortlist(replace(scenario, timing=replace(scenario.timing, paces={})))
-        self.waits = buffers.longest_waits(scenario)
+        self.waits = buffers.longest_waits(scenario, self.problem)
         self.uncertain = is_uncertain(scenario)
         self.overflowing: tuple[LinkId, ...] = ()  # if an exact run is what refuted it
         flips = sum(len(route.blocks) for route in self.problem.routes)
         self._large, self._brief = flips > _MANY_FLIPS, _BRIEF + _BRIEF_PER_FLIP * flips
+        self._slow_to_bound = bool(self.waits) and flips > _SLOW_TO_BOUND
         self._huge = flips > _TOO_MANY_FLIPS
+        self._critical: tuple[Route, ...] = ()  # the flows that kept a search from a shorter plan
         self._needs_queues = False  # proven, even with no error
 
     @cached_property
@@ -102,9 +109,25 @@ class Stage:
         return buffers.relaxed(self.scenario, self.problem, self.waits)
 
     @property
+    def searches_first(self) -> bool:
+        """Whether a proof on all the flows would take as long as the search that makes it idle."""
+        return (self._huge and self.uncertain) or (self._slow_to_bound and self.options.awaited)
+
+    @property
     def is_open(self) -> bool:
         """Whether there is neither a safe plan nor a proof that there is none."""
         return not (self.found.safe or self.proof.refuted)
+
+    @property
+    def is_good_enough(self) -> bool:
+        """Whether the flips wait for a safe plan that one more search is too slow to improve.
+
+        A search can win no more than the makespan less the bound, and is taken to last as long as
+        all that came before it.
+        """
+        if not (self.options.awaited and (best := self.found.best) and best.verdict.safe):
+            return False
+        return clock.now() - self._began >= (makespan(best.schedule) - self.proof.bound) / SECOND
 
     def run_the_papers_algorithm(self) -> None:
         """The paper assumes perfect switches. Its schedule is judged, but gets no help."""
@@ -117,8 +140,13 @@ class Stage:
     def search_without_queues(self) -> None:
         if self.uncertain:
             self._move_in_groups()
-            self._search_with_errors()
-            if self.found.queue_free and (self._large or self.options.hasty):
+            if not self.is_good_enough:
+                self._search_with_errors()
+            if self.is_good_enough or (
+                self.found.queue_free and (self._large or self.options.hasty)
+            ):
+                return
+            if self._huge and self.found.safe:  # a second search would double the time
                 return
         # With no room for errors, flows can share a bundle or swap. Spacing then makes some room.
         if self.waits:
@@ -130,6 +158,8 @@ class Stage:
             self._learn(board)
         self._needs_queues = board.refuted
         spaced = self._offer(board)
+        if self.is_good_enough:
+            return
         if spaced and (spaced.bundled or spaced.swaps) and not (self._large and self.found.safe):
             self._search_with_errors(spaced.bundled)
             self._search_round_swaps(spaced)
@@ -180,7 +210,7 @@ class Stage:
         """Bound the makespan or refute, by propagation or by one exact run."""
         if self.waits or self.uncertain:
             self.overflowing = buffers.only_flip_overflows(self.scenario, self.problem)
-            quick_bound(self.relaxed, board := Board(min(self._soon(), self.deadline)))
+            quick_bound(self._worth_bounding(), board := Board(min(self._soon(), self.deadline)))
             self._learn(board)
             self.proof.refuted |= bool(self.overflowing)
 
@@ -203,9 +233,14 @@ class Stage:
                 board.offer_overloaded(start, sum(excess.values()))
             search.least_overload(self.problem, board, self._seed)
             start = board.best or board.nearest
+            if self._huge and start is not None:
+                return self._paced(self.found.offer(start), deadline)
         least = buffered.least_loss(
             self.scenario, self.problem, lambda: clock.now() >= deadline, self._seed, start
         )
+        return self._paced(least, deadline)
+
+    def _paced(self, least: Judged, deadline: float) -> Judged:
         if not pacing.is_kept(self.scenario, least.schedule):
             deadline = max(deadline, clock.now() + _GRACE)
             if paced := pacing.retime(
@@ -214,6 +249,13 @@ class Stage:
                 return judge(self.scenario, paced)
         return least
 
+    def _worth_bounding(self) -> Problem:
+        """With a plan in hand, the few flows that kept it long give most of the bound."""
+        if not self.found.safe:
+            return self.relaxed
+        few = replace(self.problem, routes=self._critical)
+        return buffers.relaxed(self.scenario, few, self.waits)
+
     @property
     def _seed(self) -> int:
         return self.options.seed
@@ -221,13 +263,20 @@ class Stage:
     @property
     def _may_be_far_too_long(self) -> bool:
         best = self.found.best
-        if best is None or not best.verdict.safe or self.options.hasty:
+        if best is None or not best.verdict.safe or self.options.hasty or self.is_good_enough:
             return False
         return makespan(best.schedule) > 2 * self.proof.bound + _FAR_LONGER
 
     @cached_property
     def _with_errors(self) -> Problem:
-        return self.problem.with_errors(self.scenario)
+        def may_stray(route: Route, flips: Mapping[str, int]) -> bool:
+            if route.crosses:
+                return any(possible_strays(self.scenario, route, flips, {}))
+            return flips_race(route, flips, 2 * max(problem.errors[route].values()))
+
+        # A few flows are spaced out afterwards, which keeps them from straying.
+        problem = self.problem.with_errors(self.scenario)
+        return replace(problem, may_stray=may_stray) if self._large else problem
 
     def _soon(self) -> float:
         return clock.now() + self._brief
@@ -253,14 +302,25 @@ class Stage:
 
     def _search_with_errors(self, except_on: Set[LinkId] = frozenset()) -> bool:
         """Whether there is a schedule with room for every error, but on the links given."""
-        errors = {
-            route: {link: error for link, error in each.items() if link not in except_on}
-            for route, each in self._with_errors.errors.items()
-        }
-        board = self._search_briefly(replace(self.problem, errors=errors))
-        if board.best is not None:
+        problem = self._with_errors
+        if except_on:
+            errors = {
+                route: {link: error for link, error in each.items() if link not in except_on}
+                for route, each in problem.errors.items()
+            }
+            problem = replace(problem, errors=errors)
+        board = self._search_briefly(problem)
+        if board.best is None:
+            return False
+        self._critical = board.critical
+        # With room for every error it is seldom at risk, and spacing out many flows is slow.
+        if except_on or not self._large or not self._is_queue_free(board.best):
             self._offer(board)
-        return board.best is not None
+        return True
+
+    def _is_queue_free(self, schedule: Schedule) -> bool:
+        verdict = self.found.offer(schedule).verdict
+        return verdict.safe and not verdict.queues
 
     def _search_round_swaps(self, spaced: Spaced) -> None:
         """Leave errors out at the swaps alone. Then put them back at each swap that can do so."""
@@ -294,6 +354,9 @@ class Stage:
         if broken:
             good_enough = min(good_enough, clock.after_share(deadline, 0.5))
         board = Board(deadline, good_enough)
+        if self._huge and clock.now() >= deadline:  # even setting a search up is slow
+            return board
+        board.awaited = self.options.awaited
         if self.options.watch:
             self.options.watch(board)
         solve(problem, board, self._seed)

@@ -5,7 +5,7 @@ error in timing or delay and behind full buffers. A flow that is removed has lef
 before the first flip; one that is added starts as soon as its links have room for good.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,8 +15,10 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Schedule, from_zero
 from chronicle_ryu.planning.traffic.blocks import Route, differing_rules
+from chronicle_ryu.planning.traffic.one_flip import OneFlip
 from chronicle_ryu.planning.traffic.tracing import route_of
 from chronicle_ryu.planning.verify.arrival_windows import Waits, reach, real_times
+from chronicle_ryu.planning.verify.one_flip_bounds import rule_deadlines
 from chronicle_ryu.planning.verify.queue_bounds import load_ceilings, longest_wait
 from chronicle_ryu.planning.verify.verifier import Verdict, verify
 from chronicle_ryu.planning.verify.windows import Windows, is_finite
@@ -32,11 +34,16 @@ class Judged(NamedTuple):
     verdict: Verdict
 
 
+def judging_time(routes: Iterable[Route]) -> float:
+    """About how many seconds a verdict takes, once it has queues to bound."""
+    return _JUDGING * sum(len(route.forks) + 1 for route in routes)
+
+
 def judge(scenario: Scenario, schedule: Schedule) -> Judged:
-    clock.spend(_JUDGING * sum(len(route.forks) + 1 for route in schedule))
+    clock.spend(judging_time(schedule))
     schedule = from_zero(schedule)
     updates = updates_for(scenario, schedule)
-    verdict = verify(scenario, updates)
+    verdict = verify(scenario, updates, schedule)
     if verdict.queues and not verdict.safe and any(not flow.old for flow in scenario.flows):
         # The added flows may have come too soon for the queues that the others leave behind.
         others = replace(scenario, flows=tuple(flow for flow in scenario.flows if flow.old))
@@ -50,12 +57,22 @@ def judge(scenario: Scenario, schedule: Schedule) -> Judged:
 def updates_for(scenario: Scenario, schedule: Schedule, admit_from: int = 0) -> tuple[Update, ...]:
     """The adds, flips and deletes in order of time, with the first flip at 0."""
     links = scenario.network.links
-    waits = {k: Windows.always(longest_wait(link)) for k, link in links.items() if link.buffer}
+    longest = {name: longest_wait(link) for name, link in links.items() if link.buffer}
+    waits = {name: Windows.always(wait) for name, wait in longest.items()}
     times = dict(from_zero(schedule))
     times |= _admissions(scenario, times, admit_from)
-    updates = (u for route, at in times.items() for u in _updates(scenario, route, at, waits))
-    order = {op: position for position, op in enumerate(Op)}
-    return tuple(sorted(updates, key=lambda u: (u.at, order[u.op], u.switch, u.flow)))
+    updates: list[Update] = []
+    for route, flips in times.items():
+        if flip := OneFlip.of(route):
+            name, switch = route.flow.name, flip.block.switch
+            adds, deletes = rule_deadlines(scenario, flip, flips[switch], longest)
+            updates.append(Update(name, switch, Op.MODIFY, flips[switch]))
+            updates += [Update(name, each, Op.ADD, min(0, at)) for each, at in adds.items()]
+            updates += [Update(name, each, Op.DELETE, at) for each, at in deletes.items()]
+        else:
+            updates += _updates(scenario, route, flips, waits)
+    order = list(Op).index
+    return tuple(sorted(updates, key=lambda u: (u.at, order(u.op), u.switch, u.flow)))
 
 
 def _updates(

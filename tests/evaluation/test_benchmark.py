@@ -71,6 +71,12 @@ def test_only_a_plan_without_a_proof_is_compared_with_a_long_run(monkeypatch, tm
     assert checks[-1].measured == "4.00% over 1"
 
 
+def test_a_plan_with_errors_is_held_to_the_errorless_ones_length_and_time(monkeypatch, tmp_path):
+    answers = ("optimal", 100, 2), ("feasible", 111, 2.9), ("feasible", 120, 1)
+    checks = with_answers(monkeypatch, tmp_path, *answers).errors(1, flows=5, switches=6)
+    assert [check.met for check in checks] == [False, True, True]
+
+
 def test_the_example_is_timed_by_its_median_run(monkeypatch, tmp_path):
     answers = [("optimal", 3, seconds) for seconds in (9, 0.1, 0.6, 0.7, 0.2)]
     (check,) = with_answers(monkeypatch, tmp_path, *answers).example()

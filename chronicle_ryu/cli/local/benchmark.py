@@ -13,6 +13,7 @@ import click
 
 from chronicle_ryu.cli.local.benchmark_controller import controller
 from chronicle_ryu.cli.local.benchmark_delays import delays
+from chronicle_ryu.cli.local.benchmark_mending import mending
 from chronicle_ryu.cli.local.benchmark_soak import soak
 from chronicle_ryu.cli.output.printing import console, counted, print_json
 from chronicle_ryu.model.errors import InputError
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from chronicle_ryu.evaluation.runs import Run
     from chronicle_ryu.evaluation.targets import Check
 
-_PARTS = ("cases", "fresh", "scale", "long", "example")
+_PARTS = ("cases", "fresh", "elephants", "scale", "errors", "huge", "long", "example")
 _LONGEST_LIMIT = 3600
 
 
@@ -46,6 +47,7 @@ def command() -> None:
 
 command.add_command(controller)
 command.add_command(delays)
+command.add_command(mending)
 command.add_command(soak)
 
 
@@ -116,7 +118,10 @@ def planner(
         parts = {
             "cases": benchmark.cases(known),
             "fresh": benchmark.fresh(seeds, flows, backbones, irregular=irregular),
+            "elephants": benchmark.elephants(seeds),
             "scale": benchmark.scale(seeds[0]),
+            "errors": benchmark.errors(seeds[0]),
+            "huge": benchmark.huge(seeds[0]),
             "long": benchmark.long(seeds[0]),
             "example": benchmark.example(),
         }

@@ -20,6 +20,8 @@ from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.planning.planner import ALGORITHMS, plan
 from chronicle_ryu.report import picture_of, plan_page
 
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # planning makes many, and hardly any cycles
+
 
 @click.command("plan")
 @click.argument("file")
@@ -80,6 +82,7 @@ def command(
     if html is not None:
         _check_writable(html, file)
     gc.freeze()  # on a large scenario, collections that scan it would stall the search
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     with progress(time_limit if work is None else None) as watch:
         made = plan(
             scenario,

@@ -25,7 +25,34 @@ def console() -> "Console":
 
 
 def print_json(document: object) -> None:
-    click.echo(json.dumps(document, indent=2))
+    click.echo(_indented(document))
+
+
+def _indented(document: object) -> str:
+    """What `json.dumps` gives with an indent of 2, but quick for a long list of plain records.
+
+    An indent turns its compiled encoder off. Separators do not, and no string holds a line break.
+    """
+    if not (isinstance(document, dict) and any(map(_is_table, document.values()))):
+        return json.dumps(document, indent=2)
+    entries = []
+    for key, value in document.items():
+        if _is_table(value):
+            rows = json.dumps(value, separators=(",\n      ", ": "))[2:-2]
+            rows = rows.replace("},\n      {", "\n    },\n    {\n      ")
+            entries.append(f"  {json.dumps(str(key))}: [\n    {{\n      {rows}\n    }}\n  ]")
+        else:
+            entries.append(json.dumps({key: value}, indent=2)[2:-2])
+    return "{\n" + ",\n".join(entries) + "\n}"
+
+
+def _is_table(value: object) -> bool:
+    return (
+        isinstance(value, list)
+        and len(value) > _MOST_ROWS
+        and all(type(row) is dict and row for row in value)
+        and {type(cell) for row in value for cell in row.values()} <= {str, int}
+    )
 
 
 def print_table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -1,19 +1,20 @@
 """The default algorithm: search for plans, and a solver for proofs.
 
-The cheap things come first, and are repeatable: flipping everything at once, a bound by
-propagation, the paper's algorithm for a few flips, a short search. Most reroutes end there, before
+The cheap things come first, and are repeatable: a bound by propagation, flipping everything at
+once, the paper's algorithm for a few flips, a short search. Most reroutes end there, before
 NumPy or the solver is even loaded. Otherwise the search goes on in this thread and CP-SAT in
 another, until they meet or time runs out. When work is counted, the two take turns.
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Board, Problem
 from chronicle_ryu.planning.solvers import paper
 from chronicle_ryu.planning.solvers.bounds import quick_bound
 
-_FEW_FLIPS = 8
+_FEW_FLIPS, _MANY_FLIPS = 8, 1500
 _FIRST_EFFORT = 600
 _FIRST_TURN = 0.5  # seconds
 
@@ -21,6 +22,11 @@ _FIRST_TURN = 0.5  # seconds
 def solve(problem: Problem, board: Board, seed: int) -> None:
     _begin(problem, board, seed)
     if board.over:
+        return
+    if board.awaited and board.best is not None:  # a proof would not bring the flips any nearer
+        from chronicle_ryu.planning.solvers.search import search
+
+        search(problem, board, seed)
         return
     if clock.counts_work():
         _take_turns(problem, board, seed)
@@ -46,14 +52,12 @@ def search_briefly(problem: Problem, board: Board, seed: int) -> None:
 
 
 def _begin(problem: Problem, board: Board, seed: int) -> None:
-    if problem.is_solved_by(at_once := problem.at_once()):
+    flips = sum(len(route.blocks) for route in problem.routes)
+    _bound(problem, board, glance=flips > _MANY_FLIPS)
+    if not (board.bound or board.refuted) and problem.is_solved_by(at_once := problem.at_once()):
         board.offer(at_once)
         return
-    # A plan matters more than a proof, so at first the bound gets only a share of the time.
-    quick_bound(problem, bounded := Board(clock.after_share(board.deadline, 0.15)))
-    board.raise_bound(bounded.bound)
-    board.refuted = bounded.refuted
-    if sum(len(route.blocks) for route in problem.routes) <= _FEW_FLIPS and not problem.urgent:
+    if flips <= _FEW_FLIPS and not problem.urgent:
         paper.solve(problem, trial := Board(board.deadline), seed, attempts=1)
         if trial.best is not None and problem.is_solved_by(trial.best):  # it knows no guards
             board.offer(trial.best)
@@ -62,7 +66,17 @@ def _begin(problem: Problem, board: Board, seed: int) -> None:
 
     from chronicle_ryu.planning.solvers.search import search
 
-    search(problem, board, seed, effort=_FIRST_EFFORT)
+    look_closer = partial(_bound, problem, board) if flips > _MANY_FLIPS else None
+    search(problem, board, seed, effort=_FIRST_EFFORT, on_failure=look_closer)
+
+
+def _bound(problem: Problem, board: Board, *, glance: bool = False) -> None:
+    """A plan matters more than a proof, so the bound gets only a share of the time."""
+    bounded = Board(clock.after_share(board.deadline, 0.15))
+    bounded.bound, bounded.critical = board.bound, board.critical
+    quick_bound(problem, bounded, glance=glance)
+    board.raise_bound(bounded.bound)
+    board.refuted, board.critical = bounded.refuted, bounded.critical
 
 
 def _take_turns(problem: Problem, board: Board, seed: int) -> None:

@@ -46,21 +46,44 @@ class Route:
         on_old = set(flow.old.switches)
         shared = [switch for switch in flow.new.switches if switch in on_old]
         index = {switch: position for position, switch in enumerate(shared)}
-        old = _legs(flow.old, index, network, flow.moves)
-        new = _legs(flow.new, index, network, flow.moves) if flow.moves else old
-        forks = tuple(Fork(switch, old[switch], new[switch]) for switch in shared[:-1])
-        old_links = set(flow.old.links)
-        flipped = {link.source for link in flow.new.links if link not in old_links}
-        return cls(flow, forks, tuple(fork for fork in forks if fork.switch in flipped))
+        moves = flow.moves
+        old = _legs(flow.old, index, network, moves)
+        new = _legs(flow.new, index, network, moves) if moves else old
+        forks = tuple([Fork(switch, old[switch], new[switch]) for switch in shared[:-1]])
+        flipped = {link[0] for link in set(flow.new.links).difference(flow.old.links)}
+        return cls(flow, forks, tuple([fork for fork in forks if fork.switch in flipped]))
 
     @property
     def crosses(self) -> bool:
-        return any(block.old.end != block.new.end for block in self.blocks)
+        blocks = self.blocks
+        return len(blocks) > 1 and any(block.old.end != block.new.end for block in blocks)
+
+    @property
+    def longest(self) -> int:
+        """No packet takes longer, since none leaves a fork twice."""
+        return sum([max(old.delay, new.delay) for _, old, new in self.forks])
 
     @property
     def broken(self) -> bool:
         """Whether the old path has a link that is down."""
         return any(fork.old.dead for fork in self.forks)
+
+
+def flips_race(route: Route, flips: Mapping[str, int], doubt: int) -> bool:
+    """Whether one flip's effect reaches a later block within `doubt` of that block's own flip.
+
+    Errors could then send a few packets along either leg. The paths must not cross.
+    """
+    effects: set[int] = set()  # when the effects of the flips so far come to the next fork
+    for switch, old, new in route.forks:
+        if (at := flips.get(switch)) is None:
+            effects = {time + new.delay for time in effects}
+            continue
+        if any(abs(time - at) < doubt for time in effects):
+            return True
+        effects = {time + (old if time < at else new).delay for time in effects}
+        effects |= {at + old.delay, at + new.delay}
+    return False
 
 
 def differing_rules(flow: Flow) -> dict[str, Op]:
@@ -82,16 +105,18 @@ def _legs(path: Path, shared: Mapping[str, int], network: Network, moves: bool) 
     legs = {}
     hops: list[tuple[LinkId, int]] = []
     start, elapsed, dead = path.switches[0], 0, False
+    links = network.links
     for link in path.links:
-        dead = dead or not network.links[link].up
+        known = links[link]
+        dead = dead or not known.up
         if not dead:
             # A flow that stays is the same at every moment, so its delays need not be known.
-            delay = network.links[link].delay if moves else 0
+            delay = known.delay if moves else 0
             if delay is None:
                 raise InputError(f"the delay of link {link} is not known. Declare it in the file.")
             hops.append((link, elapsed))
             elapsed += delay
-        if link.target in shared:
-            legs[start] = Leg(tuple(hops), elapsed, shared[link.target], dead)
-            hops, start, elapsed, dead = [], link.target, 0, False
+        if (target := link[1]) in shared:
+            legs[start] = Leg(tuple(hops), elapsed, shared[target], dead)
+            hops, start, elapsed, dead = [], target, 0, False
     return legs

@@ -14,16 +14,23 @@ BYTE = 8 * SECOND  # in the unit of a load times a time: bit/s times ns
 
 def total_loads(demands: Iterable[tuple[Iterable[LinkId], int]]) -> Counter[LinkId]:
     """The load on each link, if each of these demands is on all of its links."""
-    loads = Counter[LinkId]()
+    loads: dict[LinkId, int] = defaultdict(int)  # quicker to add to than a Counter
     for links, demand in demands:
         for link in links:
             loads[link] += demand
-    return loads
+    return Counter(loads)
 
 
 def steady_loads(network: Network, demands: Iterable[tuple[Path, int]]) -> Counter[LinkId]:
     """The load on each link while each of these demands keeps to its path."""
-    return total_loads((carrying(path, network), demand) for path, demand in demands)
+    down = {name for name, link in network.links.items() if not link.up}
+    return total_loads(
+        (
+            carrying(path, network) if down and not down.isdisjoint(path.links) else path.links,
+            demand,
+        )
+        for path, demand in demands
+    )
 
 
 def loads_before(network: Network, flows: Iterable[Flow]) -> Counter[LinkId]:

@@ -57,6 +57,9 @@ class Steps:
         """
         if not guard or not self.changes:
             return self
+        if len(self.changes) == 1:
+            ((time, change),) = self.changes.items()
+            return self if change > 0 else Steps(self.initial, {time + guard: change})
         result = Steps(self.initial)
         level = 0
         while spans := list(self.above(level)):
@@ -102,5 +105,11 @@ class Steps:
 
     def meets(self, span: Span) -> bool:
         """Whether the value is other than zero at some moment of `span`."""
-        before_end = self.split(span.end)[0]
-        return bool(before_end if span.start is None else before_end.split(span.start)[1])
+        start, end, _ = span
+        level = self.initial
+        for time, change in self.changes.items():
+            if start is not None and time <= start:
+                level += change
+            elif end is None or time < end:
+                return True  # on one side of the change or the other
+        return bool(level)

@@ -18,6 +18,7 @@ from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.planning.traffic.blocks import Fork, Leg, Route, carrying
+from chronicle_ryu.planning.traffic.one_flip import OneFlip
 from chronicle_ryu.planning.traffic.steps import Steps
 
 Stream = TypeVar("Stream", bound="_Additive")
@@ -61,6 +62,13 @@ def trace(route: Route, times: Mapping[str, int], *, ideal_rules: bool = False) 
 
     With `ideal_rules`, only flips count: each add is early enough and each delete late enough.
     """
+    flip = OneFlip.of(route)
+    if flip and flip.block.switch in times and (ideal_rules or flip.has_its_rules(times)):
+        return Trace(defaultdict(Steps, flip.streams(times[flip.block.switch])), {}, {})
+    return _trace_forks(route, times, ideal_rules)
+
+
+def _trace_forks(route: Route, times: Mapping[str, int], ideal_rules: bool) -> Trace:
     result = Trace()
     flow = route.flow
 

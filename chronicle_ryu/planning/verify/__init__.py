@@ -11,5 +11,6 @@ rough_bounds     the same without regard to time, for plans too large for that
 backlog          one link's queue
 inexact_load     one link's load under errors
 arrival_windows  when a packet can be at each switch: loops, missing rules and waypoints
+one_flip_bounds  the last two, worked out directly for a flow with one block
 windows          stretches of time, each with a delay
 """

@@ -14,7 +14,9 @@ from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning.traffic.blocks import Fork, Leg, Route, differing_rules
+from chronicle_ryu.planning.traffic.one_flip import OneFlip
 from chronicle_ryu.planning.traffic.tracing import walk
+from chronicle_ryu.planning.verify.one_flip_bounds import keeps_deadlines
 from chronicle_ryu.planning.verify.violations import Stray, ViolationKind
 from chronicle_ryu.planning.verify.windows import FOREVER, Windows
 
@@ -92,6 +94,8 @@ def possible_strays(
     A switch that `times` leaves out is taken to have its rule whenever a packet needs it.
     """
     flow, links = route.flow, scenario.network.links
+    if (flip := OneFlip.of(route)) and keeps_deadlines(scenario, flip, times, waits):
+        return
 
     def strays(kind: ViolationKind, switch: str, packets: Windows) -> Iterator[Stray]:
         return (Stray(kind, flow.name, switch, span, False) for span in packets.spans())

@@ -17,11 +17,13 @@ from chronicle_ryu.model.network import Link, LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.traffic.blocks import Fork, Leg, Route, carrying
 from chronicle_ryu.planning.traffic.loads import BYTE, loads_before, staying_loads
+from chronicle_ryu.planning.traffic.one_flip import OneFlip
 from chronicle_ryu.planning.traffic.steps import Steps
 from chronicle_ryu.planning.traffic.tracing import walk
 from chronicle_ryu.planning.verify.arrival_windows import Waits, either_side, over, real_times
 from chronicle_ryu.planning.verify.backlog import Inflow, backlog, rounded_up
 from chronicle_ryu.planning.verify.inexact_load import InexactLoad, bundle_of
+from chronicle_ryu.planning.verify.one_flip_bounds import ceilings
 from chronicle_ryu.planning.verify.rough_bounds import rough_queues
 from chronicle_ryu.planning.verify.windows import FOREVER, Windows
 
@@ -43,7 +45,7 @@ def bound_queues(scenario: Scenario, times: Times) -> QueueBounds:
     traffic, links = _Traffic(scenario, times), scenario.network.links
     sizes: dict[LinkId, int] = {}
     waits: dict[LinkId, Windows] = {}
-    stale: Iterable[LinkId] = traffic.crowded
+    stale: Iterable[LinkId] = traffic.at_risk()
     own: dict[LinkId, int] = {}  # the sizes of the first round
     work = _MOST_WORK
     for number in count():
@@ -171,6 +173,31 @@ class _Traffic:
         for path, demand in self._paths.items():
             turns.update(dict.fromkeys(pairwise(carrying(path, self._scenario.network)), demand))
         return turns
+
+    def at_risk(self) -> list[LinkId]:
+        """The crowded links that could overload, were each flow's errors its own.
+
+        That is quick to tell, and no queue can begin at any other link.
+        """
+        if len(self._times) <= _MANY_FLOWS:
+            return self.crowded
+        loads = {link: Steps(self._staying[link]) for link in self.crowded}
+        for route, times in self._times.items():
+            flow = route.flow
+            if loads.keys().isdisjoint(flow.old.links + flow.new.links):
+                continue
+            if (flip := OneFlip.of(route)) and flip.block.switch in times:
+                for link, ceiling in ceilings(self._scenario, flip, times[flip.block.switch]):
+                    if link in loads:
+                        loads[link].add(ceiling, 0, flow.demand)
+                continue
+            self._follow(route, {})
+            for link in loads.keys() & {*flow.old.links, *flow.new.links}:
+                own = InexactLoad()
+                for entry in self._entries[link].get(route, ()):
+                    own.add(entry.load, entry.offset)
+                loads[link].add(own.ceiling(), 0, flow.demand)
+        return [link for link, load in loads.items() if any(load.above(self._capacity(link)))]
 
     def load(self, link: LinkId) -> InexactLoad:
         load = InexactLoad(self._staying[link])

@@ -11,7 +11,7 @@ or if that takes too long, `queue_bounds` and `arrival_windows` bound it.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -103,9 +103,10 @@ class _Queueing(NamedTuple):
     settles_at: int | None
 
 
-def verify(scenario: Scenario, updates: Iterable[Update]) -> Verdict:
+def verify(scenario: Scenario, updates: Iterable[Update], routes: Iterable[Route] = ()) -> Verdict:
+    """`routes` are any that the caller has already made over the same links, to save time."""
     links = scenario.network.links
-    times, mistakes = _read(scenario, updates)
+    times, mistakes = _read(scenario, updates, routes)
     dead, warnings = _dead_links(scenario)
     before = loads_before(scenario.network, scenario.flows)
     warnings += _overloaded_before(scenario, before)
@@ -147,10 +148,16 @@ def verify(scenario: Scenario, updates: Iterable[Update]) -> Verdict:
     )
 
 
-def _read(scenario: Scenario, updates: Iterable[Update]) -> tuple[_Times, list[BadUpdate]]:
+def _read(
+    scenario: Scenario, updates: Iterable[Update], routes: Iterable[Route]
+) -> tuple[_Times, list[BadUpdate]]:
     by_name, mistakes = read_updates(scenario, updates)
-    moving = (flow for flow in scenario.flows if flow.moves)
-    return {route_of(flow, scenario.network): by_name[flow.name] for flow in moving}, mistakes
+    known = {id(route.flow): route for route in routes}
+    return {
+        known.get(id(flow)) or route_of(flow, scenario.network): by_name[flow.name]
+        for flow in scenario.flows
+        if flow.moves
+    }, mistakes
 
 
 def breaches(paces: Mapping[str, Pace], flips: Iterable[tuple[str, int]]) -> Iterator[TooFast]:
@@ -169,11 +176,9 @@ def breaches(paces: Mapping[str, Pace], flips: Iterable[tuple[str, int]]) -> Ite
 def _trace_all(scenario: Scenario, times: _Times) -> tuple[list[Overload], list[Stray]]:
     """What would go wrong with no queue and no error."""
     loads = TimedLoads(staying_loads(scenario.network, scenario.flows))
-    streams: dict[str, Mapping[LinkId, Steps]] = {}
     strays: list[Stray] = []
     for route, updates in times.items():
         flow, traced = route.flow, trace(route, updates)
-        streams[flow.name] = traced.links
         loads.add(traced.links, flow.demand)
         for kind, lost in (
             (ViolationKind.BLACK_HOLE, traced.dropped),
@@ -183,22 +188,39 @@ def _trace_all(scenario: Scenario, times: _Times) -> tuple[list[Overload], list[
                 strays += (Stray(kind, flow.name, switch, span) for span in stream.above(0))
         strays += _skipped_waypoints(scenario, route, updates)
 
-    def users(link: LinkId, span: Span) -> Iterator[str]:
-        for flow in scenario.flows:
-            if not flow.moves:
-                if link in flow.old.links and link in carrying(flow.old, scenario.network):
-                    yield flow.name
-            elif link in streams[flow.name] and streams[flow.name][link].meets(span):
-                yield flow.name
-
     links = scenario.network.links
+    spans = {k: over for k, load in loads.items() if (over := _overloads(load, links[k].capacity))}
+    if not spans:
+        return [], strays
     touched = {link for route in times for link in (*route.flow.old.links, *route.flow.new.links)}
+    users = _users(scenario, times, spans.keys() & touched)
     return [
-        Overload(link, span, links[link].capacity, tuple(users(link, span)))
-        for link, load in loads.items()
+        Overload(
+            link, span, links[link].capacity, tuple(n for n, s in users[link] if s.meets(span))
+        )
+        for link in spans
         if link in touched
-        for span in _overloads(load, links[link].capacity)
+        for span in spans[link]
     ], strays
+
+
+def _users(
+    scenario: Scenario, times: _Times, links: Set[LinkId]
+) -> dict[LinkId, list[tuple[str, Steps]]]:
+    """The flows that enter each of these links, and when."""
+    routes = {route.flow.name: route for route in times}
+    users = defaultdict(list)
+    for flow in scenario.flows:
+        if links.isdisjoint(flow.old.links + flow.new.links):
+            continue
+        if route := routes.get(flow.name):
+            streams = trace(route, times[route]).links
+        else:
+            streams = dict.fromkeys(carrying(flow.old, scenario.network), Steps(1))
+        for link, stream in streams.items():
+            if link in links:
+                users[link].append((flow.name, stream))
+    return users
 
 
 def _skipped_waypoints(scenario: Scenario, route: Route, times: Mapping[str, int]) -> list[Stray]:

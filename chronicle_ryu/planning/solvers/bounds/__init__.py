@@ -14,12 +14,14 @@ __all__ = ["overtakes_itself", "quick_bound"]
 
 _WORK = 80_000  # see Windows.work
 _WORK_PER_FLIP = 12
+_GLANCE = 6  # for each flip
 
 
-def quick_bound(problem: Problem, board: Board, patience: int = 1) -> None:
+def quick_bound(problem: Problem, board: Board, patience: int = 1, *, glance: bool = False) -> None:
     """Raise the board's bound past every limit that propagation rules out, or refute the problem.
 
-    The work is fixed by the problem's size and `patience`, so the result is repeatable.
+    The work is fixed by the problem's size and `patience`, so the result is repeatable. A `glance`
+    gives each limit too little work to look at every link. Most proofs need no more.
     """
     if any(overtakes_itself(route, problem) for route in problem.routes):
         board.refuted = True
@@ -29,7 +31,7 @@ def quick_bound(problem: Problem, board: Board, patience: int = 1) -> None:
     flips = sum(len(route.blocks) for route in problem.routes)
     budget = _WORK + patience * _WORK_PER_FLIP * flips
     # Windows that chase each other narrow very slowly, so no one limit gets all the work.
-    share = 1000 + 100 * flips
+    share = 1000 + (_GLANCE if glance else 100) * flips
 
     def rule_out(limit: int, again: bool) -> bool:
         if not windows.rule_out(limit, min(share, budget - windows.work), again=again):
@@ -38,6 +40,7 @@ def quick_bound(problem: Problem, board: Board, patience: int = 1) -> None:
             board.refuted = True
         else:
             board.raise_bound(limit + scale.unit)
+        board.critical = windows.critical
         return True
 
     # Only the last full attempt fails, and those that fail cost the most.

@@ -29,24 +29,28 @@ _MOST_SUMS = 2000  # of demands, in looking for a link's least excess
 _EXACT_WORK = 150_000  # see fluid.simulate
 
 
-def longest_waits(scenario: Scenario) -> dict[LinkId, int]:
+def longest_waits(scenario: Scenario, problem: Problem | None = None) -> dict[LinkId, int]:
     """The links at which some plan could make a packet wait, and for how long."""
     network = scenario.network
     if not any(link.buffer for link in network.links.values()):
         return {}
-    following: dict[LinkId, list[LinkId]] = defaultdict(list)
+    turns: dict[tuple[LinkId, LinkId], None] = {}
     for flow in scenario.flows:
-        leaving = defaultdict(list)
-        for link in flow.old.links + flow.new.links:
-            leaving[link.source].append(link)
-        for link in flow.old.links + flow.new.links:
-            following[link] += leaving[link.target]
-    moving = [route_of(flow, network) for flow in scenario.flows if flow.moves]
+        for path in (flow.old, flow.new):
+            leaving = dict(zip(path.switches, path.links, strict=False))
+            for link in flow.old.links + flow.new.links:
+                if later := leaving.get(link[1]):
+                    turns[link, later] = None
+    following: dict[LinkId, list[LinkId]] = defaultdict(list)
+    for link, later in turns:
+        following[link].append(later)
+    known = {id(route.flow): route for route in problem.routes} if problem else {}
+    moving = [known.get(id(f)) or route_of(f, network) for f in scenario.flows if f.moves]
     # What leaves a queue comes in a burst, which may queue at any link further on.
     reached = [link for link in crowded_links(scenario, moving) if network.links[link].buffer]
     seen = set(reached)
     for link in reached:
-        fresh = [later for later in dict.fromkeys(following[link]) if later not in seen]
+        fresh = [later for later in following[link] if later not in seen]
         seen.update(fresh)
         reached += fresh
     before = loads_before(network, scenario.flows)

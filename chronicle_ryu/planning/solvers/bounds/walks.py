@@ -6,7 +6,6 @@ old ones, each less its delay from the source. A link's load is the sum over the
 it, so leaving walks out only lowers it: what is proven about some walks holds for all of them.
 """
 
-import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -129,16 +128,8 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Scale":
-        margins = problem.every_margin()
-        unit = math.gcd(*margins)
-        longest = flips = 0
-        for route in problem.routes:
-            flips += len(route.blocks)
-            length = 0
-            for _, old, new in route.forks:
-                length += max(old.delay, new.delay)  # no walk leaves a fork twice
-                unit = math.gcd(unit, old.delay, new.delay, *[d for _, d in old.hops + new.hops])
-            longest = max(longest, length)
-        unit = unit or 1
+        margins, unit = problem.every_margin, problem.tick
+        flips = sum(len(route.blocks) for route in problem.routes)
+        longest = max((route.longest for route in problem.routes), default=0)
         reach = longest + max(margins, default=0) * (2 if problem.errors else 1) + unit
         return cls(unit, reach, max(flips - 1, 0) * reach)

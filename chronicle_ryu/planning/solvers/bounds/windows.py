@@ -10,7 +10,6 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import islice, pairwise
-from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.problem import Problem
@@ -22,11 +21,8 @@ class _Closed(Exception):
     """A flip has no time left."""
 
 
-class _Use(NamedTuple):
-    walk: Walk
-    demand: int
-    enters: int  # after the packet is sent
-    leaves: int  # the same, plus the guard
+# A walk on a link, its demand, how long after a packet is sent it enters, and that plus the guard.
+_Use = tuple[Walk, int, int, int]
 
 
 class Windows:
@@ -51,7 +47,7 @@ class Windows:
         self._uses = {
             link: found
             for link, found in uses.items()
-            if sum(use.demand for use in found) > problem.room[link]
+            if sum([demand for _, demand, _, _ in found]) > problem.room[link]
         }
 
     def rule_out(self, limit: int, work: int, *, again: bool = False) -> bool:
@@ -87,6 +83,11 @@ class Windows:
             return True
         return False
 
+    @property
+    def critical(self) -> tuple[Route, ...]:
+        """The flows that took part in the last full attempt."""
+        return tuple(self._active_routes)
+
     def needed(self) -> int:
         """After an attempt that failed: the makespan that the narrowed windows still show."""
         # A shorter schedule could slide up to the limit, unless an urgent flow pins it to 0.
@@ -105,22 +106,27 @@ class Windows:
         self._active_routes[route] = None
         if link and link not in self._active_links:
             self._active_links[link] = self._uses[link]
-            self._active_routes |= {use.walk.route: None for use in self._uses[link]}
+            self._active_routes |= {walk.route: None for walk, *_ in self._uses[link]}
 
     def _add_uses(self, route: Route, uses: dict[LinkId, list[_Use]]) -> None:
         margins, demand = self._problem.margins, route.flow.demand
+        if not (self._problem.errors or self._problem.guards):
+            for walk in self._walks[route]:
+                for link, delay in () if walk.loops else walk.hops:
+                    uses[link].append((walk, demand, delay, delay))
+            return
         guarded = set()
         for walk in self._walks[route]:
             for link, delay in () if walk.loops else walk.hops:
                 early, guard = margins(route, link)
                 found = uses[link]
-                if guard > 0 and found and found[-1].walk.route is route:
+                if guard > 0 and found and found[-1][0].route is route:
                     # One flow's walks do not collide in their guards, so these go without.
                     if link not in guarded:
-                        found[-1] = found[-1]._replace(leaves=found[-1].enters)
+                        found[-1] = (*found[-1][:3], found[-1][2])
                         guarded.add(link)
                     guard = 0
-                found.append(_Use(walk, demand, delay - early, delay - early + guard))
+                found.append((walk, demand, delay - early, delay - early + guard))
 
     def _refresh(self, route: Route, links: dict[LinkId, None]) -> None:
         """Work out when each walk is sure to be taken, and note the links where that changed."""
@@ -157,7 +163,7 @@ class Windows:
         for since, until in pairwise(sorted(changes)):
             room -= changes[since]
             if room < 0:
-                self._note(uses[0].walk.route, link)
+                self._note(uses[0][0].route, link)
                 raise _Closed
             if room < largest:
                 tight.append((since, until, room))

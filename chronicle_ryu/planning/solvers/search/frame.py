@@ -4,7 +4,6 @@ Only a link that some timing could overload is kept. Each has a stretch of `span
 link and a moment make one *key*, and one sorted array can hold a step function for every link.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -42,24 +41,16 @@ class Frame:
 
     @classmethod
     def of(cls, problem: Problem, check: Callable[[], None]) -> "Frame":
-        margins = problem.every_margin()
-        tick, guard = math.gcd(*margins), max(margins, default=0)
+        guard = max(problem.every_margin, default=0)
         drains = []
         crossing_time = traffic = 0
         for route in problem.routes:
             check()
-            demand = route.flow.demand
-            legs = [leg for fork in route.forks for leg in (fork.old, fork.new)]
-            tick = math.gcd(tick, *(at for leg in legs for _, at in (*leg.hops, (0, leg.delay))))
-            longest = sum(max(fork.old.delay, fork.new.delay) for fork in route.forks) + guard
+            longest = route.longest + guard
             crossing_time = max(crossing_time, longest)
             drains.append(longest * len(route.blocks))
-            traffic += demand * 2 * len(legs) ** 2
-        most = total_loads(
-            ([link], copies * route.flow.demand)
-            for route in problem.routes
-            for link, copies in _most_copies(route)
-        )
+            traffic += route.flow.demand * 8 * len(route.forks) ** 2
+        most = total_loads(each for route in problem.routes for each in _most_load(route))
         kept = [link for link, load in most.items() if load > problem.room[link]]
         horizon = min(sum(drains), _LONGEST_CHAIN * max(drains, default=0))
         span = 2 * (horizon + crossing_time + guard + 1)
@@ -69,7 +60,7 @@ class Frame:
             problem,
             {link: number for number, link in enumerate(kept)},
             [problem.room[link] for link in kept],
-            tick or 1,
+            problem.tick,
             crossing_time,
             horizon,
             guard + 1,
@@ -94,12 +85,14 @@ def _hops(route: Route) -> int:
     return len(route.flow.old.links) + len(route.flow.new.links)
 
 
-def _most_copies(route: Route) -> Iterator[tuple[LinkId, int]]:
-    """A bound on how many times over a flow can fill each link: each block may double it."""
+def _most_load(route: Route) -> Iterator[tuple[list[LinkId], int]]:
+    """Some of a flow's links, and the most that it can put on each: each block may double it."""
     crosses = route.crosses
-    copies = 2 ** len(route.blocks) if crosses else 1
-    for fork in route.forks:
-        for link, _ in dict.fromkeys(fork.old.hops + fork.new.hops):
-            yield link, copies
-        if not crosses and fork.old.delay != fork.new.delay:
-            copies *= 2
+    load = route.flow.demand << (len(route.blocks) if crosses else 0)
+    links: list[LinkId] = []
+    for _, old, new in route.forks:
+        links += [link for link, _ in (old.hops if old.hops == new.hops else old.hops + new.hops)]
+        if not crosses and old.delay != new.delay:
+            yield links, load
+            links, load = [], 2 * load
+    yield links, load

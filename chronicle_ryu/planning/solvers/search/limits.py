@@ -17,16 +17,26 @@ from chronicle_ryu.planning.solvers.search.walk import LocalSearch
 _PATIENCE = 120  # steps without a new least overload
 _STRIDE = 0.15  # at first, as a share of the makespan
 _REGROW = 1.5  # of the stride, after a success
+_MOST_CROSSINGS = 4  # for a plan that loses packets anyway; see Frame.crossing_time
 _SHORT_STRIDE = 0.005  # below this, a failure calls for more patience
 
 
-def search(problem: Problem, board: Board, seed: int, *, effort: int | None = None) -> None:
+def search(
+    problem: Problem,
+    board: Board,
+    seed: int,
+    *,
+    effort: int | None = None,
+    on_failure: Callable[[], None] | None = None,
+) -> None:
     """Offer ever shorter schedules until the board is over, or for `effort` steps.
 
-    It starts from the board's best, so a second call carries on from the first.
+    It starts from the board's best, so a second call carries on from the first. `on_failure` is
+    called once, when a limit is first found too hard.
     """
     with suppress(Interrupted):
         run = _Run(problem, board, seed, lambda: board.over, effort)
+        run.on_failure = on_failure
         run.find()
         run.shorten()
 
@@ -38,7 +48,7 @@ def least_overload(problem: Problem, board: Board, seed: int) -> None:
         return board.best is not None or clock.now() >= board.deadline
 
     with suppress(Interrupted):
-        _Run(problem, board, seed, over, None).find()
+        _Run(problem, board, seed, over, None).find(_MOST_CROSSINGS)
 
 
 class _Run:
@@ -54,6 +64,7 @@ class _Run:
             if over():
                 raise Interrupted
 
+        self.on_failure: Callable[[], None] | None = None
         self._board = board
         self._effort = math.inf if effort is None else effort
         self._frame = Frame.of(problem, check)
@@ -61,20 +72,21 @@ class _Run:
         self._walk = LocalSearch(self._frame, seed, given and from_zero(given))
         self._nearest: tuple[Schedule, float] | None = None
 
-    def find(self) -> None:
-        """Return once a safe schedule is on the board."""
+    def find(self, crossings: int | None = None) -> None:
+        """Return once a safe schedule is on the board. No limit is above that many `crossings`."""
         walk, frame, board = self._walk, self._frame, self._board
+        most = min(frame.horizon, crossings * frame.crossing_time) if crossings else frame.horizon
         first = limit = max(walk.limit, frame.crossing_time // 2, board.bound)
         patience = _PATIENCE // 2
         while not walk.safe and board.best is None:
-            walk.confine(min(self._on_tick(limit), frame.horizon))
+            walk.confine(min(self._on_tick(limit), most))
             try:
                 self._attempt(patience, note=True)
             finally:
                 if self._nearest:
                     board.offer_overloaded(*self._nearest)
             limit = limit * 3 // 2 + frame.tick
-            if walk.limit >= frame.horizon or limit > first * patience // 4:
+            if walk.limit >= most or limit > first * patience // 4:
                 limit, patience = first, patience * 2
                 walk.forget()
         if walk.safe:
@@ -121,6 +133,9 @@ class _Run:
             if walk.steps >= self._effort:
                 raise Interrupted
             if walk.steps >= until:
+                if call := self.on_failure:
+                    self.on_failure = None
+                    call()
                 return False
             walk.step()
         return True

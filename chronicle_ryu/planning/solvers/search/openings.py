@@ -10,7 +10,7 @@ Times = tuple[int, ...]
 def openings(route: Route) -> Iterator[Times]:
     """At least one of them has no loop."""
     if route.crosses:
-        yield _backwards(route)
+        yield backwards(route)
     yield (0,) * len(route.blocks)
     if len(route.blocks) > 1 and not route.crosses:
         yield _in_gaps(route)
@@ -46,7 +46,7 @@ def _in_gaps(route: Route) -> Times:
     return tuple(reversed(times))
 
 
-def _backwards(route: Route) -> Times:
+def backwards(route: Route, guard: int = 0) -> Times:
     """From the new path's end to its start, so that no packet can loop.
 
     A packet that meets one new rule meets only new ones from there on. And a switch waits for the
@@ -59,11 +59,11 @@ def _backwards(route: Route) -> Times:
     times = []
     at = 0
     for fork in reversed(route.forks):
-        at = max(0, at - fork.new.delay)
+        at = max(0, at - fork.new.delay + (guard if times else 0))
         if fork.switch in flipping:
             position, arrival = rank[fork.switch], arrivals[fork.switch]
             if position:
-                at = max(at, max(last_sent[:position]) + arrival)
+                at = max(at, max(last_sent[:position]) + arrival + guard)
             last_sent[position] = at - arrival
             times.append(at)
     return tuple(reversed(times))

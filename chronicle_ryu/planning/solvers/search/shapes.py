@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from chronicle_ryu.planning.solvers.search.frame import Array, Frame
-from chronicle_ryu.planning.solvers.search.openings import Times, openings
+from chronicle_ryu.planning.solvers.search.openings import Times, backwards, openings
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.steps import Steps
 
@@ -30,7 +30,7 @@ class Shape:
 class Mover:
     """A flow, the shape that it has now, and when that starts."""
 
-    __slots__ = ("_frame", "_reach", "_shapes", "links", "route", "shape", "start")
+    __slots__ = ("_frame", "_may_stray", "_reach", "_shapes", "links", "route", "shape", "start")
     shape: Shape
 
     def __init__(self, frame: Frame, route: Route) -> None:
@@ -41,6 +41,9 @@ class Mover:
         used = map(frame.links.get, route.flow.old.links + route.flow.new.links)
         self.links = [link for link in dict.fromkeys(used) if link is not None]
         self.start = 0
+        self._may_stray = frame.problem.may_stray if len(route.blocks) > 1 else None
+        if self._may_stray and self._may_stray(route, self.flips(self._guarded_opening())):
+            self._may_stray = None  # no shape is known to pass, so it is left to the verifier
 
     @property
     def times(self) -> list[int]:
@@ -61,8 +64,11 @@ class Mover:
 
     def opening(self) -> Shape:
         """The opening that overloads least by itself, and then the shortest."""
+        if len(self.route.blocks) == 1 and (only := self.shaped((0,))):
+            return only
         shapes = []
-        for times in openings(self.route):
+        guarded = [self._guarded_opening()] if self._may_stray else []
+        for times in (*openings(self.route), *guarded):
             if shape := self.shaped(times):
                 if not self._excess(shape):
                     return shape
@@ -83,6 +89,10 @@ class Mover:
         soonest, latest = self._reach.get(link, (at + 1, 0))
         return soonest <= at < latest + limit
 
+    def _guarded_opening(self) -> Times:
+        errors = self._frame.problem.errors.get(self.route, {})
+        return backwards(self.route, 2 * max(errors.values(), default=0))
+
     def _excess(self, shape: Shape) -> int:
         demand, rooms = self.route.flow.demand, self._frame.rooms
         return sum(s.excess(rooms[link] // (demand or 1)) for link, s in shape.streams.items())
@@ -91,23 +101,25 @@ class Mover:
         frame, demand = self._frame, self.route.flow.demand
         frame.check()
         traced = frame.problem.streams(self.route, self.flips(times))
-        if traced is None:
+        if traced is None or (self._may_stray and self._may_stray(self.route, self.flips(times))):
             return None
-        streams = {frame.links[link]: s for link, s in traced.items() if link in frame.links}
+        numbers, span, lead = frame.links, frame.span, frame.lead
+        streams = {numbers[link]: s for link, s in traced.items() if link in numbers}
         edges: list[int] = []
         levels: list[int] = []
         for lane, link in enumerate(self.links):
-            stream = streams.setdefault(link, Steps())
-            level = stream.initial
-            levels += lane * frame.span - frame.horizon, level * demand
+            if (stream := streams.get(link)) is None:
+                stream = streams[link] = Steps()
+            level, base = stream.initial, lane * span
+            levels += base - frame.horizon, level * demand
             for at, change in sorted(stream.changes.items()):
-                at += frame.lead
-                low, high = sorted((level, level + change))
-                rise = demand if change > 0 else -demand
-                for copies in range(low + 1, high + 1):
-                    edges += link * frame.span, at, lane, rise, copies * demand
+                at += lead
+                step = 1 if change > 0 else -1
+                lowest = level + 1 if change > 0 else level + change + 1
+                for copies in range(lowest, lowest + change * step):
+                    edges += link * span, at, lane, step * demand, copies * demand
                 level += change
-                levels += lane * frame.span + at, level * demand
+                levels += base + at, level * demand
         return Shape(
             times,
             max(times, default=0),
