@@ -34,6 +34,7 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND, format_rate
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.messages import Error, Message, PacketIn, PortStatus, RuleRemoved
+from chronicle_ryu.proxy.port_limits import read_limits
 
 log = logging.getLogger(__name__)
 
@@ -158,6 +159,8 @@ class Controller:
                 del channel.ports[message.port.number]
             if channel.ready:
                 self._discovery.port_changed(channel, message.port.number, at)
+        elif (limits := read_limits(message)) is not None:
+            channel.port_limits = limits
         elif not channel.answer(message, at) and isinstance(message, Error):
             channel.complain(f"reports an error: {errors.describe(message.code)}")
 
@@ -220,7 +223,8 @@ class Controller:
         self._seen_link_changes = discovery.changes
         between = self.state.topology.declared.links_between
         for link in discovery.links.values():
-            channel = None if link.speed else switches.channels.get(link.source.switch)
+            is_known = link.speed or link.limits.rate
+            channel = None if is_known else switches.channels.get(link.source.switch)
             ends = link.source.switch, link.target.switch
             # The way back of a link that is declared one way is left to a plan's own warning.
             if channel and not (between(*ends) or between(ends[1], ends[0])):

@@ -1,6 +1,6 @@
 """Mends the framework's connections to switches, and taps the messages that arrive on them.
 
-The framework keeps its sockets, its handshake and its events. Five things are added:
+The framework keeps its sockets, its handshake and its events. Six things are added:
 
 - Its hello names only its highest version, so a switch that has 1.4 but not 1.5 would choose 1.4.
   The hello sent here lists every version, and the highest that both sides have is used.
@@ -12,19 +12,21 @@ The framework keeps its sockets, its handshake and its events. Five things are a
   its stream cannot be followed or its handshake does not end.
 - It takes an auxiliary connection for a switch, and some of its applications then close the main
   one. Here, no application hears of it, and its notices count as the main connection's.
+- It shows every message to every application. Here, the tap may keep one for itself, and is not
+  given the answers to the other applications' requests.
 """
 
 import io
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from chronicle_ryu.openflow import errors, parsing
+from chronicle_ryu.openflow import errors, other_apps, parsing
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
-from chronicle_ryu.openflow.dialect import DIALECTS
+from chronicle_ryu.openflow.dialect import DIALECTS, name_versions
 from chronicle_ryu.openflow.framework import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER
 from chronicle_ryu.openflow.framing import HEADER
 from chronicle_ryu.openflow.loader import load
@@ -42,11 +44,12 @@ _HANDSHAKE_SECONDS = 10
 _MESSAGES_PER_TURN = 64  # the framework would read 2,048 before other switches had theirs
 _LINES_PER_MINUTE = 20
 _LINES_REMEMBERED = 1024
-_VERSIONS_NAMED = 8
+_FIRST_XID = 0xE0000000  # of the framework's, far from Chronicle's and the proxy's
 _TAPPED = {
     Type.FLOW_REMOVED,
     Type.ERROR,
     Type.ECHO_REPLY,
+    Type.EXPERIMENTER,
     Type.PACKET_IN,
     Type.PORT_STATUS,
     Type.MULTIPART_REPLY,
@@ -64,8 +67,11 @@ class Received:
     read_at: int  # on the monotonic clock
 
 
-def tap(deliver: Callable[[Received], None]) -> None:
-    """Mend each connection that the framework accepts from now on, and `deliver` its messages."""
+def tap(deliver: Callable[[Received], bool]) -> None:
+    """Mend each connection that the framework accepts from now on, and `deliver` its messages.
+
+    A message for which `deliver` returns True goes to no application.
+    """
 
     def parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: Any) -> Any:
         if not isinstance(datapath, _Connection) or datapath.reader is not _hub.getcurrent():
@@ -79,6 +85,7 @@ def tap(deliver: Callable[[Received], None]) -> None:
         datapath.__class__ = _Connection
         datapath.reader = _hub.getcurrent()
         datapath.auxiliaries = set()
+        datapath.xid = _FIRST_XID
         datapath.socket = _Buffered(datapath.socket)
         deadline = _hub.spawn_after(_HANDSHAKE_SECONDS, datapath.end_handshake)
         try:
@@ -125,9 +132,9 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
         # Another application may have narrowed the versions.
         return self.send(encode(Hello(frozenset(self.supported_ofp_version))))
 
-    def receive(self, data: bytearray, deliver: Callable[[Received], None]) -> Any:
+    def receive(self, data: bytearray, deliver: Callable[[Received], bool]) -> Any:
         """Return the framework's form of a message, or None to keep the message from it."""
-        version, kind, length, _ = HEADER.unpack_from(data)
+        version, kind, length, xid = HEADER.unpack_from(data)
         self._count += 1
         if self._count % _MESSAGES_PER_TURN == 0:
             _hub.sleep(0)
@@ -136,7 +143,7 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
         if self._dialect is None:
             return self._negotiate(data)
         if version != self._dialect.version:
-            agreed = _names([self._dialect.version])
+            agreed = name_versions([self._dialect.version])
             self._refuse(f"it sent a message of version {version:#04x} after agreeing on {agreed}")
             return None
         if length < HEADER.size:
@@ -148,8 +155,10 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
             if kind not in _NOTICES or owner.state != MAIN_DISPATCHER:
                 return None
         if owner.state == MAIN_DISPATCHER:
-            if kind in _TAPPED or kind == self._dialect.bundle_control:
-                deliver(Received(owner, bytes(data), self.socket.read_at))
+            is_theirs = kind not in _NOTICES and _FIRST_XID < xid <= self.xid
+            is_tapped = not is_theirs and (kind in _TAPPED or kind == self._dialect.bundle_control)
+            if is_tapped and deliver(Received(owner, bytes(data), self.socket.read_at)):
+                return None
         elif kind == Type.MULTIPART_REPLY and self.id is None:
             return None  # Unasked, and the framework would take it for the end of the handshake.
         elif kind == Type.FEATURES_REPLY and self.id is None and self._bind_if_auxiliary(data):
@@ -201,8 +210,10 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
             return None
         ours = self.supported_ofp_version
         if not (common := hello.versions & ours):
+            limiting = " and ".join(other_apps.limiting())
             self._refuse(
-                f"it offers {_names(hello.versions)}, and the controller needs {_names(ours)}. "
+                f"it offers {name_versions(hello.versions)}, and the controller needs "
+                f"{name_versions(ours)}{limiting and f' for the sake of {limiting}'}. "
                 "Enable that on the switch (Open vSwitch: the bridge's `protocols`)"
             )
             return None
@@ -251,12 +262,6 @@ def _is_ext340(data: bytearray) -> bool:
         part = int.from_bytes(data[HEADER.size : HEADER.size + 2], "big")
         return part == Dialect.OF13.bundle_features
     return data[1] == Dialect.OF13.bundle_control
-
-
-def _names(versions: Iterable[int]) -> str:
-    lowest = sorted(versions)[:_VERSIONS_NAMED]
-    names = " or ".join(f"1.{version - 1}" for version in lowest if version)
-    return f"OpenFlow {names}" if names else "no version of OpenFlow"
 
 
 _said: deque[str] = deque(maxlen=_LINES_REMEMBERED)

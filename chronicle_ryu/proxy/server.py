@@ -6,6 +6,7 @@ fast as the switch takes its messages.
 """
 
 import asyncio
+import contextlib
 import logging
 import time
 from collections.abc import Callable
@@ -21,16 +22,34 @@ from chronicle_ryu.proxy.tls import Credentials
 
 _log = logging.getLogger(__name__)
 
+Send = Callable[[bytes], None]
+# Entered for each connection to the controller. It is given the way to send there, and gives the
+# one that the proxy is to use.
+Attendant = Callable[[Send], contextlib.AbstractAsyncContextManager[Send]]
+
 
 async def run_proxy(
     switch: str,
     controller: str,
     clock: Callable[[], int] = time.time_ns,
     credentials: Credentials | None = None,
+    attendant: Attendant = contextlib.nullcontext,
 ) -> None:
     """Stand between one switch and its controller until cancelled."""
     switch_address = parse_address(switch, "switch")
-    controller_address = parse_address(controller, "controller", may_be_secure=True)
+    controller_address = parse_controller(controller, credentials)
+    await keep_dialling(
+        switch_address,
+        "switch",
+        lambda connection: _Proxy(connection, Clock(clock), attendant).run(
+            switch_address, controller_address, credentials
+        ),
+    )
+
+
+def parse_controller(controller: str, credentials: Credentials | None) -> Address:
+    """The controller's address, which must be ssl: exactly if there are credentials."""
+    address = parse_address(controller, "controller", may_be_secure=True)
     secure = controller.startswith("ssl:")
     if secure and not credentials:
         raise InputError(f"{controller} needs --private-key, --certificate and --ca-cert.")
@@ -38,20 +57,15 @@ async def run_proxy(
         raise InputError(
             f"{controller} would not be encrypted. Write ssl:HOST:PORT, or give no key."
         )
-    await keep_dialling(
-        switch_address,
-        "switch",
-        lambda connection: _Proxy(connection, Clock(clock)).run(
-            switch_address, controller_address, credentials
-        ),
-    )
+    return address
 
 
 class _Proxy:
     """All that lasts as long as one connection to the switch."""
 
-    def __init__(self, switch: Connection, clock: Clock) -> None:
+    def __init__(self, switch: Connection, clock: Clock, attendant: Attendant) -> None:
         self._switch = switch
+        self._attendant = attendant
         self._clock = clock
         self._stamper = Stamper(clock)
         self._relay = Relay(switch.send)
@@ -87,7 +101,11 @@ class _Proxy:
         await keep_dialling(address, "controller", self._read_controller, credentials)
 
     async def _read_controller(self, controller: Connection) -> None:
-        self._relay.connect(controller.send)
+        async with self._attendant(controller.send) as send:
+            await self._relay_from(controller, send)
+
+    async def _relay_from(self, controller: Connection, send: Send) -> None:
+        self._relay.connect(send)
         try:
             while True:
                 data = await controller.receive()

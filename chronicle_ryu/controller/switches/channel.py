@@ -23,6 +23,7 @@ from chronicle_ryu.openflow.messages import (
     RulesRequest,
     TimeLimits,
 )
+from chronicle_ryu.proxy.port_limits import PortLimits
 
 T = TypeVar("T")
 
@@ -98,13 +99,14 @@ class Channel:
         self.full_at: int | None = None  # when it last said that its table is full
         self.flooded_at: int | None = None  # when it last passed on a frame of a flood
         self.ports: dict[int, Port] = {}
+        self.port_limits: dict[int, PortLimits] = {}  # as a proxy reports them
         self.timing = ChannelTiming()
         self.flips = FlipLatency()
         self.outbox: list[Message] = []
         self.answers = 0  # counts them, for those who wait on any of several requests
         self._tasks = tasks
         self._timeout = timeout
-        self._xid = xid
+        self._xid = self._xid_before_first = xid
         self._next_complaint = self._busy_until = tasks.now
         self._awaited: dict[int, Request] = {}
 
@@ -118,6 +120,10 @@ class Channel:
             message = replace(message, xid=xid)
         self.outbox.append(message)
         return xid
+
+    def has_sent(self, xid: int) -> bool:
+        first, last = self._xid_before_first, self._xid
+        return first < xid <= last if first <= last else first < xid or 0 < xid <= last
 
     def request(
         self, what: str, *messages: Message, due: int | None = None, listing: int = 0

@@ -32,6 +32,7 @@ from chronicle_ryu.controller.topology.probes import (
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import CONTROLLER_PORT, MAX_PORT, Output, PacketOut
+from chronicle_ryu.proxy.port_limits import PortLimits
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +57,7 @@ class FoundLink:
     up: bool = True
     removed: bool = False  # one of its ports no longer exists
     timing: LinkTiming = field(default_factory=LinkTiming)
+    limits: PortLimits = field(default_factory=PortLimits)  # of the source's port
 
     @property
     def id(self) -> LinkId:
@@ -232,6 +234,9 @@ class Discovery:
             if target not in self.links or not self.links[target].up:
                 self._burst(target, at)
         link.heard_at = at
+        limits = origin.port_limits.get(probe.port, PortLimits())
+        self.changes += limits != link.limits
+        link.limits = limits
         was_measured = link.is_measured
         crossing = read_crossing(frame, self._key) if channel.timing.stamping else None
         link.timing.add(at - probe.sent_at, crossing, origin.timing, channel.timing)

@@ -69,12 +69,15 @@ def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
     else:
         delay, error = found.delay or (None, 0)
         error = error if settings.delay_error is None else settings.delay_error
-    capacity = declared.capacity if declared else settings.default_capacity or found.speed
+    stated = settings.default_capacity or found.limits.rate
+    capacity = declared.capacity if declared else stated or found.speed
     assumed = declared is None and not capacity
     capacity = ASSUMED_CAPACITY if assumed else capacity
     buffer = declared.buffer if declared else None
     if buffer is None:
         buffer = settings.default_buffer
+    if buffer is None:
+        buffer = found.limits.buffer
     return Link(
         found.source.switch,
         found.target.switch,
@@ -87,6 +90,6 @@ def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
         up=found.up,
         mtu=found.mtu_search.mtu,
         buffer_assumed=buffer is None,
-        capacity_reported=declared is None and not (settings.default_capacity or assumed),
+        capacity_reported=declared is None and not (stated or assumed),
         capacity_assumed=assumed,
     )
