@@ -188,6 +188,7 @@ def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, expla
             allow_overload=options.allow_overload,
             detours=scenario.settings.detours if options.detours is None else options.detours,
             explain=explain,
+            awaited=options.at is None,
         )
     return at_once(scenario, time_limit)
 
