@@ -56,7 +56,7 @@ def backwards(route: Route, guard: int = 0) -> Times:
     rank = {switch: position for position, switch in enumerate(arrivals)}
     flipping = {block.switch for block in route.blocks}
     last_sent = [-sum(fork.old.delay for fork in route.forks)] * len(rank)  # to pass by an old rule
-    times = []
+    times: list[int] = []
     at = 0
     for fork in reversed(route.forks):
         at = max(0, at - fork.new.delay + (guard if times else 0))
