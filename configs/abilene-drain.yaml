@@ -23,8 +23,13 @@ network:
     - {<<: *wave, between: [los-angeles, sunnyvale], delay: 2.5ms}
     - {<<: *wave, between: [new-york, washington], delay: 1.7ms}
     - {<<: *wave, between: [sunnyvale, seattle], delay: 5.7ms}
-drain: [{between: [denver, kansas-city]}]
-max_utilisation: lowest  # so a third flow moves, to make room for the two that must
+  positions:  # longitude and latitude; atlanta-m5 is set a little apart from atlanta
+    {atlanta: [-84.39, 33.75], atlanta-m5: [-81.5, 30.3], chicago: [-87.62, 41.83],
+     denver: [-105.0, 39.75], houston: [-95.52, 29.77], indianapolis: [-86.16, 39.78],
+     kansas-city: [-94.63, 39.11], los-angeles: [-118.25, 34.05], new-york: [-73.97, 40.78],
+     seattle: [-122.33, 47.6], sunnyvale: [-122.03, 37.39], washington: [-77.03, 38.9]}
+drain: [{between: [chicago, indianapolis]}]
+max_utilisation: lowest
 flows:
   - name: la-chicago
     demand: 4250Mbps

@@ -7,6 +7,7 @@ Imports point down this list only:
     containers, mininet  the same network in Docker's containers, or built by Mininet
     demo                 the paper's example, rerouted under traffic, timed and all at once
     control_socket       how `chronicle lab exec`, `traffic` and `reload` reach a running lab
+    scaling              a scenario slowed down to what one machine can carry
     lab                  `Lab`: a scenario as a running network
     kinds                the kinds of switch that a lab can run, and the choice among them
     controller           the `ryu-manager` process

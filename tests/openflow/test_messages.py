@@ -11,6 +11,7 @@ from chronicle_ryu.model.match import Field, make_match
 from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.binary.oxm import encode_match, read_match
 from chronicle_ryu.openflow.codec import MalformedMessage, decode, encode
+from chronicle_ryu.openflow.dialect import Dialect
 
 
 def bits(count):
@@ -46,6 +47,8 @@ ARGUMENTS = {
     m.PacketIn: (bits(32), DATA),
     m.PacketOut: (ACTIONS, DATA),
     m.FlowMod: FLOW_MOD,
+    m.RuleRemoved: (RULE.map(lambda rule: replace(rule, actions=())),),
+    m.RuleCount: (bits(32),),
     m.RulesRequest: (bits(64), bits(64)),
     m.RulesReply: (several(st.builds(m.CountedRule, RULE, bits(64), bits(64))), st.booleans()),
     m.BundleControl: (bits(32), st.sampled_from(m.BundleStep), FLAGS, st.none() | bits(64)),
@@ -65,14 +68,16 @@ KINDS = [
 def test_any_message_survives_a_round_trip_and_damage_never_crashes(kind, data):
     arguments = ARGUMENTS[kind] if len(fields(kind)) > 1 else ()
     message = replace(data.draw(st.builds(kind, *arguments)), xid=data.draw(bits(32)))
-    assert decode(encode(message)) == message
-    noise = random.Random(encode(message))
+    only_in_13 = kind in (m.RuleCountRequest, m.RuleCount)
+    dialect = Dialect.OF13 if only_in_13 else Dialect.OF15
+    assert decode(encode(message, dialect), dialect) == message
+    noise = random.Random(encode(message, dialect))
     for _ in range(20):
-        damaged = bytearray(encode(message))
+        damaged = bytearray(encode(message, dialect))
         for _ in range(noise.randint(1, 4)):
             damaged[noise.randrange(len(damaged))] = noise.randrange(256)
         try:
-            assert decode(damaged).xid == int.from_bytes(damaged[4:8], "big")
+            assert decode(damaged, dialect).xid == int.from_bytes(damaged[4:8], "big")
         except MalformedMessage as malformed:
             refusal = m.Error(malformed.code)
             assert decode(encode(refusal)) == refusal

@@ -74,12 +74,15 @@ def command() -> None:
 def up(file: str, switch: str, config: Path | None, api: str | None, as_json: bool) -> None:
     """Build the network in FILE, and keep it up until Ctrl-C."""
     from chronicle_ryu.cli.local import lab_guide
-    from chronicle_ryu.config import load_configuration, load_scenario
+    from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario
     from chronicle_ryu.lab.kinds import KINDS, choose
     from chronicle_ryu.lab.lab import Lab
+    from chronicle_ryu.lab.scaling import scaled_down
     from chronicle_ryu.lab.system.sweeper import swept
 
     scenario = load_scenario(file)
+    if scaled := None if config else scaled_down(scenario):
+        scenario = scaled.scenario
     kind, why = choose(switch)
     address = _choose_api(api, load_configuration(config) if config else scenario)
     lab = Lab(scenario, kind, api=address, configuration=config)
@@ -93,9 +96,20 @@ def up(file: str, switch: str, config: Path | None, api: str | None, as_json: bo
         swept(lab.namespaces.values()),
         contextlib.closing(control_socket.ControlServer(lab)),
     ):
+        scale = {}
+        if scaled:
+            # The file itself would restate its demands at their full size.
+            file = str(lab.sandbox.directory / Path(file).name)
+            Path(file).write_text(dump_scenario(scenario))
+            scale = {"scaled": {"file": file, "slower": scaled.slower, "longer": scaled.longer}}
         if as_json:
-            click.echo(json.dumps(lab_guide.describe(lab)))
+            click.echo(json.dumps(lab_guide.describe(lab) | scale))
         else:
+            if scaled:
+                click.echo(
+                    f"To fit this machine, rates are divided by {scaled.slower:,} and delays "
+                    f"multiplied by {scaled.longer:,}. The scaled scenario is {file}."
+                )
             lab_guide.print_network(lab)
             lab_guide.print_commands(lab, file)
         while True:

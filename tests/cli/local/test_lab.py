@@ -93,6 +93,17 @@ def test_the_builtin_lab_serves_traffic_and_reroutes_until_it_is_terminated(api,
 
 
 @pytest.mark.live
+@pytest.mark.parametrize("name", ["abilene-drain.yaml", "drain.yaml"])
+def test_an_example_of_many_gigabits_is_scaled_and_drained_under_traffic(name):
+    with started("lab", "--json", "--switch", "builtin", str(CONFIGS / name)) as lab:
+        scaled = json.loads(lab.stdout.readline())["scaled"]
+        moved = chronicle("lab", "traffic", "--json", "--", "chronicle", "apply", scaled["file"])
+        report = json.loads(moved.stdout)
+        assert (report["command_status"], report["lost"]) == (0, 0), moved.stderr
+        assert all(flow["received"] for flow in report["flows"])
+
+
+@pytest.mark.live
 @needs_ovs
 @needs_program("ping")
 def test_commands_run_on_hosts_and_not_even_a_daemon_outlives_a_killed_lab():

@@ -204,6 +204,7 @@ def test_flows_without_a_rate_are_warned_of_in_one_line_where_they_meet_a_declar
 def test_a_repair_leaves_no_greedy_flow_on_a_dead_link():
     flows = flow("tcp", "c1"), flow("ping", "c1"), flow("other", "c2")
     scenario = spines(*flows, down=("c1",), c1=20, c2=20)
+    scenario = replace(scenario, settings=replace(scenario.settings, repair=True))
     made = plan(scenario, {"tcp": 20 * M, "ping": 1000, "other": 12 * M}, repair=True)
     assert chosen(made) == {"tcp": "c2", "ping": "c2"}
 
