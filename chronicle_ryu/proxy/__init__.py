@@ -7,4 +7,5 @@ that ignores steps. `stamps` writes the time into the controller's probes as the
 built-in switch uses the same scheduler, connection, alarm and stamps.
 `flow_cache` finds how long Open vSwitch's packets take to follow a commit.
 `port_limits` is the message that tells the controller how ports are shaped.
+`bridges` runs a proxy for each bridge of an Open vSwitch.
 """

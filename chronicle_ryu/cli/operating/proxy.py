@@ -1,30 +1,53 @@
-"""`chronicle proxy`: scheduled bundles in front of a switch that has none."""
+"""`chronicle proxy`: scheduled bundles in front of switches that have none."""
 
 import asyncio
 import contextlib
 import logging
+import os
 import signal
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Coroutine
+from importlib import resources
 
 import click
 
 from chronicle_ryu.cli.output.printing import print_json
+from chronicle_ryu.lab.system.sandbox import program
 from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.proxy.bridges.follower import Follower, name_the_bridge
 from chronicle_ryu.proxy.clock import tai
 from chronicle_ryu.proxy.server import run_proxy
-from chronicle_ryu.proxy.tls import Credentials, load_credentials
+from chronicle_ryu.proxy.tls import load_credentials
+
+
+def _print_mininet_class(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        source = resources.files("chronicle_ryu.proxy.bridges") / "chronicle_mininet.py"
+        path = os.path.abspath(program("chronicle"))
+        text = source.read_text("utf-8").replace('CHRONICLE = "chronicle"', f"CHRONICLE = {path!r}")
+        click.echo(text, nl=False)
+        context.exit()
 
 
 @click.command("proxy")
 @click.option(
-    "--switch", required=True, metavar="ADDRESS", help="The switch: unix:PATH or tcp:HOST:PORT."
+    "--all-bridges",
+    is_flag=True,
+    help="Serve every bridge of this machine's Open vSwitch, as they come and go.",
 )
 @click.option(
+    "--bridge",
+    "bridges",
+    multiple=True,
+    metavar="NAME",
+    help="Serve only this bridge, whenever it exists. May be repeated.",
+)
+@click.option("--switch", metavar="ADDRESS", help="Serve one switch: unix:PATH or tcp:HOST:PORT.")
+@click.option(
     "--controller",
-    required=True,
     metavar="ADDRESS",
-    help="The controller: tcp:HOST:PORT or ssl:HOST:PORT.",
+    help="The controller: tcp:HOST:PORT or ssl:HOST:PORT. For a bridge, by default its own.",
 )
 @click.option("-p", "--private-key", metavar="FILE", help="For ssl: the switch's private key.")
 @click.option("-c", "--certificate", metavar="FILE", help="For ssl: the switch's certificate.")
@@ -42,24 +65,42 @@ from chronicle_ryu.proxy.tls import Credentials, load_credentials
 @click.option(
     "--tai", "use_tai", is_flag=True, help="Keep time in TAI, as OpenFlow specifies, not in UTC."
 )
+@click.option("--quiet", is_flag=True, help="Log only warnings, as with a COMMAND.")
 @click.option(
-    "--json", "as_json", is_flag=True, help="Print the two addresses as JSON at the start."
+    "--print-mininet-class",
+    is_flag=True,
+    expose_value=False,
+    callback=_print_mininet_class,
+    help="Print a Python file with a Mininet switch class that runs the proxies, and exit.",
 )
+@click.option("--json", "as_json", is_flag=True, help="Print the two ends as JSON at the start.")
+@click.argument("companion", nargs=-1, metavar="[-- COMMAND...]")
 def command(
-    switch: str,
-    controller: str,
+    switch: str | None,
+    all_bridges: bool,
+    bridges: tuple[str, ...],
+    controller: str | None,
     private_key: str | None,
     certificate: str | None,
     ca_cert: str | None,
     controller_name: str | None,
     use_tai: bool,
+    quiet: bool,
     as_json: bool,
+    companion: tuple[str, ...],
 ) -> None:
     """Give scheduled bundles to a switch that has none.
 
-    Run one for each Open vSwitch bridge, on the switch's own machine. It dials both ends, and
-    dials again whenever one hangs up.
+    Run it on the switches' own machine. A proxy dials both ends, and dials again whenever one
+    hangs up. With --all-bridges or --bridge, it takes the place of each bridge's own connection to
+    the controller, until it is stopped.
+
+    With a COMMAND, such as a Mininet script, it runs that, and stops when that ends.
     """
+    if [switch is not None, all_bridges, bool(bridges)].count(True) != 1:
+        raise click.UsageError("Give one of --all-bridges, --bridge and --switch.")
+    if switch is not None and controller is None:
+        raise click.UsageError("Missing option '--controller', which --switch needs.")
     credentials = None
     if private_key and certificate and ca_cert:
         credentials = load_credentials(private_key, certificate, ca_cert, controller_name)
@@ -68,17 +109,46 @@ def command(
         missing = " and ".join(option for option, path in files.items() if not path)
         raise InputError(f"cannot set up TLS: give {missing} too.")
     if as_json:
-        print_json({"switch": switch, "controller": controller})
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+        served = {"switch": switch} if switch is not None else {"bridges": list(bridges) or "all"}
+        print_json({**served, "controller": controller})
+    handler = logging.StreamHandler()
+    handler.addFilter(name_the_bridge)
+    level = logging.WARNING if quiet or companion else logging.INFO
+    logging.basicConfig(level=level, format="%(asctime)s %(bridge)s%(message)s", handlers=[handler])
     clock = tai if use_tai else time.time_ns
-    asyncio.run(_run_until_signalled(switch, controller, clock, credentials))
+    if switch is not None and controller is not None:
+        proxies = run_proxy(switch, controller, clock, credentials)
+    else:
+        proxies = Follower(bridges, controller, clock, credentials).run()
+    if status := asyncio.run(_run(proxies, companion)):
+        sys.exit(status)
 
 
-async def _run_until_signalled(
-    switch: str, controller: str, clock: Callable[[], int], credentials: Credentials | None
-) -> None:
-    proxy = asyncio.create_task(run_proxy(switch, controller, clock, credentials))
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, proxy.cancel)
-    with contextlib.suppress(asyncio.CancelledError):
-        await proxy
+async def _run(proxies: Coroutine[None, None, None], companion: tuple[str, ...]) -> int:
+    """Until a signal, or the end of the companion. Returns the exit status."""
+    loop, task = asyncio.get_running_loop(), asyncio.create_task(proxies)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
+            loop.add_signal_handler(number, task.cancel)
+    if not companion:
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+        return 0
+    loop.add_signal_handler(signal.SIGINT, lambda: None)  # Ctrl-C reaches the companion itself.
+    process = None
+    try:
+        try:
+            process = await asyncio.create_subprocess_exec(*companion)
+        except OSError as error:
+            raise InputError(f"cannot run {companion[0]}: {error.strerror}.") from None
+        ending = asyncio.create_task(process.wait())
+        await asyncio.wait([task, ending], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        task.cancel()
+        if process and process.returncode is None:
+            process.terminate()
+            await process.wait()
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+    status = await ending
+    return status if status >= 0 else 128 - status
