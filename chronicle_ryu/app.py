@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from chronicle_ryu.controller.runtime.event_loop import Runtime
 from chronicle_ryu.controller.store.record import Options
 from chronicle_ryu.events import Announcer, EventReroute
-from chronicle_ryu.openflow import connections, framework
+from chronicle_ryu.openflow import connections, framework, other_apps
 from chronicle_ryu.openflow.dialect import DIALECTS
 from chronicle_ryu.openflow.framework import DEAD_DISPATCHER, MAIN_DISPATCHER, ofp_event, set_ev_cls
 
@@ -24,7 +24,7 @@ class Chronicle(framework.App):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         path = os.environ.get("CHRONICLE_CONFIG") or None
-        self._runtime = Runtime(path, framework.NAME, alone=not framework.packet_in_handlers())
+        self._runtime = Runtime(path, framework.NAME, alone=not other_apps.packet_in_handlers())
         connections.tap(lambda each: self._runtime.received(each.datapath, each.data, each.read_at))
 
     def submit(self, text: bytes, name: str, options: Options) -> int:

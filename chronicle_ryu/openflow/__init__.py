@@ -9,6 +9,7 @@ dialect, layouts            all that differs between OpenFlow 1.3 and 1.5
 framing, wire               the header, cutting a stream into messages, and checked reads
 framework, loader           Ryu or os-ken, under one set of names
 launcher                    runs applications as `ryu-manager` does
+other_apps                  the versions that applications share, and stopping them all
 connections, parsing        the framework's connections and parser, made safe for any peer
 tls, tls_server             certificates and their errors, and the controller's end of TLS
 """

@@ -26,8 +26,9 @@ __all__ = ["Dialect", "Framer", "MalformedMessage", "decode", "encode", "encode_
 def encode(message: m.Message, dialect: Dialect = Dialect.OF15) -> bytes:
     """Return one message's bytes. A reply that may pass 64 KiB needs `encode_all`."""
     kind, body = _encode_body(message, dialect)
-    version = max(message.versions) if isinstance(message, m.Hello) else dialect.version
-    return frame(version, kind, message.xid, body)
+    if isinstance(message, m.Hello):
+        return frame(max(message.versions), kind, message.xid, body)
+    return dialect.frame(kind, message.xid, body)
 
 
 def encode_all(message: m.Message, dialect: Dialect = Dialect.OF15) -> list[bytes]:
@@ -48,7 +49,7 @@ def decode(data: bytes, dialect: Dialect = Dialect.OF15) -> m.Message:
         return bodies.decode_hello(body, xid, version)
     if version != dialect.version and kind != m.Type.ERROR:
         raise MalformedMessage(errors.BAD_VERSION, f"version {version} is not {dialect.version}")
-    return _decode_body(kind, body, xid, dialect) or m.Other(kind, body, xid=xid)
+    return _decode_body(*dialect.unwrap(kind, body), xid, dialect) or m.Other(kind, body, xid=xid)
 
 
 def _encode_body(message: m.Message, dialect: Dialect) -> tuple[int, bytes]:
@@ -105,6 +106,7 @@ def _decode_body(kind: int, body: bytes, xid: int, dialect: Dialect) -> m.Messag
             return bodies.decode_flow_mod(body, xid)
         case dialect.bundle_add:
             bundle, flags, member_kind, member = bundles.read_add(body)
+            member_kind, _ = dialect.unwrap(member_kind, member[HEADER.size :])
             if member_kind == dialect.bundle_add:  # nesting could exhaust the stack
                 raise MalformedMessage(errors.BUNDLE_MSG_UNSUP, "bundles do not nest")
             return m.BundleAdd(bundle, decode(member, dialect), flags, xid=xid)

@@ -4,8 +4,6 @@ os-ken is Ryu's maintained fork: the same interface in another package. Importin
 loads one of them, mended for today's Python, and leaves the standard library unpatched.
 """
 
-import inspect
-
 from chronicle_ryu.openflow.loader import IS_RYU, NAME, load
 
 __all__ = [
@@ -17,7 +15,6 @@ __all__ = [
     "Event",
     "application",
     "ofp_event",
-    "packet_in_handlers",
     "set_ev_cls",
 ]
 
@@ -32,16 +29,3 @@ set_ev_cls = _handler.set_ev_cls
 CONFIG_DISPATCHER = _handler.CONFIG_DISPATCHER
 MAIN_DISPATCHER = _handler.MAIN_DISPATCHER
 DEAD_DISPATCHER = _handler.DEAD_DISPATCHER
-
-
-def packet_in_handlers() -> list[str]:
-    """The loaded applications that handle packet-ins."""
-    manager = _app_manager.AppManager.get_instance()
-    return [
-        application.__module__
-        for application in (*manager.applications_cls.values(), *manager.contexts_cls.values())
-        if any(
-            ofp_event.EventOFPPacketIn in getattr(method, "callers", ())
-            for _, method in inspect.getmembers(application, inspect.isfunction)
-        )
-    ]

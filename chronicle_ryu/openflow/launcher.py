@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.openflow import other_apps
 from chronicle_ryu.openflow.loader import IS_RYU, NAME, PACKAGE, load, load_eventlet
 from chronicle_ryu.openflow.tls_server import check_flags, over_tls
 
@@ -41,13 +42,15 @@ def run() -> None:
         eventlet.hubs.trampoline(signalled, read=True)
         end(KeyboardInterrupt())
 
-    applications = load("base.app_manager").AppManager.get_instance()
+    applications = _application_manager()
     load("controller.controller").StreamServer = functools.partial(_listen, end)
     if "--verbose" not in sys.argv:
         logging.getLogger(f"{PACKAGE}.base.app_manager").setLevel(logging.WARNING)
     eventlet.spawn(await_signal)
     try:
         if IS_RYU:
+            wsgi = load("app.wsgi")
+            wsgi.start_service = functools.partial(_listen_for_rest, wsgi.start_service)
             load("cmd.manager").main(prog=_PROGRAM)
         else:
             _manage_on_os_ken(applications)
@@ -63,6 +66,28 @@ def run() -> None:
         # started may fail to stop, which must not hide why it failed to start.
         with contextlib.suppress(Exception) if sys.exc_info()[1] else contextlib.nullcontext():
             applications.close()
+
+
+def _application_manager() -> Any:
+    """The framework's, made to check the applications once loaded, and to stop them in time."""
+    manager = load("base.app_manager").AppManager.get_instance()
+    load_apps, close = manager.load_apps, manager.close
+
+    def load_and_check(names: list[str]) -> None:
+        load_apps(names)
+        # One that is loaded before another asks for it as a context would be started twice.
+        for name, application in list(manager.applications_cls.items()):
+            if application in manager.contexts_cls.values():
+                del manager.applications_cls[name]
+        other_apps.agree_on_versions()
+        other_apps.warn_of_missing_page()
+
+    def stop_and_close() -> None:
+        other_apps.stop_all()
+        close()
+
+    manager.load_apps, manager.close = load_and_check, stop_and_close
+    return manager
 
 
 def _signal_pipe() -> int:
@@ -114,9 +139,23 @@ def _listen(
     raise hub.TaskExit
 
 
+def _listen_for_rest(start: Callable[[Any], Any], applications: Any) -> Any:
+    """Ryu's web server, which it starts if an application has REST routes."""
+    try:
+        return start(applications)
+    except (OSError, OverflowError) as error:
+        flags = load("cfg").CONF
+        raise ChronicleError(
+            f"cannot serve Ryu's REST applications on {flags.wsapi_host}:{flags.wsapi_port}: "
+            f"{getattr(error, 'strerror', error)}. Choose another address with --wsapi-host or "
+            "--wsapi-port."
+        ) from error
+
+
 def _manage_on_os_ken(applications: Any) -> None:
     """Do what Ryu's manager does, with the same flags: os-ken 4 has no manager."""
     cfg, log = load("cfg"), load("log")
+    load("topology.switches")  # for its flags, such as --observe-links
     options = cfg.CONF
     options.register_cli_opts(
         [

@@ -56,8 +56,8 @@ def _mend() -> None:
     if not IS_RYU:
         os.environ["OSKEN_HUB_TYPE"] = "eventlet"  # os-ken 4 would choose native threads.
         return
-    # Ryu imports this name, which eventlet dropped, for WebSocket replies alone.
-    vars(importlib.import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())
+    # Ryu imports this name, which eventlet dropped, as the empty body of a WebSocket's reply.
+    vars(importlib.import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", ())
     # Python 3.12 dropped distutils. Ryu uses it only to compare versions of FRRouting.
     stand_in = types.ModuleType("distutils.version")
     vars(stand_in)["LooseVersion"] = Version

@@ -1,4 +1,4 @@
-"""An OpenFlow 1.5 connection that we dial, and dial again whenever it ends."""
+"""An OpenFlow connection that we dial, and dial again whenever it ends."""
 
 import asyncio
 import ipaddress
@@ -13,6 +13,7 @@ from typing import NoReturn, TypeVar
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect, Framer, MalformedMessage, decode, encode
+from chronicle_ryu.openflow.dialect import name_versions
 from chronicle_ryu.openflow.messages import Error, Hello, Type
 from chronicle_ryu.proxy.tls import Credentials, Session
 
@@ -20,6 +21,9 @@ Address = str | tuple[str, int]  # a Unix socket's path, or a host and a port
 _Result = TypeVar("_Result")
 
 _log = logging.getLogger(__name__)
+
+DIALECTS = {dialect.version: dialect for dialect in (Dialect.OF13_ONF, Dialect.OF15)}
+_ONLY_15 = frozenset({Dialect.OF15.version})
 
 _READ_SIZE = 16_384  # so that one read's messages do not hold the loop for long
 _SHED_ABOVE = 1 << 20  # unsent bytes at which packet-ins are dropped
@@ -60,6 +64,8 @@ class Connection:
         self._session: Session | None = None
         self._framer = Framer()
         self._received: deque[bytes] = deque()
+        self.dialect = Dialect.OF15  # as the hellos agreed
+        self.offered = _ONLY_15  # the versions that the peer has, of those in DIALECTS
 
     def send(self, data: bytes) -> None:
         """Never waits. A peer that falls behind loses packet-ins, and in the end the connection."""
@@ -93,13 +99,16 @@ class Connection:
         self._session = Session(self._reader, self._writer, credentials)
         await self._session.shake_hands()
 
-    async def greet(self) -> None:
-        version = Dialect.OF15.version
-        self.send(encode(Hello(frozenset({version}))))
+    async def greet(self, versions: frozenset[int]) -> None:
+        """Agree on the highest of these versions that the peer has too."""
+        self.send(encode(Hello(versions)))
         hello = decode(await self.receive())
-        if not (isinstance(hello, Hello) and version in hello.versions):
-            self.send(encode(Error(errors.INCOMPATIBLE, b"OpenFlow 1.5 only", xid=hello.xid)))
-            raise ConnectionError("it does not offer OpenFlow 1.5")
+        if not (isinstance(hello, Hello) and (common := versions & hello.versions)):
+            names = name_versions(versions)
+            self.send(encode(Error(errors.INCOMPATIBLE, f"{names} only".encode(), xid=hello.xid)))
+            raise ConnectionError(f"it does not offer {names}")
+        self.dialect = DIALECTS[max(common)]
+        self.offered = hello.versions.intersection(DIALECTS)
 
 
 async def keep_dialling(
@@ -107,8 +116,12 @@ async def keep_dialling(
     role: str,
     serve: Callable[[Connection], Awaitable[None]],
     credentials: Credentials | None = None,
+    versions: Callable[[], frozenset[int]] = lambda: _ONLY_15,
 ) -> NoReturn:
-    """Run `serve` on one greeted connection after another, until cancelled."""
+    """Run `serve` on one greeted connection after another, until cancelled.
+
+    `versions` gives the wire versions that the next hello is to offer.
+    """
     pause = _FIRST_PAUSE
     told: set[str] = set()  # the reasons that have been logged since the last connection
     while True:
@@ -117,7 +130,7 @@ async def keep_dialling(
             connection = await _in_time(_dial(address))
             if credentials:
                 await _in_time(connection.secure(credentials), "it stalled in the TLS handshake")
-            await _in_time(connection.greet())
+            await _in_time(connection.greet(versions()))
             _log.info("Connected to the %s%s.", role, " over TLS" if credentials else "")
             pause, told = _FIRST_PAUSE, set()
             await serve(connection)

@@ -31,8 +31,6 @@ NUDGE_SECONDS = 3
 
 _log = logging.getLogger(__name__)
 
-_DIALECT = Dialect.OF15
-_BUNDLE_FEATURES = _DIALECT.bundle_features.to_bytes(2, "big")
 _WHOLE_FRAMES = b"\xff\xff"
 _MAX_BARRIERS = 1024
 _MAX_NUDGES = 3600 // NUDGE_SECONDS  # an hour's worth, for a bundle that is never committed
@@ -55,8 +53,11 @@ class _Staged:
 class Relay:
     """Passes messages between a switch and its controller, and holds timed commits until due."""
 
-    def __init__(self, to_switch: Listener) -> None:
+    def __init__(self, to_switch: Listener, dialect: Dialect = Dialect.OF15) -> None:
+        """Both ends speak `dialect`, since most messages pass as they are."""
         self._to_switch = to_switch
+        self._dialect = dialect
+        self._encode = functools.partial(encode, dialect=dialect)
         self._to_controller: Listener | None = None
         self._scheduler = Scheduler(self._unstage)
         self._xids = Xids()
@@ -111,13 +112,14 @@ class Relay:
                 continue
             xid = staged.id
             nothing = replace(_NOTHING, xid=xid)
-            self._to_switch(encode(m.BundleAdd(staged.id, nothing, staged.bundle.flags, xid=xid)))
+            add = m.BundleAdd(staged.id, nothing, staged.bundle.flags, xid=xid)
+            self._to_switch(self._encode(add))
 
     def from_switch(self, data: bytes, steady: int) -> None:
         self._heard_at = steady
         if data[1] == m.Type.ECHO_REQUEST:
             # Not left to the controller: if it stalled, the switch would hang up on our commits.
-            self._to_switch(encode(m.EchoReply(data[HEADER.size :], xid=xid_of(data))))
+            self._to_switch(self._encode(m.EchoReply(data[HEADER.size :], xid=xid_of(data))))
         elif not self._xids.deliver(data) and self._settled is not None:
             self._tell(self._settled, data)
         self.advance(steady)
@@ -125,9 +127,9 @@ class Relay:
     def from_controller(self, data: bytes, now: int, stepped: int) -> None:
         """Take one message. Not to be called while `busy`."""
         try:
-            message = _read_ours(data)
+            message = _read_ours(data, self._dialect)
         except MalformedMessage as malformed:
-            self._scheduler.reject_malformed(data)
+            self._scheduler.reject_malformed(data, self._dialect)
             self._answer(m.Error(malformed.code, xid=xid_of(data)), data)
             return
         tell = functools.partial(self._tell, self._scheduler.connection)
@@ -137,7 +139,9 @@ class Relay:
                 accuracy = max(features.limits.accuracy, self.cache.response_time)
                 limits = replace(features.limits, accuracy=accuracy)
                 features = replace(features, limits=limits, revalidation=self.cache.revalidation)
-            tell(encode(features))  # a clock reading cannot wait
+            elif isinstance(features, m.Error):
+                features = replace(features, data=data[:QUOTED])
+            tell(self._encode(features))  # a clock reading cannot wait
         elif isinstance(message, m.BundleControl | m.BundleAdd):
             self._on_bundle(message, data, self._scheduler.handle(message, now, stepped))
         else:
@@ -150,11 +154,13 @@ class Relay:
         def on_config(data: bytes) -> None:
             if not self.ready and not is_error(data):
                 flags = data[HEADER.size : HEADER.size + 2]
-                self._to_switch(encode(m.Other(m.Type.SET_CONFIG, flags + _WHOLE_FRAMES, xid=xid)))
+                self._to_switch(
+                    self._encode(m.Other(m.Type.SET_CONFIG, flags + _WHOLE_FRAMES, xid=xid))
+                )
             self.ready = True
 
         xid = self._xids.take(on_config)
-        self._to_switch(encode(m.Other(m.Type.GET_CONFIG_REQUEST, xid=xid)))
+        self._to_switch(self._encode(m.Other(m.Type.GET_CONFIG_REQUEST, xid=xid)))
 
     def _on_bundle(
         self, message: m.BundleControl | m.BundleAdd, data: bytes, answer: m.Message | None
@@ -172,7 +178,7 @@ class Relay:
 
     def _stage(self, bundle: Bundle) -> _Staged:
         def on_answer(data: bytes) -> None:
-            if code := _error_code(data):  # to the open, to a nudge, or a timeout
+            if code := self._error_code(data):  # to the open, to a nudge, or a timeout
                 self._fail(staged, code)
 
         staged = self._staged[bundle] = _Staged(bundle)
@@ -184,16 +190,18 @@ class Relay:
         bundle, quote = staged.bundle, data[:QUOTED]
 
         def on_answer(answer: bytes) -> None:
-            if code := _error_code(answer):
-                self._tell(bundle.connection, encode(m.Error(code, quote, xid=xid_of(quote))))
+            if code := self._error_code(answer):
+                self._tell(bundle.connection, self._encode(m.Error(code, quote, xid=xid_of(quote))))
                 bundle.spoiled = True
                 if bundle.commit:
                     self._fail(staged, errors.BUNDLE_MSG_FAILED)
 
         xid = self._take(staged, on_answer)
         ours = m.BundleAdd(staged.id, add.message, bundle.flags)
-        head = with_xid(data[: HEADER.size], xid) + encode_add(ours, b"")
-        self._to_switch(head + with_xid(data[len(head) :], xid))  # the member and any properties
+        kind, body = self._dialect.unwrap(data[1], data[HEADER.size :])
+        head = encode_add(ours, b"")
+        rest = with_xid(body[len(head) :], xid)  # the member and any properties
+        self._to_switch(self._dialect.frame(kind, xid, head + rest))
 
     def _confirm(self, staged: _Staged) -> None:
         sent = len(staged.bundle.members)
@@ -212,7 +220,7 @@ class Relay:
 
         def on_answer(data: bytes) -> None:
             # A bundle that timed out in the switch may since have been begun again by a nudge.
-            code = _error_code(data) or (errors.BUNDLE_MSG_FAILED if bundle.spoiled else None)
+            code = self._error_code(data) or (errors.BUNDLE_MSG_FAILED if bundle.spoiled else None)
             self._report(bundle, code)
             if bundle.members and not code:
                 self.cache.table_changed()
@@ -233,13 +241,16 @@ class Relay:
         if bundle.commit:
             self._report(bundle, code)
         else:
-            quote = encode(m.BundleControl(bundle.id, m.BundleStep.OPEN, bundle.flags))
-            self._tell(bundle.connection, encode(m.Error(code, quote)))
+            quote = self._encode(m.BundleControl(bundle.id, m.BundleStep.OPEN, bundle.flags))
+            self._tell(bundle.connection, self._encode(m.Error(code, quote)))
 
     def _report(self, bundle: Bundle, failure: m.ErrorCode | None) -> None:
         if failure:
             _log.warning("Bundle %d did not run: %s.", bundle.id, errors.describe(failure))
-        self._tell(bundle.connection, encode(bundle.outcome(failure, self._heard_at)))
+        outcome = bundle.outcome(failure, self._heard_at)
+        if isinstance(outcome, m.Error) and bundle.commit:
+            outcome = replace(outcome, data=self._encode(bundle.commit))
+        self._tell(bundle.connection, self._encode(outcome))
 
     def _unstage(self, bundle: Bundle) -> None:
         if staged := self._staged.get(bundle):
@@ -259,13 +270,15 @@ class Relay:
         return staged.xids[-1]
 
     def _control(self, staged: _Staged, step: m.BundleStep, xid: int) -> None:
-        self._to_switch(encode(m.BundleControl(staged.id, step, staged.bundle.flags, xid=xid)))
+        self._to_switch(
+            self._encode(m.BundleControl(staged.id, step, staged.bundle.flags, xid=xid))
+        )
 
     def _answer(self, answer: m.Message, request: bytes) -> None:
         if isinstance(answer, m.Error):
             answer = replace(answer, data=request[:QUOTED])
         connection = self._scheduler.connection
-        self._after_barrier(functools.partial(self._tell, connection, encode(answer)))
+        self._after_barrier(functools.partial(self._tell, connection, self._encode(answer)))
 
     def _after_barrier(self, action: Callable[[], None]) -> None:
         def on_answer(_: bytes) -> None:
@@ -275,27 +288,27 @@ class Relay:
 
         xid = self._xids.take(on_answer)
         self._barriers += 1
-        self._to_switch(encode(m.BarrierRequest(xid=xid)))
+        self._to_switch(self._encode(m.BarrierRequest(xid=xid)))
 
     def _tell(self, connection: int, data: bytes) -> None:
         if self._to_controller and connection == self._scheduler.connection:
             self._to_controller(data)
 
+    def _error_code(self, data: bytes) -> m.ErrorCode | None:
+        """The code, if this is an error. A malformed one raises MalformedMessage."""
+        message = decode(data, self._dialect) if is_error(data) else None
+        return message.code if isinstance(message, m.Error) else None
 
-def _read_ours(data: bytes) -> m.Message | None:
+
+def _read_ours(data: bytes, dialect: Dialect) -> m.Message | None:
     """Decode a message about bundles. Of an add's member, only the header is read."""
-    kind, body = data[1], data[HEADER.size :]
-    if kind == _DIALECT.bundle_add:
-        if data[0] != _DIALECT.version:
+    kind, body = dialect.unwrap(data[1], data[HEADER.size :])
+    if kind == dialect.bundle_add:
+        if data[0] != dialect.version:
             raise MalformedMessage(errors.BAD_VERSION, f"an add of version {data[0]}")
         bundle, flags, member_kind, member = read_add(body)
         stand_in = m.Other(member_kind, xid=xid_of(member))
         return m.BundleAdd(bundle, stand_in, flags, xid=xid_of(data))
-    asks_features = kind == m.Type.MULTIPART_REQUEST and body.startswith(_BUNDLE_FEATURES)
-    return decode(data) if asks_features or kind == _DIALECT.bundle_control else None
-
-
-def _error_code(data: bytes) -> m.ErrorCode | None:
-    """The code, if this is an error. A malformed one raises MalformedMessage."""
-    message = decode(data) if is_error(data) else None
-    return message.code if isinstance(message, m.Error) else None
+    features = dialect.bundle_features.to_bytes(2, "big")
+    asks_features = kind == m.Type.MULTIPART_REQUEST and body.startswith(features)
+    return decode(data, dialect) if asks_features or kind == dialect.bundle_control else None

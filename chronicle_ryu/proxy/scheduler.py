@@ -137,10 +137,11 @@ class Scheduler:
         else:
             bundle.spoiled = True
 
-    def reject_malformed(self, data: bytes) -> None:
+    def reject_malformed(self, data: bytes, dialect: Dialect = Dialect.OF15) -> None:
         """Note a message that could not be decoded, in case it was an add."""
-        if data[1] == Dialect.OF15.bundle_add and len(data) >= HEADER.size + 4:
-            self.reject_add(int.from_bytes(data[HEADER.size : HEADER.size + 4], "big"))
+        kind, body = dialect.unwrap(data[1], data[HEADER.size :])
+        if kind == dialect.bundle_add and len(body) >= 4:
+            self.reject_add(int.from_bytes(body[:4], "big"))
 
     def due(self, now: int) -> list[Bundle]:
         """Hand over the bundles whose time has come: by time, and then in order of commit."""

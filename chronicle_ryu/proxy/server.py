@@ -3,6 +3,9 @@
 The controller is dialled only while the switch is connected, so it never sees a proxy with nothing
 behind it. The switch is always read, whatever the controller does; the controller is read only as
 fast as the switch takes its messages.
+
+Both ends must speak one version of OpenFlow. If the controller chooses another of the switch's, the
+switch is dialled again for that one.
 """
 
 import asyncio
@@ -12,10 +15,17 @@ import time
 from collections.abc import Callable
 
 from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.openflow.dialect import name_versions
 from chronicle_ryu.proxy import flow_cache
 from chronicle_ryu.proxy.alarm import Alarm
 from chronicle_ryu.proxy.clock import Clock
-from chronicle_ryu.proxy.connection import Address, Connection, keep_dialling, parse_address
+from chronicle_ryu.proxy.connection import (
+    DIALECTS,
+    Address,
+    Connection,
+    keep_dialling,
+    parse_address,
+)
 from chronicle_ryu.proxy.relay import NUDGE_SECONDS, Relay
 from chronicle_ryu.proxy.stamps import Stamper
 from chronicle_ryu.proxy.tls import Credentials
@@ -38,13 +48,20 @@ async def run_proxy(
     """Stand between one switch and its controller until cancelled."""
     switch_address = parse_address(switch, "switch")
     controller_address = parse_controller(controller, credentials)
-    await keep_dialling(
-        switch_address,
-        "switch",
-        lambda connection: _Proxy(connection, Clock(clock), attendant).run(
-            switch_address, controller_address, credentials
-        ),
-    )
+    chosen: list[int] = []  # the controller's version, for the next hello to the switch only
+
+    def versions() -> frozenset[int]:
+        return frozenset([chosen.pop()] if chosen else DIALECTS)
+
+    async def serve(connection: Connection) -> None:
+        proxy = _Proxy(connection, Clock(clock), attendant)
+        try:
+            await proxy.run(switch_address, controller_address, credentials)
+        except _OtherVersion as other:
+            _log.info("The controller speaks %s.", name_versions([other.version]))
+            chosen.append(other.version)
+
+    await keep_dialling(switch_address, "switch", serve, versions=versions)
 
 
 def parse_controller(controller: str, credentials: Credentials | None) -> Address:
@@ -60,6 +77,13 @@ def parse_controller(controller: str, credentials: Credentials | None) -> Addres
     return address
 
 
+class _OtherVersion(Exception):
+    """The controller chose a version that the switch has, but is not speaking."""
+
+    def __init__(self, version: int) -> None:
+        self.version = version
+
+
 class _Proxy:
     """All that lasts as long as one connection to the switch."""
 
@@ -68,7 +92,7 @@ class _Proxy:
         self._attendant = attendant
         self._clock = clock
         self._stamper = Stamper(clock)
-        self._relay = Relay(switch.send)
+        self._relay = Relay(switch.send, switch.dialect)
         self._alarm = Alarm(clock.steady, self._advance)
         self._switch_spoke = asyncio.Event()
 
@@ -98,9 +122,16 @@ class _Proxy:
 
     async def _keep_controller(self, address: Address, credentials: Credentials | None) -> None:
         await self._until(lambda: self._relay.ready)
-        await keep_dialling(address, "controller", self._read_controller, credentials)
+        await keep_dialling(address, "controller", self._read_controller, credentials, self._offer)
+
+    def _offer(self) -> frozenset[int]:
+        """Dialling the switch again would lose the pending commits, so they fix the version."""
+        current = frozenset({self._switch.dialect.version})
+        return current if self._relay.pending else self._switch.offered
 
     async def _read_controller(self, controller: Connection) -> None:
+        if controller.dialect is not self._switch.dialect:
+            raise _OtherVersion(controller.dialect.version)
         async with self._attendant(controller.send) as send:
             await self._relay_from(controller, send)
 

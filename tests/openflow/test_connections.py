@@ -119,4 +119,4 @@ def test_ext340_is_recognised_despite_lost_requests_and_unasked_replies(manager)
         send(encode(m.PacketIn(1, bytes(60)), Dialect.OF13))
         manager.await_line("neighbour saw OFPPacketIn from 832")
     assert "its kind is ext340\n" in manager.log.read_text()
-    assert "neighbour saw OFPErrorMsg" in manager.log.read_text()
+    assert "neighbour saw OFPErrorMsg" not in manager.log.read_text()  # of the refused discards

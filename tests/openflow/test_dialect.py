@@ -97,3 +97,23 @@ def test_damaged_bytes_decode_or_are_called_malformed(name):
         for damaged in (cut, *(data[:at] + bytes([byte]) + data[at + 1 :] for byte in (0, 255))):
             with contextlib.suppress(MalformedMessage):
                 assert isinstance(decode(damaged, OF13), m.Message)
+
+
+@pytest.mark.parametrize(
+    ("message", "words"),
+    [
+        (
+            m.BundleControl(7, m.BundleStep.COMMIT, m.BundleFlag.ATOMIC),
+            "COMMIT_REQUEST flags=atomic",
+        ),
+        (m.BundleAdd(7, m.FlowMod(m.Command.ADD, m.Rule(priority=9))), "ADD priority=9"),
+        (m.Error(errors.BUNDLE_BAD_ID, encode(m.BarrierRequest(), OF13)), "OFPBFC_BAD_ID"),
+        (m.Error(errors.BUNDLE_TIMEOUT, encode(m.BarrierRequest(), OF13)), "OFPBFC_TIMEOUT"),
+    ],
+)
+@needs_program("ovs-ofctl")
+def test_open_vswitch_reads_the_onfs_bundles_as_they_were_meant(message, words):
+    data = encode(message, Dialect.OF13_ONF)
+    assert decode(data, Dialect.OF13_ONF) == message
+    said = subprocess.run(["ovs-ofctl", "ofp-print", data.hex()], capture_output=True, text=True)
+    assert words in said.stdout

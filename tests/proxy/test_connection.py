@@ -11,6 +11,7 @@ from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
+from chronicle_ryu.openflow.dialect import Dialect
 from chronicle_ryu.proxy import connection
 from chronicle_ryu.proxy.connection import parse_address
 from chronicle_ryu.proxy.server import run_proxy
@@ -21,8 +22,8 @@ NOW = 1000 * SECOND
 GROUP_MOD = m.Other(15, bytes(16), xid=5)
 
 
-def configure(switch):
-    switch.accept()
+def configure(switch, *versions):
+    switch.accept(*versions)
     reply = m.Other(m.Type.GET_CONFIG_REPLY, bytes(4), xid=switch.read().xid)
     assert switch.ask(reply).type == m.Type.SET_CONFIG
 
@@ -76,8 +77,28 @@ def test_losing_the_switch_hangs_up_on_the_controller_until_it_is_back(peers, ca
 
 def test_a_controller_without_the_version_is_told_so(peers):
     _, controller = peers
-    controller.accept(version=4)
+    controller.accept(4)
     assert controller.read().code == errors.INCOMPATIBLE
+
+
+def test_the_switch_is_dialled_again_for_the_controllers_version_unless_a_commit_is_pending(peers):
+    switch, controller = peers
+    configure(switch, 4, 6)
+    assert controller.accept(4) == {4, 6}
+    assert switch.read() is None
+    configure(switch, 4, 6)
+    assert switch.dialect is Dialect.OF13_ONF
+    controller.accept(4)
+    pass_barrier(switch)
+
+    controller.send(m.BundleAdd(1, GROUP_MOD, xid=5), commit(NOW + 500 * SECOND))
+    opened, added = switch.read(), switch.read()
+    assert (added.bundle, added.message.body) == (opened.bundle, GROUP_MOD.body)
+    pass_barrier(switch)
+    assert controller.accept(4, 6) == {4}
+    pass_barrier(switch)
+    switch.send(m.Error(errors.BUNDLE_TIMEOUT, xid=opened.xid))
+    assert switch.read().step is m.BundleStep.DISCARD
 
 
 def test_a_member_that_the_codec_does_not_model_is_committed_intact(peers):

@@ -6,7 +6,7 @@ import socket
 import threading
 
 from chronicle_ryu.openflow import messages as m
-from chronicle_ryu.openflow.codec import decode, encode
+from chronicle_ryu.openflow.codec import Dialect, decode, encode
 
 
 class Peer:
@@ -17,6 +17,7 @@ class Peer:
         self._listener.bind(("127.0.0.1", 0))
         self._listener.settimeout(20)
         self._socket = None
+        self.dialect = Dialect.OF15
         self.port = self._listener.getsockname()[1]
         self.address = f"tcp:127.0.0.1:{self.port}"
 
@@ -27,14 +28,18 @@ class Peer:
         self.hang_up()
         self._listener.close()
 
-    def accept(self, version=6):
+    def accept(self, *versions):
+        """Offer these versions, or else 1.5, and return those that the other end offers."""
         self.hang_up()
         self._listener.listen()
         self._socket, _ = self._listener.accept()
         self._socket.settimeout(20)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._file = self._socket.makefile("rb")
-        assert self.ask(m.Hello(frozenset({version}))).versions == {6}
+        ours = frozenset(versions or {6})
+        theirs = self.ask(m.Hello(ours)).versions
+        self.dialect = Dialect.OF13_ONF if ours & theirs == {4} else Dialect.OF15
+        return theirs
 
     def hang_up(self):
         if self._socket:
@@ -42,14 +47,17 @@ class Peer:
             self._socket.close()
 
     def send(self, *messages):
-        parts = (each if isinstance(each, bytes) else encode(each) for each in messages)
+        parts = (
+            each if isinstance(each, bytes) else encode(each, self.dialect) for each in messages
+        )
         self._socket.sendall(b"".join(parts))
 
     def read(self):
         """The next message, or None if the other end has hung up."""
         with contextlib.suppress(ConnectionResetError):
             if head := self._file.read(8):
-                return decode(head + self._file.read(int.from_bytes(head[2:4], "big") - 8))
+                body = self._file.read(int.from_bytes(head[2:4], "big") - 8)
+                return decode(head + body, self.dialect)
         return None
 
     def ask(self, *messages):

@@ -1,6 +1,7 @@
 """The controller's I/O, on eventlet.
 
 event_loop      the clock and the connections
+privacy         the messages that other applications are not shown
 watched_folder  reroute files that are dropped into a folder
 offload         hands jobs to a worker
 worker          the process that plans

@@ -26,6 +26,7 @@ from chronicle_ryu.controller.http.metrics import Metrics
 from chronicle_ryu.controller.http.server import Server
 from chronicle_ryu.controller.runtime.garbage import GarbageCollector
 from chronicle_ryu.controller.runtime.offload import Worker
+from chronicle_ryu.controller.runtime.privacy import is_private
 from chronicle_ryu.controller.runtime.turns import HeavyWork
 from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
 from chronicle_ryu.controller.store.journal import Journal, journal_path
@@ -106,7 +107,7 @@ class Runtime:
     def connected(self, datapath: Datapath, dialect: Dialect) -> None:
         queue = LightQueue()
         self._attach(datapath, dialect, queue)
-        eventlet.spawn(_write, datapath, dialect, queue)
+        eventlet.spawn(_write, datapath, queue)
 
     def disconnected(self, datapath: Datapath) -> None:
         if (channel := self._channels.pop(datapath, None)) is not None:
@@ -114,17 +115,19 @@ class Runtime:
             self._outgoing.pop(channel).put(HangUp(channel))
             self.wake()
 
-    def received(self, datapath: Datapath, data: bytes, at: int) -> None:
-        """`at` is when it was read from the socket."""
+    def received(self, datapath: Datapath, data: bytes, at: int) -> bool:
+        """Returns whether the message is ours alone. `at` is when it was read from the socket."""
         if (channel := self._channels.get(datapath)) is None:
-            return
+            return False
         try:
             with _HEAVY_WORK.turn(heavy=len(data) > _LARGE_MESSAGE):
                 message = decode(data, channel.dialect)
             self.controller.receive(channel, message, at)
         except MalformedMessage as error:
             channel.complain(f"sent a malformed message: {error}")
+            return False
         self.wake()
+        return is_private(channel, message)
 
     def wake(self) -> int:
         if self._alarm.empty():
@@ -232,13 +235,13 @@ class Runtime:
         self.wake()
 
 
-def _write(datapath: Datapath, dialect: Dialect, queue: LightQueue) -> None:
+def _write(datapath: Datapath, queue: LightQueue) -> None:
     """One thread for each switch, since a switch that does not read blocks its sender."""
     while isinstance(action := queue.get(), Send):
         for first in range(0, len(action.messages), _MESSAGES_PER_WRITE):
             part = action.messages[first : first + _MESSAGES_PER_WRITE]
             with _HEAVY_WORK.turn(heavy=len(part) > _MANY_MESSAGES):
-                data = b"".join(encode(message, dialect) for message in part)
+                data = b"".join(encode(message, action.channel.dialect) for message in part)
             datapath.send(data)
     datapath.close()
 

@@ -1,4 +1,4 @@
-"""What a switch's OpenFlow 1.5 bundles allow, found with empty ones.
+"""What a switch's bundles allow, found with empty ones.
 
 The specification leaves it to the switch which flags it takes, how many bundles it holds, how long
 it keeps an idle one, and how far ahead it accepts a commit.
@@ -37,7 +37,7 @@ _IDLE_TRIAL = 1500 * MILLISECOND  # the specification lets a switch drop a bundl
 async def try_bundles(
     switches: Switches, channel: Channel, features: BundleFeaturesReply | None
 ) -> Kind:
-    """The kind of an OpenFlow 1.5 switch, fitted to what it allows."""
+    """The kind of a switch with 1.5's bundles, or the ONF's on 1.3, fitted to what it allows."""
     kind = Bundles() if channel.limits is None else Scheduled()
     flags = await _usable_flags(switches, channel, features.capabilities if features else _FLAGS[0])
     if flags is None:

@@ -12,9 +12,11 @@ from chronicle_ryu.controller.switches.channel import (
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.codec import Dialect
-from chronicle_ryu.openflow.kinds import Ext340, Ext340Multi, FlowMods, Kind
+from chronicle_ryu.openflow.kinds import Bundles, Ext340, Ext340Multi, FlowMods, Kind
 from chronicle_ryu.openflow.messages import (
+    BundleControl,
     BundleFeaturesReply,
     BundleFeaturesRequest,
     BundleFlag,
@@ -43,7 +45,23 @@ async def detect_kind(
     """The switch's kind. Its clock must have been read."""
     if channel.dialect is Dialect.OF15:
         return await try_bundles(switches, channel, features)
-    return FlowMods() if channel.limits is None else await _which_ext340(switches, channel)
+    if features is not None and features.capabilities == BundleFlag.TIME:
+        channel.dialect = Dialect.OF13  # only EXT-340 has time, and neither of the other flags
+        return FlowMods() if channel.limits is None else await _which_ext340(switches, channel)
+    channel.dialect = Dialect.OF13_ONF
+    if await _knows_bundles(switches, channel):
+        return await try_bundles(switches, channel, features)
+    channel.dialect, channel.limits = Dialect.OF13, None
+    return FlowMods()
+
+
+async def _knows_bundles(switches: Switches, channel: Channel) -> bool:
+    """Discard a bundle that does not exist. A switch without bundles gives another error."""
+    discard = Bundles().discard(switches.chance.getrandbits(30))
+    answer = await ask(channel.write("a discard", [discard]))
+    if answer.error is None:
+        return any(isinstance(reply, BundleControl) for reply in answer.replies)
+    return answer.error.code.type == errors.BUNDLE_BAD_ID.type
 
 
 async def _which_ext340(switches: Switches, channel: Channel) -> Kind:

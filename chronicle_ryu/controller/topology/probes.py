@@ -2,7 +2,7 @@
 
 A probe names the port that it left and when, and is signed with a key that never leaves this
 process. Its ethertype is IEEE's local experimental one, and its address an ordinary multicast:
-Linux bridges swallow LLDP's.
+Linux bridges swallow LLDP's. Other applications in the controller are never shown one.
 
 A probe may be padded, to try a link's MTU. Or it may have a switch's own address, and that switch
 sends it straight back, which it can do without a controller. Or it may end in a form, for the two
@@ -62,10 +62,15 @@ def _stamp_key(frame: bytes, key: bytes) -> bytes:
     return hmac.digest(key, b"stamp" + frame[:_SIGNED], "sha256")[: stamps.KEY_SIZE]
 
 
+def is_probe(frame: bytes) -> bool:
+    """Whether a frame has a probe's source and type. It may be an earlier controller's."""
+    return frame.startswith(_HEADER[_ADDRESS_SIZE:], _ADDRESS_SIZE)
+
+
 def read_probe(frame: bytes, key: bytes) -> Probe | None:
     """The probe in a frame, or None unless we signed it."""
     signed, signature = frame[:_SIGNED], frame[_SIGNED : _SIGNED + _SIGNATURE_SIZE]
-    if not signed.startswith(_HEADER[_ADDRESS_SIZE:], _ADDRESS_SIZE):
+    if not is_probe(frame):
         return None
     if not hmac.compare_digest(signature, hmac.digest(key, signed, "sha256")):
         return None

@@ -16,7 +16,7 @@ from chronicle_ryu.openflow.binary.elements import (
     split,
 )
 from chronicle_ryu.openflow.binary.oxm import encode_match, read_match
-from chronicle_ryu.openflow.dialect import Dialect
+from chronicle_ryu.openflow.dialect import EXPERIMENTER_ERROR, ONF, Dialect
 from chronicle_ryu.openflow.framing import MAX_BODY
 from chronicle_ryu.openflow.messages import (
     Command,
@@ -34,6 +34,7 @@ _VERSION_BITMAP = 1
 _WORD = Struct("!I")
 _ERROR = Struct("!HH")
 _BUNDLE_FAILED = errors.BUNDLE_UNKNOWN.type
+_ONF_BUNDLE_CODES = range(2300, 2300 + errors.BUNDLE_SCHED_PAST.code + 1)  # in 1.5's order
 _FEATURES = Struct("!Q4xBB2xI4x")  # dpid, tables, auxiliary id, capabilities
 _FLOW_STATS, _BUNDLES = 1 << 0, 1 << 9
 _PORT_STATUS = Struct("!B7x")
@@ -67,14 +68,22 @@ def decode_hello(body: bytes, xid: int, version: int) -> Hello:
 
 def encode_error(message: Error, dialect: Dialect) -> bytes:
     kind, code = message.code
-    head = _ERROR.pack(dialect.bundle_failed if kind == _BUNDLE_FAILED else kind, code)
+    if kind != _BUNDLE_FAILED:
+        head = _ERROR.pack(kind, code)
+    elif dialect.bundle_failed == EXPERIMENTER_ERROR:
+        head = _ERROR.pack(EXPERIMENTER_ERROR, _ONF_BUNDLE_CODES.start + code) + ONF
+    else:
+        head = _ERROR.pack(dialect.bundle_failed, code)
     # The data quotes a request, which may itself be as long as a message can be.
     return (head + message.data)[:MAX_BODY]
 
 
 def decode_error(body: bytes, xid: int, dialect: Dialect) -> Error:
     kind, code, data = read(_ERROR, body)
-    kind = _BUNDLE_FAILED if kind == dialect.bundle_failed else kind
+    if kind == dialect.bundle_failed != EXPERIMENTER_ERROR:
+        kind = _BUNDLE_FAILED
+    elif kind == dialect.bundle_failed and code in _ONF_BUNDLE_CODES and data.startswith(ONF):
+        kind, code, data = _BUNDLE_FAILED, _ONF_BUNDLE_CODES.index(code), data[len(ONF) :]
     return Error(ErrorCode(kind, code), data, xid=xid)
 
 

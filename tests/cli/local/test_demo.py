@@ -77,7 +77,7 @@ def test_a_mixed_demo_says_each_kind_and_who_timed_each_flip():
     result = chronicle_demo("--switch", "mixed")
     assert result.exit_code == 0, result.output
     assert re.search(r"v\d +ovs-plain +bundles +the controller", result.stdout)
-    assert re.search(r"v\d +ovs-of13 +flow-mods +the controller", result.stdout)
+    assert re.search(r"v\d +ovs-of13 +bundles +the controller", result.stdout)
     assert re.search(r"v\d +ovs +scheduled +the switch", result.stdout)
     assert re.search(r"at v\d +controller ", result.stdout)
 
