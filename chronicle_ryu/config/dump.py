@@ -43,6 +43,7 @@ def dump_scenario(scenario: Scenario) -> str:
             switches={name: _switch(each) for name, each in network.switches.items()} or None,
             hosts={name: _host(each) for name, each in network.hosts.items()} or None,
             links=[_link(link) for link in network.links.values()],
+            positions={name: list(each) for name, each in network.positions.items()} or None,
         ),
         drain=_places(goals.drain),
         avoid_down_links=goals.avoid_down_links or None,

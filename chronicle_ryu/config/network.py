@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 from chronicle_ryu.config.syntax import values
@@ -14,6 +15,7 @@ NETWORK = {
     "switches": Key(None, mistaken=("dps", "nodes")),
     "hosts": Key(None),
     "links": Key(None, mistaken=("edges",)),
+    "positions": Key(None, mistaken=("coordinates", "layout", "pos")),
 }
 SWITCH = {
     "dpid": Key(values.dpid, "0x1", required=True, mistaken=("id", "datapath_id")),
@@ -112,7 +114,24 @@ class NetworkReader:
         links = [link for entry in entries for link in self._links(entry)]
         if ("links" in fields and not isinstance(fields["links"], Items)) or not fields:
             self.whole = node is None or (isinstance(node, Pairs) and not node.pairs)
-        return Network.of(links, self._switches.values(), hosts)
+        network = Network.of(links, self._switches.values(), hosts)
+        return replace(network, positions=self._positions(fields.get("positions"), network))
+
+    def _positions(self, node: Node | None, network: Network) -> dict[str, tuple[float, float]]:
+        reader, positions = self._reader, {}
+        named = {*network.switches, *(host.switch for host in network.hosts.values())}
+        named.update(end for link in network.links for end in link[:2])
+        for name, (line, entry) in reader.pairs(node, "positions").items():
+            where = f'position of "{name}"'
+            if name not in named and self.whole:
+                advice = "Remove its position, or add the switch."
+                reader.report(line, f"positions: {no_such('switch', name, named, advice)}")
+            elif not isinstance(entry, Items) or len(entry.items) != 2:
+                reader.report(line, f"{where}: write x and y, as in [-104.98, 39.74].")
+            else:
+                x, y = (reader.value(item, values.coordinate, where) for item in entry.items)
+                positions[name] = x or 0.0, y or 0.0
+        return positions
 
     def _name(self, word: str, line: int) -> str:
         try:

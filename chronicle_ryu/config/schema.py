@@ -136,11 +136,13 @@ def _network() -> Schema:
         buffer="The size of the queue at the sending port.",
         up="If false, packets that reach the link vanish, and no flow may move onto it.",
     )
+    position = _list(_NUMBER) | {"minItems": 2, "maxItems": 2}
     return _section(
         NETWORK,
         switches=("The switches, by name.", _named(switch)),
         hosts=("Where flows enter and leave, by name.", _named(host)),
         links=("The links. The controller discovers those left out.", _list(link | _TWO_ENDS)),
+        positions=("Where pictures draw each switch: [x east, y north].", _named(position)),
     )
 
 

@@ -106,6 +106,7 @@ def lay_out(scenario: Scenario) -> Layout:
         flows.append(replace(flow, match=match, destination=destination.name))
         sources[flow.name] = source
     network = Network.of(links, _switches(scenario), hosts.all.values())
+    network = replace(network, positions=scenario.network.positions)
     return Layout(replace(scenario, network=network, flows=tuple(flows)), tuple(wires), sources)
 
 

@@ -110,6 +110,8 @@ class Network:
     closed: Mapping[str | LinkId, str] = field(default_factory=dict)  # each with why: "is away"
     full: frozenset[str] = frozenset()  # switches that can take no flow that they do not have
     disfavoured: frozenset[str | LinkId] = frozenset()  # taken only if nothing else fits
+    # Where pictures draw a switch: x grows to the east and y to the north.
+    positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
     def of(

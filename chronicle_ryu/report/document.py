@@ -96,6 +96,7 @@ def _picture(
         "makespan_ns": plan.get("makespan_ns"),
         "warnings": list(plan.get("warnings", ())),
         "switches": sorted({*network.switches, *ends}),
+        "positions": {name: list(each) for name, each in network.positions.items()},
         "links": [
             link.to_json() | {"name": str(name), "steady_bps": steady.get(name, 0)}
             for name, link in network.links.items()

@@ -102,6 +102,15 @@ def utilisation(text: str) -> Fraction:
     return Fraction(found[1]) / 100
 
 
+def coordinate(text: str) -> float:
+    try:
+        if abs(number := float(text)) <= 1e12:  # which is false for "nan" too
+            return number
+    except ValueError:
+        pass
+    raise BadValue(f'"{text}" is not a coordinate. Write a number, such as -104.98.')
+
+
 def table(text: str) -> int:
     return integer(text, most=254)
 

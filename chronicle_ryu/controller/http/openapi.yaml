@@ -276,6 +276,10 @@ components:
       type: object
       required: [switches, connect, hosts, links]
       properties:
+        positions:
+          description: The declared [x, y] of switches, by name. x grows to the east and y to the north.
+          type: object
+          additionalProperties: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
         switches:
           type: array
           items:

@@ -57,6 +57,7 @@ def topology(controller: Controller) -> Document:
         "connect": _connect(state),
         "hosts": [asdict(host) for host in state.topology.hosts.named().values()],
         "links": links,
+        "positions": dict(state.topology.declared.positions),
     }
 
 
