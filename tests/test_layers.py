@@ -82,4 +82,5 @@ def test_only_the_framework_modules_reach_ryu_or_os_ken():
         for name in imports(module)
         if re.match(r"(ryu|os_ken|chronicle_ryu\.openflow\.loader)\b", name)
     }
-    assert reaching == {f"openflow/{name}.py" for name in ("connections", "framework", "launcher")}
+    allowed = "connections", "framework", "launcher", "other_apps"
+    assert reaching == {f"openflow/{name}.py" for name in allowed}
