@@ -18,8 +18,10 @@ _SET_ASYNC = 28
 _GREETING = (
     m.Hello(frozenset({Dialect.OF13.version})),
     m.Other(_SET_ASYNC, bytes(24)),  # no packet-ins, and no other notices
-    m.BarrierRequest(),  # until such a request, a bridge doubts that it has been admitted
 )
+# A standalone bridge wipes its tables once its controller has been away for 15 s. It counts those
+# from the last request, so without requests it would do so the moment that the stand-in left.
+_REQUEST_SECONDS = 1.0
 
 
 @contextlib.asynccontextmanager
@@ -51,9 +53,11 @@ class _StandIn(asyncio.Protocol):
         self._transport = transport
         self._transports.add(transport)
         transport.write(b"".join(encode(message, Dialect.OF13) for message in _GREETING))
+        self._request()
 
     def connection_lost(self, error: Exception | None) -> None:
         self._transports.discard(self._transport)
+        self._timer.cancel()
 
     def data_received(self, data: bytes) -> None:
         try:
@@ -62,3 +66,7 @@ class _StandIn(asyncio.Protocol):
                     self._transport.write(bytes([message[0], m.Type.ECHO_REPLY]) + message[2:])
         except MalformedMessage:
             self._transport.close()
+
+    def _request(self) -> None:
+        self._transport.write(encode(m.BarrierRequest(), Dialect.OF13))
+        self._timer = asyncio.get_running_loop().call_later(_REQUEST_SECONDS, self._request)

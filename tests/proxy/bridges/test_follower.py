@@ -17,12 +17,13 @@ def settings(network):
     return sorted((bridges + "\n" + records).strip().split("\n\n"))
 
 
-def wait_for_kinds(network, **expected):
-    def kinds():
-        switches = network.get("/v1/status")["switches"]
-        return {each["name"]: each["kind"] for each in switches if each["connected"]}
+def kinds(network):
+    switches = network.get("/v1/status")["switches"]
+    return {each["name"]: each["kind"] for each in switches if each["connected"]}
 
-    wait_until(lambda: kinds() == expected, f"the switches to be {expected}", 30)
+
+def wait_for_kinds(network, **expected):
+    wait_until(lambda: kinds(network) == expected, f"the switches to be {expected}", 30)
 
 
 @pytest.mark.live
@@ -54,7 +55,7 @@ def test_bridges_are_followed_and_left_as_they_were_even_after_a_kill(tmp_path):
 
         assert second.stop(signal.SIGTERM) == 0
         assert settings(network) == before
-        network.vsctl("wait-until", "controller", "s1", "is_connected=true")
+        wait_until(lambda: kinds(network).get("s1", "scheduled") != "scheduled", "s1 itself")
         assert [network.rules(name, "dl_type=0x9000") for name in ("s1", "s2")] == [[RULE]] * 2
         assert "Traceback" not in first.log() + second.log() + network.controller.log()
         assert "second switch" not in network.controller.log()
