@@ -10,6 +10,7 @@ Imports point down this list only:
     events      the Python API for other Ryu applications
     library, client  the Python API, which this package exports
     evaluation  seeded scenarios and the benchmarks
+    importing   other tools' networks and demands, as a scenario
     lab         a network on one machine: switches, delay lines, hosts, traffic
     controller  discovery, probes, clocks, the life of a reroute, the API
     proxy       scheduled bundles in front of a switch that has none

@@ -14,6 +14,7 @@ Imports point down this list only:
 """
 
 import importlib
+import keyword
 import sys
 
 import click
@@ -26,6 +27,7 @@ _GROUPS = {
         "check": "List every mistake in a file.",
         "plan": "Plan when each switch must flip each flow.",
         "verify": "Judge a plan from anywhere.",
+        "import": "Make a scenario of another tool's network and demands.",
         "schema": "Print the files' JSON Schema, for editors.",
     },
     "With the controller, `ryu-manager chronicle_ryu.app`": {
@@ -51,7 +53,7 @@ _GROUPS = {
 }
 _PACKAGES = ("offline", "operating", "local")  # one for each group
 _COMMANDS = {
-    name: f"{__name__}.{package}.{name}"
+    name: f"{__name__}.{package}.{name}" + ("_" if keyword.iskeyword(name) else "")
     for package, group in zip(_PACKAGES, _GROUPS.values(), strict=True)
     for name in group
 }

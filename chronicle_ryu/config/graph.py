@@ -23,7 +23,7 @@ def scenario_of(
     if not hasattr(graph, "is_multigraph"):
         raise InputError(f"a networkx graph is needed, and not a {type(graph).__name__}.")
     edges, links = [], []
-    for edge, link in _links(graph):
+    for edge, link in link_entries(graph):
         edges.append(edge)
         links.append(_line(link))
     # One link to a line, so that a problem's line tells its edge.
@@ -38,8 +38,11 @@ def scenario_of(
         ) from None
 
 
-def _links(graph: Any) -> Iterator[tuple[tuple[object, object], dict[str, Any]]]:
-    """Parallel edges get ports, counted from 1 on each switch, so that a path can choose one."""
+def link_entries(graph: Any) -> Iterator[tuple[tuple[object, object], dict[str, Any]]]:
+    """Each edge, and its entry in `links`.
+
+    Parallel edges get ports, counted from 1 on each switch, so that a path can choose one.
+    """
     ports: dict[object, int] = {}
     for one, other, attributes in graph.edges(data=True):
         ends = [str(one), str(other)]

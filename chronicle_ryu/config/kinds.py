@@ -1,14 +1,46 @@
-"""Which kind of file a tree is.
+"""Which kind of file a tree is, or which other tool's file some bytes are.
 
 The shape decides, and not whichever kind the file would pass as: a configuration with a mistake
 must not slip through as a sound scenario.
 """
+
+import os
+import re
+from enum import Enum
 
 from chronicle_ryu.config.goals import GOALS
 from chronicle_ryu.config.syntax.document import Items, Node, Pairs
 from chronicle_ryu.config.syntax.reader import closest
 
 KINDS = ("scenario", "configuration", "reroute")
+
+
+class Foreign(Enum):
+    """A kind of file that `chronicle import` reads."""
+
+    GML = "GML"
+    GRAPHML = "GraphML"
+    SNDLIB = "SNDlib's native text"
+    MININET = "a Mininet script"
+    CSV = "a table of demands"
+
+
+_SIGNS = {  # what each has near its start, and how its name may end
+    Foreign.GRAPHML: (rb"<graphml\b", (".graphml",)),
+    Foreign.SNDLIB: (rb"\?SNDlib native format|^NODES ?\(", ()),
+    Foreign.MININET: (rb"^(?:from|import) mininet\b", (".py",)),
+    Foreign.GML: (rb"^[ \t]{0,80}graph\s{0,80}\[", (".gml",)),
+    Foreign.CSV: (rb'(?i)\A"?(?:sep=|(?:source|src|from)"?[,;\t])', (".csv", ".tsv")),
+}
+
+
+def foreign_kind(data: bytes, name: str) -> Foreign | None:
+    """What the start of a file says that it is, or else its name."""
+    start = data[:20_000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")  # UTF-16 too
+    ending = os.path.splitext(name)[1].lower()
+    by_content = (kind for kind, (sign, _) in _SIGNS.items() if re.search(sign, start, re.M))
+    by_name = (kind for kind, (_, endings) in _SIGNS.items() if ending in endings)
+    return next(by_content, None) or next(by_name, None)
 
 
 def kind_of(root: Node) -> str:

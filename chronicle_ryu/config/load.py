@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,6 +13,7 @@ from chronicle_ryu.config.flows.changes import ChangeReader
 from chronicle_ryu.config.flows.hosts import HostFinder
 from chronicle_ryu.config.flows.whole import FlowReader
 from chronicle_ryu.config.goals import GOALS, GoalReader
+from chronicle_ryu.config.kinds import Foreign, foreign_kind
 from chronicle_ryu.config.network import NetworkReader
 from chronicle_ryu.config.paths import PathReader
 from chronicle_ryu.config.settings import read_settings
@@ -29,7 +31,7 @@ from chronicle_ryu.config.syntax.limits import MOST_BYTES
 from chronicle_ryu.config.syntax.reader import Fields, Key, KeyTable, Reader, missing
 from chronicle_ryu.config.updates import plain_updates, read_updates
 from chronicle_ryu.config.written_plans import json_tree, largest_plan
-from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.model.errors import InputError, Problem
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import Network
@@ -74,7 +76,21 @@ def read_reroute(data: bytes, name: str, network: Network, installed: Sequence[F
 
 def opened(data: bytes, name: str) -> tuple[Reader, Node]:
     reader = Reader(name)
-    return reader, parse(data, name, reader.report)
+    try:
+        root = parse(data, name, reader.report)
+    except InputError:
+        _refuse_foreign(data, name)
+        raise
+    if not (isinstance(root, Pairs) and root.pairs.keys() & {*CONFIGURATION, *PLAN, *STAGED_PLAN}):
+        _refuse_foreign(data, name)
+    return reader, root
+
+
+def _refuse_foreign(data: bytes, name: str) -> None:
+    if kind := foreign_kind(data, name):
+        words = ("NETWORK --demands " if kind is Foreign.CSV else "") + shlex.quote(name)
+        cause = f"this looks like {kind.value}. Make a scenario of it: chronicle import {words}"
+        raise InputError([Problem(cause, name)]) from None
 
 
 def as_configuration(reader: Reader, root: Node) -> Scenario:
