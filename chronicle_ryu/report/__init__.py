@@ -4,7 +4,8 @@ document    the picture as JSON: links, paths, and every load over time
 wording     the verdict, in sentences
 pages       puts `assets` and a picture into one HTML file
 
-The scripts in `assets` only draw. Every load that they show was traced here, by `planning`.
+The scripts in `assets` compute no load: a plan's are traced here, by `planning`, and the live
+map's are measured by the controller.
 """
 
 from chronicle_ryu.report.document import picture, picture_of

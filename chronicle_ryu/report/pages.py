@@ -11,7 +11,8 @@ from typing import Any
 
 _ASSETS = Path(__file__).with_name("assets")
 # Joined in this order, they make one script.
-_VIEW = ("dom", "units", "steps", "layout", "camera", "map", "charts", "timeline", "flows", "view")
+_MAP = ("dom", "units", "steps", "tiers", "layout", "camera", "nodes", "lanes", "map")
+_VIEW = (*_MAP, "charts", "timeline", "flows", "view")
 
 
 def plan_page(picture: Mapping[str, Any], title: str) -> str:
@@ -21,7 +22,7 @@ def plan_page(picture: Mapping[str, Any], title: str) -> str:
 @cache
 def live_page() -> str:
     """The page that the controller serves. It holds no data, and asks the API that serves it."""
-    return _page((*_VIEW, "api", "panels", "live"), "'self'", None)
+    return _page((*_VIEW, "api", "panels", "actions", "network", "live"), "'self'", None)
 
 
 def _page(scripts: tuple[str, ...], connect: str, data: object) -> str:

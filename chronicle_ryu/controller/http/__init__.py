@@ -7,6 +7,7 @@ access        who may use them
 views         the controller's state as JSON
 drain_views   the drains' part of that
 flow_listing  the flows' part of that, kept from one request to the next
+live_map      the loads and the few flows that the live page draws
 metrics       the controller's state for Prometheus
 client        the other end, for the commands
 address       where the API is, and its token

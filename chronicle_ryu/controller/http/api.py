@@ -19,6 +19,7 @@ from chronicle_ryu.controller.core import Controller
 from chronicle_ryu.controller.http import metrics, views
 from chronicle_ryu.controller.http.access import Access
 from chronicle_ryu.controller.http.flow_listing import FlowListing
+from chronicle_ryu.controller.http.live_map import Selection, live_map
 from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.store.queue import QueueFull
@@ -34,6 +35,7 @@ _LONGEST_NAME = 200
 _STATUS: dict[type, int] = {QueueFull: 429, TooLate: 409}
 _HEADERS = {
     "Cache-Control": "no-store",
+    "Content-Security-Policy": "frame-ancestors 'none'",  # which a page cannot say of itself
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
@@ -74,6 +76,7 @@ class Api:
         """`give_way` lets the controller run, in the middle of a long answer."""
         self._process = process
         self._access = access
+        self._give_way = give_way
         self._flow_listing = FlowListing(give_way)
 
     def __call__(self, environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
@@ -118,6 +121,11 @@ class Api:
     def _flows(self, request: Request) -> Response:
         return _json(self._flow_listing.text(self._controller.state))
 
+    def _map(self, request: Request) -> Response:
+        place = _place(request) if request.args.keys() & {"switch", "neighbour"} else ()
+        wanted = Selection(request.args.get("find", ""), place, request.args.get("flow"))
+        return _json(live_map(self._controller, wanted, self._give_way))
+
     def _history(self, request: Request) -> Response:
         limit = _number(request, "limit", 10_000) or 200
         return _json({"reroutes": self._controller.reroutes.summaries(limit)})
@@ -137,7 +145,8 @@ class Api:
         if reroute.planning is None:
             raise NotFound(f"Reroute {number} has no plan to show.")
         flows = reroute.replanned or reroute.flows
-        return _json(self._process.compute(partial(jobs.draw, flows, reroute.planning)))
+        positions = self._controller.state.topology.declared.positions
+        return _json(self._process.compute(partial(jobs.draw, flows, reroute.planning, positions)))
 
     def _cancel(self, request: Request, number: int) -> Response:
         reroute = self._find(number)

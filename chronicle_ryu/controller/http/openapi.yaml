@@ -79,6 +79,18 @@ paths:
           description: The flows, by name.
           content: {application/json: {schema: {$ref: "#/components/schemas/Flows"}}}
         default: *error
+  /v1/map:
+    get:
+      operationId: map
+      summary: The links' measured loads and the busiest flows, for the live page. Its form may change with any release.
+      parameters:
+        - {name: find, in: query, description: "List the flows with this in their name, or this switch on their path.", schema: {type: string}}
+        - {name: switch, in: query, description: List the flows that pass this switch., schema: {type: string}}
+        - {name: neighbour, in: query, description: "With `switch`, those that take the link between the two.", schema: {type: string}}
+        - {name: flow, in: query, description: List this flow in any case., schema: {type: string}}
+      responses:
+        "200": {description: The map., content: {application/json: {schema: {type: object}}}}
+        default: *error
   /v1/reroutes:
     get:
       operationId: history

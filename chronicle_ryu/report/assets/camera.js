@@ -5,12 +5,15 @@ const MARGIN = { x: 56, y: 40 };
 const PAN_KEYS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 class Camera {
-  constructor(element, points, changed) {
+  /** One axis may be drawn at up to `stretch` times the scale of the other, to fill the frame.
+   * `floor` pixels are kept free at the bottom. */
+  constructor(element, points, stretch, floor, changed) {
     const extent = (values) => [smallest(values), largest(values)];
-    Object.assign(this, { element, changed, zoom: 1, x: 0, y: 0, width: 0, height: 0 });
+    Object.assign(this, { element, stretch, floor, changed, zoom: 1, x: 0, y: 0, width: 0, height: 0 });
     this.xs = extent(points.map((point) => point.x));
     this.ys = extent(points.map((point) => point.y));
     new ResizeObserver(([{ contentRect }]) => {
+      if (!contentRect.width) return; // it is not on show
       [this.width, this.height] = [contentRect.width, contentRect.height];
       changed();
     }).observe(element);
@@ -20,16 +23,33 @@ class Camera {
     element.addEventListener("pointermove", (event) => this.onDrag(event));
   }
 
-  /** From the layout to pixels. Either axis may stretch, up to a point, to fill the frame. */
-  project({ x, y }) {
+  /** Pixels for each unit of the layout, across and down. */
+  scales() {
     const fit = ([low, high], room) => Math.max(room, 1) / Math.max(high - low, 0.5);
     const across = fit(this.xs, this.width - 2 * MARGIN.x);
-    const down = fit(this.ys, this.height - 2 * MARGIN.y);
-    const offset = (value, [low, high], scale) => (value - (low + high) / 2) * scale * this.zoom;
+    const down = fit(this.ys, this.height - 2 * MARGIN.y - this.floor);
+    const limited = [Math.min(across, this.stretch * down), Math.min(down, this.stretch * across)];
+    return limited.map((scale) => scale * this.zoom);
+  }
+
+  /** From the layout to pixels. */
+  project({ x, y }) {
+    const [across, down] = this.scales();
     return {
-      x: this.width / 2 + this.x + offset(x, this.xs, Math.min(across, 2 * down)),
-      y: this.height / 2 + this.y + offset(y, this.ys, Math.min(down, 2 * across)),
+      x: this.width / 2 + this.x + (x - sum(this.xs) / 2) * across,
+      y: (this.height - this.floor) / 2 + this.y + (y - sum(this.ys) / 2) * down,
     };
+  }
+
+  /** The size of the whole layout in pixels, across and down. */
+  spans() {
+    const extents = [this.xs, this.ys].map(([low, high]) => Math.max(high - low, 0.5));
+    return this.scales().map((scale, axis) => scale * extents[axis]);
+  }
+
+  /** The middle of the layout, in pixels. */
+  middle() {
+    return this.project({ x: sum(this.xs) / 2, y: sum(this.ys) / 2 });
   }
 
   /** Zoom about a point, which is measured from the centre. */

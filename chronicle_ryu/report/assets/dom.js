@@ -22,6 +22,16 @@ function svg(tag, attributes = {}, ...children) {
   return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
+/** These two leave an element alone if nothing changes, which spares the browser a repaint. */
+function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+function setClasses(element, always, states) {
+  const names = [always, ...Object.keys(states).filter((name) => states[name])].join(" ");
+  if (element.getAttribute("class") !== names) element.setAttribute("class", names);
+}
+
 function card(name, title, ...children) {
   return html("section", { class: `card ${name}` }, html("h2", {}, title), children);
 }
@@ -42,4 +52,5 @@ function warningList(warnings, most = 5) {
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 const largest = (values, least = -Infinity) => values.reduce((a, b) => Math.max(a, b), least);
 const smallest = (values, most = Infinity) => values.reduce((a, b) => Math.min(a, b), most);
+const sum = (values) => values.reduce((a, b) => a + b, 0);
 const byName = new Intl.Collator("en", { numeric: true }).compare;

@@ -3,14 +3,15 @@
 const MOST_LISTED = 50;
 
 class FlowList {
-  /** `describe` gives the content of a flow's row. `onSelect` gets a flow, or null. */
-  constructor(title, describe, onSelect) {
-    Object.assign(this, { describe, onSelect, flows: [], selected: null });
+  /** `describe` gives the content of a flow's row. `onSelect` gets a flow, or null. With
+   * `onSearch`, the caller does the searching, and answers through `showMatches`. */
+  constructor(title, describe, onSelect, onSearch = null) {
+    Object.assign(this, { describe, onSelect, onSearch, flows: [], selected: null });
     this.search = html("input", {
       type: "search",
       placeholder: "Find a flow, or a switch",
       "aria-label": "Find a flow",
-      oninput: () => this.draw(),
+      oninput: () => (onSearch ? onSearch() : this.draw()),
       onkeydown: (event) => event.key === "Enter" && this.select(this.matches()[0] ?? null),
     });
     this.list = html("div", { class: "rows" });
@@ -27,6 +28,12 @@ class FlowList {
     this.select(flows.find((flow) => flow.name === this.selected?.name) ?? null);
   }
 
+  /** The first of `count` matches. */
+  showMatches(flows, count, selected) {
+    Object.assign(this, { flows, count, selected });
+    this.draw();
+  }
+
   select(flow) {
     this.selected = flow;
     this.draw();
@@ -35,6 +42,7 @@ class FlowList {
 
   /** By part of a name, or by a switch on either path. A whole name comes first. */
   matches() {
+    if (this.onSearch) return this.flows;
     const wanted = this.search.value.trim().toLowerCase();
     const is = (name) => name.toLowerCase() === wanted;
     const fits = (flow) =>
@@ -56,9 +64,9 @@ class FlowList {
     let note = this.selected
       ? "Choose it again, or press Escape, to see all."
       : "Choose one to follow it.";
-    if (matches.length > MOST_LISTED)
-      note = `The first ${MOST_LISTED} of ${counted(matches.length, "flow")}.`;
-    if (!matches.length) note = this.flows.length ? "No flow matches." : "There are none.";
+    const count = this.count ?? matches.length;
+    if (count > MOST_LISTED) note = `The first ${MOST_LISTED} of ${counted(count, "flow")}.`;
+    if (!count) note = this.search.value ? "No flow matches." : "There are none.";
     if (this.note.textContent !== note) this.note.textContent = note;
   }
 }

@@ -1,15 +1,40 @@
-// Where the switches go: distances on the page follow hop counts (stress majorisation). It starts
-// from classical scaling and uses no randomness, so one network always looks the same.
+// Where the switches go: where they were declared, or else in tiers, or else so that distances on
+// the page follow hop counts (stress majorisation). Nothing is random, so one network always looks
+// the same.
 
-function layOut(switches, links) {
+/** The `places`, and by how much one axis may `stretch` against the other to fill the frame. */
+function layOut({ switches, links, hosts = [], positions = {} }) {
   const names = [...switches].sort(byName);
+  const declared = new Map(Object.entries(positions));
+  const spots = new Set(names.filter((n) => declared.has(n)).map((n) => String(declared.get(n))));
+  const tiers = spots.size < 2 && tieredPlaces(names, links, hosts);
+  if (tiers) return { places: tiers, stretch: Infinity, tiered: true };
   const distances = hopCounts(names, links);
-  const [xs, ys] = principalAxes(distances);
+  const pins = names.map((name) => spots.size > 1 && declared.get(name));
+  const [xs, ys] = spots.size > 1 ? aroundPins(distances, pins) : principalAxes(distances);
   const rounds = clamp(Math.floor(2e7 / names.length ** 2), 3, 200);
-  for (let round = 0; round < rounds; round++) relax(distances, xs, ys);
-  spread(xs, ys);
-  level(xs, ys);
-  return new Map(names.map((name, i) => [name, { x: xs[i], y: ys[i] }]));
+  for (let round = 0; round < rounds; round++) relax(distances, xs, ys, pins);
+  if (spots.size < 2) {
+    spread(xs, ys);
+    level(xs, ys);
+  }
+  const places = new Map(names.map((name, i) => [name, { x: xs[i], y: ys[i] }]));
+  return { places, stretch: spots.size > 1 ? 1.6 : 2 };
+}
+
+/** Declared positions, scaled to hops with north up. Any other switch starts by the nearest. */
+function aroundPins(distances, pins) {
+  const pinned = [...pins.keys()].filter((i) => pins[i]);
+  const overPairs = (measure) => sum(pinned.map((i) => sum(pinned.map((j) => measure(i, j)))));
+  const scale =
+    overPairs((i, j) => distances[i][j]) /
+    overPairs((i, j) => Math.hypot(pins[i][0] - pins[j][0], pins[i][1] - pins[j][1]));
+  const points = distances.map((row, i) => {
+    const [x, y] = pins[i] || pins[pinned.reduce((a, b) => (row[b] < row[a] ? b : a))];
+    const nudge = pins[i] ? 0 : 0.3;
+    return [scale * x + nudge * Math.cos(i), -scale * y + nudge * Math.sin(i)];
+  });
+  return [0, 1].map((axis) => points.map((point) => point[axis]));
 }
 
 /** A hop between busy switches counts for more, which keeps a network's core from clumping. */
@@ -70,8 +95,9 @@ function principalAxes(distances) {
   return [1, 2].map((k) => found[k].map((value, i) => value + 0.01 * Math.cos(k * (i + 1) ** 2)));
 }
 
-function relax(distances, xs, ys) {
+function relax(distances, xs, ys, pins) {
   distances.forEach((row, i) => {
+    if (pins[i]) return;
     let [x, y, total] = [0, 0, 0];
     for (let j = 0; j < row.length; j++) {
       if (j === i) continue;

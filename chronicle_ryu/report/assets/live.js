@@ -1,13 +1,17 @@
-// The controller's page. It polls the status and the history, which are small. A reroute is fetched
-// when its summary changes, its picture once, and the network only while it is on show.
+// The controller's page. It polls the status, the history and the map, none of which grows with the
+// number of flows. A reroute is fetched when its summary changes, and its picture once.
 
 const POLL_MS = 1500;
-const NETWORK_MS = 6000;
 const HISTORY = 100;
 
 class LivePage {
   api = new Api();
-  network = new NetworkView();
+  network = new NetworkView(
+    () => this.refresh(),
+    (action) => this.act(action, true),
+  );
+  pending = null; // the `action` that awaits confirmation, and the `id` of its dry run
+  acting = false;
   chosen = null; // a reroute's id, or null for the network
   pinned = false; // whether the user has chosen an earlier reroute, which a new one must not replace
   newest = undefined;
@@ -17,6 +21,8 @@ class LivePage {
   constructor() {
     this.state = html("span", { role: "status" }, "Connecting…");
     this.alert = html("div", { role: "alert" });
+    this.failure = html("div", { "aria-live": "assertive" });
+    this.confirmation = html("div", { class: "pending" });
     this.warnings = html("div");
     this.switches = html("div", { class: "rows", tabindex: 0 });
     this.history = html("div", { class: "rows" });
@@ -25,7 +31,7 @@ class LivePage {
     const nav = html("nav", {}, card("history", "Reroutes", this.history), switches);
     this.main = html("main", {}, nav, this.content);
     const header = html("header", {}, html("h1", {}, "Chronicle"), this.state);
-    document.body.append(header, this.alert, this.warnings, this.main);
+    document.body.append(header, this.alert, this.failure, this.warnings, this.confirmation, this.main);
     document.addEventListener("visibilitychange", () => this.wake?.());
   }
 
@@ -42,7 +48,8 @@ class LivePage {
     this.main.classList.add("stale");
     this.state.textContent = "Not connected";
     // It may come back with another journal, in which the same ids mean other reroutes.
-    this.shown = {};
+    [this.shown, this.pending] = [{}, null];
+    this.showConfirmation();
     if (error instanceof NeedsToken) {
       this.api.token = await new Promise((resolve) => {
         put(this.alert, tokenForm(this.api.token !== null, resolve))
@@ -61,18 +68,24 @@ class LivePage {
   }
 
   async poll() {
-    const [status, { reroutes }] = await Promise.all([
+    const [status, { reroutes }, now] = await Promise.all([
       this.api.get("status"),
       this.api.get(`reroutes?limit=${HISTORY}`),
+      this.api.get(`map?${this.network.query()}`),
     ]);
+    if (this.hurry && this.heard) return; // the user has asked for something else meanwhile
     const newest = reroutes[0]?.id ?? null;
-    if (this.newest !== undefined && newest !== this.newest && !this.pinned) this.chosen = newest;
+    const busy = this.pinned || this.pending || (this.chosen === null && this.network.selected);
+    if (this.newest !== undefined && newest !== this.newest && !busy) this.chosen = newest;
     [this.newest, this.reroutes] = [newest, reroutes];
     const summary = reroutes.find((reroute) => reroute.id === this.chosen);
     if (!summary) [this.chosen, this.pinned] = [null, false];
     this.showStatus(status);
     this.showHistory();
-    await (summary ? this.showReroute(summary) : this.showNetwork(status));
+    this.network.update(status, now);
+    if (summary) await this.showReroute(summary);
+    else this.showNetwork();
+    this.showConfirmation(summary);
     this.heard = new Date();
     put(this.alert);
     this.main.classList.remove("stale");
@@ -109,27 +122,56 @@ class LivePage {
       html("button", now, html("b", {}, "The network now")),
       this.reroutes.map((r) => historyRow(r, r.id === this.chosen, () => this.choose(r.id))),
       !this.reroutes.length &&
-        html("p", { class: "note" }, "None yet. Start one with chronicle apply FILE."),
+        html("p", { class: "note" }, "None yet. Select a switch, link or flow to start one."),
     ]);
   }
 
   choose(id) {
-    [this.chosen, this.pinned, this.hurry] = [id, id !== null && id !== this.newest, true];
+    [this.chosen, this.pinned] = [id, id !== null && id < this.newest];
+    if (id !== this.pending?.id) this.pending = null;
+    put(this.failure);
+    this.showConfirmation();
     this.showHistory();
+    this.refresh();
+  }
+
+  refresh() {
+    this.hurry = true;
     this.wake?.();
   }
 
-  async showNetwork(status) {
-    const version = JSON.stringify([status.waiting_for, status.warnings, this.reroutes]);
-    const { id, version: before, at } = this.shown;
-    if (id === null && version === before && performance.now() - at < NETWORK_MS) return;
-    const [topology, { flows }] = await Promise.all([
-      this.api.get("topology"),
-      this.api.get("flows"),
-    ]);
-    this.network.update(status, topology, flows);
-    if (id !== null) put(this.content, this.network.element);
-    this.shown = { id: null, version, at: performance.now() };
+  /** Submit an action, as a dry run or for real, and open its reroute. */
+  async act(action, dry) {
+    if (this.acting) return;
+    [this.acting, this.pending] = [true, null];
+    this.showConfirmation();
+    try {
+      const { id } = await this.api.post(action, dry);
+      if (dry) this.pending = { id, action };
+      this.choose(id);
+    } catch (error) {
+      let text = `No answer came (${error.message}). See whether the ${action.verb} is among the reroutes.`;
+      if (error instanceof Declined) text = `The controller declined. ${error.message}`;
+      if (error instanceof NeedsToken) text = "The controller needs its token. Nothing has changed.";
+      put(this.failure, html("p", { class: "card alert" }, text));
+    } finally {
+      this.acting = false;
+    }
+  }
+
+  /** `summary` is that of the reroute on show, so nothing is confirmed before it has been drawn. */
+  showConfirmation(summary) {
+    const { id, action } = this.pending ?? {};
+    const open = summary !== undefined && summary.id === id;
+    const [confirm, discard] = [() => this.act(action, false), () => this.choose(null)];
+    this.redraw(this.confirmation, open && [id, summary.state], () =>
+      open ? confirmation(action, summary, confirm, discard) : null,
+    );
+  }
+
+  showNetwork() {
+    if (this.shown.id !== null) put(this.content, this.network.element);
+    this.shown = { id: null };
   }
 
   async showReroute(summary) {

@@ -1,23 +1,32 @@
-// The topology. Each direction of a link is a lane as wide as its capacity, filled by the traffic
-// on it: what is a third of the way along entered a third of the link's delay ago.
+// The topology. Each direction of a link is a lane, which is drawn in one of two ways.
+//
+// Where there is room, a plan's lane is as wide as its capacity, and filled by the traffic on it:
+// what is a third of the way along entered a third of the link's delay ago. In a crowd, and for
+// measured loads, the lane's colour and width show its load: its heat.
 
-const MOST_SLICES = 24; // along one lane
 const LABEL_ROOM = 110; // pixels of lane
+const MOST_LABELS = 20; // among many lanes, for the busiest
+const FEW_LANES = 40;
+const HEATS = ["idle", "≤25%", "≤50%", "≤75%", "≤100%", "▲ over"];
+const HOST_ROOM = 62; // pixels under the lowest tier
+
+const heatOf = (share) => (share < 0.005 ? 0 : Math.min(5, Math.ceil(4 * share)));
+const heatLegend = () => HEATS.map((text, heat) => legendKey(`heat heat${heat}`, text));
 
 class NetworkMap {
-  constructor(switches, links, onLink) {
-    this.places = layOut(switches, links);
+  /** A `network` has `switches` and `links`, and may have `hosts` and `positions`. */
+  constructor(network, onLink, onSwitch = null) {
+    const { switches, links, hosts = [] } = network;
+    this.layout = layOut(network);
     this.scene = {};
     this.lanes = links.map((link, index) => makeLane(link, () => onLink(index)));
     shareCorridors(this.lanes);
-    this.nodes = switches.map(makeNode);
-    this.back = svg(
-      "g",
-      { class: "back" },
-      this.lanes.map((lane) => lane.element),
-    );
+    this.nodes = switches.map((name) => makeNode(name, hosts.filter((h) => h.switch === name)));
+    for (const node of this.nodes) this.listen(node, onSwitch);
+    this.back = svg("g", { class: "back" }, this.lanes.map((lane) => lane.element));
     this.front = svg("g");
     this.paths = svg("g");
+    // The switches come last, so nothing can cover their names.
     this.canvas = svg(
       "svg",
       {
@@ -28,14 +37,23 @@ class NetworkMap {
       this.back,
       this.front,
       this.paths,
-      this.nodes.map((node) => node.element),
+      this.nodes.map((node) => [node.below, node.note]),
       this.lanes.map((lane) => lane.label),
+      this.nodes.map((node) => node.element),
     );
-    const camera = new Camera(this.canvas, [...this.places.values()], () => this.place());
+    const { places, stretch, tiered } = this.layout;
+    const floor = tiered && hosts.length ? HOST_ROOM : 0;
+    const camera = new Camera(this.canvas, [...places.values()], stretch, floor, () => this.place());
     const button = (text, label, onclick) => html("button", { "aria-label": label, onclick }, text);
+    this.undrag = button("Reset positions", "Reset positions", () => {
+      draggedPlaces.places.clear();
+      draggedPlaces.save();
+      this.place();
+    });
     const zoom = html(
       "div",
       { class: "zoom" },
+      this.undrag,
       button("+", "Zoom in", () => camera.zoomBy(1.4)),
       button("−", "Zoom out", () => camera.zoomBy(1 / 1.4)),
       button("Fit", "Fit", () => camera.reset()),
@@ -44,53 +62,108 @@ class NetworkMap {
     this.element = html("div", { class: "map" }, this.canvas, zoom);
   }
 
+  /** A switch can be dragged, and with `onSwitch`, selected. */
+  listen(node, onSwitch) {
+    const { element, name } = node;
+    let [grip, moved] = [null, false];
+    element.addEventListener("pointerdown", (event) => {
+      event.stopPropagation();
+      element.setPointerCapture(event.pointerId);
+      [grip, moved] = [{ x: node.x, y: node.y, event }, false];
+    });
+    element.addEventListener("pointermove", (event) => {
+      if (!grip) return;
+      const [dx, dy] = [event.clientX - grip.event.clientX, event.clientY - grip.event.clientY];
+      if (!(moved ||= Math.hypot(dx, dy) > 3)) return;
+      const [middle, [across, down]] = [this.camera.middle(), this.camera.spans()];
+      const place = { x: (grip.x + dx - middle.x) / across, y: (grip.y + dy - middle.y) / down };
+      draggedPlaces.places.set(name, place);
+      this.place();
+    });
+    element.addEventListener("lostpointercapture", () => {
+      grip = null;
+      if (moved) draggedPlaces.save();
+    });
+    if (!onSwitch) return;
+    for (const [key, value] of [["tabindex", 0], ["role", "button"]]) element.setAttribute(key, value);
+    element.addEventListener("click", () => moved || onSwitch(name));
+    element.addEventListener("keydown", (event) => event.key === "Enter" && onSwitch(name));
+  }
+
   /**
-   * A scene may have: `time` and `loads`; `bands(link)`, which splits a load into layers, each
-   * with a `colour`, `steps` and a `scale`; `label(link)`, for when there are no loads; a `flow` to
-   * follow, or else `flows` whose paths are drawn; `marked` and `tight` links; `lit` switches; and
-   * `absent` switches.
+   * A scene has `loads`, and may have: a `time`; `bands(link)`, which splits a plan's load into
+   * layers, each with a `colour`, `steps` and a `scale`; a `flow` to follow, or else `flows` whose
+   * paths are drawn; `marked` and `tight` links, and `drainedLinks`; `lit`, `absent` and `drained`
+   * switches, and a `chosen` one.
    */
   show(scene) {
     this.scene = scene;
-    if (!this.camera.width) return;
-    const { flow, lit, absent } = scene;
+    if (!this.camera.width || !scene.loads) return;
+    const { flow, lit, absent, drained, chosen } = scene;
     const links = flow && new Set([...flow.old.links, ...flow.new.links]);
     const switches = flow && new Set([...flow.old.switches, ...flow.new.switches]);
     this.lanes.forEach((lane, index) => this.paint(lane, index, links));
-    for (const { name, element } of this.nodes) {
-      element.classList.toggle("lit", Boolean(lit?.has(name)));
-      element.classList.toggle("absent", Boolean(absent?.has(name)));
-      element.classList.toggle("faded", Boolean(switches && !switches.has(name)));
+    this.label();
+    for (const { name, element, note } of this.nodes) {
+      const [isAbsent, isDrained] = [absent?.has(name), drained?.has(name)];
+      const faded = switches && !switches.has(name);
+      const states = { lit: lit?.has(name), absent: isAbsent, drained: isDrained, faded };
+      setClasses(element, "switch", { ...states, chosen: name === chosen });
+      setClasses(note, "state", { over: isAbsent });
+      setText(note, isAbsent ? "✕ down" : isDrained ? "drained" : "");
     }
-    put(this.paths, this.trails(flow ? [flow] : (scene.flows ?? [])));
+    const trails = this.trails(flow ? [flow] : (scene.flows ?? []));
+    if (trails.length || this.paths.firstChild) put(this.paths, trails);
   }
 
   place() {
-    const { width, height, zoom } = this.camera;
-    const room = zoom * Math.sqrt((width * height) / Math.max(this.lanes.length, 1));
-    this.width = clamp(room / 13, 2.5, 14);
+    const { camera, nodes, layout } = this;
+    const roomFor = (count) => camera.zoom * Math.sqrt((camera.width * camera.height) / (count || 1));
+    const room = roomFor(this.lanes.length);
+    this.width = clamp(room / 13, 4, 14);
     this.roomy = room > 100;
+    const [middle, [across, down]] = [camera.middle(), camera.spans()];
+    const lowest = [...layout.places.values()].filter((place) => place.y === 0).length;
+    const pitch = layout.tiered ? across / Math.max(lowest - 1, 1) : 0;
+    const small = roomFor(nodes.length) < 120 || (layout.tiered && pitch < 50);
     this.canvas.classList.toggle("dense", !this.roomy);
-    const at = (name) => this.camera.project(this.places.get(name));
-    for (const node of this.nodes) placeNode(node, at(node.name), this.roomy);
-    for (const lane of this.lanes) placeLane(lane, at(lane.link.from), at(lane.link.to), this);
+    this.canvas.classList.toggle("small", Boolean(small));
+    for (const node of nodes) {
+      const dragged = (node.dragged = draggedPlaces.places.get(node.name));
+      const at = dragged
+        ? { x: middle.x + dragged.x * across, y: middle.y + dragged.y * down }
+        : camera.project(layout.places.get(node.name));
+      sizeNode(node, at, small);
+    }
+    separate(nodes);
+    for (const node of nodes) placeNode(node, layout.places.get(node.name).y === 0 ? pitch : 0);
+    this.undrag.hidden = !nodes.some((node) => node.dragged);
+    const named = new Map(nodes.map((node) => [node.name, node]));
+    for (const lane of this.lanes)
+      placeLane(lane, named.get(lane.link.from), named.get(lane.link.to), this.width);
+    this.labelled = null;
     this.show(this.scene);
   }
 
   paint(lane, index, followed) {
-    const { time, loads, bands, marked, tight, label } = this.scene;
+    const { time = 0, loads, bands, marked, tight, drainedLinks } = this.scene;
     const { link, element } = lane;
-    const load = loads ? valueAt(loads[index], time) : 0;
-    const [over, isMarked] = [load > link.capacity_bps, Boolean(marked?.has(index))];
+    const load = valueAt(loads[index], time);
+    const share = load / link.capacity_bps;
+    const [over, isMarked] = [share > 1, Boolean(marked?.has(index))];
     const faded = Boolean(followed && !followed.has(index)) && !isMarked;
-    element.classList.toggle("over", over);
-    element.classList.toggle("marked", isMarked);
-    element.classList.toggle("faded", faded);
     const notable = isMarked || (followed ? !faded : Boolean(tight?.has(index)));
-    const layer = notable || (!faded && (over || !link.up)) ? this.front : this.back;
+    const drained = drainedLinks?.has(index);
+    const heated = link.up && (!bands || !(this.roomy || (followed && !faded)));
+    const heat = heatOf(share);
+    const states = { down: !link.up, over, marked: isMarked, faded, drained };
+    setClasses(element, heated ? `lane heat heat${heat}` : "lane", states);
+    const prominent = notable || (!faded && (over || !link.up || (heated && heat > 2)));
+    const layer = prominent ? this.front : this.back;
     if (element.parentNode !== layer) layer.append(element);
-    const layers = link.up && loads ? bands(index) : [];
-    const shapes = traffic(lane, layers, time, this.width);
+    sizePipe(lane, this.width, heated || !bands ? share : null);
+    const layers = link.up && !heated ? bands(index) : [];
+    const shapes = layers.length ? traffic(lane, layers, time, this.width) : [];
     const drawn = shapes.map((d, i) => layers[i].colour + d).join();
     if (drawn !== lane.drawn) {
       put(
@@ -99,13 +172,47 @@ class NetworkMap {
       );
       lane.drawn = drawn;
     }
-    let text = loads ? `${over ? "▲ " : ""}${percent(load, link.capacity_bps)}` : label?.(index);
-    const used = !loads || loads[index].length > 1 || load > 0;
-    const wanted = notable || (!faded && this.roomy && used && lane.length > LABEL_ROOM);
-    if (!link.up) text = "✕ down";
-    else if (!wanted) text = "";
-    if (lane.label.textContent !== (text ?? "")) lane.label.textContent = text ?? "";
-    lane.label.classList.toggle("over", over || !link.up);
+    const used = bands ? loads[index].length > 1 || load > 0 : heat > 0;
+    // Both directions of a cable are down or drained together, and one label will do.
+    const state = !link.up ? "✕ down" : drained && !used ? "drained" : null;
+    const once = bands || link.from < link.to || !lane.slot;
+    lane.share = share;
+    lane.text = state ?? `${over ? "▲ " : ""}${percent(load, link.capacity_bps)}`;
+    lane.essential = state ? once : notable;
+    const worthy = this.labelsAll() ? used && lane.length > LABEL_ROOM : !bands && heat > 2;
+    lane.optional = !state && !notable && !faded && worthy;
+    setClasses(lane.label, "load", { over: over || !link.up, drained: state === "drained" });
+  }
+
+  labelsAll() {
+    const few = this.lanes.length <= FEW_LANES * this.camera.zoom ** 2;
+    return this.roomy && (few || Boolean(this.scene.bands));
+  }
+
+  /** Each label takes a spot that is clear of switches and labels, and if it can, of other cables. */
+  label() {
+    let optional = this.lanes.filter((lane) => lane.optional);
+    const all = this.labelsAll();
+    if (!all) optional = optional.sort((a, b) => b.share - a.share).slice(0, MOST_LABELS);
+    const wanted = [...this.lanes.filter((lane) => lane.essential), ...optional];
+    const key = wanted.map((lane) => lane.link.name).join();
+    if (key !== this.labelled) {
+      const taken = this.nodes.map((node) => ({ ...node, height: node.height + 12 }));
+      for (const lane of this.lanes) lane.spot = null;
+      for (const lane of wanted) {
+        const spots = labelSpots(lane, this.width, all);
+        const clear = spots.filter((spot) => !taken.some((box) => touches(spot, box)));
+        const ends = [lane.link.from, lane.link.to];
+        const others = this.lanes.filter(({ link }) => !ends.includes(link.from) || !ends.includes(link.to));
+        const alone = clear.find((spot) => others.every((other) => distanceTo(other, spot) > 20));
+        lane.spot = alone ?? clear[0] ?? (lane.essential || all ? spots[0] : null);
+        if (!lane.spot) continue;
+        taken.push(lane.spot);
+        lane.label.setAttribute("transform", `translate(${lane.spot.x} ${lane.spot.y})`);
+      }
+      this.labelled = key;
+    }
+    for (const lane of this.lanes) setText(lane.label, lane.spot ? lane.text : "");
   }
 
   /** Old and new paths run beside their lanes, on the outer side. */
@@ -121,96 +228,4 @@ class NetworkMap {
       ["old", "new"].map((kind) => flow[kind].links.map((i) => trail(flow, kind, this.lanes[i]))),
     );
   }
-}
-
-function makeLane(link, onclick) {
-  const delay = link.delay_ns === null ? "delay not known" : duration(link.delay_ns);
-  const about = `${link.name}: ${link.up ? `${rate(link.capacity_bps)}, ${delay}` : "down"}`;
-  const lane = {
-    link,
-    pipe: svg("rect", { class: "pipe" }),
-    traffic: svg("g"),
-    arrow: svg("path", { class: "arrow" }),
-    label: svg("text", { class: "load", "data-link": link.name }),
-  };
-  const parts = [svg("title", {}, about), lane.pipe, lane.traffic, lane.arrow];
-  lane.element = svg("g", { class: link.up ? "lane" : "lane down", onclick }, parts);
-  return lane;
-}
-
-/** The lanes between two switches lie side by side, and each direction keeps to its right. */
-function shareCorridors(lanes) {
-  const groups = new Map();
-  const key = (from, to) => JSON.stringify([from, to]);
-  for (const lane of lanes) {
-    const name = key(lane.link.from, lane.link.to);
-    groups.set(name, [...(groups.get(name) ?? []), lane]);
-  }
-  for (const group of groups.values()) {
-    const opposite = groups.get(key(group[0].link.to, group[0].link.from))?.length ?? 0;
-    group.forEach((lane, rank) => {
-      lane.slot = opposite + rank - (group.length + opposite - 1) / 2;
-      lane.along = 0.4 + (0.5 * rank) / group.length;
-      lane.outside = group.length - 1 - rank;
-    });
-  }
-}
-
-/** A lane is drawn along the x axis, then turned into place. */
-function placeLane(lane, from, to, { width, roomy }) {
-  const angle = Math.atan2(to.y - from.y, to.x - from.x);
-  const [cos, sin, gap] = [Math.cos(angle), Math.sin(angle), width * 1.25];
-  const point = (along, side) => [
-    from.x + along * cos - side * sin,
-    from.y + along * sin + side * cos,
-  ];
-  const length = (lane.length = Math.hypot(to.x - from.x, to.y - from.y));
-  lane.transform = `translate(${point(0, lane.slot * gap)}) rotate(${(angle * 180) / Math.PI})`;
-  lane.element.setAttribute("transform", lane.transform);
-  fill(lane.pipe, { y: -width / 2, width: length, height: width }, []);
-  const tip = width * 0.3;
-  const chevron = (share) => `M${length * share - tip} ${-tip}l${tip} ${tip}l${-tip} ${tip}`;
-  lane.arrow.setAttribute("d", width > 5 ? [0.25, 0.7].map(chevron).join("") : "");
-  const side = (lane.slot + lane.outside) * gap + width * 1.1 + 8 + 20 * Math.abs(sin);
-  // In a crowd, a label beside its lane would seem to be another's.
-  const [x, y] = roomy ? point(length * lane.along, side) : point(length / 2, lane.slot * 12);
-  lane.label.setAttribute("transform", `translate(${x} ${y})`);
-}
-
-/** An outline for each layer. They are stacked, and centred on the lane. */
-function traffic({ link, length }, layers, time, width) {
-  const delay = link.delay_ns || 1;
-  let cuts = [...new Set(layers.flatMap((layer) => changesIn(layer.steps, time - delay, time)))];
-  if (cuts.length > MOST_SLICES) {
-    cuts = Array.from({ length: MOST_SLICES }, (_, i) => time - (delay * i) / MOST_SLICES);
-  }
-  cuts = [time - delay, ...cuts.sort((a, b) => a - b), time];
-  const shapes = layers.map(() => "");
-  const round = (value) => Math.round(value * 10) / 10;
-  for (let i = 1; i < cuts.length; i++) {
-    const [far, near] = [cuts[i - 1], cuts[i]].map((t) => round(((time - t) / delay) * length));
-    const shares = layers.map((l) => (valueAt(l.steps, cuts[i - 1]) * l.scale) / link.capacity_bps);
-    const total = shares.reduce((a, b) => a + b, 0);
-    const unit = width * Math.min(1, 3 / total); // a gross overload must not cover the map
-    let top = (-total * unit) / 2;
-    shares.forEach((share, layer) => {
-      const thickness = Math.max(round(share * unit), 0.6);
-      if (share) shapes[layer] += `M${near} ${round(top)}H${far}v${thickness}H${near}z`;
-      top += share * unit;
-    });
-  }
-  return shapes;
-}
-
-function makeNode(name) {
-  const [box, text] = [svg("rect"), shortened(name, 26)];
-  const element = svg("g", { class: "switch" }, svg("title", {}, name), box, svg("text", {}, text));
-  return { name, box, element, letters: text.length };
-}
-
-function placeNode({ element, box, letters }, { x, y }, roomy) {
-  const height = roomy ? 38 : 14;
-  const width = Math.max(height, roomy ? 8 * letters + 18 : 5.6 * letters + 6);
-  element.setAttribute("transform", `translate(${x} ${y})`);
-  fill(box, { x: -width / 2, y: -height / 2, width, height, rx: height / 2 }, []);
 }

@@ -56,7 +56,7 @@ class RerouteView {
     this.flows = picture.flows.map((flow, index) => ({ ...flow, index }));
     this.conflicting = new Set(picture.conflict?.flows);
     colourFlows(this.flows);
-    this.map = new NetworkMap(picture.switches, picture.links, (link) => this.selectLink(link));
+    this.map = new NetworkMap(picture, (link) => this.selectLink(link));
     this.legend = html("div", { class: "legend" });
     this.switcher = html("div", { class: "switcher", role: "group", "aria-label": "Timing" });
     if (picture.at_once) {
@@ -149,8 +149,9 @@ class RerouteView {
         legendKey("old", "old path"),
         legendKey("new", "new path"),
       ],
-      legendKey("fill", "traffic, as a share of capacity"),
-      legendKey("over", "▲ overloaded"),
+      html("span", { class: "if-roomy" }, legendKey("fill", "traffic, as a share of capacity")),
+      html("span", { class: "if-roomy" }, legendKey("over", "▲ overloaded")),
+      html("span", { class: "if-dense" }, heatLegend()),
       this.timeline && legendKey("lit", "flipping"),
     );
     this.showMoment();

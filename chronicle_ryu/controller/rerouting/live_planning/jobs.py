@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.config import read_reroute
@@ -193,7 +193,9 @@ def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, expla
     return at_once(scenario, time_limit)
 
 
-def draw(flows: tuple[Flow, ...], planning: str) -> str:
+def draw(
+    flows: tuple[Flow, ...], planning: str, positions: Mapping[str, tuple[float, float]]
+) -> str:
     """A reroute's picture, as JSON."""
     from chronicle_ryu.report import picture
 
@@ -201,4 +203,5 @@ def draw(flows: tuple[Flow, ...], planning: str) -> str:
     steady = {Link.from_json(each): each["steady_bps"] for each in document["links"]}
     used = [replace(flow, demand=document["demands_bps"][flow.name]) for flow in flows]
     loads = {link.id: load for link, load in steady.items()}
-    return json.dumps(picture(Network.of(steady), used, loads, document["plan"]))
+    network = replace(Network.of(steady), positions=positions)
+    return json.dumps(picture(network, used, loads, document["plan"]))
