@@ -142,7 +142,7 @@ def _entries(rows: list[Row], file: str, draft: Draft, ends: Ends) -> Iterator[_
     for at, row in enumerate(rows):
         titles = " ".join(cell for above in rows[:at] for cell in above.cells)
         columns, known = _columns(row), [cell in ends for cell in row.cells]
-        if {"source", "target"} <= columns.keys() and not any(known):
+        if {"source", "target"} <= columns.keys() and ("demand" in columns or not any(known)):
             return _list(row, rows[at + 1 :], titles, file, draft)
         if len(known) == 3 and sheets.is_amount(row.cells[2]) and _is_demand(known):
             draft.notes.append("With no headings, the columns are read as source, target, demand.")
@@ -180,7 +180,7 @@ def _list(head: Row, rows: list[Row], titles: str, file: str, draft: Draft) -> I
     heading, empty = _unit_in(head.cell(amount), titles), []
     for row in rows:
         _check_width(row, head, file)
-        if row.cells == head.cells:
+        if row.cells == head.cells or _NOTHING.issuperset(row.cells):
             continue
         if not row.cell(source) and _UNIT.fullmatch(row.cell(amount).strip("()[]")):
             heading = _unit_in(row.cell(amount))  # a row of units, under the headings

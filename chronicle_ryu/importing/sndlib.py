@@ -14,7 +14,7 @@ _COORDINATE = r"([-+]?[0-9]{1,9}(?:\.[0-9]*)?)"
 _ENDS = rf"{_NAME}\s*\(\s*{_NAME}\s+{_NAME}\s*\)\s*"
 _ENTRIES = {  # each section's pattern, and an example
     "NODES": (rf"{_NAME}(?:\s*\(\s*{_COORDINATE}\s+{_COORDINATE}\s*\))?", "Bonn ( 7.1 50.7 )"),
-    "LINKS": (rf"{_ENDS}{_AMOUNT}[^()]*\(([^()]*)\)", "L1 ( Bonn Ulm ) 40.0 0 0 0 ( )"),
+    "LINKS": (rf"{_ENDS}(?:{_AMOUNT}[^()]*\(([^()]*)\))?", "L1 ( Bonn Ulm ) 40.0 0 0 0 ( )"),
     "DEMANDS": (rf"{_ENDS}\S+\s+{_AMOUNT}\s+(\S+)", "D1 ( Bonn Ulm ) 1 12.5 UNLIMITED"),
     "META": (r"(\w+)\s*=\s*(.*)", "unit = MBITPERSEC"),
 }
@@ -41,7 +41,7 @@ def read_sndlib(data: bytes, file: str, unit: int | None) -> Draft:
                 rate = round(float(amount) * (stated or unit or MBPS))
                 draft.demands.append(Demand(source, target, rate))
                 limited += [name] if last != "UNLIMITED" else []
-            elif capacity := round(float(amount) * (stated or MBPS)):
+            elif capacity := round(float(amount or 0) * (stated or MBPS)):
                 draft.graph.add_edge(source, target, capacity_bps=capacity)
             else:
                 draft.graph.add_edge(source, target)
@@ -80,7 +80,7 @@ def _entries(text: str, file: str) -> Iterator[tuple[str, int, tuple[str, ...]]]
         elif section not in _ENTRIES or line == ")":
             depth += line.count("(") - line.count(")")
         elif found := re.fullmatch(_ENTRIES[section][0], line):
-            yield section, number, found.groups()
+            yield section, number, found.groups("")
         else:
             cause = f'this is no entry of {section}. Write one such as "{_ENTRIES[section][1]}".'
             raise refusal(cause, file, number)

@@ -129,6 +129,12 @@ def test_sndlib_demands_take_the_shortest_path_that_has_room(imported):
     assert "overloaded" in imported("net.txt --unit Gbps")[1]
 
 
+def test_an_sndlib_link_may_state_only_its_ends(imported):
+    text = SNDLIB.replace("( a b ) 100.00 0.00 0.00 0.00 ( )", "( a b )")
+    scenario, _ = imported("net.txt --capacity 3Gbps", {"net.txt": text})
+    assert links(scenario, "capacity")["a", "b", None] == (3 * 10**9,)
+
+
 def test_coordinates_off_the_globe_give_no_delays(imported):
     scenario, said = imported("net.txt", {"net.txt": SNDLIB.replace("( 1.00 0.00", "( 283 248")})
     assert set(links(scenario, "delay").values()) == {(10**6,)}

@@ -16,7 +16,7 @@ FORMS = {
     "semicolons": "sep=;\nFrom;To;Rate\nZürich;Washington, DC;1.200,5\n;;\nc;Zürich;30\n",
     "tabs": "\tdst\tsrc\tGbit/s\n0\twashington dc\tZÜRICH\t1,2005\n1\tZürich\tc\t0,03\n",
     "title": "Kbps\n\n,src,dst,rate\n,Zürich,Washington-DC,1 200 500\n,c,Zürich,3E+04\n,Total,,9",
-    "units": "from|to|rate|unit\nZürich|Washington-DC|1.2005|Gbps\nc|Zürich|30 Mbit/s|\n",
+    "units": "from|to|rate|unit\n||-|\nZürich|Washington-DC|1.2005|Gbps\nc|Zürich|30 Mbit/s|\n",
     "matrix": ",Zürich,Washington-DC,Total\nZürich,-,1200.5,1200.5\nc,30,0,30\n",
     "matrix with unit": "from/to (Gbps);Zürich;Washington, DC\nZürich;;1,2005\nc;0,03\n",
 }
@@ -65,3 +65,12 @@ def test_what_is_assumed_or_left_out_of_a_sheet_is_said(imported):
     for words in ("read as 1 Mbps", '"owner"', "to itself", "c>twin-3", "line 5"):
         assert words in said
     assert imported("n.gml --demands d.csv --unit 10Kbps")[0].flows[0].demand == 20_000
+
+
+def test_a_switch_may_be_called_what_a_heading_is(imported):
+    files = {
+        "n.gml": NETWORK.replace('"c"', '"source"'),
+        "d.csv": LIST.replace("\nc,", "\nsource,"),
+    }
+    scenario, _ = imported("n.gml --demands d.csv", files)
+    assert scenario.flows[1].name == "source>Zürich"
