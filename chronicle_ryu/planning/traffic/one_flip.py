@@ -21,12 +21,14 @@ class OneFlip(NamedTuple):
 
     @classmethod
     def of(cls, route: Route) -> "OneFlip | None":
-        """None unless the route has one block, and no link that is down."""
+        """None unless the route has one block, whose legs share no link, and no dead link."""
         if len(route.blocks) != 1:
             return None
         before: list[LinkId] = []
         after: list[tuple[LinkId, int]] = []
         block, elapsed = route.blocks[0], None
+        if not dict(block.old.hops).keys().isdisjoint(dict(block.new.hops)):
+            return None  # as under version tags
         for fork in route.forks:
             _, old, new = fork
             if old.dead or new.dead:
