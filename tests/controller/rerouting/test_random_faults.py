@@ -101,6 +101,7 @@ class Series:
         if self.stations:
             network.introduce(*self.stations)
             network.talk_steadily(*self.stations, scenario.flows[0].demand // 100)
+        network.run_for(5 * SECOND)  # so that the rehearsal plans with the rates that the runs will
         self.usual_errors = self._timing_errors()
         self._reset()
         self.steps = self._rehearse()
@@ -178,6 +179,7 @@ class Series:
             network.cut.clear()
             network.run_for(1500 * MILLISECOND)
             network.run_until(lambda: views.status(network.controller)["ready"])
+        network.run_until(lambda: not network.controller.state.switches.full())  # detours shun it
         if away := {name for name, _ in self._paths().items() - network.ends("old").items()}:
             back = network.apply(reroute_file(network.scenario, "old", away), scheme=Scheme.AT_ONCE)
             assert back.state is State.DONE, back.reason
