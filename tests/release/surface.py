@@ -160,7 +160,8 @@ def _facts(public):
         return {f"{member.name} = {member.value!r}" for member in public}
     if issubclass(public, Exception):
         return {f"is caught as {base.__name__}" for base in public.__mro__[:-1]}
-    found = _signature(public) | {f"has {field.name}" for field in dataclasses.fields(public)}
+    fields = dataclasses.fields(public) if dataclasses.is_dataclass(public) else ()
+    found = _signature(public) | {f"has {field.name}" for field in fields}
     for name, member in inspect.getmembers(public):
         if not name.startswith("_"):
             found.add(f"has {name}()" if inspect.isfunction(member) else f"has {name}")
