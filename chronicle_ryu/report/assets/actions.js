@@ -46,7 +46,8 @@ function confirmation(action, { state, finished }, onConfirm, onDiscard) {
   let text = "Planning a dry run…";
   if (finished) text = "This cannot go ahead. Nothing has changed.";
   if (state === "planned")
-    text = "A dry run: nothing has changed. Confirming plans it again, on the network as it then is.";
+    text =
+      "A dry run: nothing has changed. Confirming plans it again, on the network as it then is.";
   const confirm = { class: "act", "data-key": "confirm", onclick: onConfirm };
   return html(
     "section",

@@ -9,7 +9,17 @@ class Camera {
    * `floor` pixels are kept free at the bottom. */
   constructor(element, points, stretch, floor, changed) {
     const extent = (values) => [smallest(values), largest(values)];
-    Object.assign(this, { element, stretch, floor, changed, zoom: 1, x: 0, y: 0, width: 0, height: 0 });
+    Object.assign(this, {
+      element,
+      stretch,
+      floor,
+      changed,
+      zoom: 1,
+      x: 0,
+      y: 0,
+      width: 0,
+      height: 0,
+    });
     this.xs = extent(points.map((point) => point.x));
     this.ys = extent(points.map((point) => point.y));
     new ResizeObserver(([{ contentRect }]) => {

@@ -3,11 +3,12 @@
 const MOST_SLICES = 24; // along one lane
 const LANE_PITCH = 1.25; // from one lane to the next, in widths
 
-function makeLane(link, onclick) {
+function makeLane(link, index, onclick) {
   const delay = link.delay_ns === null ? "delay not known" : duration(link.delay_ns);
   const about = `${link.name}: ${link.up ? `${rate(link.capacity_bps)}, ${delay}` : "down"}`;
   const lane = {
     link,
+    index,
     drawn: "",
     pipe: svg("rect", { class: "pipe" }),
     traffic: svg("g"),
@@ -28,8 +29,10 @@ function shareCorridors(lanes) {
     groups.set(name, [...(groups.get(name) ?? []), lane]);
   }
   for (const group of groups.values()) {
-    const opposite = groups.get(key(group[0].link.to, group[0].link.from))?.length ?? 0;
+    const back = groups.get(key(group[0].link.to, group[0].link.from)) ?? [];
+    const opposite = back.length;
     group.forEach((lane, rank) => {
+      lane.reverse = back.find(({ link }) => link.from_port === lane.link.to_port);
       lane.slot = opposite + rank - (group.length + opposite - 1) / 2;
       lane.along = 0.4 + (0.5 * rank) / group.length;
       lane.outside = group.length - 1 - rank;
@@ -66,7 +69,8 @@ function sizePipe(lane, width, share) {
 
 /** In a crowd, a label beside its lane would seem to be another's, so it lies on it. */
 function labelSpots(lane, width, isBeside) {
-  const beside = (lane.slot + lane.outside) * width * LANE_PITCH + width * 1.1 + 6 + 16 * lane.steepness;
+  const beside =
+    (lane.slot + lane.outside) * width * LANE_PITCH + width * 1.1 + 6 + 16 * lane.steepness;
   return [lane.along, 0.3, 0.55, 0.2, 0.7, 0.8, 0.13, 0.87].map((share) => {
     const [x, y] = lane.point(lane.length * share, isBeside ? beside : lane.slot * width * 0.6);
     return { x, y, width: Math.max(34, 7.5 * lane.text.length), height: 14 };

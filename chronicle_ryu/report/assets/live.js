@@ -31,7 +31,14 @@ class LivePage {
     const nav = html("nav", {}, card("history", "Reroutes", this.history), switches);
     this.main = html("main", {}, nav, this.content);
     const header = html("header", {}, html("h1", {}, "Chronicle"), this.state);
-    document.body.append(header, this.alert, this.failure, this.warnings, this.confirmation, this.main);
+    document.body.append(
+      header,
+      this.alert,
+      this.failure,
+      this.warnings,
+      this.confirmation,
+      this.main,
+    );
     document.addEventListener("visibilitychange", () => this.wake?.());
   }
 
@@ -152,7 +159,8 @@ class LivePage {
     } catch (error) {
       let text = `No answer came (${error.message}). See whether the ${action.verb} is among the reroutes.`;
       if (error instanceof Declined) text = `The controller declined. ${error.message}`;
-      if (error instanceof NeedsToken) text = "The controller needs its token. Nothing has changed.";
+      if (error instanceof NeedsToken)
+        text = "The controller needs its token. Nothing has changed.";
       put(this.failure, html("p", { class: "card alert" }, text));
     } finally {
       this.acting = false;

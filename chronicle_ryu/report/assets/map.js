@@ -7,7 +7,9 @@
 const LABEL_ROOM = 110; // pixels of lane
 const MOST_LABELS = 20; // among many lanes, for the busiest
 const FEW_LANES = 40;
+const MOST_VIVID = 200; // lanes
 const HEATS = ["idle", "≤25%", "≤50%", "≤75%", "≤100%", "▲ over"];
+const BUTTON_ROOM = 14; // more pixels at the bottom, for the zoom buttons
 const HOST_ROOM = 62; // pixels under the lowest tier
 
 const heatOf = (share) => (share < 0.005 ? 0 : Math.min(5, Math.ceil(4 * share)));
@@ -19,11 +21,20 @@ class NetworkMap {
     const { switches, links, hosts = [] } = network;
     this.layout = layOut(network);
     this.scene = {};
-    this.lanes = links.map((link, index) => makeLane(link, () => onLink(index)));
+    this.lanes = links.map((link, index) => makeLane(link, index, () => onLink(index)));
     shareCorridors(this.lanes);
-    this.nodes = switches.map((name) => makeNode(name, hosts.filter((h) => h.switch === name)));
+    this.nodes = switches.map((name) =>
+      makeNode(
+        name,
+        hosts.filter((h) => h.switch === name),
+      ),
+    );
     for (const node of this.nodes) this.listen(node, onSwitch);
-    this.back = svg("g", { class: "back" }, this.lanes.map((lane) => lane.element));
+    this.back = svg(
+      "g",
+      { class: "back" },
+      this.lanes.map((lane) => lane.element),
+    );
     this.front = svg("g");
     this.paths = svg("g");
     // The switches come last, so nothing can cover their names.
@@ -42,8 +53,10 @@ class NetworkMap {
       this.nodes.map((node) => node.element),
     );
     const { places, stretch, tiered } = this.layout;
-    const floor = tiered && hosts.length ? HOST_ROOM : 0;
-    const camera = new Camera(this.canvas, [...places.values()], stretch, floor, () => this.place());
+    const floor = hosts.length && tiered ? HOST_ROOM : BUTTON_ROOM;
+    const camera = new Camera(this.canvas, [...places.values()], stretch, floor, () =>
+      this.place(),
+    );
     const button = (text, label, onclick) => html("button", { "aria-label": label, onclick }, text);
     this.undrag = button("Reset positions", "Reset positions", () => {
       draggedPlaces.places.clear();
@@ -85,7 +98,11 @@ class NetworkMap {
       if (moved) draggedPlaces.save();
     });
     if (!onSwitch) return;
-    for (const [key, value] of [["tabindex", 0], ["role", "button"]]) element.setAttribute(key, value);
+    for (const [key, value] of [
+      ["tabindex", 0],
+      ["role", "button"],
+    ])
+      element.setAttribute(key, value);
     element.addEventListener("click", () => moved || onSwitch(name));
     element.addEventListener("keydown", (event) => event.key === "Enter" && onSwitch(name));
   }
@@ -112,15 +129,18 @@ class NetworkMap {
       setClasses(note, "state", { over: isAbsent });
       setText(note, isAbsent ? "✕ down" : isDrained ? "drained" : "");
     }
+    // In a plan, most links may be nearly full. The tightest and the overloaded must stand out.
+    setClasses(this.back, "back", { muted: scene.bands && this.lanes.length > MOST_VIVID });
     const trails = this.trails(flow ? [flow] : (scene.flows ?? []));
     if (trails.length || this.paths.firstChild) put(this.paths, trails);
   }
 
   place() {
     const { camera, nodes, layout } = this;
-    const roomFor = (count) => camera.zoom * Math.sqrt((camera.width * camera.height) / (count || 1));
+    const roomFor = (count) =>
+      camera.zoom * Math.sqrt((camera.width * camera.height) / (count || 1));
     const room = roomFor(this.lanes.length);
-    this.width = clamp(room / 13, 4, 14);
+    this.width = clamp(room / 13, this.lanes.length > 2 * MOST_VIVID ? 2.5 : 4, 14);
     this.roomy = room > 100;
     const [middle, [across, down]] = [camera.middle(), camera.spans()];
     const lowest = [...layout.places.values()].filter((place) => place.y === 0).length;
@@ -158,12 +178,19 @@ class NetworkMap {
     const heat = heatOf(share);
     const states = { down: !link.up, over, marked: isMarked, faded, drained };
     setClasses(element, heated ? `lane heat heat${heat}` : "lane", states);
-    const prominent = notable || (!faded && (over || !link.up || (heated && heat > 2)));
+    const prominent = notable || (!faded && (over || !link.up || (!bands && heat > 2)));
     const layer = prominent ? this.front : this.back;
     if (element.parentNode !== layer) layer.append(element);
     sizePipe(lane, this.width, heated || !bands ? share : null);
-    const layers = link.up && !heated ? bands(index) : [];
-    const shapes = layers.length ? traffic(lane, layers, time, this.width) : [];
+    const used = bands ? loads[index].length > 1 || load > 0 : heat > 0;
+    const state = this.stateOf(index);
+    // If a cable is down or drained both ways, the live map draws and labels it once.
+    const twin = !bands && link.from > link.to && lane.reverse;
+    const once = !twin || this.stateOf(twin.index) !== state;
+    let layers = link.up && !heated ? bands(index) : [];
+    let shapes = layers.length ? traffic(lane, layers, time, this.width) : [];
+    if (state && once && !bands)
+      [layers, shapes] = [[{ colour: "unused" }], [`M0 0H${lane.length}`]];
     const drawn = shapes.map((d, i) => layers[i].colour + d).join();
     if (drawn !== lane.drawn) {
       put(
@@ -172,16 +199,20 @@ class NetworkMap {
       );
       lane.drawn = drawn;
     }
-    const used = bands ? loads[index].length > 1 || load > 0 : heat > 0;
-    // Both directions of a cable are down or drained together, and one label will do.
-    const state = !link.up ? "✕ down" : drained && !used ? "drained" : null;
-    const once = bands || link.from < link.to || !lane.slot;
     lane.share = share;
     lane.text = state ?? `${over ? "▲ " : ""}${percent(load, link.capacity_bps)}`;
     lane.essential = state ? once : notable;
     const worthy = this.labelsAll() ? used && lane.length > LABEL_ROOM : !bands && heat > 2;
     lane.optional = !state && !notable && !faded && worthy;
     setClasses(lane.label, "load", { over: over || !link.up, drained: state === "drained" });
+  }
+
+  /** Why a lane carries nothing, if it is down or drained. */
+  stateOf(index) {
+    const { loads, drainedLinks } = this.scene;
+    const { up, capacity_bps } = this.lanes[index].link;
+    if (!up) return "✕ down";
+    return drainedLinks?.has(index) && !heatOf(loads[index][0] / capacity_bps) ? "drained" : null;
   }
 
   labelsAll() {
@@ -203,7 +234,9 @@ class NetworkMap {
         const spots = labelSpots(lane, this.width, all);
         const clear = spots.filter((spot) => !taken.some((box) => touches(spot, box)));
         const ends = [lane.link.from, lane.link.to];
-        const others = this.lanes.filter(({ link }) => !ends.includes(link.from) || !ends.includes(link.to));
+        const others = this.lanes.filter(
+          ({ link }) => !ends.includes(link.from) || !ends.includes(link.to),
+        );
         const alone = clear.find((spot) => others.every((other) => distanceTo(other, spot) > 20));
         lane.spot = alone ?? clear[0] ?? (lane.essential || all ? spots[0] : null);
         if (!lane.spot) continue;

@@ -37,7 +37,12 @@ class NetworkView {
   /** The controller does the searching, so the page never holds more than a few flows. */
   query() {
     const { ends = [], flow } = this.selected ?? {};
-    const asked = { find: this.list.search.value.trim(), switch: ends[0], neighbour: ends[1], flow };
+    const asked = {
+      find: this.list.search.value.trim(),
+      switch: ends[0],
+      neighbour: ends[1],
+      flow,
+    };
     return new URLSearchParams(Object.entries(asked).filter(([, value]) => value));
   }
 
@@ -73,7 +78,9 @@ class NetworkView {
       put(this.frame, this.map.element);
     }
     const sizes = [counted(switches.length, "switch", "switches"), counted(hosts.length, "host")];
-    const unmeasured = now.unmeasured ? `, ${now.unmeasured.toLocaleString("en")} not measured` : "";
+    const unmeasured = now.unmeasured
+      ? `, ${now.unmeasured.toLocaleString("en")} not measured`
+      : "";
     this.summary.textContent = `${sizes.join(", ")} and ${counted(now.flow_count, "flow")}${unmeasured}.`;
     this.draw();
   }
@@ -107,7 +114,11 @@ class NetworkView {
       drainedLinks: where((each) => this.drainOf([each.from, each.to])),
     });
     this.list.showMatches(flows, match_count, flow ?? null);
-    let facts = html("p", { class: "note" }, "Select a switch, link or flow to see its load and act on it.");
+    let facts = html(
+      "p",
+      { class: "note" },
+      "Select a switch, link or flow to see its load and act on it.",
+    );
     if (name) facts = this.aboutFlow(name, flow);
     else if (ends) facts = link ? this.aboutLink(ends) : this.aboutSwitch(ends[0]);
     putKeepingFocus(this.facts, facts);
@@ -152,7 +163,11 @@ class NetworkView {
   aboutLink(ends) {
     const direction = (link) => {
       const delay = link.delay_ns === null ? "delay not measured" : duration(link.delay_ns);
-      const facts = [`${loadText(link)} of ${rate(link.capacity_bps)}`, delay, counted(link.flows, "flow")];
+      const facts = [
+        `${loadText(link)} of ${rate(link.capacity_bps)}`,
+        delay,
+        counted(link.flows, "flow"),
+      ];
       return [
         this.recent(link.name, (sample) => sample.links.get(link.name), link.capacity_bps),
         html("p", { class: "note" }, (link.up ? facts : ["down"]).join(" · ")),
@@ -173,7 +188,10 @@ class NetworkView {
   /** A chart of the samples. `limit`, a capacity or a demand, is a dashed line. */
   recent(title, valueOf, limit) {
     const points = this.samples.map((s) => [s.at, valueOf(s)]).filter(([, value]) => value != null);
-    const peak = largest(points.map(([, value]) => value), 0);
+    const peak = largest(
+      points.map(([, value]) => value),
+      0,
+    );
     const end = this.samples.at(-1).at;
     const span = Math.max(end - this.samples[0].at, 5000);
     const x = (at) => (100 - (100 * (end - at)) / span).toFixed(1);
@@ -188,10 +206,14 @@ class NetworkView {
       svg(
         "svg",
         { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": true },
-        points.length > 0 && svg("path", { class: "within", d: `M${x(points[0][0])} 100${outline}V100z` }),
+        points.length > 0 &&
+          svg("path", { class: "within", d: `M${x(points[0][0])} 100${outline}V100z` }),
         limit ? svg("path", { class: "capacity", d: `M0 ${y(limit)}H100` }) : null,
       ),
-      line(html("small", {}, `last ${Math.round(span / 1000)} s`), html("small", {}, `peak ${rate(peak)}`)),
+      line(
+        html("small", {}, `last ${Math.round(span / 1000)} s`),
+        html("small", {}, `peak ${rate(peak)}`),
+      ),
     );
   }
 }

@@ -31,7 +31,14 @@ function hostMarks({ hosts, height }, room) {
     svg("path", { d: `M0 0L${x} ${y}` }),
     svg(
       "rect",
-      { class: well ? "host" : "host down", x: x - size / 2, y: y - size / 2, width: size, height: size, rx: 2 },
+      {
+        class: well ? "host" : "host down",
+        x: x - size / 2,
+        y: y - size / 2,
+        width: size,
+        height: size,
+        rx: 2,
+      },
       svg("title", {}, about),
     ),
   ];

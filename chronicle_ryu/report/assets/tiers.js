@@ -14,8 +14,14 @@ function tieredPlaces(names, links, hosts) {
   const fewest = smallest(linked.map((name) => neighbours.get(name).size));
   const withHosts = new Set(hosts.map((host) => host.switch));
   const tiers =
-    tiersAbove(linked.filter((name) => neighbours.get(name).size === fewest), neighbours) ??
-    tiersAbove(linked.filter((name) => withHosts.has(name)), neighbours);
+    tiersAbove(
+      linked.filter((name) => neighbours.get(name).size === fewest),
+      neighbours,
+    ) ??
+    tiersAbove(
+      linked.filter((name) => withHosts.has(name)),
+      neighbours,
+    );
   if (!tiers) return null;
   orderTiers(tiers, neighbours);
   const placed = new Set(tiers.flat());
