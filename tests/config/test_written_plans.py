@@ -5,7 +5,7 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from chronicle_ryu.cli.offline import plan, verify
+from chronicle_ryu.cli import main
 from chronicle_ryu.config import load_plan, load_scenario
 from chronicle_ryu.config.syntax import limits
 from chronicle_ryu.model.errors import InputError
@@ -22,7 +22,7 @@ def write_scenario(directory, names):
 
 
 def write_plan(directory, scenario):
-    made = CliRunner().invoke(plan.command, [scenario, "--json"])
+    made = CliRunner().invoke(main, ["plan", scenario, "--json"])
     assert made.exit_code == 0, made.output
     (directory / "plan.json").write_text(made.stdout)
     return str(directory / "plan.json")
@@ -31,7 +31,7 @@ def write_plan(directory, scenario):
 @pytest.mark.parametrize("name", ["<<", "é" * 400, "null", "0x10", "[" * 40, '"{' * 40, "😀"])
 def test_any_name_survives(tmp_path, name):
     scenario = write_scenario(tmp_path, [name])
-    judged = CliRunner().invoke(verify.command, [scenario, write_plan(tmp_path, scenario)])
+    judged = CliRunner().invoke(main, ["verify", scenario, write_plan(tmp_path, scenario)])
     assert (judged.exit_code, judged.output[:5]) == (0, "Safe:"), judged.exception
 
 

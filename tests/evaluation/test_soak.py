@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from click.testing import CliRunner
 
-from chronicle_ryu.cli.local.benchmark import command
+from chronicle_ryu.cli import main
 from chronicle_ryu.config import dump_scenario
 from chronicle_ryu.evaluation.soak import MEMORY_SLACK, Gauge, Soak, holdings
 from chronicle_ryu.model.units import SECOND
@@ -27,7 +27,9 @@ def test_any_growth_or_loss_misses_the_target(what, growth, lost, met):
 @pytest.mark.live
 @needs_ovs
 def test_a_short_soak_leaves_no_rule_bundle_or_descriptor_behind():
-    result = CliRunner().invoke(command, ["soak", "--reroutes=6", "--warm-up=2", "--json"])
+    result = CliRunner().invoke(
+        main, ["benchmark", "soak", "--reroutes=6", "--warm-up=2", "--json"]
+    )
     report = json.loads(result.stdout)
     assert (report["sent"] > 100, report["lost"]) == (True, 0)
     assert len(report["gauges"]) == 2 + 5 * 3

@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 import chronicle_ryu
-from chronicle_ryu.cli.offline.verify import command
+from chronicle_ryu.cli import main
 from chronicle_ryu.config import dump_scenario, load_plan
 from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.plan import Op, Plan, Status, Update
@@ -49,13 +49,13 @@ def test_the_command_takes_a_staged_plan_whole_or_with_its_required_keys_alone(m
     assert whole["makespan_ns"] > sum(stage["makespan_ns"] for stage in whole["stages"])
     bare = [{key: stage[key] for key in ("paths", "updates")} for stage in whole["stages"]]
     for document in (whole, {"format": 2, "stages": bare}):
-        assert CliRunner().invoke(command, files(document)).exit_code == 0
+        assert CliRunner().invoke(main, ["verify", *files(document)]).exit_code == 0
 
 
 def test_a_fault_names_its_stage(made, files):
     document = made.to_json()
     document["stages"][1]["updates"].pop()
-    result = CliRunner().invoke(command, [*files(document), "--json"])
+    result = CliRunner().invoke(main, ["verify", *files(document), "--json"])
     [fault] = json.loads(result.output)["faults"]
     assert (result.exit_code, fault["stage"], fault["kind"]) == (1, 2, "missing-update")
     assert fault["message"].startswith("stage 2: ")
