@@ -85,7 +85,10 @@ class _Checker:
                 configuration = load.as_configuration(reader, root)
                 _check_start(result, configuration.settings)
                 result.summary = _contents(configuration)
-                result.warnings += [*configuration.warnings, *_fragment_warnings(configuration.flows)]
+                result.warnings += [
+                    *configuration.warnings,
+                    *_fragment_warnings(configuration.flows),
+                ]
             elif result.kind == "scenario":
                 scenario = load.as_scenario(reader, root, live=False)
                 result.summary = _contents(scenario) | _changes(scenario)
