@@ -6,13 +6,13 @@ import pytest
 
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.model.network import Network
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning import clock
+from chronicle_ryu.planning.problem import Board, Problem
 from chronicle_ryu.planning.solvers import exact
 from tests.support.random_scenarios import scenario_of
 from tests.support.tiny_problems import (
     KINDS,
     TRIED,
-    board,
     reversed_path,
     row_of_blocks,
     tiny_problems,
@@ -39,7 +39,8 @@ def case(name):
 
 
 def solved(problem):
-    exact.solve(problem, result := board(), seed=0, workers=1)
+    with clock.counting_work():  # the solver's turns are short, and a busy machine would waste them
+        exact.solve(problem, result := Board(clock.now() + 600), seed=0, workers=1)
     assert result.settled
     assert result.refuted or problem.is_solved_by(result.best)
     return result
