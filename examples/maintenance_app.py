@@ -6,14 +6,19 @@ DRAIN=s3 ryu-manager chronicle_ryu.app examples/maintenance_app.py
 import os
 import signal
 
-from ryu.base import app_manager
-from ryu.controller.handler import set_ev_cls
-from ryu.lib import hub
-
 from chronicle_ryu.events import EventReroute, request_reroute
 
+try:
+    from ryu.base.app_manager import RyuApp
+    from ryu.controller.handler import set_ev_cls
+    from ryu.lib import hub
+except ImportError:  # pip installs Chronicle with os-ken, Ryu's fork
+    from os_ken.base.app_manager import OSKenApp as RyuApp
+    from os_ken.controller.handler import set_ev_cls
+    from os_ken.lib import hub
 
-class Maintenance(app_manager.RyuApp):
+
+class Maintenance(RyuApp):
     """Asks Chronicle for a reroute, and follows it, without HTTP."""
 
     def start(self):
