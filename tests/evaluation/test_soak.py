@@ -44,7 +44,7 @@ def test_the_rules_and_bundles_of_a_waiting_reroute_are_counted():
         number = lab.client.submit(dump_scenario(lab.scenario).encode(), "ring.yaml")["id"]
         eventually(lambda: lab.client.reroute(number)["state"] == "scheduled")
         held = holdings(lab)
-    for_probes, for_arp, for_flows = 4, 2, 8
+    for_probes, for_arp, for_flows = 8, 2, 8  # each switch both traps and reflects probes
     assert held["switches", "rules"] == for_probes + for_arp + for_flows
     assert held["switches", "bundles"] == 2
     assert held["proxy of west", "sockets"] >= 2
