@@ -95,6 +95,8 @@ def test_every_route_of_the_real_server_answers_as_described():
         call("POST", "/v1/reroutes/{id}/cancel", 409)
         call("POST", "/v1/reroutes/{id}/rollback", 202, query=f"?at_ns={at + 3600 * SECOND}")
         call("POST", "/v1/reroutes/{id}/cancel", 202, number=2)
+        call("POST", "/v1/drain", 202, query="?switch=north")
+        call("POST", "/v1/undrain", 202, query="?switch=north")
         call("POST", "/v1/reroutes", 400, query="?dryrun=true")
         call("GET", "/v1/reroutes/{id}", 404, number=9)
         for route, methods in DESCRIPTION["paths"].items():
