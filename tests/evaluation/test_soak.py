@@ -41,6 +41,7 @@ def test_a_short_soak_leaves_no_rule_bundle_or_descriptor_behind():
 def test_the_rules_and_bundles_of_a_waiting_reroute_are_counted():
     scenario = replace(ring(), settings=replace(ring().settings, lead_time=60 * SECOND))
     with running_lab(scenario, "ovs") as lab:
+        eventually(lambda: not lab.ovs.held_bundles())  # each new switch is tried with an idle one
         number = lab.client.submit(dump_scenario(lab.scenario).encode(), "ring.yaml")["id"]
         eventually(lambda: lab.client.reroute(number)["state"] == "scheduled")
         held = holdings(lab)
