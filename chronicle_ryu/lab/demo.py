@@ -12,6 +12,8 @@ from chronicle_ryu.model.scenario import Scenario
 
 Json = dict[str, Any]
 
+_TRIES = 3
+
 
 def paper_example() -> Scenario:
     with resources.as_file(resources.files("chronicle_ryu.lab") / "paper-example.yaml") as path:
@@ -34,15 +36,23 @@ def survey(lab: Lab) -> list[Json]:
 
 
 def compare(lab: Lab) -> Iterator[Json]:
-    """Run both schemes from the same paths, with empty links. Stops at a reroute that fails."""
+    """Run both schemes from the same paths, with empty links. Stops at a reroute that fails.
+
+    A machine that stalls sends less than the demands, which can hide the overload of flipping at
+    once. Such a run shows nothing, and is repeated.
+    """
     timed = _measure(lab, "timed")
     yield timed
     if timed["state"] != "done":
         return
-    back = lab.reroute("at-once", back=True)  # with no traffic, there is nothing to protect
-    if back["state"] != "done":
-        raise ChronicleError(f"The flows could not be moved back: {back['reason']}")
-    yield _measure(lab, "at-once")
+    for _ in range(_TRIES):
+        back = lab.reroute("at-once", back=True)  # with no traffic, there is nothing to protect
+        if back["state"] != "done":
+            raise ChronicleError(f"The flows could not be moved back: {back['reason']}")
+        at_once = _measure(lab, "at-once")
+        if at_once["state"] != "done" or at_once["lost"] or not at_once["skipped"]:
+            break
+    yield at_once
 
 
 def failure(runs: list[Json]) -> str | None:
@@ -63,6 +73,7 @@ def _measure(lab: Lab, scheme: str) -> Json:
         "scheme": scheme,
         "sent": sum(count.sent for count in counts.values()),
         "lost": sum(count.lost for count in counts.values()),
+        "skipped": sum(count.skipped for count in counts.values()),
         "flows": [
             {"name": name, "sent": count.sent, "received": count.received, "lost": count.lost}
             for name, count in counts.items()

@@ -11,7 +11,7 @@ import itertools
 import socket
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from chronicle_ryu.lab.dataplane.packets import Stream, make_payload, read_payload
 from chronicle_ryu.lab.system.namespace import inside
@@ -29,6 +29,7 @@ class Count:
     sent: int
     received: int  # each packet once, however often it came
     duplicates: int
+    skipped: int = field(default=0, compare=False)  # never sent, because the machine stalled
 
     @property
     def lost(self) -> int:
@@ -54,6 +55,7 @@ class _Sender:
         self.id = next(_stream_ids)
         self.arrived = bytearray()  # a flag for each packet sent
         self.duplicates = 0
+        self.stalled = 0  # the time that was not made up for
         self._send = send
 
     async def run(self, phase: float) -> None:
@@ -69,7 +71,9 @@ class _Sender:
             with contextlib.suppress(OSError):  # a packet that the host cannot send is lost
                 self._send(payload)
             now = time.monotonic_ns()
+            on_time = due + self.stream.interval
             due = next_due(due, now, self.stream.interval)
+            self.stalled += due - on_time
             await asyncio.sleep((due - now) / SECOND)
 
 
@@ -109,7 +113,10 @@ class Generator:
     def counts(self) -> dict[str, Count]:
         return {
             sender.stream.flow: Count(
-                len(sender.arrived), sender.arrived.count(1), sender.duplicates
+                len(sender.arrived),
+                sender.arrived.count(1),
+                sender.duplicates,
+                sender.stalled // sender.stream.interval,
             )
             for sender in self._senders.values()
         }

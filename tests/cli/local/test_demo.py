@@ -1,11 +1,14 @@
+import contextlib
 import json
 import re
+from collections import defaultdict
 
 import pytest
 from click.testing import CliRunner
 
 from chronicle_ryu.cli import main
 from chronicle_ryu.lab import demo, kinds
+from chronicle_ryu.lab.dataplane.traffic import Count
 from chronicle_ryu.model.units import MILLISECOND
 from tests.support.lab import EACH_KIND, needs_ofsoftswitch, needs_ovs
 from tests.support.needs import needs_program
@@ -80,6 +83,34 @@ def test_a_mixed_demo_says_each_kind_and_who_timed_each_flip():
     assert re.search(r"v\d +ovs-of13 +bundles +the controller", result.stdout)
     assert re.search(r"v\d +ovs +scheduled +the switch", result.stdout)
     assert re.search(r"at v\d +controller ", result.stdout)
+
+
+@pytest.mark.parametrize(
+    ("runs", "reported"),
+    [
+        ([(0, 40), (89, 0)], 1),
+        ([(50, 40)], 0),
+        ([(0, 0)], 0),
+        ([(0, 40), (0, 41), (0, 42)], 2),
+    ],
+)
+def test_flipping_at_once_is_repeated_only_if_a_stall_may_have_hidden_its_loss(runs, reported):
+    waiting = [(0, 0), *runs]
+
+    class StallingLab:
+        def link_counts(self):
+            return {}
+
+        def reroute(self, scheme, back=False):
+            return defaultdict(lambda: None, state="done")
+
+        def traffic(self):
+            lost, skipped = waiting.pop(0)
+            return contextlib.nullcontext({"red": Count(500, 500 - lost, 0, skipped)})
+
+    _, at_once = demo.compare(StallingLab())
+    assert (at_once["lost"], at_once["skipped"]) == runs[reported]
+    assert not waiting
 
 
 def test_a_clock_skew_needs_a_unit():

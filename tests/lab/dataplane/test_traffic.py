@@ -1,5 +1,6 @@
 import asyncio
 import struct
+import time
 
 from chronicle_ryu.lab.dataplane.packets import FRAME_SIZE, HEADERS_SIZE, make_payload, stream_for
 from chronicle_ryu.lab.dataplane.traffic import Count, Generator, next_due
@@ -19,6 +20,21 @@ def test_a_sender_that_is_a_little_late_keeps_its_rate():
 
 def test_a_sender_does_not_make_up_for_a_stall_with_a_burst():
     assert next_due(due=100 * MS, now=600 * MS, interval=4 * MS) == 599 * MS
+
+
+def test_the_packets_that_a_stall_costs_are_counted():
+    stream, sent = red(), []
+
+    async def run():
+        generator = Generator([stream], {}, lambda host, frame: sent.append(frame))
+        for stall in (0.1, 0):
+            before = len(sent)
+            while len(sent) == before:
+                await asyncio.sleep(0.001)
+            time.sleep(stall)
+        return generator.counts()["red"]
+
+    assert asyncio.run(run()).skipped >= 90 * MS // stream.interval
 
 
 def test_a_stream_sends_well_formed_frames_at_its_flows_demand():
