@@ -15,6 +15,7 @@ from chronicle_ryu.lab.system.sandbox import Sandbox, find_program, program
 from chronicle_ryu.model.units import format_list
 
 _CLONE_NEWNET = 0x40000000
+_ARP_LIFETIME = "86400000"  # a day, in milliseconds
 _PACKAGES = {
     "unshare": "util-linux",
     "nsenter": "util-linux",
@@ -73,6 +74,11 @@ class Namespace:
         self.ip("link", "set", interface, "address", mac)
         self.ip("address", "add", ip, "dev", interface)
         self.ip("route", "add", "default", "dev", interface)
+        # ARP needs the controller. Asking once keeps an experiment that stops it repeatable.
+        self.ip(
+            *("ntable", "change", "name", "arp_cache", "dev", interface),
+            *("base_reachable", _ARP_LIFETIME),
+        )
         # A userspace switch would forward the checksums that the kernel leaves to the hardware.
         self._sandbox.output(self.command("ethtool", "-K", interface, "tx", "off"))
 
