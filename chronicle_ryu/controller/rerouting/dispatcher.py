@@ -136,11 +136,13 @@ class Dispatcher:
             return None
         if any(state.routing.unclaimed.values()):
             return None  # the plan must count the learnt flows that are being taken over
+        # Packets are being lost, so a repair goes by the links that are known.
+        repair = next((reroute for reroute in queue if reroute.options.repair), None)
         if state.now < state.topology.settles_at and (
-            state.routing.waiting or state.topology.discovery.is_learning
+            state.routing.waiting or (state.topology.discovery.is_learning and not repair)
         ):
             return None
-        return next((reroute for reroute in queue if reroute.options.repair), queue[0])
+        return repair or queue[0]
 
     def _begins_at(self, reroute: Reroute) -> int:
         """One that was given a time is planned just soon enough to flip at that time."""

@@ -50,6 +50,16 @@ def test_a_flow_that_is_losing_everything_waits_for_no_lead_time(declared, repai
     assert network.talk(A, B)
 
 
+def test_a_repair_does_not_wait_for_the_links_of_a_switch_that_has_just_connected():
+    network = network_with_a_flow()
+    network.disconnect("spine3")
+    network.connect("spine3")
+    network.run_until(lambda: network.controller.state.topology.discovery.is_learning)
+    cut_loudly(network)
+    network.run_for(20 * MILLISECOND)
+    assert network.talk(A, B)
+
+
 def test_without_repair_a_declared_flow_stays_and_is_shown_as_lost():
     network = network_with_a_flow(declared=True)
     cut_loudly(network)
