@@ -119,6 +119,7 @@ class Series:
         if reroute.plan and not reroute.plan.safe:
             return None
         assert reroute.state is State.DONE, reroute.reason
+        self.needs_buffers = bool(reroute.plan.queues)
         return [moments[State.STAGING], *2 * [moments[State.SCHEDULED]], *moments.values()]
 
     def run(self):
@@ -153,11 +154,16 @@ class Series:
         self._check_learnt_traffic()
         if second:
             return
-        if fault in faults.HARMLESS:
+        if fault in faults.HARMLESS and not self._is_refused_for_a_buffer(report):
             assert (report["state"], report["reason"]) == ("done", None)
         if self._must_go_unnoticed(fault, victim, early) and "stages" not in report:
             flipped = any(op is Op.MODIFY for *_, op in network.history)
             assert network.verdict().safe if flipped else report["state"] != "done"
+
+    def _is_refused_for_a_buffer(self, report):
+        """Measured rates and errors wander, and may tip a plan that only just fitted."""
+        refused = report["state"] == "refused" and "has a buffer of" in report["reason"]
+        return refused and self.needs_buffers
 
     def _must_go_unnoticed(self, fault, victim, early):
         if fault in (faults.refusal, faults.silence):  # they may strike only at the flip itself
