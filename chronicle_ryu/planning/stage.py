@@ -22,7 +22,7 @@ from chronicle_ryu.planning.solvers.bounds import buffers, quick_bound
 from chronicle_ryu.planning.traffic.blocks import Route, flips_race
 from chronicle_ryu.planning.updates import Judged, judge
 from chronicle_ryu.planning.verify.arrival_windows import possible_strays
-from chronicle_ryu.planning.verify.inexact_load import is_uncertain
+from chronicle_ryu.planning.verify.inexact_load import has_inexact_delays, is_uncertain
 from chronicle_ryu.planning.verify.violations import ViolationKind
 
 ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exactly}
@@ -313,8 +313,10 @@ class Stage:
         if board.best is None:
             return False
         self._critical = board.critical
-        # With room for every error it is seldom at risk, and spacing out many flows is slow.
-        if except_on or not self._large or not self._is_queue_free(board.best):
+        # Spacing out many flows is slow, and with room for every error they seldom need it. With
+        # inexact delays they do: a flow may then overtake itself where the search saw no shortcut.
+        likely_safe = self._large and not except_on and not has_inexact_delays(self.scenario)
+        if not (likely_safe and self._is_queue_free(board.best)):
             self._offer(board)
         return True
 

@@ -118,7 +118,7 @@ class InexactLoad:
 
 def is_uncertain(scenario: Scenario) -> bool:
     timing = scenario.timing
-    return bool(timing.error or any(timing.by_switch.values())) or _has_inexact_delays(scenario)
+    return bool(timing.error or any(timing.by_switch.values())) or has_inexact_delays(scenario)
 
 
 def bundle_of(timing: Timing, flow: Flow, switch: str, at: int) -> _Bundle:
@@ -149,7 +149,7 @@ def _along(parts: list[tuple[_Trail, Steps]], depth: int = 0) -> Steps:
     return widened(total, error, error)
 
 
-def _has_inexact_delays(scenario: Scenario) -> bool:
+def has_inexact_delays(scenario: Scenario) -> bool:
     inexact = {name for name, link in scenario.network.links.items() if link.delay_error}
     return bool(inexact) and any(
         flow.moves and not inexact.isdisjoint(flow.old.links + flow.new.links)
