@@ -21,6 +21,7 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.paths.graph import Barred, Ends, Graph, Price, Wish, members
 from chronicle_ryu.planning.paths.rivals import Rivals
 from chronicle_ryu.planning.traffic.blocks import carrying
+from chronicle_ryu.planning.traffic.loads import loads_before, staying_loads
 
 Limits = Mapping[LinkId, int]
 
@@ -64,24 +65,19 @@ class Layout:
         self.shunned: dict[str, set[Path]] = defaultdict(set)
         self.paths: dict[str, Path] = {}  # lacks a flow while it is lifted
         self._rivals = Rivals(self.flows, self.paths, network.hosts)
-        self.load = dict.fromkeys(network.links, 0)
+        staying = staying_loads(network, scenario.flows)
+        self.load = {hop: staying[hop] for hop in network.links}
         self.users: dict[LinkId, dict[str, None]] = {hop: {} for hop in network.links}
         self.touched = Counter[LinkId]()  # by how many flows that change
-        self.either = dict.fromkeys(network.links, 0)  # the load that is there before or after
+        before = loads_before(network, scenario.flows)
+        self.either = {hop: before[hop] for hop in network.links}  # the load before or after
         for flow in scenario.flows:
             if flow.moves:
-                for link in self.carrying(flow.old):
-                    self.either[link] += flow.demand
                 self.put(flow.name, flow.new)
             else:  # the common case, which needs less than `put` does
                 self.paths[flow.name] = flow.new
                 for link in self.carrying(flow.new):
                     self.users[link][flow.name] = None
-        staying = {flow.name: 0 if flow.moves else flow.demand for flow in scenario.flows}
-        for link, users in self.users.items():
-            load = sum(map(staying.__getitem__, users))
-            self.load[link] += load
-            self.either[link] += load
 
     def unmeasured(self, flow: Flow) -> list[LinkId]:
         return [hop for hop in flow.old.links if hop not in self.delays and hop not in self.dead]

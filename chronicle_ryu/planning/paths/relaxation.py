@@ -21,6 +21,7 @@ from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths.graph import Barred, Ends
 from chronicle_ryu.planning.paths.layout import Layout
 from chronicle_ryu.planning.paths.mix import Mix
+from chronicle_ryu.planning.traffic.loads import total_loads
 
 if TYPE_CHECKING:
     from chronicle_ryu.planning.paths.trees import Trees
@@ -83,16 +84,16 @@ class _Relaxation:
     """Open flows keep off what their goals bar, and obey no other rule. The others are fixed."""
 
     def __init__(self, layout: Layout, links: list[LinkId], closed: Barred) -> None:
-        fixed, free = dict.fromkeys(links, 0), {}
+        fixed, free = [], {}
         for name, flow in layout.flows.items():
             if name not in layout.open:
-                for link in layout.carrying(flow.new):
-                    fixed[link] += flow.demand
+                fixed.append((layout.carrying(flow.new), flow.demand))
             elif flow.new and (  # one that may stay on a dead path need not arrive
                 layout.dead.isdisjoint(flow.new.links) or layout.scenario.goals.avoid_down_links
             ):
                 free[name] = layout.ends(name, closed)
-        self._fixed = list(fixed.values())
+        loads = total_loads(fixed)
+        self._fixed = [loads[link] for link in links]
         self._capacity = [layout.capacity[link] for link in links]
         self._trees: _FewTrees | Trees
         if len({ends[1:] for ends in free.values()}) * len(links) <= _FEW_CELLS:

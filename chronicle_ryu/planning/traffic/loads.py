@@ -1,4 +1,7 @@
-"""A link's load. Whatever adds up flows' demands on links does it here."""
+"""A link's load: steady, or as time goes on.
+
+Searches and bounds that change one flow at a time keep running totals of their own.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping

@@ -16,7 +16,13 @@ from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import Link, LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.traffic.blocks import Fork, Leg, Route, carrying
-from chronicle_ryu.planning.traffic.loads import BYTE, loads_before, staying_loads
+from chronicle_ryu.planning.traffic.loads import (
+    BYTE,
+    TimedLoads,
+    loads_before,
+    staying_loads,
+    total_loads,
+)
 from chronicle_ryu.planning.traffic.one_flip import OneFlip
 from chronicle_ryu.planning.traffic.steps import Steps
 from chronicle_ryu.planning.traffic.tracing import walk
@@ -97,10 +103,11 @@ def longest_wait(link: Link) -> int:
 def crowded_links(scenario: Scenario, routes: Iterable[Route]) -> list[LinkId]:
     """The links of `routes` that would be overloaded if packets came by every walk at once."""
     network = scenario.network
-    staying, most = staying_loads(network, scenario.flows), Counter[LinkId]()
-    for route in routes:
-        for link in dict.fromkeys(route.flow.old.links + route.flow.new.links):
-            most[link] += route.flow.demand << len(route.blocks)
+    staying = staying_loads(network, scenario.flows)
+    most = total_loads(
+        (dict.fromkeys(r.flow.old.links + r.flow.new.links), r.flow.demand << len(r.blocks))
+        for r in routes
+    )
     return [k for k, load in most.items() if load + staying[k] > network.links[k].capacity]
 
 
@@ -181,22 +188,21 @@ class _Traffic:
         """
         if len(self._times) <= _MANY_FLOWS:
             return self.crowded
-        loads = {link: Steps(self._staying[link]) for link in self.crowded}
+        loads = TimedLoads({link: self._staying[link] for link in self.crowded})
         for route, times in self._times.items():
             flow = route.flow
             if loads.keys().isdisjoint(flow.old.links + flow.new.links):
                 continue
             if (flip := OneFlip.of(route)) and flip.block.switch in times:
-                for link, ceiling in ceilings(self._scenario, flip, times[flip.block.switch]):
-                    if link in loads:
-                        loads[link].add(ceiling, 0, flow.demand)
+                most = ceilings(self._scenario, flip, times[flip.block.switch])
+                loads.add({link: ceiling for link, ceiling in most if link in loads}, flow.demand)
                 continue
             self._follow(route, {})
             for link in loads.keys() & {*flow.old.links, *flow.new.links}:
                 own = InexactLoad()
                 for entry in self._entries[link].get(route, ()):
                     own.add(entry.load, entry.offset)
-                loads[link].add(own.ceiling(), 0, flow.demand)
+                loads.add({link: own.ceiling()}, flow.demand)
         return [link for link, load in loads.items() if any(load.above(self._capacity(link)))]
 
     def load(self, link: LinkId) -> InexactLoad:

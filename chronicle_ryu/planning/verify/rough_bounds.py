@@ -11,7 +11,7 @@ from typing import NamedTuple
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.traffic.blocks import Route, carrying
-from chronicle_ryu.planning.traffic.loads import BYTE, loads_before
+from chronicle_ryu.planning.traffic.loads import BYTE, loads_before, total_loads
 from chronicle_ryu.planning.verify.backlog import rounded_up
 
 
@@ -81,11 +81,11 @@ def _crossings(scenario: Scenario, routes: Iterable[Route]) -> Iterator[_Crossin
 
 def _fed_slowly(scenario: Scenario, capacity: Mapping[LinkId, int]) -> set[LinkId]:
     """The links whose traffic comes over links, or from hosts, that together cannot outrun them."""
-    from_hosts = Counter[LinkId]()
+    from_hosts = total_loads(
+        ({*flow.old.links[:1], *flow.new.links[:1]}, flow.demand) for flow in scenario.flows
+    )
     inlets: dict[LinkId, set[LinkId]] = defaultdict(set)
     for flow in scenario.flows:
-        for first in {path.links[0] for path in (flow.old, flow.new) if path.links}:
-            from_hosts[first] += flow.demand
         into = defaultdict(list)
         for link in dict.fromkeys(flow.old.links + flow.new.links):
             into[link.target].append(link)
