@@ -5,7 +5,6 @@ verifier judges it. Only a problem that every safe plan solves can bound the mak
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +13,7 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.planning import clock
+from chronicle_ryu.planning.batches import Batches
 from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero, makespan
 from chronicle_ryu.planning.retiming import dead_links, pacing
 from chronicle_ryu.planning.retiming.spacing import Spaced, space
@@ -28,6 +28,7 @@ from chronicle_ryu.planning.verify.violations import ViolationKind
 ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exactly}
 
 _FAR_LONGER = 100 * MILLISECOND  # than twice a plan with queues: then the queues are the lesser ill
+_BATCHES = (1, 2, 4, 8)  # for the flows that have the same two paths
 _MANY_FLIPS = 200
 _SLOW_TO_BOUND = 50  # flips
 _TOO_MANY_FLIPS = 1500  # for the descent to gain anything within its time
@@ -122,12 +123,9 @@ class Stage:
     def is_good_enough(self) -> bool:
         """Whether the flips wait for a safe plan that one more search is too slow to improve.
 
-        A search can win no more than the makespan less the bound, and is taken to last as long as
-        all that came before it.
+        That search is taken to last as long as all that came before it.
         """
-        if not (self.options.awaited and (best := self.found.best) and best.verdict.safe):
-            return False
-        return clock.now() - self._began >= (makespan(best.schedule) - self.proof.bound) / SECOND
+        return clock.now() - self._began >= self._most_to_win
 
     def run_the_papers_algorithm(self) -> None:
         """The paper assumes perfect switches. Its schedule is judged, but gets no help."""
@@ -139,7 +137,7 @@ class Stage:
 
     def search_without_queues(self) -> None:
         if self.uncertain:
-            self._move_in_groups()
+            self._move_in_batches()
             if not self.is_good_enough:
                 self._search_with_errors()
             if self.is_good_enough or (
@@ -257,6 +255,13 @@ class Stage:
         return buffers.relaxed(self.scenario, few, self.waits)
 
     @property
+    def _most_to_win(self) -> float:
+        """The seconds that a search could save flips which wait for a plan that is already safe."""
+        if not (self.options.awaited and (best := self.found.best) and best.verdict.safe):
+            return math.inf
+        return (makespan(best.schedule) - self.proof.bound) / SECOND
+
+    @property
     def _seed(self) -> int:
         return self.options.seed
 
@@ -279,26 +284,24 @@ class Stage:
         return replace(problem, may_stray=may_stray) if self._large else problem
 
     def _soon(self) -> float:
-        return clock.now() + self._brief
+        return clock.now() + min(self._brief, self._most_to_win)
 
-    def _move_in_groups(self) -> None:
-        """Flows with the same two paths, moved as one, share their bundles and so their errors."""
-        groups = defaultdict(list)
-        for route in self.problem.routes:
-            groups[route.flow.old, route.flow.new].append(route)
-        if not groups or 2 * len(groups) > len(self.problem.routes):
-            return
-        flows = [f for f in self.scenario.flows if not (f.moves and f.old and f.new)]
-        for routes in groups.values():
-            flows.append(replace(routes[0].flow, demand=sum(each.flow.demand for each in routes)))
-        scenario = replace(self.scenario, flows=tuple(flows))
-        grouped = Stage(scenario, self.options, min(self._soon(), self.deadline))
-        grouped.search_without_queues()
-        if best := grouped.found.best:
-            whole = best.schedule.items()
-            self.found.offer(
-                {r: at for one, at in whole for r in groups[one.flow.old, one.flow.new]}
-            )
+    def _move_in_batches(self) -> None:
+        """Plan for a few large flows, each of which stands for many with the same two paths.
+
+        One batch for each pair of paths is the quickest. Smaller ones need less of a buffer.
+        """
+        for parts in _BATCHES if self.waits else _BATCHES[:1]:
+            batches = Batches(self.scenario, self.problem, parts)
+            if not batches.are_few or self.found.safe:
+                return
+            stage = Stage(batches.scenario, self.options, min(self._soon(), self.deadline))
+            if parts == 1:
+                stage.search_without_queues()
+            else:
+                stage.search_with_buffers()
+            if (best := stage.found.best) and (best.verdict.safe or parts == 1):
+                self.found.offer(batches.for_each_flow(best.schedule))
 
     def _search_with_errors(self, except_on: Set[LinkId] = frozenset()) -> bool:
         """Whether there is a schedule with room for every error, but on the links given."""

@@ -7,7 +7,7 @@ rounds: each takes the waits of the one before, until they no longer grow.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, pairwise
 from typing import NamedTuple
@@ -48,6 +48,7 @@ class QueueBounds(NamedTuple):
 
 
 def bound_queues(scenario: Scenario, times: Times) -> QueueBounds:
+    times = _merged(times)
     traffic, links = _Traffic(scenario, times), scenario.network.links
     sizes: dict[LinkId, int] = {}
     waits: dict[LinkId, Windows] = {}
@@ -76,6 +77,23 @@ def bound_queues(scenario: Scenario, times: Times) -> QueueBounds:
             break
         stale = traffic.hold_up(longer, waits)
     return QueueBounds({link: size for link, size in sizes.items() if size}, waits)
+
+
+def _merged(times: Times) -> Times:
+    """One flow in place of all that have the same paths and the same times.
+
+    Every bound grows in proportion to a flow's demand, so this changes none. That holds even if
+    their flips land apart, since each flow's errors are chosen against it alike.
+    """
+    alike = defaultdict(list)
+    for route, updates in times.items():
+        alike[route.forks, route.flow.old, route.flow.new, frozenset(updates.items())].append(route)
+    merged = {}
+    for first, *others in alike.values():
+        demand = first.flow.demand + sum(route.flow.demand for route in others)
+        whole = replace(first, flow=replace(first.flow, demand=demand)) if others else first
+        merged[whole] = times[first]
+    return merged
 
 
 def _for_ever(found: Windows, known: Windows) -> Windows:
