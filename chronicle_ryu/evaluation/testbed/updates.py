@@ -17,6 +17,8 @@ from chronicle_ryu.model.units import SECOND
 
 Row = dict[str, Any]
 
+_SETTLING = 1.5  # seconds, for the controller to hear how many flows the traffic has cached
+
 
 def measure(setting: Setting, flows: int, repeats: int) -> Iterator[Row]:
     """Yield a row for each scheme and repeat.
@@ -26,7 +28,9 @@ def measure(setting: Setting, flows: int, repeats: int) -> Iterator[Row]:
     with lab_for(setting, flows) as lab:
         for repeat in range(repeats):
             for scheme in SCHEMES:
+                lab.ovs.empty_cache()  # of the last run's flows, which would linger for 10 s
                 with lab.flips("v1", "v2") as seen, lab.traffic() as counts:
+                    time.sleep(_SETTLING)
                     reroute = move(lab, scheme)
                     time.sleep(0.1 + 2 * setting.unit / SECOND)  # for each flow's next packet
                 move_back(lab)

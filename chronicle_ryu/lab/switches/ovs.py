@@ -96,6 +96,9 @@ class OpenVSwitch:
         settings = "other_config:max-idle=3600000", "other_config:max-revalidator=2000"
         self.tool("ovs-vsctl", "set", "Open_vSwitch", ".", *settings)
 
+    def empty_cache(self) -> None:
+        self.tool("ovs-appctl", "-t", self._control, "revalidator/purge")
+
     def cached_flows(self) -> int:
         report = self.tool("ovs-appctl", "-t", self._control, "upcall/show")
         return sum(map(int, re.findall(r"\(current (\d+)\)", report)))
