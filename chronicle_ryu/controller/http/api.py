@@ -119,7 +119,8 @@ class Api:
         return _json(views.hosts(self._controller))
 
     def _flows(self, request: Request) -> Response:
-        return _json(self._flow_listing.text(self._controller.state))
+        body = self._flow_listing.body(self._controller.state)
+        return Response(body, mimetype="application/json")
 
     def _map(self, request: Request) -> Response:
         place = _place(request) if request.args.keys() & {"switch", "neighbour"} else ()

@@ -9,6 +9,7 @@ from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.model.flow import Flow
 
 _FLOWS_PER_TURN = 2000  # that are written afresh, before the controller gets a turn
+_PARTS_PER_PIECE = 750  # about 100 kB
 
 
 class FlowListing:
@@ -16,20 +17,31 @@ class FlowListing:
 
     def __init__(self, give_way: Callable[[], object]) -> None:
         self._give_way = give_way
-        self._written: dict[str, tuple[Flow, Condition, str]] = {}  # without the rate
+        self._written: dict[str, tuple[Flow, Condition, bytes]] = {}  # without the rate
 
-    def text(self, state: NetworkState) -> str:
-        """The flows are as they were at the call, though the controller may run meanwhile."""
+    def body(self, state: NetworkState) -> list[bytes]:
+        """The flows are as they were at the call, though the controller may run meanwhile.
+
+        It is in pieces, because each copy of several megabytes would hold the controller up.
+        """
         rates, before = dict(state.routing.rates.mean), self._written
-        written, entries, afresh = {}, [], 0
+        written, parts, afresh = {}, [], 0
         for flow, condition in flow_conditions(state):
             known = before.get(flow.name)
             if known is None or known[0] is not flow or known[1] != condition:
-                known = flow, condition, json.dumps(views.flow(flow, condition)).removesuffix("}")
+                entry = json.dumps(views.flow(flow, condition)).removesuffix("}")
+                known = flow, condition, f'{entry}, "rate_bps": '.encode()
                 afresh += 1
                 if afresh % _FLOWS_PER_TURN == 0:
                     self._give_way()
             written[flow.name] = known
-            entries.append(f'{known[2]}, "rate_bps": {rates.get(flow.name, "null")}}}')
+            rate = rates.get(flow.name)
+            parts += known[2], b"null" if rate is None else b"%d" % rate, b"}, "
         self._written = written
-        return f'{{"flows": [{", ".join(entries)}]}}'
+        parts[-1:] = [b"}"] if parts else []
+        starts = range(0, len(parts), _PARTS_PER_PIECE)
+        return [
+            b'{"flows": [',
+            *(b"".join(parts[n : n + _PARTS_PER_PIECE]) for n in starts),
+            b"]}\n",
+        ]

@@ -19,7 +19,7 @@ def test_the_listing_follows_each_change_of_a_flow():
     network, listing = talking(), FlowListing(lambda: None)
 
     def listed():
-        document = json.loads(listing.text(network.controller.state))
+        document = json.loads(b"".join(listing.body(network.controller.state)))
         assert document == json.loads(json.dumps(views.flows(network.controller)))
         return document["flows"]
 
@@ -42,5 +42,5 @@ def test_only_flows_that_have_changed_cost_the_controller_a_wait(monkeypatch):
     monkeypatch.setattr(flow_listing, "_FLOWS_PER_TURN", 1)
     network, turns = talking(), []
     listing = FlowListing(lambda: turns.append(None))
-    assert listing.text(network.controller.state) == listing.text(network.controller.state)
+    assert listing.body(network.controller.state) == listing.body(network.controller.state)
     assert len(turns) == 2
