@@ -214,7 +214,9 @@ class Controller:
         self.state.tables.check_soon([channel.name])
         self._seen_link_changes = -1
         self._discovery.switch_ready(channel, self.tasks.now)
-        self.tasks.start(poll_counters(self._switches, self.state.routing, channel))
+        self.tasks.start(
+            poll_counters(self._switches, self.state.routing, self.state.tables, channel)
+        )
 
     def _note_missing_speeds(self) -> None:
         discovery, switches = self._discovery, self._switches

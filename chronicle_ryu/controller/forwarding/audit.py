@@ -64,7 +64,7 @@ class Audit:
         switches, tables, now = self._switches, self._tables, self._switches.now
         silent = self._silent()
         flipping = self._routing.unflipped.until - _QUIET_BEFORE_FLIPS <= now
-        quiet = self.paused or (flipping and now <= switches.commits_until)
+        quiet = self.paused or tables.in_a_rush or (flipping and now <= switches.commits_until)
         for switch in switches.channels.keys() - self._due.keys():
             # The first turn is at a time of its own, so that the switches stay out of step.
             self._due[switch] = now + _SHORTEST_ROUND * (zlib.crc32(switch.encode()) % 97) // 97

@@ -3,6 +3,7 @@
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import counted_rules
 from chronicle_ryu.controller.forwarding.routing import Routing
+from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.switches.channel import Channel, finish
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.switches.session import pause
@@ -12,7 +13,9 @@ _SHORTEST_INTERVAL = SECOND
 _INTERVAL_PER_FLOW = MILLISECOND
 
 
-async def poll_counters(switches: Switches, routing: Routing, channel: Channel) -> None:
+async def poll_counters(
+    switches: Switches, routing: Routing, tables: Tables, channel: Channel
+) -> None:
     """Poll less often the more flows there are, and never while a switch may be about to flip."""
     polled_at = switches.now
     while await pause(switches, channel, _SHORTEST_INTERVAL):
@@ -20,7 +23,8 @@ async def poll_counters(switches: Switches, routing: Routing, channel: Channel) 
         if not names or switches.now <= switches.commits_until:
             continue
         interval = len(routing.flows) * _INTERVAL_PER_FLOW - _SHORTEST_INTERVAL // 2
-        if switches.now - polled_at < interval and not routing.unmeasured(channel.name):
+        can_wait = switches.now - polled_at < interval or tables.in_a_rush
+        if can_wait and not routing.unmeasured(channel.name):
             continue
         polled_at = switches.now
         questions = rules.read_requests(channel.dialect, first_only=True)

@@ -25,7 +25,7 @@ from chronicle_ryu.controller.switches.channel import (
 )
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
-from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import (
     Command,
     FlowMod,
@@ -37,6 +37,8 @@ log = logging.getLogger(__name__)
 _RETRY_AFTER = 2 * SECOND
 _UNFIT_FOR = 30 * SECOND  # then the switch is hung up on, and is tried again when it dials
 _BEING_CHECKED = "its table is being checked"
+_TIME_PER_RULE = MILLISECOND  # rules that are written faster than this add up to a rush
+_RUSH, _LONGEST_RUSH = SECOND // 2, 2 * SECOND
 _SWITCH_WEIGHT = 20  # for Tasks.each
 
 
@@ -51,6 +53,7 @@ class Tables:
         self._switches = switches
         self._routing = routing
         self._checked: set[str] = set()
+        self._writing_until = 0  # were each learnt rule to take _TIME_PER_RULE
         # For each table that is being corrected: what has been written since it was read.
         self._written: dict[str, set[Slot]] = {}
 
@@ -58,6 +61,11 @@ class Tables:
     def changes(self) -> int:
         """Rises whenever the audit finds something new, or finds something right again."""
         return self.findings.changes
+
+    @property
+    def in_a_rush(self) -> bool:
+        """Whether so many pairs are being connected that routine readings should wait."""
+        return self._writing_until > self._switches.now + _RUSH
 
     def flow_problems(self) -> Mapping[str, str]:
         """The flows that the tables, as last seen, do not deliver, each with a short reason."""
@@ -92,6 +100,8 @@ class Tables:
 
     async def write(self, changes: Mapping[str, Sequence[FlowMod]]) -> None:
         """Make changes that the routing already has. A table that refuses one is checked."""
+        now, work = self._switches.now, _TIME_PER_RULE * sum(map(len, changes.values()))
+        self._writing_until = min(max(self._writing_until, now) + work, now + _LONGEST_RUSH)
         requests = [
             channel.write("a learnt rule", batch)
             for switch, batch in changes.items()

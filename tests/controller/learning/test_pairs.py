@@ -8,6 +8,7 @@ from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.record import State
 from chronicle_ryu.model.units import MILLISECOND, SECOND
+from chronicle_ryu.openflow.messages import Command, FlowMod, Rule, RulesRequest
 from tests.support.simulated_hosts import LearningNetwork, Station
 from tests.support.simulated_network import HOST_PORT
 
@@ -33,6 +34,24 @@ def test_the_first_packet_is_delivered_and_the_next_needs_no_controller(network,
 def test_pairs_are_spread_over_equal_paths(network):
     paths = [network.walk(*pair) for pair in everyone(network)]
     assert Counter(path[1] for path in paths if len(path) > 1) == {"spine1": 12, "spine2": 12}
+
+
+def test_routine_readings_wait_for_a_rush_of_new_pairs_to_pass(network, a, b):
+    def readings(duration):
+        switch, tables = network.switches[a.switch], network.controller.state.tables
+        switch.received.clear()
+        for _ in range(duration // SECOND):
+            network.controller.tasks.start(tables.write({"absent": rush}))
+            network.run_for(SECOND)
+        return sum(isinstance(message, RulesRequest) for message in switch.received)
+
+    network.introduce(a, b)
+    assert network.talk(a, b)
+    rush = 2000 * [FlowMod(Command.ADD, Rule((), (), 1))]
+    readings(SECOND)
+    assert readings(10 * SECOND) == 0
+    rush = rush[:100]
+    assert readings(10 * SECOND) > 5
 
 
 def test_a_pair_shows_its_rate_and_goes_when_it_has_been_idle(a, b):
