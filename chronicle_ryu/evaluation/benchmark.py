@@ -123,7 +123,7 @@ class Benchmark:
 
     def huge(self, seed: int, flows: int = 100_000, switches: int = 1000) -> Iterator[Check]:
         scenario = scenarios.scale_free(flows, seed, switches=switches)
-        run = self._run(self._write(f"huge-{flows}", scenario), min(40, 4 * self.time_limit))
+        run = self._run(self._write(f"huge-{flows}", scenario), min(35, 4 * self.time_limit))
         yield targets.quick(run, "plan", run.seconds, 60)
         yield targets.lean(run, 2)
 

@@ -170,6 +170,9 @@ class Board:
         self.deadlock: Overload | None = None  # where the paper's algorithm last got stuck
         self.stopped = False
         self.awaited = False  # the flips wait for the search, so it must win back its own time
+        self.tolerance = (
+            0.0  # a makespan will do that is above the bound by no more than this share
+        )
         self._solved_at = math.inf
         self._overload: float | None = None
         self._lock = threading.Lock()
@@ -183,7 +186,8 @@ class Board:
         end = self.deadline if self.best is None else min(self.deadline, self.good_enough)
         if self.awaited and self.makespan is not None:
             end = min(end, self._solved_at + (self.makespan - self.bound) / SECOND)
-        return self.stopped or self.settled or clock.now() >= end
+        near = self.makespan is not None and self.makespan <= self.bound * (1 + self.tolerance)
+        return self.stopped or self.settled or near or clock.now() >= end
 
     def offer(self, schedule: Schedule) -> None:
         """Report a schedule that solves the problem. It must not be changed afterwards."""

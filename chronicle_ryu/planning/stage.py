@@ -20,7 +20,7 @@ from chronicle_ryu.planning.retiming.spacing import Spaced, space
 from chronicle_ryu.planning.solvers import auto, paper
 from chronicle_ryu.planning.solvers.bounds import buffers, quick_bound
 from chronicle_ryu.planning.traffic.blocks import Route, flips_race
-from chronicle_ryu.planning.updates import Judged, judge
+from chronicle_ryu.planning.updates import Judged, judge, judging_time
 from chronicle_ryu.planning.verify.arrival_windows import possible_strays
 from chronicle_ryu.planning.verify.inexact_load import has_inexact_delays, is_uncertain
 from chronicle_ryu.planning.verify.violations import ViolationKind
@@ -33,6 +33,8 @@ _MANY_FLIPS = 200
 _SLOW_TO_BOUND = 50  # flips
 _TOO_MANY_FLIPS = 1500  # for the descent to gain anything within its time
 _BRIEF, _BRIEF_PER_FLIP = 0.15, 0.003  # seconds for a search that others will follow
+_NEAR_ENOUGH = 0.05  # of the bound
+_NO_QUEUES = 0.2  # the share of its time that a verdict takes if it has no queues to bound
 _GRACE = 0.5  # seconds for retiming a schedule that came late
 
 
@@ -358,7 +360,13 @@ class Stage:
         broken = [r for r in problem.routes if r.broken and algorithm != "paper"]
         if broken:
             good_enough = min(good_enough, clock.after_share(deadline, 0.5))
+        if self._huge:  # the verdict must fit into the time limit too
+            good_enough = min(
+                good_enough, self.deadline - _NO_QUEUES * judging_time(problem.routes)
+            )
         board = Board(deadline, good_enough)
+        if self._huge and problem.errors:  # no schedule for these can be proven the shortest
+            board.tolerance = _NEAR_ENOUGH
         if self._huge and clock.now() >= deadline:  # even setting a search up is slow
             return board
         board.awaited = self.options.awaited

@@ -15,7 +15,8 @@ from chronicle_ryu.planning.solvers import paper
 from chronicle_ryu.planning.solvers.bounds import quick_bound
 
 _FEW_FLIPS, _MANY_FLIPS = 8, 1500
-_FIRST_EFFORT = 600
+_PLAN_FIRST = 80_000  # flips; with more, even a glance at the bound could cost the plan its time
+_FIRST_EFFORT, _FLIPS_PER_STEP = 600, 20  # a search of many flips is slow to set up a second time
 _FIRST_TURN = 0.5  # seconds
 
 
@@ -53,10 +54,12 @@ def search_briefly(problem: Problem, board: Board, seed: int) -> None:
 
 def _begin(problem: Problem, board: Board, seed: int) -> None:
     flips = sum(len(route.blocks) for route in problem.routes)
-    _bound(problem, board, glance=flips > _MANY_FLIPS)
-    if not (board.bound or board.refuted) and problem.is_solved_by(at_once := problem.at_once()):
-        board.offer(at_once)
-        return
+    if flips <= _PLAN_FIRST:
+        _bound(problem, board, glance=flips > _MANY_FLIPS)
+        at_once = None if board.bound or board.refuted else problem.at_once()
+        if at_once is not None and problem.is_solved_by(at_once):
+            board.offer(at_once)
+            return
     if flips <= _FEW_FLIPS and not problem.urgent:
         paper.solve(problem, trial := Board(board.deadline), seed, attempts=1)
         if trial.best is not None and problem.is_solved_by(trial.best):  # it knows no guards
@@ -67,7 +70,8 @@ def _begin(problem: Problem, board: Board, seed: int) -> None:
     from chronicle_ryu.planning.solvers.search import search
 
     look_closer = partial(_bound, problem, board) if flips > _MANY_FLIPS else None
-    search(problem, board, seed, effort=_FIRST_EFFORT, on_failure=look_closer)
+    effort = max(_FIRST_EFFORT, flips // _FLIPS_PER_STEP)
+    search(problem, board, seed, effort=effort, on_failure=look_closer)
 
 
 def _bound(problem: Problem, board: Board, *, glance: bool = False) -> None:
