@@ -94,6 +94,7 @@ def command(
             work=work,
             watch=watch,
         )
+    gc.freeze()  # and Python would scan all that the search has made, once more, to exit
     (print_json if as_json else print_schedule)(made.to_json())
     if html is not None:
         page = plan_page(picture_of(scenario, made), Path(file).name)
