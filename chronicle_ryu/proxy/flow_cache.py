@@ -30,6 +30,7 @@ _ROUNDS_NEEDED = 4
 _ROUNDS_KEPT = 64
 _RESPONSES_KEPT = 40
 _FEWEST_TO_TIME = 500  # flows; a round is timed in whole milliseconds
+_TIME_TO_WAKE = 5 * MILLISECOND // 2  # the revalidator, however few the flows; no reply shows it
 _NEGLIGIBLE = MILLISECOND  # it is within the accuracy that the proxy claims anyway
 
 
@@ -47,6 +48,11 @@ class FlowCache:
         """What nine reports in ten took. On a busy machine, a commit waits as long for its turn."""
         times = sorted(self._responses) or [0]
         return times[(len(times) - 1) * 9 // 10]
+
+    @property
+    def accuracy(self) -> int:
+        """How late a flip may be, beyond the half of the revalidation time that plans allow."""
+        return max(self.response_time, _TIME_TO_WAKE - self.revalidation // 2)
 
     @property
     def revalidation(self) -> int:

@@ -136,7 +136,7 @@ class Relay:
         if isinstance(message, m.BundleFeaturesRequest):
             features = self._scheduler.features(message, now)
             if isinstance(features, m.BundleFeaturesReply) and features.limits:
-                accuracy = max(features.limits.accuracy, self.cache.response_time)
+                accuracy = max(features.limits.accuracy, self.cache.accuracy)
                 limits = replace(features.limits, accuracy=accuracy)
                 features = replace(features, limits=limits, revalidation=self.cache.revalidation)
             elif isinstance(features, m.Error):

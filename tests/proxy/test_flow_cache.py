@@ -20,14 +20,14 @@ def test_a_nearly_empty_cache_adds_nothing():
     for _ in range(10):
         cache.table_changed()
         cache.add_report(report(14, 9))
-    assert cache.revalidation == 0
+    assert (cache.revalidation, cache.accuracy) == (0, 2.5 * MILLISECOND)
 
 
 def test_the_pace_is_learnt_only_from_rounds_that_follow_a_change():
     cache = FlowCache()
     for _ in range(10):
         cache.add_report(report(5000, 5))
-    assert cache.revalidation == 100 * MILLISECOND
+    assert (cache.revalidation, cache.accuracy) == (100 * MILLISECOND, 0)
     for took in (10, 20, 15, 10):
         cache.table_changed()
         cache.add_report(report(5000, took))
