@@ -33,6 +33,7 @@ _MANY_FLIPS = 200
 _SLOW_TO_BOUND = 50  # flips
 _TOO_MANY_FLIPS = 1500  # for the descent to gain anything within its time
 _BRIEF, _BRIEF_PER_FLIP = 0.15, 0.003  # seconds for a search that others will follow
+_MOST_CROSSINGS = 8  # of the longest path, for a plan that loses packets anyway
 _NEAR_ENOUGH = 0.05  # of the bound
 _NO_QUEUES = 0.2  # the share of its time that a verdict takes if it has no queues to bound
 _GRACE = 0.5  # seconds for retiming a schedule that came late
@@ -105,6 +106,7 @@ class Stage:
         self._slow_to_bound = bool(self.waits) and flips > _SLOW_TO_BOUND
         self._huge = flips > _TOO_MANY_FLIPS
         self._critical: tuple[Route, ...] = ()  # the flows that kept a search from a shorter plan
+        self._nearest: Schedule | None = None  # of the last search that failed; it has no verdict
         self._needs_queues = False  # proven, even with no error
 
     @cached_property
@@ -226,7 +228,10 @@ class Stage:
     def least_loss(self, deadline: float) -> Judged:
         from chronicle_ryu.planning.solvers import buffered, search
 
-        start = self.found.best and self.found.best.schedule
+        # A search for a safe plan may draw a schedule out over minutes, for next to no gain.
+        crossing_time = max((route.longest for route in self.problem.routes), default=0)
+        known = filter(None, (self.found.best and self.found.best.schedule, self._nearest))
+        start = next((s for s in known if makespan(s) <= _MOST_CROSSINGS * crossing_time), None)
         if self._large:  # the descent is too slow to go far
             board = Board(clock.after_share(deadline, 0.6))
             if start is not None and (excess := self.problem.excess(start)) is not None:
@@ -389,6 +394,7 @@ class Stage:
     def _offer(self, board: Board) -> Spaced | None:
         """Offer the board's schedule. If errors put it at risk, offer it spaced out as well."""
         if board.best is None:
+            self._nearest = board.nearest or self._nearest
             # A verdict on many flows and many queues is slow, so it is not spent on a failure.
             if board.nearest is not None and self.found.best is None and not self._large:
                 self.found.offer(board.nearest)

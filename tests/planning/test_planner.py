@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from random import Random
 
@@ -8,10 +9,12 @@ from chronicle_ryu.config import load_scenario
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.plan import Op, Status
+from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning.planner import plan
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import Problem, makespan
 from chronicle_ryu.planning.solvers.paper.dependencies import DependencyGraph
 from chronicle_ryu.planning.solvers.paper.extended import ExtendedNetwork
+from chronicle_ryu.planning.stage import Options, Stage
 from chronicle_ryu.planning.verify.verifier import verify
 from tests.support.random_scenarios import random_scenario, scenario_of
 from tests.support.simulation import simulate
@@ -36,6 +39,16 @@ def test_a_deadlock_is_unknown_and_names_a_link(name):
     assert (result.status, result.updates) == (Status.UNKNOWN, ())
     assert "deadlock" in result.reason
     assert " -> " in result.reason
+
+
+def test_a_plan_that_loses_packets_anyway_is_not_drawn_out():
+    scenario = case("deadlock")
+    stage = Stage(scenario, Options(), deadline=0)
+    minutes = (60 * SECOND * number for number in count())
+    stage.found.offer(
+        {r: {b.switch: next(minutes) for b in r.blocks} for r in stage.problem.routes}
+    )
+    assert makespan(stage.least_loss(deadline=0).schedule) < SECOND
 
 
 def test_running_out_of_time_is_the_reason_given():

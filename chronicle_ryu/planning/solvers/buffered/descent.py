@@ -5,6 +5,7 @@ At the bottom, the schedule is drawn together and judged. If it is unsafe, the l
 gain weight, as do the queues upstream of them, and the descent goes on from a little way off.
 """
 
+import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
@@ -86,6 +87,7 @@ def least_loss(
     if is_over() and not found[0].verdict.harm.strays:
         return found[0]
     descent.begin(start)
+    descent.fence(max((route.longest for route in problem.routes), default=0))
     for _ in range(_ROUNDS_FOR_LOSS):
         descent.descend()
         descent.draw_together()
@@ -112,6 +114,7 @@ class _Descent:
         self._scenario, self._is_over = scenario, is_over
         self._routes = [route for route in problem.routes if route.blocks]
         self._random = random.Random(seed)
+        self._earliest, self._latest = -math.inf, math.inf
         self._stall = _STALL_PER_FLIP * sum(len(route.blocks) for route in self._routes)
 
     def fingerprint(self) -> tuple[int, ...]:
@@ -132,6 +135,11 @@ class _Descent:
         for link, weight in landscape.weights.items():
             landscape.weights[link] = (1 + weight) / 2
         landscape.reset(times)
+
+    def fence(self, room: int) -> None:
+        """Keep flips within this much of the present ones. Moves that cost nothing drift far."""
+        times = [at for each in self.landscape.times.values() for at in each]
+        self._earliest, self._latest = min(times, default=0) - room, max(times, default=0) + room
 
     def descend(self) -> None:
         landscape, idle, steps = self.landscape, 0, 0
@@ -210,9 +218,12 @@ class _Descent:
             part = range(first + 1) if draw < 0.9 else range(first, len(times))
         shifts = list(self._alignments(route, part)) if self._random.random() < 0.6 else []
         if shifts:
-            return _shifted(times, part, self._pick(shifts))
-        reach = max(self.landscape.unit * 16 >> self._below(9), 2)
-        return _shifted(times, part, self._below(2 * reach) - reach)
+            shift = self._pick(shifts)
+        else:
+            reach = max(self.landscape.unit * 16 >> self._below(9), 2)
+            shift = self._below(2 * reach) - reach
+        moved = _shifted(times, part, shift)
+        return moved if self._earliest <= min(moved) and max(moved) <= self._latest else times
 
     def _alignments(self, route: Route, part: Sequence[int]) -> Iterator[int]:
         """Shifts that make a rise meet a fall on one of the flow's links, or share a bundle."""

@@ -81,7 +81,7 @@ class _Run:
         while not walk.safe and board.best is None:
             walk.confine(min(self._on_tick(limit), most))
             try:
-                self._attempt(patience, note=True)
+                self._attempt(patience, note=walk.limit <= _MOST_CROSSINGS * frame.crossing_time)
             finally:
                 if self._nearest:
                     board.offer_overloaded(*self._nearest)
