@@ -37,7 +37,7 @@ _EXTRAS = ("matplotlib", "topohub")
 def command(quick: bool, testbed: bool, out: Path | None, resume: bool, as_json: bool) -> None:
     """Compare timed and untimed reroutes on the same switches, as in the paper's section V.
 
-    Writes JSON, CSV and plots. The simulations take about 20 minutes, and the testbed 12.
+    Writes JSON, CSV and plots. The simulations take about 20 minutes, and the testbed 18.
     """
     if resume and (testbed or not out):
         raise click.UsageError("--resume needs --out, the folder of a run of the simulations.")
