@@ -25,7 +25,7 @@ class FlowListing:
         It is in pieces, because each copy of several megabytes would hold the controller up.
         """
         rates, before = dict(state.routing.rates.mean), self._written
-        written, parts, afresh = {}, [], 0
+        written, parts, afresh = {}, list[bytes](), 0
         for flow, condition in flow_conditions(state):
             known = before.get(flow.name)
             if known is None or known[0] is not flow or known[1] != condition:
