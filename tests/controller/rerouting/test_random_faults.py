@@ -156,7 +156,9 @@ class Series:
             return
         if fault in faults.HARMLESS and not self._is_refused_for_a_buffer(report):
             assert (report["state"], report["reason"]) == ("done", None)
-        if self._must_go_unnoticed(fault, victim, early) and "stages" not in report:
+        # An added flow is let in after the flips, so its refusal brings a second plan, back.
+        one_plan = "stages" not in report and "refused a new flow" not in (report["reason"] or "")
+        if self._must_go_unnoticed(fault, victim, early) and one_plan:
             flipped = any(op is Op.MODIFY for *_, op in network.history)
             assert network.verdict().safe if flipped else report["state"] != "done"
 
