@@ -123,7 +123,7 @@ def test_limits_change_only_when_set_and_the_reply_has_the_proxys_clock(peers):
     wish = m.TimeLimits(0, 7200 * SECOND, 5, 0)
     told = controller.ask(m.BundleFeaturesRequest(wish, xid=2))
     assert (told.xid, m.BundleFlag.TIME in told.capabilities) == (2, True)
-    assert told.limits == m.TimeLimits(10**6, 600 * SECOND, SECOND, NOW)
+    assert told.limits == m.TimeLimits(2_500_000, 600 * SECOND, SECOND, NOW)
     refusal = controller.ask(m.BundleFeaturesRequest(wish, set_limits=True))
     assert refusal.code == errors.MULTIPART_BAD_SCHED
     assert controller.ask(m.BundleFeaturesRequest()).limits == told.limits
