@@ -6,7 +6,7 @@ to a switch or host in this process, or is a tap on an interface that leads to o
 When this process is scheduled late, it hands a switch several frames at once. The next link must
 not take that for a burst, which the network being modelled never had. So a frame's lateness is
 remembered while it crosses the switch, and taken off its time of arrival at the next queue. The
-time that the switch itself takes is not excused.
+time that a switch outside this process takes is not excused. A built-in switch takes none.
 
 The lab calls the methods of `Emulator` through `EmulatorProcess`, over a socket pair.
 """
@@ -22,11 +22,11 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from chronicle_ryu.lab.dataplane.builtin.switch import BuiltinSwitch
-from chronicle_ryu.lab.dataplane.builtin.timekeeper import Timekeeper
 from chronicle_ryu.lab.dataplane.delay_line import DelayLine
 from chronicle_ryu.lab.dataplane.flips import FlipWatch, SeenFlip
 from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, Stream, read_frame, untagged
 from chronicle_ryu.lab.dataplane.tap import Tap
+from chronicle_ryu.lab.dataplane.timekeeper import Timekeeper
 from chronicle_ryu.lab.dataplane.timers import punctual_loop
 from chronicle_ryu.lab.dataplane.traffic import Count, Generator
 from chronicle_ryu.lab.layout import Port, Wire
@@ -34,7 +34,6 @@ from chronicle_ryu.lab.system.clocks import offset_clock
 from chronicle_ryu.lab.system.sandbox import Sandbox
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.network import Host, Switch
-from chronicle_ryu.model.units import SECOND
 
 _PROCESS_NAME = "fabric"  # what its log file and the messages to users call it
 _REMEMBERED = 4096  # frames whose lateness is kept; far more than the switches hold at once
@@ -62,7 +61,6 @@ class _Link:
     up: bool = True
     count: LinkCount = field(default_factory=LinkCount)
     frames: deque[tuple[int, bytes]] = field(default_factory=deque)  # each with its time due
-    timer: asyncio.TimerHandle | None = None
 
 
 class Emulator:
@@ -176,31 +174,35 @@ class Emulator:
             self._watch.see(port, frame, at)
         link = self._links.get(port)
         if link is None:
-            self._enter(self._patches[port], frame)
+            self._cross_patch(self._patches[port], frame)
         elif link.up:
-            due = link.line.admit(len(frame), at - lateness)
+            in_turn = port.node in self._switches and self._timekeeper.catching_up
+            arrival = self._timekeeper.present if in_turn else at - lateness
+            due = link.line.admit(len(frame), arrival)
             if due is None:
                 link.count.dropped += 1
                 return
             link.count.carried[int.from_bytes(untagged(frame)[12:14], "big")] += 1
             link.frames.append((due, frame))
-            self._arm(link)
+            self._timekeeper.at(due, functools.partial(self._release, link, due))
 
-    def _arm(self, link: _Link) -> None:
-        if link.frames and link.timer is None:
-            due = link.frames[0][0] / SECOND
-            link.timer = asyncio.get_running_loop().call_at(due, self._release, link)
+    def _cross_patch(self, target: Port, frame: bytes) -> None:
+        if target.node in self._switches:
+            self._timekeeper.at(time.monotonic_ns(), functools.partial(self._enter, target, frame))
+            self._timekeeper.catch_up()
+        else:
+            self._enter(target, frame)
 
-    def _release(self, link: _Link) -> None:
-        link.timer = None
-        while link.frames and (lateness := time.monotonic_ns() - link.frames[0][0]) >= 0:
-            _, frame = link.frames.popleft()
-            link.count.least_lateness = min(lateness, link.count.least_lateness or lateness)
-            self._lateness[link.target.node, frame] = lateness
-            if len(self._lateness) > _REMEMBERED:
-                self._lateness.popitem(last=False)
-            self._enter(link.target, frame)
-        self._arm(link)
+    def _release(self, link: _Link, due: int) -> None:
+        if not link.frames or link.frames[0][0] != due:
+            return  # it was lost in a cut
+        _, frame = link.frames.popleft()
+        lateness = time.monotonic_ns() - due
+        link.count.least_lateness = min(lateness, link.count.least_lateness or lateness)
+        self._lateness[link.target.node, frame] = lateness
+        if len(self._lateness) > _REMEMBERED:
+            self._lateness.popitem(last=False)
+        self._enter(link.target, frame)
 
     def _enter(self, port: Port, frame: bytes) -> None:
         if inlet := self._inlets.get(port):

@@ -94,11 +94,8 @@ def test_the_builtin_lab_serves_traffic_and_reroutes_until_it_is_terminated(api,
 
 @pytest.mark.live
 @pytest.mark.parametrize("name", ["abilene-drain.yaml", "drain.yaml"])
-def test_an_example_of_many_gigabits_is_scaled_and_drained_under_traffic(name, tmp_path):
-    # A stall of the lab holds a frame on its link past a later flip, which no switch reports.
-    example = tmp_path / name
-    example.write_text((CONFIGS / name).read_text() + "controller: {timing_error: 100ms}\n")
-    with started("lab", "--json", "--switch", "builtin", str(example)) as lab:
+def test_an_example_of_many_gigabits_is_scaled_and_drained_under_traffic(name):
+    with started("lab", "--json", "--switch", "builtin", str(CONFIGS / name)) as lab:
         scaled = json.loads(lab.stdout.readline())["scaled"]
         moved = chronicle("lab", "traffic", "--json", "--", "chronicle", "apply", scaled["file"])
         report = json.loads(moved.stdout)

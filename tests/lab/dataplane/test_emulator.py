@@ -1,9 +1,16 @@
 import asyncio
+import queue
 import time
+
+import pytest
 
 from chronicle_ryu.lab.dataplane.emulator import Emulator
 from chronicle_ryu.lab.layout import Port, Wire
+from chronicle_ryu.model.network import Switch
 from chronicle_ryu.model.units import MILLISECOND as MS
+from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.openflow import messages as m
+from tests.support.peer import Peer, in_background
 
 
 def dropped_after_a_stall(second_capacity):
@@ -32,3 +39,56 @@ def test_a_stall_of_the_emulator_does_not_overflow_the_next_queue():
 
 def test_a_stall_of_the_emulator_does_not_hide_a_real_overload():
     assert dropped_after_a_stall(second_capacity=800_000) >= 20
+
+
+def test_a_cut_loses_what_is_on_the_link_and_hurries_nothing_that_follows():
+    async def run():
+        emulator, arrivals = Emulator(), asyncio.Queue()
+        wire = Wire(Port("a", 1), Port("b", 1), 8_000_000, 20 * MS, buffer=100_000)
+        emulator.add_wires([wire])
+        emulator._inlets[wire.target] = lambda f: arrivals.put_nowait((f, time.monotonic_ns()))
+        emulator._leave(wire.source, b"lost")
+        emulator.set_link(wire.source, up=False, carrier=True)
+        emulator.set_link(wire.source, up=True, carrier=True)
+        sent = time.monotonic_ns() + 30 * MS
+        emulator._leave(wire.source, b"later", sent)
+        frame, arrived = await arrivals.get()
+        assert frame == b"later"
+        assert arrived >= sent + wire.delay
+
+    asyncio.run(run())
+
+
+@pytest.mark.live
+def test_after_a_stall_each_frame_meets_the_rule_of_the_time_at_which_it_was_due():
+    """Frames cross two links to a switch, which flips from port 2 to 3 and back in the stall."""
+    emulator, left = Emulator(), queue.Queue()
+    links = [("a", 1, "b", 1), ("b", 2, "s", 1), ("s", 2, "old", 1), ("s", 3, "new", 1)]
+    emulator.add_wires([Wire(Port(*e[:2]), Port(*e[2:]), 10**9, 20 * MS, 10_000) for e in links])
+    emulator._inlets[Port("b", 1)] = lambda frame: emulator._leave(Port("b", 2), frame)
+    for name in ("old", "new"):
+        emulator._inlets[Port(name, 1)] = lambda frame, name=name: left.put((frame[0], name))
+
+    async def run(port):
+        emulator.start_switch(Switch("s", 1), [1, 2, 3], "127.0.0.1", port)
+        await emulator._switches["s"][1]
+
+    def send_and_stall():
+        for number, after_flip in enumerate([-50 * MS, 50 * MS, 150 * MS]):
+            sent = flip - time.time_ns() + time.monotonic_ns() + after_flip - 40 * MS
+            emulator._leave(Port("a", 1), bytes([number]) * 60, sent)
+        time.sleep((flip + 200 * MS - time.time_ns()) / SECOND)
+
+    def output(port):
+        return m.FlowMod(m.Command.ADD, m.Rule((), (m.Output(port),)))
+
+    with Peer() as controller, in_background(run(controller.port)) as loop:
+        controller.accept()
+        flip = time.time_ns() + SECOND
+        for bundle, (port, at) in enumerate([(3, flip), (2, flip + 100 * MS)]):
+            commit = m.BundleControl(bundle, m.BundleStep.COMMIT, m.BundleFlag.TIME, at)
+            controller.send(m.BundleAdd(bundle, output(port)), commit)
+        controller.ask(output(2), m.BarrierRequest())
+        loop.call_soon_threadsafe(send_and_stall)
+        assert dict(left.get(timeout=20) for _ in range(3)) == {0: "old", 1: "new", 2: "old"}
+        assert [controller.read().step for _ in range(2)] == 2 * [m.BundleStep.COMMITTED]

@@ -1,12 +1,15 @@
 """The built-in switch on a real connection and a real clock."""
 
+import asyncio
+import functools
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from chronicle_ryu.lab.dataplane.builtin.datapath import Datapath, Departure, Effect
-from chronicle_ryu.lab.dataplane.builtin.timekeeper import Timekeeper
+from chronicle_ryu.lab.dataplane.timekeeper import Timekeeper
+from chronicle_ryu.model.units import MICROSECOND
 from chronicle_ryu.openflow.codec import MalformedMessage, decode, encode_all
 from chronicle_ryu.openflow.messages import (
     BundleControl,
@@ -24,6 +27,8 @@ from chronicle_ryu.proxy.connection import Connection, keep_dialling
 from chronicle_ryu.proxy.scheduler import MAX_BUNDLES, QUOTED
 from chronicle_ryu.proxy.stamps import Stamper
 from chronicle_ryu.proxy.xids import xid_of
+
+_TURN = 100 * MICROSECOND  # for which one switch's commit may hold up the others'
 
 
 class BuiltinSwitch:
@@ -48,6 +53,7 @@ class BuiltinSwitch:
         self._clock = clock
         self._stamper = Stamper(Clock(clock))
         self._alarm = Alarm(clock, self._advance)
+        self._deadline: int | None = None  # of the next commit, as the timekeeper was last told
         self._controller: Connection | None = None
         self._timekeeper = timekeeper or Timekeeper()
         self._unsent: list[tuple[list[Effect], int]] = []  # of commits, with when they had run
@@ -55,7 +61,7 @@ class BuiltinSwitch:
 
     def receive(self, port: int, frame: bytes) -> None:
         self._catch_up()
-        self._carry_out(self._datapath.receive(port, frame, self._clock()))
+        self._carry_out(self._datapath.receive(port, frame, self._now()))
 
     def set_port(self, port: int, up: bool) -> None:
         self._carry_out(self._datapath.set_port(port, up))
@@ -69,11 +75,12 @@ class BuiltinSwitch:
 
     async def run(self, host: str, port: int) -> None:
         """Dial the controller, and again whenever it hangs up, until cancelled."""
-        self._timekeeper.switches.add(self._run_commits)
+        self._timekeeper.switches += 1
         try:
             await keep_dialling((host, port), "controller", self._serve)
         finally:
-            self._timekeeper.switches.discard(self._run_commits)
+            self._timekeeper.switches -= 1
+            self._deadline = None
             self._alarm.set(None)
 
     async def _serve(self, controller: Connection) -> None:
@@ -91,7 +98,7 @@ class BuiltinSwitch:
 
     def _handle(self, data: bytes) -> list[Effect]:
         try:
-            effects = self._datapath.handle(decode(self._stamper.to_switch(data)), self._clock())
+            effects = self._datapath.handle(decode(self._stamper.to_switch(data)), self._now())
         except MalformedMessage as malformed:
             self._datapath.scheduler.reject_malformed(data)
             effects = [Error(malformed.code, xid=xid_of(data))]
@@ -100,22 +107,30 @@ class BuiltinSwitch:
             for each in effects
         ]
 
+    def _now(self) -> int:
+        """What its clock said at the moment that the timekeeper has reached."""
+        return self._clock() - self._timekeeper.lag
+
     def _advance(self) -> None:
-        self._run_commits()
-        self._catch_up()
+        self._deadline = None  # its clock may have stepped since the timekeeper was told
         self._set_alarm()
+        self._catch_up()
 
     def _set_alarm(self) -> None:
+        """The timekeeper gives the next commit its turn, and the alarm wakes it punctually."""
         deadline = self._datapath.scheduler.deadline
         self._alarm.set(deadline)
-        self._timekeeper.expect(None if deadline is None else deadline - self._clock())
+        if deadline is not None and deadline != self._deadline:
+            due = deadline - self._clock() + time.monotonic_ns()
+            self._timekeeper.at(due, functools.partial(self._run_commits, deadline))
+        self._deadline = deadline
 
-    def _run_commits(self) -> int | None:
-        """Change the table and leave the replies for later. Returns the time until the next."""
-        scheduler = self._datapath.scheduler
-        if scheduler.deadline is not None and scheduler.deadline <= (now := self._clock()):
-            self._unsent.append((self._datapath.advance(now), self._clock()))
-        return None if scheduler.deadline is None else scheduler.deadline - self._clock()
+    def _run_commits(self, deadline: int) -> None:
+        """Change the table, and leave the replies until the other switches have changed theirs."""
+        if deadline == self._deadline and deadline <= self._clock():
+            self._unsent.append((self._datapath.advance(deadline), self._clock()))
+            asyncio.get_running_loop().call_soon(self._catch_up)
+            self._set_alarm()
 
     def _catch_up(self) -> None:
         self._timekeeper.catch_up()
@@ -130,7 +145,7 @@ class BuiltinSwitch:
                 self.commit_times.append(at)
                 return replace(message, time=at)
             case BundleFeaturesReply(limits=limits) if limits:
-                accuracy = max(limits.accuracy, self._timekeeper.accuracy)
+                accuracy = max(limits.accuracy, self._timekeeper.switches * _TURN)
                 return replace(message, limits=replace(limits, accuracy=accuracy))
         return message
 
