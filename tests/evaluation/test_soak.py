@@ -7,6 +7,7 @@ from click.testing import CliRunner
 from chronicle_ryu.cli import main
 from chronicle_ryu.config import dump_scenario
 from chronicle_ryu.evaluation.soak import MEMORY_SLACK, Gauge, Soak, holdings
+from chronicle_ryu.lab.switches import ovs
 from chronicle_ryu.model.units import SECOND
 from tests.support.lab import eventually, needs_ovs, ring, running_lab
 
@@ -38,10 +39,10 @@ def test_a_short_soak_leaves_no_rule_bundle_or_descriptor_behind():
 
 @pytest.mark.live
 @needs_ovs
-def test_the_rules_and_bundles_of_a_waiting_reroute_are_counted():
+def test_the_rules_and_bundles_of_a_waiting_reroute_are_counted(monkeypatch):
+    monkeypatch.setattr(ovs, "NUDGE_SECONDS", 2 * ovs.NUDGE_SECONDS)  # each bundle shows twice
     scenario = replace(ring(), settings=replace(ring().settings, lead_time=60 * SECOND))
     with running_lab(scenario, "ovs") as lab:
-        eventually(lambda: not lab.ovs.held_bundles())  # each new switch is tried with an idle one
         number = lab.client.submit(dump_scenario(lab.scenario).encode(), "ring.yaml")["id"]
         eventually(lambda: lab.client.reroute(number)["state"] == "scheduled")
         held = holdings(lab)

@@ -114,7 +114,7 @@ class OpenVSwitch:
         self.tool("ovs-appctl", "-t", self._control, "vlog/set", "vconn:console:dbg")
         time.sleep(NUDGE_SECONDS + 0.5)
         self.tool("ovs-appctl", "-t", self._control, "vlog/set", "vconn:console:warn")
-        adds = r"(\S+): received: OFPT_BUNDLE_ADD_MESSAGE.*\s+bundle_id=(\w+)"
+        adds = r"([^|\s]+): received: OFPT_BUNDLE_ADD_MESSAGE.*\s+bundle_id=(\w+)"
         return len(set(re.findall(adds, self._sandbox.log("ovs-vswitchd")[start:])))
 
     def tool(self, name: str, *arguments: str) -> str:
