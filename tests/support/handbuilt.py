@@ -36,6 +36,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+from tests.support import ping
 from tests.support.needs import needs_program, needs_root
 
 API = ("127.0.0.1", 8733)
@@ -359,10 +360,13 @@ class Network:
     def pings(self, source, target, count=3, *, patience=5):
         """How many of `count` pings are answered. `target` is a host's name, or an address."""
         address = self.addresses.get(target, target)
-        argv = ("ping", "-qn", "-i0.05", f"-c{count}", f"-W{patience}", address)
-        said = self.run(*argv, on=source, check=False).stdout
-        assert "duplicates" not in said, said
-        return int(re.search(r"(\d+) received", said)[1])
+        family, protocol = (
+            (socket.AF_INET6, socket.IPPROTO_ICMPV6)
+            if ":" in address
+            else (socket.AF_INET, socket.IPPROTO_ICMP)
+        )
+        with self.socket(socket.SOCK_RAW, on=source, family=family, protocol=protocol) as raw:
+            return ping.answered(raw, address, count, patience)
 
     def socket(self, kind=socket.SOCK_STREAM, *, on=None, family=socket.AF_INET, protocol=0):
         """A socket beside the switches, or `on` a host, for the test itself to use."""

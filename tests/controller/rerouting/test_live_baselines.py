@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -52,7 +53,7 @@ def test_under_tpp_no_packet_takes_a_mixed_path_though_under_nop_some_do(switch)
 @needs_ovs
 @needs_program("ping")
 def test_a_packet_of_full_size_still_fits_with_tpps_tag():
-    ping = ["ping", "-qn", "-c100", "-i0.02", "-s1472", "-Mdo", "10.0.0.2"]
+    ping = ["ping", "-n", "-c100", "-w30", "-i0.02", "-s1472", "-Mdo", "10.0.0.2"]
     with running_lab(ring(), "ovs") as lab, ThreadPoolExecutor() as pool:
         pinging = pool.submit(lab.run, "client", ping)
         lab.sandbox.wait_until(
@@ -60,4 +61,5 @@ def test_a_packet_of_full_size_still_fits_with_tpps_tag():
         )
         assert lab.reroute("tpp")["state"] == "done"
         assert not pinging.done()
-        assert " 100 received" in pinging.result().stdout
+        answered = re.findall(r"icmp_seq=(\d+) ttl", pinging.result().stdout)
+        assert sorted(map(int, answered)) == [*range(1, 101)]  # a lost one would bring a 101st
