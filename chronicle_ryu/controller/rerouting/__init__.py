@@ -12,6 +12,7 @@ untimed        runs the untimed schemes, for comparison
 draining       how long the old paths take to empty, and the deletes that must go hop by hop
 recovery       reads where the flows are, and brings each onto one path
 repairs        asks for a reroute when flows are being lost
+parked         asks for one when a fault has left flows on a detour
 first_paths    chooses a path for a declared flow that states none
 reroute_files  the reroutes that the controller asks for itself
 """

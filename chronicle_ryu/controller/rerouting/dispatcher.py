@@ -4,18 +4,17 @@ In order of urgency, it follows a change of topology, ends what an earlier contr
 began, corrects tables, and runs the next reroute.
 """
 
-import contextlib
 import logging
 
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.first_paths import route_new_flows
 from chronicle_ryu.controller.rerouting.lifecycle import Lifecycle
+from chronicle_ryu.controller.rerouting.parked import ParkedFlows
 from chronicle_ryu.controller.rerouting.recovery import Recovery
 from chronicle_ryu.controller.rerouting.repairs import Repairs
 from chronicle_ryu.controller.store.queue import RerouteQueue
-from chronicle_ryu.controller.store.record import Options, Reroute
+from chronicle_ryu.controller.store.record import Reroute
 from chronicle_ryu.controller.tasks import Until
-from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 
@@ -42,6 +41,7 @@ class Dispatcher:
         self._recovery = Recovery(state)
         self._seen: object = None
         self._repairs = Repairs(state, reroutes)
+        self._parked = ParkedFlows(state, reroutes)
         self._interrupted = reroutes.unsettled
         self._restarted = any(self._begins_at(r) <= state.now for r in reroutes.open.values())
         for reroute in self._interrupted:
@@ -74,6 +74,7 @@ class Dispatcher:
                 if reroute.options.repair:
                     self._repairs.ended(reroute)
                 else:
+                    self._parked.ended(reroute)
                     self._seen = None
             else:
                 # It wakes every second in any case, since the wall clock may have stepped.
@@ -155,7 +156,7 @@ class Dispatcher:
         if switches & self._recovery.awaited and not self._interrupted:
             for reroute in self._reroutes.unsettled:
                 await self._lifecycle(reroute).settle()
-                self._take_back_if_parked(reroute)
+                self._parked.consider(reroute)
             self._seen = None
         for problem in await self._state.tables.correct(switches):
             log.warning("%s", problem)
@@ -164,15 +165,7 @@ class Dispatcher:
         had_finished = reroute.state.finished  # else it goes on through its stages by itself
         await self._lifecycle(reroute).resume()
         if had_finished:
-            self._take_back_if_parked(reroute)
-
-    def _take_back_if_parked(self, reroute: Reroute) -> None:
-        """A reroute that failed for want of a switch must not leave a detour once that is back."""
-        if reroute.parked and not reroute.open:
-            with contextlib.suppress(ChronicleError):  # its record names the parked flows
-                name, now = f"rollback of {reroute.id}", self._state.tasks.unix_time
-                options = Options(detours=True, generated=True, undoes=reroute.id)
-                self._reroutes.submit(b"", name, options, now)
+            self._parked.consider(reroute)
 
     async def _follow_topology(self) -> None:
         state = self._state

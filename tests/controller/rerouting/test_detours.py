@@ -315,16 +315,39 @@ def test_a_link_failure_at_any_step_leaves_whole_paths_and_a_true_record():
         assert (paths["a"] == SPARE) == ("on a temporary path" in (reroute.reason or ""))
 
 
-def test_a_flow_that_a_long_absence_leaves_on_a_detour_is_taken_back_afterwards():
-    network = started()
+def parked_by_a_long_absence(network, flow, detour):
     reroute = network.submit(detours=True)
     network.run_until(lambda: reroute.state is State.SCHEDULED and len(reroute.stages) == 1)
     network.run_until(lambda: network.now > reroute.last_call)
-    network.disconnect("s1")
+    network.disconnect(detour[0])
     network.run_until(lambda: reroute.state.finished)
-    assert (reroute.state, network.path("a")) == (State.FAILED, SPARE)
+    assert (reroute.state, network.path(flow)) == (State.FAILED, detour)
+    return network
+
+
+def test_a_flow_that_a_long_absence_leaves_on_a_detour_is_taken_back_afterwards():
+    network = parked_by_a_long_absence(started(), "a", SPARE)
     reconnect(network)
     assert (network.paths(), network.strays()) == (network.ends("old"), [])
+
+
+def test_a_parked_flow_with_no_safe_way_back_is_taken_onward():
+    """It fills its last link, so it can only move to a longer path: old, detour, and then new."""
+    scenario = case("spare-path")
+    last = Link("t", "y", 100_000_000, MILLISECOND)
+    links = [
+        replace(link, delay=10 * MILLISECOND) if link.id[:2] == ("v", "t") else link
+        for link in (*scenario.network.links.values(), last)
+    ]
+    a, b = scenario.flows
+    old, new = (Path((*path.switches, "y"), (*path.links, last.id)) for path in (a.old, a.new))
+    flows = replace(a, old=old, new=new), b
+    network = started(replace(scenario, network=Network.of(links), flows=flows))
+    parked_by_a_long_absence(network, "a", (*SPARE, "y"))
+    reconnect(network)
+    states = [network.controller.reroutes.find(number).state for number in (1, 2, 3)]
+    assert states == [State.FAILED, State.REFUSED, State.DONE]
+    assert (network.paths(), network.strays()) == (network.ends("new"), [])
 
 
 @pytest.mark.parametrize("killed_in", [None, State.SCHEDULED, State.WAITING])

@@ -149,6 +149,9 @@ class Series:
         self._reconnect()
         report = record(network.controller.reroutes.find(number))
 
+        if self._is_stranded(report):
+            self._check_way_back(report)
+            return
         self._check_tables()
         self._check_report(report, rebooted=faults.reboot in (fault, second))
         self._check_learnt_traffic()
@@ -161,6 +164,24 @@ class Series:
         if self._must_go_unnoticed(fault, victim, early) and one_plan:
             flipped = any(op is Op.MODIFY for *_, op in network.history)
             assert network.verdict().safe if flipped else report["state"] != "done"
+
+    def _is_stranded(self, report):
+        """Whether a switch that failed both ways has left a flow on neither of its paths."""
+        ends = ((f["outcome"], f["old"], f["new"]) for f in report["flows"])
+        return not self.network.cut and any(end and end not in others for end, *others in ends)
+
+    def _check_way_back(self, report):
+        """The controller takes flows off a detour by itself, and the operator off any other."""
+        network = self.network
+        assert report["state"] == "failed"
+        if "on a temporary path" not in report["reason"]:
+            assert any(note.startswith("going back failed") for note in report["notes"])
+            outcomes = {f["name"]: tuple(f["outcome"]) for f in report["flows"]}
+            assert self._paths().items() <= (network.ends("old") | outcomes).items()
+            assert network.apply(undoes=report["id"], generated=True).state is State.DONE
+        network.rest()
+        assert self._paths() in (network.ends("old"), network.ends("new"))
+        self._check_tables()
 
     def _is_refused_for_a_buffer(self, report):
         """Measured rates and errors wander, and may tip a plan that only just fitted."""
