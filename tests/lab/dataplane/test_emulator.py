@@ -92,3 +92,23 @@ def test_after_a_stall_each_frame_meets_the_rule_of_the_time_at_which_it_was_due
         loop.call_soon_threadsafe(send_and_stall)
         assert dict(left.get(timeout=20) for _ in range(3)) == {0: "old", 1: "new", 2: "old"}
         assert [controller.read().step for _ in range(2)] == 2 * [m.BundleStep.COMMITTED]
+
+
+def test_after_a_stall_the_frames_of_two_links_arrive_in_turn():
+    """Else a queue that they go on to share would take one link's frames for a burst."""
+
+    async def run():
+        emulator = Emulator()
+        feeds = [Wire(Port("a", n), Port("m", n), 8_000_000, 20 * MS, 100_000) for n in (1, 2)]
+        emulator.add_wires(feeds)
+        start = time.monotonic_ns()
+        for feed in feeds:
+            emulator._inlets[feed.target] = arrived.append
+            for number in range(50):
+                emulator._leave(feed.source, bytes([number, feed.target.number]) * 500, start)
+        time.sleep(0.15)
+        await asyncio.sleep(0.01)
+
+    arrived = []
+    asyncio.run(run())
+    assert [frame[0] for frame in arrived] == sorted(2 * [*range(50)])
