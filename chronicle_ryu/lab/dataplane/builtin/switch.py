@@ -1,6 +1,5 @@
 """The built-in switch on a real connection and a real clock."""
 
-import asyncio
 import functools
 import time
 from collections import deque
@@ -117,20 +116,22 @@ class BuiltinSwitch:
         self._catch_up()
 
     def _set_alarm(self) -> None:
-        """The timekeeper gives the next commit its turn, and the alarm wakes it punctually."""
+        self._alarm.set(self._datapath.scheduler.deadline)
+        self._book_turn()
+
+    def _book_turn(self) -> None:
+        """The timekeeper runs the next commit in its turn. The alarm only wakes it punctually."""
         deadline = self._datapath.scheduler.deadline
-        self._alarm.set(deadline)
         if deadline is not None and deadline != self._deadline:
             due = deadline - self._clock() + time.monotonic_ns()
             self._timekeeper.at(due, functools.partial(self._run_commits, deadline))
         self._deadline = deadline
 
     def _run_commits(self, deadline: int) -> None:
-        """Change the table, and leave the replies until the other switches have changed theirs."""
+        """Change the table, and leave the replies to the alarm, so that no other switch waits."""
         if deadline == self._deadline and deadline <= self._clock():
             self._unsent.append((self._datapath.advance(deadline), self._clock()))
-            asyncio.get_running_loop().call_soon(self._catch_up)
-            self._set_alarm()
+            self._book_turn()
 
     def _catch_up(self) -> None:
         self._timekeeper.catch_up()
