@@ -132,6 +132,7 @@ class Lab:
                     f"After {timeout:g} s the controller still waits for {waiting}."
                 )
             time.sleep(_POLL)
+        self.sandbox.raise_priority()  # no sooner, so that starting up stalls no other lab
 
     def reroute(
         self, scheme: str = "timed", *, back: bool = False, **options: object

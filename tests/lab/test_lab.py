@@ -1,5 +1,8 @@
 import json
+import os
 import re
+import signal
+import subprocess
 import time
 from dataclasses import replace
 
@@ -106,3 +109,26 @@ def test_what_a_lab_cannot_do_is_refused_with_the_reason():
             lab.cut("west", "east")
         with pytest.raises(ChronicleError, match="no network stack"):
             lab.run("client", ["true"])
+
+
+@needs_ovs
+def test_a_ready_lab_runs_ahead_of_other_work_but_its_planner_and_hosts_do_not():
+    if subprocess.run(["nice", "-n", "-1", "true"], capture_output=True).stderr:
+        pytest.skip("needs the right to raise a priority")
+
+    def nice(pid):
+        return {os.getpriority(os.PRIO_PROCESS, int(t)) for t in os.listdir(f"/proc/{pid}/task")}
+
+    with running_lab(ring(), "ovs") as lab:
+        assert nice(lab.bridges["west"].proxy.pid) == {-15}
+        assert int(lab.run("client", ["nice"]).stdout) == os.nice(0)
+
+        lab.controller.stop()
+        lab.controller.start()
+        lab.wait_until_ready()
+        assert nice(lab.controller.pid) == {-15}
+
+        lab.reroute(dry_run=True)
+        os.kill(lab.controller.planner_pid, signal.SIGKILL)  # the next is a raised process's child
+        eventually(lambda: lab.reroute(dry_run=True)["plan"])
+        assert os.getpriority(os.PRIO_PROCESS, lab.controller.planner_pid) == 5

@@ -36,7 +36,8 @@ for _kind in (Flow, Link, Path, Update):
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGHUP):  # they are the controller's to handle
         signal.signal(number, signal.SIG_IGN)
-    os.nice(5)  # probes and commits come first
+    # Probes and commits come first, and a priority that was raised for them is not the planner's.
+    os.nice(5 - min(0, os.nice(0)))
     jobs, outcomes = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not land among the outcomes
     # Loaded now, and not while a reroute waits.

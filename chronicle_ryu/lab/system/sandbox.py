@@ -40,6 +40,8 @@ if os.fork() == 0:
     shutil.rmtree(sys.argv[1], ignore_errors=True)
 """
 
+_RAISED_PRIORITY = -15  # a nice value
+
 Process = subprocess.Popen[bytes]
 
 
@@ -100,6 +102,17 @@ class Sandbox:
             )
         self._running[process] = name
         return process
+
+    def raise_priority(self) -> None:
+        """Put the processes that run now ahead of the machine's other work, if this user may.
+
+        A switch that has waited for the CPU sends its backlog in one burst, which a queue drops.
+        """
+        for process in self._running:
+            if process.poll() is None:  # or else its number may be another's by now
+                for thread in Path(f"/proc/{process.pid}/task").glob("*"):
+                    with contextlib.suppress(PermissionError, ProcessLookupError):
+                        os.setpriority(os.PRIO_PROCESS, int(thread.name), _RAISED_PRIORITY)
 
     def stop(self, process: Process) -> None:
         """End a process as a power cut would."""
