@@ -49,6 +49,18 @@ def pings(network, size=56):
     return network.run(*ping, on="h1", check=False).returncode == 0
 
 
+def repaired_path(network):
+    """Packets take a new path at its flips, before the repair ends and is recorded."""
+    wait_until(lambda: pings(network), "pings")
+    wait_until(
+        lambda: all(each["finished"] for each in network.get("/v1/reroutes")["reroutes"]),
+        "the repair to end",
+    )
+    out = flows(network)["out"]
+    assert out["state"] == "ok"
+    return out["path"]
+
+
 def move(network, by, *flags, status=0):
     text = f"flows: [{{name: out, new: [s1, {by}, s2]}}, {{name: back, new: [s2, {by}, s1]}}]"
     (network.directory / "move.yaml").write_text(text)
@@ -89,9 +101,7 @@ def test_flows_stay_on_a_switch_that_forwards_and_leave_a_dead_one_by_a_healthy_
         network.run("sleep", "2")
     assert (count.lost, flows(network)["out"]["path"]) == (0, ["s1", "s3", "s2"])
     network.vsctl("del-br", "s3")
-    wait_until(lambda: flows(network)["out"]["state"] == "ok", "the repair")
-    wait_until(lambda: pings(network), "the way back")
-    assert flows(network)["out"]["path"] == ["s1", "s5", "s2"]
+    assert repaired_path(network) == ["s1", "s5", "s2"]
 
 
 @needs_open_vswitch
@@ -102,5 +112,4 @@ def test_a_repair_goes_round_full_switches(network):
             *("--", "set", "bridge", name, "flow_tables=0=@t"),
         )
     network.run("ip", "link", "set", "s1-p2", "down")
-    wait_until(lambda: pings(network), "the repair")
-    assert flows(network)["out"]["path"] == ["s1", "s5", "s2"]
+    assert repaired_path(network) == ["s1", "s5", "s2"]
