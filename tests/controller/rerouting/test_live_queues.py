@@ -52,7 +52,7 @@ def test_with_a_small_buffer_the_shortcut_is_refused_and_loses_packets_if_it_is_
             forced = lab.reroute(allow_overload=True)
     assert (refused["state"], forced["state"]) == ("refused", "done")
     assert "buffer" in [way["kind"] for way in refused["plan"]["ways_out"]]
-    assert counts["a"].lost >= 10 - counts["a"].skipped  # a sender that stalls fills the queue less
+    assert counts["a"].lost >= 10
 
 
 def test_a_deadlock_is_undone_over_a_spare_path_with_no_loss(tmp_path):
