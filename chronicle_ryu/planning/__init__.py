@@ -2,6 +2,7 @@
 
 planner    the way in: the steps from a scenario to a verified plan, in order
 stage      the steps that plan one stage
+shortlist  the schedules that the verifier has judged, and which is best
 batches    flows with the same two paths, planned as one
 problem    what every algorithm solves, and the board on which it reports
 clock      the deadlines' clock, which can count work in place of seconds

@@ -11,12 +11,13 @@ from functools import cached_property
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import MILLISECOND, SECOND
+from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.batches import Batches
 from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero, makespan
 from chronicle_ryu.planning.retiming import dead_links, pacing
 from chronicle_ryu.planning.retiming.spacing import Spaced, space
+from chronicle_ryu.planning.shortlist import FAR_LONGER, Shortlist
 from chronicle_ryu.planning.solvers import auto, paper
 from chronicle_ryu.planning.solvers.bounds import buffers, quick_bound
 from chronicle_ryu.planning.traffic.blocks import Route, flips_race
@@ -27,7 +28,6 @@ from chronicle_ryu.planning.verify.violations import ViolationKind
 
 ALGORITHMS = {"auto": auto.solve, "paper": paper.solve, "exact": auto.solve_exactly}
 
-_FAR_LONGER = 100 * MILLISECOND  # than twice a plan with queues: then the queues are the lesser ill
 _BATCHES = (1, 2, 4, 8)  # for the flows that have the same two paths
 _MANY_FLIPS = 200
 _SLOW_TO_BOUND = 50  # flips
@@ -48,44 +48,6 @@ class Options:
     watch: Callable[[Board], object] | None = None
     hasty: bool = False  # any safe plan will do, and need not be the shortest
     awaited: bool = False  # the flips wait for the search, so it must win back its own time
-
-
-class Shortlist:
-    """The schedules that the verifier has judged."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self._judged: list[Judged] = []
-
-    def offer(self, schedule: Schedule) -> Judged:
-        schedule = from_zero(schedule)
-        known = next((each for each in self._judged if each.schedule == schedule), None)
-        return known or self.add(judge(self.scenario, schedule))
-
-    def add(self, judged: Judged) -> Judged:
-        self._judged.append(judged)
-        return judged
-
-    @property
-    def best(self) -> Judged | None:
-        """The safe one with the least queues, unless it is far longer; else the nearest to safe."""
-        if safe := [each for each in self._judged if each.verdict.safe]:
-            limit = 2 * min(makespan(each.schedule) for each in safe) + _FAR_LONGER
-            return min((each for each in safe if makespan(each.schedule) <= limit), key=_rank)
-        return min(self._judged, key=_rank, default=None)
-
-    @property
-    def safe(self) -> bool:
-        return any(each.verdict.safe for each in self._judged)
-
-    @property
-    def queue_free(self) -> bool:
-        return any(each.verdict.safe and not each.verdict.queues for each in self._judged)
-
-
-def _rank(judged: Judged) -> tuple[int, ...]:
-    schedule = judged.schedule
-    return *judged.verdict.harm, dead_links.outage(schedule), makespan(schedule)
 
 
 class Stage:
@@ -277,7 +239,7 @@ class Stage:
         best = self.found.best
         if best is None or not best.verdict.safe or self.options.hasty or self.is_good_enough:
             return False
-        return makespan(best.schedule) > 2 * self.proof.bound + _FAR_LONGER
+        return makespan(best.schedule) > 2 * self.proof.bound + FAR_LONGER
 
     @cached_property
     def _with_errors(self) -> Problem:
