@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from tests.support.handbuilt import CONTROLLER, Network, needs_open_vswitch, wait_until
+from tests.support.handbuilt import CONTROLLER, Network, needs_open_vswitch
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.handbuilt import Network, needs_open_vswitch, wait_until
+from tests.support.handbuilt import Network, needs_open_vswitch
 from tests.support.needs import needs_program
+from tests.support.processes import wait_until
 from tests.support.square import flows
 
 ROOT = Path(__file__).parents[2]

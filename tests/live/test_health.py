@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support.handbuilt import Network, needs_open_vswitch, wait_until
+from tests.support.handbuilt import Network, needs_open_vswitch
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 

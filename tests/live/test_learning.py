@@ -8,7 +8,8 @@ import time
 import pytest
 
 from tests.support import dhcp
-from tests.support.handbuilt import needs_open_vswitch, wait_until
+from tests.support.handbuilt import needs_open_vswitch
+from tests.support.processes import wait_until
 from tests.support.square import CABLES, SWITCHES, flows, hosts, square
 
 pytestmark = pytest.mark.live

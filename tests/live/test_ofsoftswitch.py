@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from tests.support.handbuilt import CONTROLLER, Network, needs_open_vswitch, wait_until
+from tests.support.handbuilt import CONTROLLER, Network, needs_open_vswitch
+from tests.support.processes import wait_until
 
 PORTS = {"a": ["h1", "b", "c"], "b": ["a", "d"], "c": ["a", "d"], "d": ["h2", "b", "c"]}
 

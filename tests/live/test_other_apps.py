@@ -13,8 +13,9 @@ import sys
 
 import pytest
 
-from tests.support.handbuilt import CONTROLLER, Network, needs_open_vswitch, wait_until
+from tests.support.handbuilt import CONTROLLER, Network, needs_open_vswitch
 from tests.support.manager import ENTRIES
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.handbuilt import Network, needs_open_vswitch, wait_until
+from tests.support.handbuilt import Network, needs_open_vswitch
+from tests.support.processes import wait_until
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CONFIGURATION = """

@@ -10,8 +10,8 @@ import pytest
 from tests.release.surface import INPUTS, chronicle, lost, recorded
 from tests.release.tour import CHRONICLE, ENVIRONMENT, Tour, request, running
 from tests.release.triangle import JOURNAL, restore_journal
-from tests.support.handbuilt import wait_until
 from tests.support.manager import free_port
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 

@@ -8,7 +8,8 @@ import pytest
 
 from tests.release.surface import recorded
 from tests.release.triangle import JOURNAL, SWITCHES, restore_journal, triangle
-from tests.support.handbuilt import needs_open_vswitch, wait_until
+from tests.support.handbuilt import needs_open_vswitch
+from tests.support.processes import wait_until
 
 # Each flow's sender, receiver and UDP port. "added" is known only to the journal.
 FLOWS = {"out": ("h1", "h2", 5001), "back": ("h2", "h1", 5002), "added": ("h1", "h2", 5003)}

@@ -15,8 +15,8 @@ import time
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.release.surface import CONFIGS, INPUTS, UNSET, chronicle, keys, resolve, schema_keys
-from tests.support.handbuilt import wait_until
 from tests.support.manager import free_port
+from tests.support.processes import wait_until
 
 RING = CONFIGS / "ring.yaml"
 CHRONICLE = (sys.executable, "-c", "from chronicle_ryu.cli import main; main()")

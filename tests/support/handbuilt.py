@@ -25,19 +25,17 @@ import ctypes
 import http.client
 import json
 import os
-import re
 import signal
 import socket
 import subprocess
 import sys
-import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 
 from tests.support import ping
+from tests.support.datagrams import stream
 from tests.support.needs import needs_program, needs_root
+from tests.support.processes import Process, children, wait_until
 
 API = ("127.0.0.1", 8733)
 CONTROLLER = "tcp:127.0.0.1:6653"
@@ -57,77 +55,6 @@ _WITHOUT_IPV6 = "f=/proc/sys/net/ipv6/conf/default/disable_ipv6; [ ! -e $f ] || 
 def needs_open_vswitch(test):
     programs = needs_program("ovs-vswitchd", "ethtool", "ip", "nsenter", "unshare")
     return needs_root(programs(test))
-
-
-def wait_until(condition, what, timeout=60):
-    """Poll until `condition()` is true, and return its value."""
-    deadline = time.monotonic() + timeout
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
-        time.sleep(0.05)
-    return value
-
-
-@dataclass
-class Count:
-    """The datagrams of one stream. `lost` means something once the stream has ended."""
-
-    sent: int = 0
-    received: int = 0
-    duplicates: int = 0
-
-    @property
-    def lost(self):
-        return self.sent - self.received
-
-
-class Process:
-    """A program that runs in the background. `nsenter` is its parent, and ends as it does."""
-
-    def __init__(self, nsenter, log):
-        self._nsenter = nsenter
-        self._log = log
-
-    @property
-    def running(self):
-        return self._nsenter.poll() is None
-
-    def log(self):
-        return self._log.read_text()
-
-    def type(self, line):
-        """Give a line to a program that was spawned as `interactive`."""
-        self._nsenter.stdin.write(f"{line}\n".encode())
-        self._nsenter.stdin.flush()
-
-    def wait_for(self, pattern, timeout=60):
-        """Wait until the log has a match for a regular expression, and return the match."""
-
-        def found():
-            running, match = self.running, re.search(pattern, self.log())
-            assert match or running, self.log()
-            return match
-
-        return wait_until(found, f"{pattern!r} in {self._log}", timeout)
-
-    def send_signal(self, number):
-        wait_until(lambda: not self.running or _children(self._nsenter.pid), "a process to start")
-        if self.running:
-            for pid in _children(self._nsenter.pid):
-                with contextlib.suppress(ProcessLookupError):
-                    os.kill(pid, number)
-        if number in (signal.SIGCONT, signal.SIGKILL):
-            self._nsenter.send_signal(signal.SIGCONT)  # It stops whenever its child does.
-
-    def wait(self, timeout=30):
-        return self._nsenter.wait(timeout)
-
-    def stop(self, number=signal.SIGKILL):
-        """End it, and return its exit status."""
-        self.send_signal(number)
-        if self._nsenter.stdin:
-            self._nsenter.stdin.close()
-        return self.wait()
 
 
 class Network:
@@ -153,7 +80,7 @@ class Network:
         with contextlib.ExitStack() as stack:
             stack.callback(self.close)
             assert self._unshare.stdout.readline() == b"ready\n", "cannot make the namespaces"
-            [self._first_pid] = _children(self._unshare.pid)
+            [self._first_pid] = children(self._unshare.pid)
             self.run("sh", "-c", _WITHOUT_IPV6)
             self.run("ovsdb-tool", "create")
             self.spawn("ovsdb-server", "--remote=punix:db.sock", "-vsyslog:off")
@@ -384,52 +311,9 @@ class Network:
     @contextlib.contextmanager
     def traffic(self, source, target, port=5001, *, rate=200, longest=150):
         """Send about `rate` small numbered UDP datagrams a second, during a `with` block."""
-        count, seen, ended = Count(), set(), threading.Event()
-        address = (self.addresses[target], port)
-
-        def collect():
-            with contextlib.suppress(BlockingIOError):
-                while True:
-                    number = receiver.recv(64)
-                    count.duplicates += number in seen
-                    seen.add(number)
-                    count.received = len(seen)
-
-        def send():
-            while count.sent < rate * longest:
-                sender.sendto(b"%d" % count.sent, address)
-                count.sent += 1
-                collect()
-                if ended.wait(1 / rate):
-                    return
-            raise AssertionError(f"the traffic ran out after {longest} s")
-
         with (
             self.socket(socket.SOCK_DGRAM, on=source) as sender,
             self.socket(socket.SOCK_DGRAM, on=target) as receiver,
-            ThreadPoolExecutor(1) as thread,
+            stream(sender, receiver, (self.addresses[target], port), rate, longest) as count,
         ):
-            receiver.bind(address)
-            receiver.setblocking(False)
-            sending = thread.submit(send)
-            try:
-                yield count
-            finally:
-                ended.set()
-            sending.result()
-            deadline = time.monotonic() + 2  # for the datagrams that are still on their way
-            while count.lost and time.monotonic() < deadline:
-                time.sleep(0.01)
-                collect()
-
-
-def _children(parent):
-    found = []
-    for pid in filter(str.isdigit, os.listdir("/proc")):
-        with contextlib.suppress(OSError):  # It has ended meanwhile.
-            if (
-                int(Path("/proc", pid, "stat").read_bytes().rpartition(b")")[2].split()[1])
-                == parent
-            ):
-                found.append(int(pid))
-    return found
+            yield count

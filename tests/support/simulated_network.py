@@ -4,16 +4,12 @@ Nothing sleeps and no socket is opened. What a test learns about the network it 
 switches' own tables, never from the controller.
 """
 
-import contextlib
-import functools
 import heapq
-import io
 import itertools
 import json
-import pickle
 import random
 import tempfile
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario
@@ -23,7 +19,6 @@ from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.record import Options
 from chronicle_ryu.lab.dataplane.builtin.datapath import Departure
-from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.match import make_match
 from chronicle_ryu.model.network import Host, Network, Switch
 from chronicle_ryu.model.plan import Op, Update
@@ -31,9 +26,9 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MICROSECOND, SECOND
 from chronicle_ryu.openflow.codec import Dialect
 from chronicle_ryu.openflow.messages import RulesRequest
-from chronicle_ryu.planning.clock import counting_work
 from chronicle_ryu.planning.verify.verifier import verify
 from tests.support.ext340 import MODELS
+from tests.support.simulated_planner import outcome_of
 
 CASES = Path(__file__).parents[1] / "cases"
 UNIX_TIME = 1_800_000_000 * SECOND  # when simulated time is 0
@@ -60,42 +55,6 @@ def reroute_file(scenario, end="new", flows=None):
         if flows is None or flow.name in flows:
             lines.append(f"  - {{name: {flow.name}, {change}}}\n")
     return "flows:\n" + "".join(lines)
-
-
-@functools.lru_cache(maxsize=1024)
-def _outcome(work, repeatable):
-    try:
-        with counting_work() if repeatable else contextlib.nullcontext():
-            return pickle.dumps(pickle.loads(work)())
-    except ChronicleError as error:
-        return pickle.dumps(error)
-
-
-def _standardized(work):
-    """A job's bytes, the same for jobs that differ only in order, or in rates' third digits."""
-
-    def in_order(part):
-        values = {field.name: getattr(part, field.name) for field in fields(part)}
-        tables = {name: table for name, table in values.items() if isinstance(table, dict)}
-        return replace(part, **{k: dict(sorted(v.items(), key=_key)) for k, v in tables.items()})
-
-    def standard(value):
-        if isinstance(value, Scenario):
-            flows = tuple(sorted(value.flows, key=lambda flow: flow.name))
-            network, timing = in_order(value.network), in_order(value.timing)
-            return replace(value, network=network, flows=flows, timing=timing)
-        if isinstance(value, dict) and all(isinstance(rate, int) for rate in value.values()):
-            return {name: int(float(f"{rate:.2g}")) for name, rate in sorted(value.items())}
-        return value
-
-    pickler = pickle.Pickler(file := io.BytesIO())
-    pickler.fast = True  # or the bytes would tell which equal objects are the same object
-    pickler.dump(functools.partial(work.func, *map(standard, work.args), **work.keywords))
-    return file.getvalue()
-
-
-def _key(item):
-    return str(item[0])
 
 
 class SimulatedSwitch:
@@ -361,8 +320,7 @@ class SimulatedNetwork:
 
     def _carry_out(self, action):
         if not isinstance(action, Send | HangUp):
-            work = (_standardized if self._repeatable else pickle.dumps)(action.work)
-            action.outcome = pickle.loads(_outcome(work, self._repeatable))
+            action.outcome = outcome_of(action.work, self._repeatable)
             self.after(0, lambda: None)
             return
         switch = next((s for s in self.switches.values() if s.channel is action.channel), None)

@@ -13,8 +13,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support.handbuilt import Count, Network, needs_open_vswitch, wait_until
+from tests.support.datagrams import Count
+from tests.support.handbuilt import Network, needs_open_vswitch
 from tests.support.needs import needs_program
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 

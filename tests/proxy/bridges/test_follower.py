@@ -6,7 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from chronicle_ryu.cli import main
-from tests.support.handbuilt import CONTROLLER, Network, needs_open_vswitch, wait_until
+from tests.support.handbuilt import CONTROLLER, Network, needs_open_vswitch
+from tests.support.processes import wait_until
 
 RULE = "priority=7,dl_type=0x9000 actions=drop"
 
