@@ -54,7 +54,7 @@ def main() -> None:
             pickle.dump(_outcome(pickle.load(jobs)), outcomes)
             outcomes.flush()
             gc.collect()  # while idle; unasked, Python does so too rarely to keep memory level
-    except (EOFError, pickle.UnpicklingError, BrokenPipeError):
+    except (EOFError, pickle.UnpicklingError, ConnectionError):
         os._exit(0)
 
 
