@@ -3,6 +3,9 @@
 A large probe counts as lost only if a small one that was sent after it arrives, and a size as too
 large only after several such losses in a row. No switch says when an MTU changes, so the size that
 was found is tried again every few seconds, and now and then one byte more.
+
+A full queue also drops large probes and passes small ones. So a smaller MTU is believed only once
+a probe of that size has arrived where one of a byte more, sent just before it, was lost.
 """
 
 import logging
@@ -33,6 +36,7 @@ class MtuSearch:
     trying: int = USUAL
     searching: bool = True
     sent_at: int | None = None  # of the try whose outcome is awaited
+    _confirming: bool = False  # that `passes` is the MTU
     _losses: int = 0
     _checks: int = 0
 
@@ -44,12 +48,18 @@ class MtuSearch:
     def send(self, now: int) -> list[int]:
         """The sizes of the probes to send now, in order."""
         self.sent_at, self.due = now, now + _CHECK_INTERVAL  # should neither arrive
+        if self._confirming:
+            return [self.trying, self.passes, SMALLEST]
         return [self.trying, SMALLEST]
 
     def heard(self, size: int, sent_at: int, now: int) -> None:
         if sent_at != self.sent_at:
             return
         self.sent_at, self.due = None, now + _RETRY_GAP
+        if self._confirming and size < self.passes:  # what passed before does not now
+            self._start_search()
+            self.trying, self.due = self.mtu or USUAL, now + _CHECK_INTERVAL
+            return
         if size != self.trying:
             self._losses += 1
             if self._losses < _LOSSES:
@@ -57,12 +67,18 @@ class MtuSearch:
         self._losses = 0
         self._conclude(size == self.trying, now)
 
+    def _start_search(self) -> None:
+        self.searching, self.passes, self.fails = True, SMALLEST, LARGEST + 1
+        self._confirming, self._losses = False, 0
+
     def _conclude(self, passed: bool, now: int) -> None:
         if not self.searching:
             if passed == (self.trying == self.mtu):
                 self._rest(now)
                 return
-            self.searching, self.passes, self.fails = True, SMALLEST, LARGEST + 1
+            self._start_search()
+        elif self._confirming and passed:
+            self._start_search()
         if passed:
             self.passes = self.trying
         else:
@@ -72,9 +88,12 @@ class MtuSearch:
             open_sizes = (size for size in likely if self.passes < size < self.fails)
             self.trying = next(open_sizes, (self.passes + self.fails) // 2)
             return
+        if self.is_shrinking and not self._confirming:
+            self._confirming, self.trying = True, self.fails
+            return
         if self.mtu not in (None, self.passes) or self.passes < USUAL:
             log.info("link %s has an MTU of %d", self.link, self.passes)
-        self.mtu, self.searching = self.passes, False
+        self.mtu, self.searching, self._confirming = self.passes, False, False
         self._rest(now)
 
     def _rest(self, now: int) -> None:

@@ -4,7 +4,9 @@ import pytest
 
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.record import State
-from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.controller.topology.mtu import MtuSearch
+from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.units import MILLISECOND, SECOND
 from tests.support.simulated_hosts import LearningNetwork, Station
 
 
@@ -46,6 +48,24 @@ def test_a_link_that_loses_some_frames_keeps_its_mtu():
     for _ in range(60):
         network.run_for(SECOND)
         assert set(network.found().values()) == {1500}
+
+
+@pytest.mark.parametrize("mtu", [1400, 1500, 9000])
+@pytest.mark.parametrize("full_for", [25, 60, 200, 10_000])
+def test_a_queue_with_no_room_for_large_probes_is_not_taken_for_a_smaller_mtu(mtu, full_for):
+    search, chance = MtuSearch(LinkId("a", "b", 1), 0), random.Random(1)
+
+    def try_next(room):
+        now = search.due
+        if arriving := [size for size in search.send(now) if size <= min(room, mtu)]:
+            search.heard(arriving[0], now, now)
+
+    while search.searching or search.trying != mtu:
+        try_next(mtu)
+    drained = search.due + full_for * MILLISECOND
+    while search.due < drained + 30 * SECOND:
+        try_next(chance.randrange(128, 1000) if search.due < drained else mtu)
+        assert search.mtu == mtu
 
 
 def test_a_move_onto_a_smaller_mtu_is_refused_unless_it_is_allowed():
