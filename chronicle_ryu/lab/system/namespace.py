@@ -64,10 +64,16 @@ class Namespace:
         self._sandbox.output(self.command("ip", *arguments))
 
     def add_veth(self, name: str, peer: str, peer_namespace: "Namespace | None" = None) -> None:
-        """Make a pair of interfaces, both up."""
+        """Make a pair of interfaces, and return once they carry frames."""
         other = peer_namespace or self
         self.ip("link", "add", name, "up", "type", "veth", "peer", peer, "netns", str(other._pid))
         other.ip("link", "set", peer, "up")
+        # The second end is ready as it comes up. The first gets its transmit queue when the kernel
+        # has noticed the carrier, and until then drops what it is given without an error.
+        self._sandbox.wait_until(lambda: self._is_operational(name), f"the carrier of {name}")
+
+    def _is_operational(self, interface: str) -> bool:
+        return " state UP " in self._sandbox.output(self.command("ip", "link", "show", interface))
 
     def become_host(self, interface: str, ip: str, mac: str) -> None:
         """Take an address, and treat every other address as a neighbour to be found by ARP."""
