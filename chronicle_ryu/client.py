@@ -65,7 +65,7 @@ class Client:
     """
 
     def __init__(self, address: str | None = None) -> None:
-        self._api = http.Client(address or api_address())
+        self._api = http.ApiClient(address or api_address())
 
     def status(self) -> ControllerStatus:
         return cast(ControllerStatus, self._api.status())

@@ -61,18 +61,26 @@ def test_imports_point_down_the_layers(package):
 def test_a_folder_has_few_enough_modules_to_see_at_a_glance():
     counts = Counter(module.parent for module in MODULES if module.stem != "__init__")
     crowded = {str(folder): count for folder, count in counts.items() if count > 16}
-    assert crowded.keys() <= {"planning"}, crowded
+    assert crowded == {}
+
+
+def public_classes():
+    for module in MODULES:
+        for node in ast.parse((PACKAGE / module).read_text()).body:
+            if isinstance(node, ast.ClassDef) and node.name[0] != "_":
+                yield module, node
 
 
 def test_every_public_class_says_what_it_is():
     silent = [
-        f"{module}: {node.name}"
-        for module in MODULES
-        if module.parts[0] != "planning"
-        for node in ast.parse((PACKAGE / module).read_text()).body
-        if isinstance(node, ast.ClassDef) and node.name[0] != "_" and not ast.get_docstring(node)
+        f"{module}: {node.name}" for module, node in public_classes() if not ast.get_docstring(node)
     ]
     assert silent == []
+
+
+def test_no_two_public_classes_have_one_name():
+    counts = Counter(node.name for _, node in public_classes())
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_only_the_framework_modules_reach_ryu_or_os_ken():

@@ -10,7 +10,7 @@ from chronicle_ryu.config.load import FORMAT
 from chronicle_ryu.config.match import format_field
 from chronicle_ryu.config.network import LinkEnd
 from chronicle_ryu.model.flow import MEASURED, Flow
-from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, Place, Span
+from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, NamedLinks, Place
 from chronicle_ryu.model.network import LOCAL_PORT, Host, Link, Switch
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
@@ -132,15 +132,15 @@ def flow_section(flow: Flow, goals: Goals = _NO_GOALS) -> Section:
 
 
 def _places(places: tuple[Place, ...]) -> list[str | Section] | None:
-    return [place if isinstance(place, str) else _span(place) for place in places] or None
+    return [place if isinstance(place, str) else _named_links(place) for place in places] or None
 
 
-def _span(span: Span) -> Section:
+def _named_links(named: NamedLinks) -> Section:
     ends = [
-        str(LinkEnd(span.source, span.source_port)),
-        str(LinkEnd(span.target, span.target_port)),
+        str(LinkEnd(named.source, named.source_port)),
+        str(LinkEnd(named.target, named.target_port)),
     ]
-    return {"between": ends} if span.both_ways else {"from": ends[0], "to": ends[1]}
+    return {"between": ends} if named.both_ways else {"from": ends[0], "to": ends[1]}
 
 
 def _utilisation(share: Fraction | None) -> str | None:

@@ -8,10 +8,10 @@ from dataclasses import replace
 from chronicle_ryu.config.network import LINK, end_nodes
 from chronicle_ryu.config.paths import PathReader
 from chronicle_ryu.config.syntax import values
-from chronicle_ryu.config.syntax.document import Items, Node, Pairs, Text
+from chronicle_ryu.config.syntax.document import Items, KeyValues, Node, Text
 from chronicle_ryu.config.syntax.reader import Fields, Key, Reader, line_of
 from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.goals import FlowGoal, Goals, Place, Span
+from chronicle_ryu.model.goals import FlowGoal, Goals, NamedLinks, Place
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import format_list
 
@@ -97,7 +97,9 @@ class GoalReader:
             self._by_flow[twin.name] = self._by_flow[name].reversed()
         if name in self._pinned:
             self._pinned.add(twin.name)
-            one_way = (p for p in self._shared.drain if isinstance(p, Span) and not p.both_ways)
+            one_way = (
+                p for p in self._shared.drain if isinstance(p, NamedLinks) and not p.both_ways
+            )
             # What holds in both directions is already reported for the flow itself.
             for breach in Goals(drain=tuple(one_way)).breaches(twin.name, twin.new, self._network):
                 self._reader.report(
@@ -158,8 +160,8 @@ class GoalReader:
         return tuple(dict.fromkeys(filter(None, (self._place(item, where) for item in items))))
 
     def _place(self, node: Node, where: str) -> Place | None:
-        if isinstance(node, Pairs):
-            return self._span(node, where)
+        if isinstance(node, KeyValues):
+            return self._named_links(node, where)
         end = self._paths.end(node, where) if isinstance(node, Text) else None
         if isinstance(node, Items) or (end and end.port is not None):
             self._reader.report(
@@ -170,7 +172,7 @@ class GoalReader:
             return None
         return end and end.switch
 
-    def _span(self, node: Pairs, where: str) -> Span | None:
+    def _named_links(self, node: KeyValues, where: str) -> NamedLinks | None:
         fields = self._reader.section(node, SPAN, where)
         ends = [
             each and self._paths.end(each, where)
@@ -179,13 +181,13 @@ class GoalReader:
         if not (ends and ends[0] and ends[1]):
             return None
         (source, port), (target, far_port) = ends[0], ends[1]
-        span = Span(source, target, port, far_port, "between" in fields)
-        if self._paths.every_link and not span.links(self._network):
+        named = NamedLinks(source, target, port, far_port, "between" in fields)
+        if self._paths.every_link and not named.links(self._network):
             # A hop's own message, where there is one, lists the neighbours or the ports.
             hop = Path((source, target), (LinkId(source, target, port),))
             if self._paths.resolve(hop, node, where):
                 self._reader.report(
-                    node.line, f"{where}: there is no link {span}. Check its ports."
+                    node.line, f"{where}: there is no link {named}. Check its ports."
                 )
             return None
-        return span
+        return named

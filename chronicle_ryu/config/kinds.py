@@ -9,7 +9,7 @@ import re
 from enum import Enum
 
 from chronicle_ryu.config.goals import GOALS
-from chronicle_ryu.config.syntax.document import Items, Node, Pairs
+from chronicle_ryu.config.syntax.document import Items, KeyValues, Node
 from chronicle_ryu.config.syntax.reader import closest
 
 KINDS = ("scenario", "configuration", "reroute")
@@ -65,10 +65,12 @@ def kind_of(root: Node) -> str:
 
 
 def _section(node: Node | None) -> dict[str, Node]:
-    return {word: pair[1] for word, pair in node.pairs.items()} if isinstance(node, Pairs) else {}
+    return (
+        {word: pair[1] for word, pair in node.pairs.items()} if isinstance(node, KeyValues) else {}
+    )
 
 
 def _keys(node: Node | None) -> set[str]:
     """Every key that some entry of a list has."""
     entries = node.items if isinstance(node, Items) else []
-    return {word for entry in entries if isinstance(entry, Pairs) for word in entry.pairs}
+    return {word for entry in entries if isinstance(entry, KeyValues) for word in entry.pairs}

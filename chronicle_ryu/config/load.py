@@ -20,8 +20,8 @@ from chronicle_ryu.config.settings import read_settings
 from chronicle_ryu.config.syntax import values
 from chronicle_ryu.config.syntax.document import (
     FilePath,
+    KeyValues,
     Node,
-    Pairs,
     parse,
     read_file,
     without_collection,
@@ -81,7 +81,9 @@ def opened(data: bytes, name: str) -> tuple[Reader, Node]:
     except InputError:
         _refuse_foreign(data, name)
         raise
-    if not (isinstance(root, Pairs) and root.pairs.keys() & {*CONFIGURATION, *PLAN, *STAGED_PLAN}):
+    if not (
+        isinstance(root, KeyValues) and root.pairs.keys() & {*CONFIGURATION, *PLAN, *STAGED_PLAN}
+    ):
         _refuse_foreign(data, name)
     return reader, root
 
@@ -166,7 +168,7 @@ def load_plan(path: FilePath, scenario: Scenario) -> tuple[Scenario, Plan]:
 
 def _as_plan(reader: Reader, root: Node, scenario: Scenario) -> tuple[Scenario, Plan]:
     version = _format(reader, root, STAGED_FORMAT)
-    keys = root.pairs if isinstance(root, Pairs) else {}
+    keys = root.pairs if isinstance(root, KeyValues) else {}
     if version == STAGED_FORMAT or (version is None and "stages" in keys and "updates" not in keys):
         fields = reader.section(root, STAGED_PLAN, "top level", others=True)
         plan = read_stages(reader, fields.get("stages"), fields.get("paths"), scenario)
@@ -201,7 +203,7 @@ def _top(reader: Reader, root: Node, table: KeyTable) -> Fields:
 
 
 def _format(reader: Reader, root: Node, newest: int) -> int | None:
-    if not (isinstance(root, Pairs) and "format" in root.pairs):
+    if not (isinstance(root, KeyValues) and "format" in root.pairs):
         return None
     line, node = root.pairs["format"]
     version = reader.value(node, partial(values.integer, least=1), "format")

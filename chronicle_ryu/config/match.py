@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
 from chronicle_ryu.config.syntax import values
-from chronicle_ryu.config.syntax.document import Node, Pairs
+from chronicle_ryu.config.syntax.document import KeyValues, Node
 from chronicle_ryu.config.syntax.reader import Key, Reader
 from chronicle_ryu.config.syntax.values import BadValue
 from chronicle_ryu.model.conflicts import overlaps as overlaps
@@ -130,7 +130,7 @@ class WrittenMatch(NamedTuple):
 def read_match(reader: Reader, node: Node | None, where: str) -> WrittenMatch | None:
     where = f"{where}: match"
     fields = reader.section(node, MATCH, where)
-    if not isinstance(node, Pairs):
+    if not isinstance(node, KeyValues):
         return None
     for name, (line, _) in node.pairs.items():
         # Passing over a blank field would widen the match.

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from chronicle_ryu.config.syntax import values
-from chronicle_ryu.config.syntax.document import Items, Node, Pairs
+from chronicle_ryu.config.syntax.document import Items, KeyValues, Node
 from chronicle_ryu.config.syntax.reader import Fields, Key, Reader, line_of, missing, no_such
 from chronicle_ryu.model.network import Host, Link, LinkId, Network, Switch
 from chronicle_ryu.model.units import format_dpid
@@ -113,7 +113,7 @@ class NetworkReader:
         entries = reader.items(fields.get("links"), "links")
         links = [link for entry in entries for link in self._links(entry)]
         if ("links" in fields and not isinstance(fields["links"], Items)) or not fields:
-            self.whole = node is None or (isinstance(node, Pairs) and not node.pairs)
+            self.whole = node is None or (isinstance(node, KeyValues) and not node.pairs)
         network = Network.of(links, self._switches.values(), hosts)
         return replace(network, positions=self._positions(fields.get("positions"), network))
 
@@ -162,14 +162,14 @@ class NetworkReader:
             self._claim(f"the address {ip}", line_of(node, "ip"), where)
         elif "ip" not in fields and (mac := fields.get("mac")):
             self._claim(f"the address {mac}", line_of(node, "mac"), where)
-        elif isinstance(node, Pairs) and not fields.keys() & {"ip", "mac"}:
+        elif isinstance(node, KeyValues) and not fields.keys() & {"ip", "mac"}:
             advice = 'If its address is not fixed, give its "mac".'
             self._reader.report(node.line, f"{where}: {missing('ip', HOST)} {advice}")
         return Host(name, switch or "", port or 0, ip, fields.get("mac"))
 
     def _links(self, node: Node) -> list[Link]:
         fields = self._reader.section(node, LINK, "link")
-        ends = self._ends(node, fields) if isinstance(node, Pairs) else None
+        ends = self._ends(node, fields) if isinstance(node, KeyValues) else None
         if ends is None:
             self.whole = False
             return []

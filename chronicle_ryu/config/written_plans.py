@@ -6,7 +6,7 @@ Such a plan can pass the limits on other files, and can have keys that YAML read
 import json
 from typing import Any
 
-from chronicle_ryu.config.syntax.document import Items, Node, Pairs, Text
+from chronicle_ryu.config.syntax.document import Items, KeyValues, Node, Text
 from chronicle_ryu.config.syntax.limits import brackets_too_deep
 from chronicle_ryu.model.scenario import Scenario
 
@@ -33,15 +33,15 @@ def json_tree(data: bytes) -> Node | None:
         return None
 
 
-def _pairs(pairs: list[tuple[str, Any]]) -> Pairs:
+def _pairs(pairs: list[tuple[str, Any]]) -> KeyValues:
     found = {key.strip(): (1, _node(value)) for key, value in pairs}
     if len(found) < len(pairs):
         raise ValueError("a key is repeated")
-    return Pairs(1, found)
+    return KeyValues(1, found)
 
 
 def _node(value: Any) -> Node:
-    if isinstance(value, Pairs):
+    if isinstance(value, KeyValues):
         return value
     if isinstance(value, list):
         return Items(1, [_node(each) for each in value])

@@ -12,7 +12,7 @@ from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.learning.packet_in_limit import PacketInLimit
 from chronicle_ryu.controller.learning.pairs import Pairs
-from chronicle_ryu.controller.learning.relay import Relay
+from chronicle_ryu.controller.learning.relay import FrameRelay
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.rerouting.dispatcher import Dispatcher
@@ -94,7 +94,7 @@ class Controller:
         tables = Tables(switches, routing)
         pairs = Pairs(switches, topology, routing, tables)
         self.state = NetworkState(switches, topology, routing, tables, pairs)
-        self._relay = Relay(switches, topology, pairs)
+        self._relay = FrameRelay(switches, topology, pairs)
         self._discovery = topology.discovery
         if merged.moves:
             self.submit(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from chronicle_ryu.evaluation.topologies import MBPS, Demand, Topology, switches_of
+from chronicle_ryu.evaluation.topologies import MBPS, MatrixEntry, Topology, switches_of
 from chronicle_ryu.model.flow import Flow, Path
 
 _HEAVIEST = 1000
@@ -46,7 +46,9 @@ def random_flows(
     return flows
 
 
-def routed_flows(topology: Topology, demands: Iterable[Demand], rng: random.Random) -> list[Flow]:
+def routed_flows(
+    topology: Topology, demands: Iterable[MatrixEntry], rng: random.Random
+) -> list[Flow]:
     """One flow for each demand. Those whose two paths agree stay."""
     old, new = _Routing(topology, rng), _Routing(topology, rng)
     return [

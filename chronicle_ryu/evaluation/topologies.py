@@ -19,7 +19,7 @@ _TICK = 100 * MICROSECOND
 Topology = Mapping[LinkId, int]  # the delay of each link
 
 
-class Demand(NamedTuple):
+class MatrixEntry(NamedTuple):
     """A rate that must be carried from one switch to another, with no path yet."""
 
     source: str
@@ -45,7 +45,7 @@ def scale_free(switches: int, rng: random.Random, *, irregular: bool = False) ->
     return topology
 
 
-def backbone(name: str) -> tuple[Topology, list[Demand]]:
+def backbone(name: str) -> tuple[Topology, list[MatrixEntry]]:
     """One of SNDlib's networks and its demand matrix, in Mbps, as TopoHub publishes them."""
     try:
         import topohub  # type: ignore[import-untyped]
@@ -65,7 +65,7 @@ def backbone(name: str) -> tuple[Topology, list[Demand]]:
         delay = max(1, round(edge["dist"] / _KM_PER_TICK)) * _TICK
         topology[LinkId(a, b)] = topology[LinkId(b, a)] = delay
     demands = [
-        Demand(switch[source], switch[target], max(1, round(rate)) * MBPS)
+        MatrixEntry(switch[source], switch[target], max(1, round(rate)) * MBPS)
         for source, row in graph["graph"]["demands"].items()
         for target, rate in row.items()
         if rate > 0 and source != target

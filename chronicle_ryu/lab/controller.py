@@ -9,7 +9,7 @@ from pathlib import Path
 
 from chronicle_ryu.config import dump_scenario
 from chronicle_ryu.controller.http.address import split_address
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.lab.system.sandbox import Process, Sandbox, program
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.scenario import Scenario
@@ -51,7 +51,7 @@ class ControllerProcess:
             )
         self.openflow_port, api_port = _free_ports(2)
         self.api = api or f"{LOOPBACK}:{api_port}"
-        self.client = Client(self.api)
+        self.client = ApiClient(self.api)
         if isinstance(configuration, Path):
             self.configuration = configuration.absolute()
         else:

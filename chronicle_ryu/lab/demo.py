@@ -6,7 +6,7 @@ from typing import Any
 
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.lab.lab import Lab
-from chronicle_ryu.lab.layout import Port
+from chronicle_ryu.lab.layout import CableEnd
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.scenario import Scenario
 
@@ -30,7 +30,7 @@ def survey(lab: Lab) -> list[Json]:
     """The links that the controller found, each with the delay that the lab gave it."""
     delays = {wire.source: wire.delay for wire in lab.layout.wires}
     return [
-        {**link, "true_delay_ns": delays[Port(link["from"], link["from_port"])]}
+        {**link, "true_delay_ns": delays[CableEnd(link["from"], link["from_port"])]}
         for link in lab.client.topology()["links"]
     ]
 

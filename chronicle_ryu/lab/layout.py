@@ -28,7 +28,7 @@ DEFAULT_BUFFER = 64_000
 _FIRST_ADDRESS = IPv4Address("10.0.0.1")
 
 
-class Port(NamedTuple):
+class CableEnd(NamedTuple):
     """One end of a cable. A host's only port is number 0, which no switch has."""
 
     node: str
@@ -38,8 +38,8 @@ class Port(NamedTuple):
 class Wire(NamedTuple):
     """One direction of a cable between switches."""
 
-    source: Port
-    target: Port
+    source: CableEnd
+    target: CableEnd
     capacity: int
     delay: int
     buffer: int
@@ -161,11 +161,11 @@ class _Ports:
             self._taken[link.source].add(link.source_port)
             self._taken[link.target].add(link.target_port)
 
-    def take(self, switch: str, declared: int | None = None) -> Port:
+    def take(self, switch: str, declared: int | None = None) -> CableEnd:
         taken = self._taken[switch]
         number = declared or next(number for number in itertools.count(1) if number not in taken)
         taken.add(number)
-        return Port(switch, number)
+        return CableEnd(switch, number)
 
 
 def _cable(declared: Iterable[Link], ports: _Ports) -> tuple[list[Link], list[Wire]]:
@@ -208,7 +208,7 @@ def _could_share_a_cable(link: Link, back: Link) -> bool:
     )
 
 
-def _wire(link: Link, source: Port, target: Port) -> Wire:
+def _wire(link: Link, source: CableEnd, target: CableEnd) -> Wire:
     if link.delay is None:
         raise InputError(f"The lab cannot build the link {link.id}: give it a delay.")
     return Wire(source, target, link.capacity, link.delay, link.buffer or 0)

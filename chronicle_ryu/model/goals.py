@@ -11,7 +11,7 @@ LOWEST = Fraction(0)  # as a utilisation to reach: as low as it goes
 
 
 @dataclass(frozen=True, slots=True)
-class Span:
+class NamedLinks:
     """The links from one switch to another, and perhaps back. Ports pick among parallel links."""
 
     source: str
@@ -31,8 +31,10 @@ class Span:
             if far_port is None or link.target_port in (far_port, None)
         ]
 
-    def reversed(self) -> "Span":
-        return Span(self.target, self.source, self.target_port, self.source_port, self.both_ways)
+    def reversed(self) -> "NamedLinks":
+        return NamedLinks(
+            self.target, self.source, self.target_port, self.source_port, self.both_ways
+        )
 
     def __str__(self) -> str:
         ends = ((self.source, self.source_port), (self.target, self.target_port))
@@ -40,7 +42,7 @@ class Span:
         return arrow.join(switch if port is None else f"{switch}:{port}" for switch, port in ends)
 
 
-Place = str | Span  # a switch, or a link
+Place = str | NamedLinks  # a switch, or a link
 
 
 @dataclass(frozen=True, slots=True)

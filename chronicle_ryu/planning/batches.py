@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.problem import Problem, Schedule
+from chronicle_ryu.planning.problem import Schedule, TimingProblem
 
 
 class Batches:
@@ -13,7 +13,7 @@ class Batches:
     The flows of a batch share their bundles, and so their errors.
     """
 
-    def __init__(self, scenario: Scenario, problem: Problem, parts: int) -> None:
+    def __init__(self, scenario: Scenario, problem: TimingProblem, parts: int) -> None:
         alike = defaultdict(list)
         for route in problem.routes:
             alike[route.flow.old, route.flow.new].append(route)

@@ -18,8 +18,8 @@ from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning import clock, refusals
-from chronicle_ryu.planning.problem import Board, Problem
-from chronicle_ryu.planning.stage import ALGORITHMS, Options, Stage
+from chronicle_ryu.planning.problem import Board, TimingProblem
+from chronicle_ryu.planning.stage import ALGORITHMS, SearchOptions, StageSearch
 from chronicle_ryu.planning.updates import Judged, judge, judging_time
 from chronicle_ryu.planning.verify.losses import losses
 from chronicle_ryu.planning.ways_out import ways_out
@@ -36,7 +36,7 @@ class _Attempt:
     """What came of one choice of paths."""
 
     plan: Plan
-    stage: Stage | None = None  # None if there were no paths, or none worth a search
+    stage: StageSearch | None = None  # None if there were no paths, or none worth a search
     chosen: Mapping[str, Path] = field(default_factory=dict)
 
 
@@ -62,7 +62,7 @@ def plan(
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f'no algorithm "{algorithm}". There are {format_list(ALGORITHMS)}.')
-    options = Options(algorithm, seed, watch, awaited=awaited)
+    options = SearchOptions(algorithm, seed, watch, awaited=awaited)
     with nullcontext() if work is None else clock.counting_work():
         deadline = clock.now() + (time_limit if work is None else work * clock.UNIT_OF_WORK)
         until = clock.after_share(deadline, 0.5) if detours else deadline
@@ -91,7 +91,7 @@ def at_once(scenario: Scenario, time_limit: float = 10.0) -> Plan:
         if isinstance(routed, Plan):
             return made or routed
         made = refusals.dead_end(routed) or _plan_of(
-            routed, judge(routed, Problem.of(routed).at_once())
+            routed, judge(routed, TimingProblem.of(routed).at_once())
         )
         made = _with_paths(made, _chosen(scenario, routed))
         if made.safe:
@@ -101,7 +101,7 @@ def at_once(scenario: Scenario, time_limit: float = 10.0) -> Plan:
 
 
 def _in_one_stage(
-    scenario: Scenario, options: Options, deadline: float, allow_overload: bool
+    scenario: Scenario, options: SearchOptions, deadline: float, allow_overload: bool
 ) -> _Attempt:
     attempt = None
     for routed in _choices_of_paths(scenario, deadline):
@@ -138,18 +138,18 @@ def _choices_of_paths(scenario: Scenario, deadline: float) -> Iterator[Scenario 
 
 
 def _on_these_paths(
-    scenario: Scenario, options: Options, deadline: float, allow_overload: bool = False
+    scenario: Scenario, options: SearchOptions, deadline: float, allow_overload: bool = False
 ) -> _Attempt:
     if refusal := refusals.dead_end(scenario):
         return _Attempt(refusal)
     if refusal := refusals.overloaded_end(scenario):
         if not allow_overload:
             return _Attempt(refusal)
-        stage = Stage(scenario, options, deadline)
+        stage = StageSearch(scenario, options, deadline)
         stage.search_without_queues()  # but for those that the new paths must have
         return _Attempt(refusal, stage)
 
-    stage = Stage(scenario, options, deadline)
+    stage = StageSearch(scenario, options, deadline)
     if options.algorithm == "paper":
         stage.run_the_papers_algorithm()
     else:
@@ -170,7 +170,7 @@ def _on_these_paths(
     return _Attempt(refusals.no_plan(stage), stage)
 
 
-def _in_stages(scenario: Scenario, options: Options, deadline: float) -> Plan | None:
+def _in_stages(scenario: Scenario, options: SearchOptions, deadline: float) -> Plan | None:
     from chronicle_ryu.planning.detours import plan_in_stages
 
     def plan_stage(stage: Scenario, until: float) -> Plan:
@@ -181,7 +181,7 @@ def _in_stages(scenario: Scenario, options: Options, deadline: float) -> Plan | 
     return plan_in_stages(scenario, plan_stage, deadline)
 
 
-def _least_loss(stage: Stage, deadline: float) -> Plan | None:
+def _least_loss(stage: StageSearch, deadline: float) -> Plan | None:
     """None if packets would come to harm otherwise than by a full queue."""
     least = stage.found.best if stage.options.algorithm == "paper" else None
     if least is None or least.verdict.harm.strays:
@@ -221,13 +221,13 @@ def _with_ways_to_other_ends(scenario: Scenario, refusal: Plan, deadline: float)
     """Where the new paths overload a link, only more capacity or less demand can help."""
     if not (refusal.conflict and refusal.conflict.extra_capacity):
         return refusal
-    if not _has_time_for_advice(problem := Problem.of(scenario), deadline):
+    if not _has_time_for_advice(problem := TimingProblem.of(scenario), deadline):
         return refusal
     ways = ways_out(scenario, problem.at_once(), lambda **_: None, lambda: clock.now() >= deadline)
     return replace(refusal, ways_out=ways)
 
 
-def _has_time_for_advice(problem: Problem, deadline: float) -> bool:
+def _has_time_for_advice(problem: TimingProblem, deadline: float) -> bool:
     """Each way out is checked, and a verdict cannot be cut short."""
     needed = _VERDICTS_FOR_ADVICE * judging_time(problem.routes)
     return needed <= max(deadline - clock.now(), _LEAST_AFTERWARDS)

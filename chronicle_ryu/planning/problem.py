@@ -31,7 +31,7 @@ Schedule = Mapping[Route, Mapping[str, int]]  # the time of each flip, by flow a
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class TimingProblem:
     """Flows to flip so that no link has more load than room, if no packet waits."""
 
     routes: tuple[Route, ...]
@@ -46,7 +46,7 @@ class Problem:
     may_stray: Callable[[Route, Mapping[str, int]], bool] | None = None
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Problem":
+    def of(cls, scenario: Scenario) -> "TimingProblem":
         """A link that is overloaded at the start has room for that load, and no more.
 
         So has one that is overloaded at the end, though only an unsafe plan can come of that.
@@ -64,7 +64,7 @@ class Problem:
         }
         return cls(tuple(routes), room)
 
-    def with_errors(self, scenario: Scenario) -> "Problem":
+    def with_errors(self, scenario: Scenario) -> "TimingProblem":
         return replace(self, errors={route: _errors(scenario, route) for route in self.routes})
 
     def margins(self, route: Route, link: LinkId) -> tuple[int, int]:

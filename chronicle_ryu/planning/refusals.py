@@ -7,7 +7,7 @@ from chronicle_ryu.model.plan import Conflict, Plan, Status, WayOut
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.stage import Stage
+from chronicle_ryu.planning.stage import StageSearch
 from chronicle_ryu.planning.traffic.blocks import carrying
 from chronicle_ryu.planning.traffic.loads import loads_after, staying_loads
 from chronicle_ryu.planning.verify.violations import Overload, TooFast, Violation
@@ -47,7 +47,7 @@ def overloaded_end(scenario: Scenario) -> Plan | None:
     return Plan(Status.INFEASIBLE, reason=reason, conflict=conflict)
 
 
-def no_plan(stage: Stage) -> Plan:
+def no_plan(stage: StageSearch) -> Plan:
     """Why a search came to nothing. It is quick, and `refuted` can say more of a proof."""
     if stage.proof.refuted:
         return Plan(Status.INFEASIBLE, reason="however the flips are timed, a link is overloaded.")
@@ -61,7 +61,7 @@ def no_plan(stage: Stage) -> Plan:
     return _not_found(faults, uncertain=stage.uncertain, timed_out=timed_out)
 
 
-def refuted(stage: Stage, deadline: float) -> Plan:
+def refuted(stage: StageSearch, deadline: float) -> Plan:
     """The few flows and links that a proof rests on."""
     network = stage.scenario.network
     if stage.overflowing:

@@ -14,7 +14,7 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.batches import Batches
-from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero, makespan
+from chronicle_ryu.planning.problem import Board, Schedule, TimingProblem, from_zero, makespan
 from chronicle_ryu.planning.retiming import dead_links, pacing
 from chronicle_ryu.planning.retiming.spacing import Spaced, space
 from chronicle_ryu.planning.shortlist import FAR_LONGER, Shortlist
@@ -40,7 +40,7 @@ _GRACE = 0.5  # seconds for retiming a schedule that came late
 
 
 @dataclass(frozen=True)
-class Options:
+class SearchOptions:
     """How to search."""
 
     algorithm: str = "auto"
@@ -50,13 +50,13 @@ class Options:
     awaited: bool = False  # the flips wait for the search, so it must win back its own time
 
 
-class Stage:
+class StageSearch:
     """One goal-free scenario, and all that is known so far of its plans."""
 
-    def __init__(self, scenario: Scenario, options: Options, deadline: float) -> None:
+    def __init__(self, scenario: Scenario, options: SearchOptions, deadline: float) -> None:
         self.scenario, self.options, self.deadline = scenario, options, deadline
         self._began = clock.now()
-        self.problem = Problem.of(scenario)
+        self.problem = TimingProblem.of(scenario)
         self.proof = Board(deadline)  # its bound and its refutation hold for every plan
         # Paces only forbid schedules, so they are left out until `keep_paces`.
         self.found = Shortlist(replace(scenario, timing=replace(scenario.timing, paces={})))
@@ -72,7 +72,7 @@ class Stage:
         self._needs_queues = False  # proven, even with no error
 
     @cached_property
-    def relaxed(self) -> Problem:
+    def relaxed(self) -> TimingProblem:
         return buffers.relaxed(self.scenario, self.problem, self.waits)
 
     @property
@@ -216,7 +216,7 @@ class Stage:
                 return judge(self.scenario, paced)
         return least
 
-    def _worth_bounding(self) -> Problem:
+    def _worth_bounding(self) -> TimingProblem:
         """With a plan in hand, the few flows that kept it long give most of the bound."""
         if not self.found.safe:
             return self.relaxed
@@ -242,7 +242,7 @@ class Stage:
         return makespan(best.schedule) > 2 * self.proof.bound + FAR_LONGER
 
     @cached_property
-    def _with_errors(self) -> Problem:
+    def _with_errors(self) -> TimingProblem:
         def may_stray(route: Route, flips: Mapping[str, int]) -> bool:
             if route.crosses:
                 return any(possible_strays(self.scenario, route, flips, {}))
@@ -264,7 +264,7 @@ class Stage:
             batches = Batches(self.scenario, self.problem, parts)
             if not batches.are_few or self.found.safe:
                 return
-            stage = Stage(batches.scenario, self.options, min(self._soon(), self.deadline))
+            stage = StageSearch(batches.scenario, self.options, min(self._soon(), self.deadline))
             if parts == 1:
                 stage.search_without_queues()
             else:
@@ -308,7 +308,7 @@ class Stage:
             if self._search_with_errors(tight - swap):
                 tight -= swap
 
-    def _search_briefly(self, problem: Problem) -> Board:
+    def _search_briefly(self, problem: TimingProblem) -> Board:
         """Many flows get longer to find a first schedule, since no other step is likelier to."""
         deadline, soon = clock.after_share(self.deadline, 0.7), self._soon()
         deadline = deadline if self._large else min(deadline, soon)
@@ -316,7 +316,7 @@ class Stage:
 
     def _run(
         self,
-        problem: Problem,
+        problem: TimingProblem,
         deadline: float,
         good_enough: float = math.inf,
         briefly: bool = False,

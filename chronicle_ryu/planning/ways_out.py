@@ -9,7 +9,7 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Plan, WayOut
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list, format_losses, format_rate, format_size
-from chronicle_ryu.planning.problem import Problem, Schedule
+from chronicle_ryu.planning.problem import Schedule, TimingProblem
 from chronicle_ryu.planning.updates import judge
 from chronicle_ryu.planning.verify.verifier import Verdict
 from chronicle_ryu.planning.verify.violations import Overflow, Overload
@@ -111,7 +111,7 @@ def _less_demand(
                 replace(f, demand=f.demand - cut) if f.name == name else f for f in scenario.flows
             )
             slower = replace(scenario, flows=tuple(flows))
-            routes = Problem.of(slower).routes
+            routes = TimingProblem.of(slower).routes
             return _is_safe(slower, {route: by_name[route.flow.name] for route in routes})
 
         most = flow.demand * 9 // 10 if best is None else min(flow.demand * 9 // 10, best[0] - 1)

@@ -24,7 +24,7 @@ from chronicle_ryu.openflow.binary.bundles import encode_add, read_add
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
 from chronicle_ryu.openflow.framing import HEADER
 from chronicle_ryu.proxy.flow_cache import FlowCache
-from chronicle_ryu.proxy.scheduler import QUOTED, Bundle, Scheduler
+from chronicle_ryu.proxy.scheduler import QUOTED, HeldBundle, Scheduler
 from chronicle_ryu.proxy.xids import Listener, Xids, is_error, with_xid, xid_of
 
 NUDGE_SECONDS = 3
@@ -42,7 +42,7 @@ _NOTHING = m.FlowMod(m.Command.DELETE_STRICT, m.Rule(cookie=_NO_COOKIE), _NO_COO
 
 @dataclass(eq=False, slots=True)
 class _Staged:
-    bundle: Bundle
+    bundle: HeldBundle
     id: int = 0  # in the switch; the xid of its open, so no two are alike
     xids: list[int] = field(default_factory=list)
     confirmed: int = 0  # members that the switch is known to have judged
@@ -61,7 +61,7 @@ class Relay:
         self._to_controller: Listener | None = None
         self._scheduler = Scheduler(self._unstage)
         self._xids = Xids()
-        self._staged: dict[Bundle, _Staged] = {}
+        self._staged: dict[HeldBundle, _Staged] = {}
         self._due: deque[_Staged] = deque()  # the first is waiting for its adds to be confirmed
         self._barriers = 0
         self._settled: int | None = None  # the connection that the switch's answers are now for
@@ -176,7 +176,7 @@ class Relay:
         if answer is not None:
             self._answer(answer, data)
 
-    def _stage(self, bundle: Bundle) -> _Staged:
+    def _stage(self, bundle: HeldBundle) -> _Staged:
         def on_answer(data: bytes) -> None:
             if code := self._error_code(data):  # to the open, to a nudge, or a timeout
                 self._fail(staged, code)
@@ -244,7 +244,7 @@ class Relay:
             quote = self._encode(m.BundleControl(bundle.id, m.BundleStep.OPEN, bundle.flags))
             self._tell(bundle.connection, self._encode(m.Error(code, quote)))
 
-    def _report(self, bundle: Bundle, failure: m.ErrorCode | None) -> None:
+    def _report(self, bundle: HeldBundle, failure: m.ErrorCode | None) -> None:
         if failure:
             _log.warning("Bundle %d did not run: %s.", bundle.id, errors.describe(failure))
         outcome = bundle.outcome(failure, self._heard_at)
@@ -252,7 +252,7 @@ class Relay:
             outcome = replace(outcome, data=self._encode(bundle.commit))
         self._tell(bundle.connection, self._encode(outcome))
 
-    def _unstage(self, bundle: Bundle) -> None:
+    def _unstage(self, bundle: HeldBundle) -> None:
         if staged := self._staged.get(bundle):
             self._control(staged, m.BundleStep.DISCARD, staged.id)
             self._retire(staged)

@@ -46,7 +46,7 @@ _CAPABILITIES = BundleFlag.ATOMIC | BundleFlag.ORDERED | BundleFlag.TIME
 
 
 @dataclass(eq=False, slots=True)
-class Bundle:
+class HeldBundle:
     """A bundle as a switch holds it, from its opening until it has run or is dropped."""
 
     id: int
@@ -77,23 +77,23 @@ class _Refusal(Exception):
 class Scheduler:
     """The bundles of one switch: it checks each step of their lives, and says when they are due."""
 
-    def __init__(self, dropped: Callable[[Bundle], None] = lambda bundle: None) -> None:
+    def __init__(self, dropped: Callable[[HeldBundle], None] = lambda bundle: None) -> None:
         """`dropped` is told of each bundle that ends without coming due."""
         self.connection = 0  # an answer is owed only to the connection that asked
         self._dropped = dropped
         self._max_future = 600 * SECOND  # a whole plan should be with the switches before it starts
         self._max_past = SECOND
-        self._bundles: dict[int, Bundle] = {}  # this connection's, pending or not
+        self._bundles: dict[int, HeldBundle] = {}  # this connection's, pending or not
         self._lost: set[int] = set()
         self._lost_too_many = False  # to remember: any id may be one of them
-        self._pending: list[Bundle] = []  # every connection's, in the order they will run
+        self._pending: list[HeldBundle] = []  # every connection's, in the order they will run
         self._bundle_count = self._member_count = 0
 
     @property
     def deadline(self) -> int | None:
         return self._pending[0].time if self._pending else None
 
-    def find(self, bundle_id: int) -> Bundle | None:
+    def find(self, bundle_id: int) -> HeldBundle | None:
         return self._bundles.get(bundle_id)
 
     def features(self, request: BundleFeaturesRequest, now: int) -> BundleFeaturesReply | Error:
@@ -143,7 +143,7 @@ class Scheduler:
         if kind == dialect.bundle_add and len(body) >= 4:
             self.reject_add(int.from_bytes(body[:4], "big"))
 
-    def due(self, now: int) -> list[Bundle]:
+    def due(self, now: int) -> list[HeldBundle]:
         """Hand over the bundles whose time has come: by time, and then in order of commit."""
         bundles = []
         while self._pending and self._pending[0].time <= now:
@@ -151,7 +151,7 @@ class Scheduler:
             self._forget(bundles[-1])
         return bundles
 
-    def destroy(self, bundle: Bundle) -> None:
+    def destroy(self, bundle: HeldBundle) -> None:
         """End a bundle that has not come due, without the controller having asked."""
         if bundle.commit is None:
             self._lose(bundle.id)
@@ -166,7 +166,7 @@ class Scheduler:
         self._lost.clear()
         self._lost_too_many = False
 
-    def _open(self, message: BundleControl | BundleAdd) -> Bundle:
+    def _open(self, message: BundleControl | BundleAdd) -> HeldBundle:
         if bundle := self._uncommitted(message.bundle):
             self.destroy(bundle)
             raise _Refusal(errors.BUNDLE_BAD_ID)
@@ -176,7 +176,7 @@ class Scheduler:
         if self._bundle_count >= MAX_BUNDLES:
             self._lose(message.bundle)
             raise _Refusal(errors.BUNDLE_OUT_OF_BUNDLES)
-        bundle = Bundle(message.bundle, _untimed(message.flags), self.connection)
+        bundle = HeldBundle(message.bundle, _untimed(message.flags), self.connection)
         self._bundles[bundle.id] = bundle
         self._bundle_count += 1
         self._lost.discard(bundle.id)
@@ -207,7 +207,7 @@ class Scheduler:
         bundle.time = (now if message.time is None else message.time) - stepped
         bisect.insort(self._pending, bundle, key=lambda each: each.time)
 
-    def _problem(self, bundle: Bundle, commit: BundleControl, now: int) -> ErrorCode | None:
+    def _problem(self, bundle: HeldBundle, commit: BundleControl, now: int) -> ErrorCode | None:
         if (BundleFlag.TIME in commit.flags) != (commit.time is not None):
             return errors.BUNDLE_BAD_FLAGS
         if commit.time is not None and commit.time > now + self._max_future:
@@ -226,14 +226,14 @@ class Scheduler:
             raise _Refusal(errors.BUNDLE_BAD_ID)
         self._drop(bundle)
 
-    def _uncommitted(self, bundle_id: int) -> Bundle | None:
+    def _uncommitted(self, bundle_id: int) -> HeldBundle | None:
         bundle = self._bundles.get(bundle_id)
         if bundle and bundle.commit:
             self._lose(bundle_id)  # for the adds that may follow once it has run
             raise _Refusal(errors.BUNDLE_IN_PROGRESS)
         return bundle
 
-    def _agreeing(self, message: BundleControl | BundleAdd) -> Bundle:
+    def _agreeing(self, message: BundleControl | BundleAdd) -> HeldBundle:
         bundle = self._uncommitted(message.bundle)
         if bundle is None:
             raise _Refusal(errors.BUNDLE_BAD_ID)
@@ -242,7 +242,7 @@ class Scheduler:
             raise _Refusal(errors.BUNDLE_BAD_FLAGS)
         return bundle
 
-    def _unclosed(self, message: BundleControl | BundleAdd) -> Bundle:
+    def _unclosed(self, message: BundleControl | BundleAdd) -> HeldBundle:
         bundle = self._agreeing(message)
         if bundle.closed:
             self.destroy(bundle)
@@ -258,13 +258,13 @@ class Scheduler:
         else:
             self._lost_too_many = True
 
-    def _drop(self, bundle: Bundle) -> None:
+    def _drop(self, bundle: HeldBundle) -> None:
         if bundle.commit:
             self._pending.remove(bundle)
         self._forget(bundle)
         self._dropped(bundle)
 
-    def _forget(self, bundle: Bundle) -> None:
+    def _forget(self, bundle: HeldBundle) -> None:
         if self._bundles.get(bundle.id) is bundle:
             del self._bundles[bundle.id]
         self._bundle_count -= 1

@@ -6,7 +6,7 @@ import pytest
 
 from chronicle_ryu.config import dump_scenario, load_configuration, load_plan, read_reroute
 from chronicle_ryu.model.flow import NO_PATH
-from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, Span
+from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, NamedLinks
 from chronicle_ryu.model.network import LinkId
 from tests.support.reading import TRIANGLE, edited, problems
 
@@ -36,8 +36,8 @@ def reroute(read):
 def test_goals_dead_links_and_flows_that_come_and_go_are_read_and_dumped(read):
     scenario = read(EVERYTHING)
     assert scenario.goals == Goals(
-        {"red": FlowGoal(("b",), (Span("a", "c", 3),))},
-        (Span("a", "b", both_ways=True),),
+        {"red": FlowGoal(("b",), (NamedLinks("a", "c", 3),))},
+        (NamedLinks("a", "b", both_ways=True),),
         True,
         Fraction(5, 8),
         frozenset({"blue", "gone", "held"}),

@@ -15,7 +15,7 @@ from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 
 GENERATORS = {
     "scale-free": lambda seed: scenarios.scale_free(30, seed),
@@ -27,13 +27,13 @@ GENERATORS = {
 
 
 def solves(scenario, flips):
-    problem = Problem.of(scenario)
+    problem = TimingProblem.of(scenario)
     fits = all(room <= scenario.network.links[link].capacity for link, room in problem.room.items())
     return fits and problem.is_solved_by({r: flips[r.flow.name] for r in problem.routes})
 
 
 def at_once(scenario):
-    routes = Problem.of(scenario).routes
+    routes = TimingProblem.of(scenario).routes
     return {r.flow.name: {block.switch: 0 for block in r.blocks} for r in routes}
 
 
@@ -94,7 +94,7 @@ def test_headroom_multiplies_the_larger_steady_load():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_flow_of_many_blocks_is_tight_and_can_move(seed):
     scenario = scenarios.many_blocks(seed)
-    (route,) = Problem.of(scenario).routes
+    (route,) = TimingProblem.of(scenario).routes
     assert len({*route.flow.old.switches, *route.flow.new.switches}) == 1000
     assert len(route.blocks) == 100
     assert any(block.new.delay < block.old.delay for block in route.blocks)

@@ -9,7 +9,8 @@ from chronicle_ryu.config import dump_scenario
 from chronicle_ryu.evaluation.soak import MEMORY_SLACK, Gauge, Soak, holdings
 from chronicle_ryu.lab.switches import ovs
 from chronicle_ryu.model.units import SECOND
-from tests.support.lab import eventually, needs_ovs, ring, running_lab
+from tests.support.lab import needs_ovs, ring, running_lab
+from tests.support.processes import wait_until
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_the_rules_and_bundles_of_a_waiting_reroute_are_counted(monkeypatch):
     scenario = replace(ring(), settings=replace(ring().settings, lead_time=60 * SECOND))
     with running_lab(scenario, "ovs") as lab:
         number = lab.client.submit(dump_scenario(lab.scenario).encode(), "ring.yaml")["id"]
-        eventually(lambda: lab.client.reroute(number)["state"] == "scheduled")
+        wait_until(lambda: lab.client.reroute(number)["state"] == "scheduled")
         held = holdings(lab)
     for_probes, for_arp, for_flows = 8, 2, 8  # each switch both traps and reflects probes
     assert held["switches", "rules"] == for_probes + for_arp + for_flows

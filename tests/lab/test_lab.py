@@ -10,8 +10,9 @@ import pytest
 
 from chronicle_ryu.lab.lab import Lab
 from chronicle_ryu.model.errors import ChronicleError, InputError
-from tests.support.lab import EACH_KIND, eventually, needs_ovs, ring, running_lab
+from tests.support.lab import EACH_KIND, needs_ovs, ring, running_lab
 from tests.support.needs import needs_program
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 
@@ -40,7 +41,7 @@ def test_ping_and_iperf3_work_on_a_ring_of_open_vswitch_and_nothing_is_flooded()
         assert lab.run("client", ["ping", "-c1", "-W0.3", "10.0.0.99"]).returncode == 1
 
         lab.spawn("server", ["iperf3", "--server", "--forceflush"], "iperf3")
-        eventually(lambda: "listening" in lab.sandbox.log("iperf3"))
+        wait_until(lambda: "listening" in lab.sandbox.log("iperf3"))
         report = json.loads(lab.run("client", ["iperf3", "-c", "10.0.0.2", "-t2", "-J"]).stdout)
         assert 1e6 < report["end"]["sum_received"]["bits_per_second"] < 5e6
 
@@ -71,9 +72,9 @@ def test_the_controller_notices_a_cut_link_and_its_return(kind):
             with lab.traffic("out") as counts:
                 lab.cut("west", "north", silently=silently)
                 time.sleep(0.2)
-                eventually(lambda: every - links_up(lab) == {("west", "north"), ("north", "west")})
+                wait_until(lambda: every - links_up(lab) == {("west", "north"), ("north", "west")})
                 lab.restore("west", "north")
-                eventually(lambda: links_up(lab) == every)
+                wait_until(lambda: links_up(lab) == every)
             assert 0 < counts["out"].lost < counts["out"].sent
 
 
@@ -81,7 +82,7 @@ def test_the_controller_notices_a_cut_link_and_its_return(kind):
 def test_traffic_flows_again_after_a_switch_and_then_the_controller_restart(kind):
     with running_lab(ring(), kind) as lab:
         lab.stop_switch("north")
-        eventually(lambda: not lab.client.status()["ready"])
+        wait_until(lambda: not lab.client.status()["ready"])
         lab.start_switch("north")
         lab.wait_until_ready()
         with lab.traffic() as counts:
@@ -130,5 +131,5 @@ def test_a_ready_lab_runs_ahead_of_other_work_but_its_planner_and_hosts_do_not()
 
         lab.reroute(dry_run=True)
         os.kill(lab.controller.planner_pid, signal.SIGKILL)  # the next is a raised process's child
-        eventually(lambda: lab.reroute(dry_run=True)["plan"])
+        wait_until(lambda: lab.reroute(dry_run=True)["plan"])
         assert os.getpriority(os.PRIO_PROCESS, lab.controller.planner_pid) == 5

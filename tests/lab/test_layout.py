@@ -5,7 +5,7 @@ import pytest
 
 from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario, read_reroute
 from chronicle_ryu.lab.demo import paper_example
-from chronicle_ryu.lab.layout import Port, lay_out
+from chronicle_ryu.lab.layout import CableEnd, lay_out
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.network import Link, Network
 from chronicle_ryu.model.scenario import Scenario
@@ -38,8 +38,8 @@ def test_a_one_way_link_is_one_cable_alike_in_both_directions():
 
 def test_two_opposite_links_share_a_cable_and_keep_their_own_delays():
     there, back = wires(Link("a", "b", 1000, 7), Link("b", "a", 1000, 9, source_port=4))
-    assert (there.target, there.delay) == (Port("b", 4), 7)
-    assert (back.source, back.target, back.delay) == (Port("b", 4), there.source, 9)
+    assert (there.target, there.delay) == (CableEnd("b", 4), 7)
+    assert (back.source, back.target, back.delay) == (CableEnd("b", 4), there.source, 9)
 
 
 def test_parallel_links_are_separate_cables():

@@ -13,8 +13,8 @@ from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import Dialect, decode, encode
 from chronicle_ryu.openflow.framing import HEADER, frame
 from tests.support.ext340 import Master
-from tests.support.lab import eventually
 from tests.support.manager import ENTRIES, running_manager
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 
@@ -186,7 +186,7 @@ def test_a_peer_that_never_reads_blocks_only_itself_and_is_hung_up_on(manager):
             assert manager.client.status()["switches"][0]["connected"]
             return False
 
-        eventually(is_cut_off, timeout=30)
+        wait_until(is_cut_off, timeout=30)
 
 
 def test_a_peer_that_never_says_hello_is_hung_up_on(manager):

@@ -8,7 +8,7 @@ from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND
 from chronicle_ryu.planning.planner import plan
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.verify.verifier import verify
 from tests.support.random_scenarios import scenario_of
 from tests.support.simulated_network import case
@@ -42,8 +42,8 @@ def test_a_plan_shifted_within_its_errors_never_strays_nor_queues_more_than_it_s
             slack = 1 if reported else 0  # behind a queue, packets bunch as a fluid does not
             assert all(size <= reported.get(k, slack) for k, size in queued.items()), seed
             seen["queued"] += bool(queued)
-        seen["crossing"] += any(route.crosses for route in Problem.of(scenario).routes)
-        seen["blocks"] += any(len(route.blocks) > 1 for route in Problem.of(scenario).routes)
+        seen["crossing"] += any(route.crosses for route in TimingProblem.of(scenario).routes)
+        seen["blocks"] += any(len(route.blocks) > 1 for route in TimingProblem.of(scenario).routes)
         seen["guarded"] += made.makespan > 0 and not reported
     assert min(seen[what] for what in ("queued", "crossing", "blocks", "guarded")) >= 5
 

@@ -11,10 +11,10 @@ from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.plan import Op, Status
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning.planner import plan
-from chronicle_ryu.planning.problem import Problem, makespan
+from chronicle_ryu.planning.problem import TimingProblem, makespan
 from chronicle_ryu.planning.solvers.paper.dependencies import DependencyGraph
 from chronicle_ryu.planning.solvers.paper.extended import ExtendedNetwork
-from chronicle_ryu.planning.stage import Options, Stage
+from chronicle_ryu.planning.stage import SearchOptions, StageSearch
 from chronicle_ryu.planning.verify.verifier import verify
 from tests.support.random_scenarios import random_scenario, scenario_of
 from tests.support.simulation import simulate
@@ -43,7 +43,7 @@ def test_a_deadlock_is_unknown_and_names_a_link(name):
 
 def test_a_plan_that_loses_packets_anyway_is_not_drawn_out():
     scenario = case("deadlock")
-    stage = Stage(scenario, Options(), deadline=0)
+    stage = StageSearch(scenario, SearchOptions(), deadline=0)
     minutes = (60 * SECOND * number for number in count())
     stage.found.offer(
         {r: {b.switch: next(minutes) for b in r.blocks} for r in stage.problem.routes}
@@ -71,7 +71,7 @@ def test_only_a_flow_that_moves_needs_its_delays_known():
 
 def test_a_block_becomes_independent_once_its_new_leg_is_vacated():
     scenario = scenario_of({"first": ("sat", "sbt"), "second": ("sct", "sat")})
-    problem = Problem.of(scenario)
+    problem = TimingProblem.of(scenario)
     first, second = problem.routes
     graph = DependencyGraph(problem)
     (block,) = graph.independent_blocks()

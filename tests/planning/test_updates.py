@@ -4,7 +4,7 @@ from random import Random
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.timing import Timing
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verify.verifier import verify
 from chronicle_ryu.planning.verify.violations import ViolationKind
@@ -14,7 +14,7 @@ from tests.support.uncertain import uncertain_scenario, with_errors
 
 
 def at_once(scenario):
-    routes = Problem.of(scenario).routes
+    routes = TimingProblem.of(scenario).routes
     return updates_for(scenario, {r: {block.switch: 0 for block in r.blocks} for r in routes})
 
 

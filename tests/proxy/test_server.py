@@ -10,8 +10,9 @@ from chronicle_ryu.lab.system.sandbox import program
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
-from tests.support.lab import eventually, needs_ovs
+from tests.support.lab import needs_ovs
 from tests.support.peer import Peer
+from tests.support.processes import wait_until
 
 pytestmark = [pytest.mark.live, needs_ovs]
 FLAGS = m.BundleFlag.ATOMIC | m.BundleFlag.ORDERED
@@ -64,7 +65,7 @@ def test_a_commit_outlives_a_garbled_connection_and_its_reply_does_not(controlle
     controller.ask(add(7), commit(time.time_ns() + SECOND), m.BarrierRequest())
     controller.send(bytes(8))
     controller.accept()
-    eventually(lambda: controller.cookies() == [7])
+    wait_until(lambda: controller.cookies() == [7])
 
 
 def test_packet_ins_and_every_xid_pass_through(controller):

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import time
 from pathlib import Path
 
 import pytest
@@ -40,10 +39,3 @@ def running_lab(scenario, switch):
         lab.sandbox.check()
         assert lab.controller.errors() == []
         assert "Traceback" not in lab.sandbox.log("fabric")
-
-
-def eventually(condition, timeout=15):
-    deadline = time.monotonic() + timeout
-    while not condition():
-        assert time.monotonic() < deadline, f"still untrue after {timeout} s"
-        time.sleep(0.05)

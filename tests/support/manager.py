@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.openflow.codec import decode
 
 MAIN = "from chronicle_ryu.cli.manager import main; main()"
@@ -23,7 +23,7 @@ class Manager:
     def __init__(self, log):
         self.port, self.api_port, self.log = free_port(), free_port(), log
         self.api = f"127.0.0.1:{self.api_port}"
-        self.client = Client(self.api)
+        self.client = ApiClient(self.api)
 
     def await_line(self, text):
         deadline = time.monotonic() + 60

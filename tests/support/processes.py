@@ -1,4 +1,4 @@
-"""Programs that run in the background of a hand-built network, and waiting for what they do."""
+"""Programs that run in the background of a test, and waiting for what they do."""
 
 import contextlib
 import os
@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 
-def wait_until(condition, what, timeout=60):
+def wait_until(condition, what="the condition", timeout=60):
     """Poll until `condition()` is true, and return its value."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):

@@ -9,7 +9,7 @@ from random import Random
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.network import Link, Network
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.problem import Board, Problem
+from chronicle_ryu.planning.problem import Board, TimingProblem
 from tests.support.random_scenarios import scenario_of
 
 TRIED = 9  # brute force tries every makespan up to this
@@ -53,7 +53,7 @@ def _random_problem(random, kind):
     if kind == "dead link":
         dead = set(flows[0].old.links[-2:-1]) - {link for f in flows for link in f.new.links}
         links = [replace(link, up=link.id not in dead) for link in links]
-    problem = Problem.of(Scenario(Network.of(links), tuple(flows)))
+    problem = TimingProblem.of(Scenario(Network.of(links), tuple(flows)))
     if kind == "urgent":
         return replace(problem, urgent=frozenset(problem.routes[:1]))
     if kind == "errors":
@@ -85,7 +85,9 @@ def _options(problem, route, limit):
 def reversed_path(length):
     """The last old packet must cross the inner switches: the optimum is `length` - 1."""
     inner = [f"s{number}" for number in range(length)]
-    return Problem.of(scenario_of({"f": (["in", *inner, "out"], ["in", *inner[::-1], "out"])}))
+    return TimingProblem.of(
+        scenario_of({"f": (["in", *inner, "out"], ["in", *inner[::-1], "out"])})
+    )
 
 
 def row_of_blocks(changes):
@@ -95,4 +97,4 @@ def row_of_blocks(changes):
         old += f"fork{number}", f"old{number}", f"join{number}"
         new += f"fork{number}", f"new{number}", f"join{number}"
         delays[f"fork{number}", f"{'new' if change > 0 else 'old'}{number}"] = 1 + abs(change)
-    return Problem.of(scenario_of({"f": ([*old, "out"], [*new, "out"])}, delays=delays))
+    return TimingProblem.of(scenario_of({"f": ([*old, "out"], [*new, "out"])}, delays=delays))

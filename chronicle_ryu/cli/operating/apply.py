@@ -7,7 +7,7 @@ import click
 
 from chronicle_ryu.cli.operating.following import reroute_options, run
 from chronicle_ryu.config.syntax.document import read_file
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.controller.store.record import Scheme
 
 
@@ -27,5 +27,5 @@ def command(file: str, scheme: str, api: str, **options: Any) -> None:
     It shows the changes and the schedule, and follows the reroute to its end. Ctrl-C stops only
     the following.
     """
-    client = Client(api)
+    client = ApiClient(api)
     run(client, partial(client.submit, read_file(file), file, scheme), from_file=True, **options)

@@ -7,7 +7,7 @@ import click
 from chronicle_ryu.cli.options import api_option, json_option, reroute_argument
 from chronicle_ryu.cli.output.printing import print_json
 from chronicle_ryu.cli.output.records import print_outcome
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.units import format_list
 
@@ -23,7 +23,7 @@ def command(number: int | None, as_json: bool, api: str) -> None:
 
     ID may be left out when only one reroute is unfinished.
     """
-    client = Client(api)
+    client = ApiClient(api)
     if number is None:
         unfinished = [each["id"] for each in client.history()["reroutes"] if not each["finished"]]
         if not unfinished:

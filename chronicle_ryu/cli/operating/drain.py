@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from chronicle_ryu.cli.operating.following import reroute_options, run
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 
 
 @click.command("drain")
@@ -21,5 +21,5 @@ def command(switch: str, neighbour: str | None, hold: bool, api: str, **options:
     or end at a drained switch stay. The drain lasts until `chronicle undrain` or its rollback, and
     `chronicle status` says when the place is safe to unplug.
     """
-    client = Client(api)
+    client = ApiClient(api)
     run(client, partial(client.drain, switch, neighbour, hold=hold), **options)

@@ -5,7 +5,7 @@ import click
 from chronicle_ryu.cli.options import api_option, json_option
 from chronicle_ryu.cli.output.printing import print_json, print_table, print_warning
 from chronicle_ryu.cli.output.records import format_path
-from chronicle_ryu.controller.http.client import Client, Document
+from chronicle_ryu.controller.http.client import ApiClient, Document
 from chronicle_ryu.model.units import format_list, format_rate
 
 
@@ -17,7 +17,7 @@ def command(as_json: bool, api: str) -> None:
 
     The rate is the mean of the last five seconds, from the counter on the flow's first switch.
     """
-    document = Client(api).flows()
+    document = ApiClient(api).flows()
     if as_json:
         print_json(document)
         return

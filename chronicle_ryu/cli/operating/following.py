@@ -11,7 +11,7 @@ from chronicle_ryu.cli import options
 from chronicle_ryu.cli.output.printing import print_json
 from chronicle_ryu.cli.output.records import print_outcome, print_plan, print_stages
 from chronicle_ryu.cli.times import format_moment
-from chronicle_ryu.controller.http.client import Client, Document
+from chronicle_ryu.controller.http.client import ApiClient, Document
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.units import format_list
 
@@ -37,7 +37,7 @@ def reroute_options(command: Command) -> Command:
 
 
 def run(
-    client: Client,
+    client: ApiClient,
     submit: Callable[..., Document],
     *,
     dry_run: bool,

@@ -5,7 +5,7 @@ import click
 from chronicle_ryu.cli.options import api_option, json_option
 from chronicle_ryu.cli.output.printing import maybe_duration, print_json, print_table
 from chronicle_ryu.cli.times import format_moment
-from chronicle_ryu.controller.http.client import Client, Document
+from chronicle_ryu.controller.http.client import ApiClient, Document
 
 
 @click.command("history")
@@ -25,7 +25,7 @@ def command(limit: int, as_json: bool, api: str) -> None:
 
     The time is that of the first flip, or else the one that was asked for, or that of the request.
     """
-    history = Client(api).history(limit)
+    history = ApiClient(api).history(limit)
     if as_json:
         print_json(history)
     elif not history["reroutes"]:

@@ -4,7 +4,7 @@ import click
 
 from chronicle_ryu.cli.options import api_option, json_option
 from chronicle_ryu.cli.output.printing import print_json, print_table
-from chronicle_ryu.controller.http.client import Client, Document
+from chronicle_ryu.controller.http.client import ApiClient, Document
 from chronicle_ryu.model.network import LOCAL_PORT
 
 
@@ -13,7 +13,7 @@ from chronicle_ryu.model.network import LOCAL_PORT
 @api_option
 def command(as_json: bool, api: str) -> None:
     """Show where each host is, and its addresses."""
-    document = Client(api).hosts()
+    document = ApiClient(api).hosts()
     if as_json:
         print_json(document)
     elif document["hosts"]:

@@ -7,7 +7,7 @@ import click
 
 from chronicle_ryu.cli.operating.following import reroute_options, run
 from chronicle_ryu.cli.options import reroute_argument
-from chronicle_ryu.controller.http.client import Client, Document
+from chronicle_ryu.controller.http.client import ApiClient, Document
 from chronicle_ryu.model.errors import ChronicleError
 
 
@@ -21,7 +21,7 @@ def command(number: int | None, api: str, **options: Any) -> None:
     refused if one of its flows has moved since, unless it was a drain: that ends, and its flows
     return if they can.
     """
-    client = Client(api)
+    client = ApiClient(api)
     if number is None:
         changes = [each for each in client.history()["reroutes"] if each["changed"]]
         drains = (n for each in client.status().get("drains", ()) for n in each["reroutes"])

@@ -6,7 +6,7 @@ from chronicle_ryu.cli.options import api_option, json_option, reroute_argument
 from chronicle_ryu.cli.output.printing import maybe_duration, print_json, print_table
 from chronicle_ryu.cli.output.records import print_changes, print_outcome, print_plan, print_stages
 from chronicle_ryu.cli.times import format_moment
-from chronicle_ryu.controller.http.client import Client, Document
+from chronicle_ryu.controller.http.client import ApiClient, Document
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.units import format_duration
 
@@ -20,7 +20,7 @@ def command(number: int | None, as_json: bool, api: str) -> None:
 
     A flip is observed when the switch's reply comes, less half the control channel's round trip.
     """
-    client = Client(api)
+    client = ApiClient(api)
     if number is None:
         if not (newest := client.history(1)["reroutes"]):
             raise ChronicleError("There has been no reroute yet.")

@@ -6,7 +6,7 @@ import click
 
 from chronicle_ryu.cli.options import api_option, json_option
 from chronicle_ryu.cli.output.printing import maybe_duration, print_json, print_table, print_warning
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.model.units import format_list
 
 
@@ -15,7 +15,7 @@ from chronicle_ryu.model.units import format_list
 @api_option
 def command(as_json: bool, api: str) -> None:
     """Show each switch's kind, clock offset and timing error, and what is drained."""
-    status = Client(api).status()
+    status = ApiClient(api).status()
     if as_json:
         print_json(status)
         return

@@ -6,7 +6,7 @@ import click
 
 from chronicle_ryu.cli.options import api_option, json_option
 from chronicle_ryu.cli.output.printing import maybe_duration, print_json, print_table
-from chronicle_ryu.controller.http.client import Client, Document
+from chronicle_ryu.controller.http.client import ApiClient, Document
 from chronicle_ryu.model.network import LOCAL_PORT
 from chronicle_ryu.model.units import format_list, format_rate
 
@@ -30,7 +30,7 @@ def command(as_yaml: bool, delays: bool, as_json: bool, api: str) -> None:
     """
     if (as_yaml and as_json) or (delays and not as_yaml):
         raise click.UsageError("--yaml goes without --json, and --delays only with --yaml.")
-    client = Client(api)
+    client = ApiClient(api)
     topology = client.topology()
     if as_json:
         print_json(topology)

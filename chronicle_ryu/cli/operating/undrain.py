@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from chronicle_ryu.cli.operating.following import reroute_options, run
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 
 
 @click.command("undrain")
@@ -19,5 +19,5 @@ def command(switch: str, neighbour: str | None, restore: bool, api: str, **optio
 
     No flow moves without --restore. `chronicle status` lists what is drained.
     """
-    client = Client(api)
+    client = ApiClient(api)
     run(client, partial(client.undrain, switch, neighbour, restore=restore), **options)

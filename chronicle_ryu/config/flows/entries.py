@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from chronicle_ryu.config.flows.hosts import HostFinder
 from chronicle_ryu.config.syntax import limits, values
-from chronicle_ryu.config.syntax.document import Node, Pairs, Text
+from chronicle_ryu.config.syntax.document import KeyValues, Node, Text
 from chronicle_ryu.config.syntax.reader import Fields, Key, Reader, line_of, missing
 from chronicle_ryu.model.flow import MEASURED, pair_name
 
@@ -49,7 +49,7 @@ class Entry:
         self.reader.report(line_of(self.node, word), f"{self.where}: {cause}")
 
     def require(self, word: str, advice: str = "") -> None:
-        if word not in self.fields and isinstance(self.node, Pairs):
+        if word not in self.fields and isinstance(self.node, KeyValues):
             self.report(word, f"{missing(word, FLOW)} {advice}".rstrip())
 
 
@@ -61,7 +61,7 @@ def read_entries(reader: Reader, node: Node | None, hosts: HostFinder) -> list[E
     entries = []
     lines: dict[str, int] = {}
     for number, item in enumerate(items, 1):
-        label = item.pairs.get("name", (0, None))[1] if isinstance(item, Pairs) else None
+        label = item.pairs.get("name", (0, None))[1] if isinstance(item, KeyValues) else None
         where = f'flow "{label.text}"' if isinstance(label, Text) else f"flow {number}"
         entry = Entry(reader, item, reader.section(item, FLOW, where), where)
         name = _name(entry, hosts)

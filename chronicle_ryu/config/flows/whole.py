@@ -11,7 +11,7 @@ from chronicle_ryu.config.goals import GoalReader
 from chronicle_ryu.config.match import WrittenMatch, read_match
 from chronicle_ryu.config.paths import PathReader
 from chronicle_ryu.config.syntax import limits
-from chronicle_ryu.config.syntax.document import Node, Pairs
+from chronicle_ryu.config.syntax.document import KeyValues, Node
 from chronicle_ryu.config.syntax.reader import Reader
 from chronicle_ryu.config.syntax.values import BadValue
 from chronicle_ryu.model.conflicts import overlaps
@@ -79,7 +79,7 @@ class FlowReader:
         new = read_new_path(entry, old, self._paths)
         is_open = "old" not in fields and "new" not in fields
         path = old or new
-        if old is None or not (path or is_open) or not isinstance(entry.node, Pairs):
+        if old is None or not (path or is_open) or not isinstance(entry.node, KeyValues):
             return ()
 
         match = written and written.match

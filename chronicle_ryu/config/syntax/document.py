@@ -48,14 +48,14 @@ class Items:
 
 
 @dataclass(slots=True)
-class Pairs:
+class KeyValues:
     """A mapping of keys to values in a file."""
 
     line: int
     pairs: dict[str, tuple[int, "Node"]]  # each key's line and value
 
 
-Node = Text | Items | Pairs
+Node = Text | Items | KeyValues
 Report = Callable[[int, str], None]
 
 
@@ -185,7 +185,7 @@ def is_null(node: Node) -> bool:
     return isinstance(node, Text) and node.null
 
 
-def _pair_up(line: int, children: list[Node], report: Report) -> Pairs:
+def _pair_up(line: int, children: list[Node], report: Report) -> KeyValues:
     pairs: dict[str, tuple[int, Node]] = {}
     merged: list[Node] = []
     for key, value in zip(children[::2], children[1::2], strict=True):
@@ -198,15 +198,15 @@ def _pair_up(line: int, children: list[Node], report: Report) -> Pairs:
         else:
             pairs[word] = key.line, value
     if not merged:
-        return Pairs(line, pairs)
+        return KeyValues(line, pairs)
     inherited: dict[str, tuple[int, Node]] = {}
     for source in reversed(merged):
-        if isinstance(source, Pairs):
+        if isinstance(source, KeyValues):
             inherited |= source.pairs
         else:
             report(line, '"<<" merges keys and values only. Write it as "<<: *anchor".')
     inherited |= pairs
-    return Pairs(line, inherited)
+    return KeyValues(line, inherited)
 
 
 def _explain(error: yaml.MarkedYAMLError, text: bytes) -> tuple[int, str]:

@@ -7,7 +7,7 @@ back as None, and the checks that depend on it are skipped: one mistake gives on
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
 
-from chronicle_ryu.config.syntax.document import Items, Node, Pairs, Text, displayable, is_null
+from chronicle_ryu.config.syntax.document import Items, KeyValues, Node, Text, displayable, is_null
 from chronicle_ryu.config.syntax.limits import LONGEST_VALUE
 from chronicle_ryu.config.syntax.values import BadValue
 from chronicle_ryu.model.errors import InputError, Problem
@@ -78,7 +78,7 @@ class Reader:
         return []
 
     def pairs(self, node: Node | None, where: str) -> Mapping[str, tuple[int, Node]]:
-        if isinstance(node, Pairs):
+        if isinstance(node, KeyValues):
             return node.pairs
         if node is not None:
             self._expected('keys and values, as "key: value"', node, where)
@@ -103,7 +103,7 @@ class Reader:
                 fields[word] = child
             else:
                 fields[word] = self.value(child, key.parse, f"{where}: {word}")
-        if isinstance(node, Pairs):
+        if isinstance(node, KeyValues):
             for word, key in table.items():
                 if key.required and word not in fields:
                     self.report(node.line, f"{where}: {missing(word, table)}")
@@ -138,7 +138,7 @@ def missing(word: str, table: KeyTable) -> str:
 
 def line_of(node: Node, word: str) -> int:
     """The line of a key in a section, or the section's own if it has no such key."""
-    return node.pairs[word][0] if isinstance(node, Pairs) and word in node.pairs else node.line
+    return node.pairs[word][0] if isinstance(node, KeyValues) and word in node.pairs else node.line
 
 
 def closest(word: str, known: Collection[str]) -> str | None:

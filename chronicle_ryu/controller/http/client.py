@@ -17,7 +17,7 @@ _POLL_INTERVAL = 0.05
 _DISTANT = 2_000_000_000
 
 
-class Client:
+class ApiClient:
     """The HTTP API's operations as methods, for the commands."""
 
     def __init__(self, address: str) -> None:

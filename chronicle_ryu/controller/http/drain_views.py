@@ -7,7 +7,7 @@ from dataclasses import replace
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.store.drains import Drain, passed
 from chronicle_ryu.controller.store.record import Document
-from chronicle_ryu.model.goals import Place, Span
+from chronicle_ryu.model.goals import NamedLinks, Place
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.units import format_list
 
@@ -37,7 +37,9 @@ def _place(state: NetworkState, same: list[Drain]) -> Document:
     network = routing.network()
     drained = dict.fromkeys(drain.members(network), drain)
     cable = (
-        replace(drain, place=replace(place, both_ways=True)) if isinstance(place, Span) else drain
+        replace(drain, place=replace(place, both_ways=True))
+        if isinstance(place, NamedLinks)
+        else drain
     )
     whole = set(cable.members(network))
     passing, staying = set[str](), set[str]()

@@ -14,7 +14,7 @@ from chronicle_ryu.controller.forwarding.routing import Pair, Routing, pair_of
 from chronicle_ryu.controller.forwarding.rules import Table
 from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.learning.installer import Installer
-from chronicle_ryu.controller.learning.precedence import Precedence, needs_exception
+from chronicle_ryu.controller.learning.ranking import Ranking, needs_exception
 from chronicle_ryu.controller.learning.shortest_paths import ShortestPaths
 from chronicle_ryu.controller.learning.takeover import Takeover
 from chronicle_ryu.controller.switches.connected import Switches
@@ -55,7 +55,7 @@ class Pairs:
         self._from_port = Counter[SwitchPort]()
         self._put_off: set[Pair] = set()  # they were moving when something changed for them
         self._coming: dict[str, Flow] = {}  # declared flows, as a reroute is about to make them
-        self._precedence: Precedence | None = None
+        self._last_ranking: Ranking | None = None
         self._exceptions: list[tuple[str, Rule]] | None = None
         self._exposed = Counter[SwitchPort]()  # hosts whose exceptions are yet to be written
         self._ranking_again = 0
@@ -171,7 +171,7 @@ class Pairs:
             self._put_off.add(pair_of(flow))  # the declared flows may have changed meanwhile
 
     def _host_changed(self, mac: str) -> None:
-        self._precedence = self._exceptions = None
+        self._last_ranking = self._exceptions = None
         for pair in list(self._of_host.get(mac, ())):
             self._refresh(pair)
         if host := self._hosts.by_mac.get(mac):
@@ -214,18 +214,18 @@ class Pairs:
 
     async def _rank_again(self) -> None:
         self._ranked_for = self._routing.declared_changes
-        self._precedence = self._exceptions = None
+        self._last_ranking = self._exceptions = None
         self._ranking_again += 1
         async for pair in self._tasks.each(list(self._routing.pairs)):
             self._refresh(pair)
         await self._installer.finish()
         self._ranking_again -= 1
 
-    def _ranking(self) -> Precedence:
-        if self._precedence is None:
+    def _ranking(self) -> Ranking:
+        if self._last_ranking is None:
             declared = self._routing.declared() | self._coming
-            self._precedence = Precedence(declared.values(), self._hosts.by_mac)
-        return self._precedence
+            self._last_ranking = Ranking(declared.values(), self._hosts.by_mac)
+        return self._last_ranking
 
     def _write_service_rules(self) -> None:
         if self._ranking_again:

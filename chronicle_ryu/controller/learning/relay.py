@@ -25,7 +25,7 @@ _ECHO_TIME = SECOND
 _PORTS_PER_PACKET_OUT = 32
 
 
-class Relay:
+class FrameRelay:
     """Decides where each frame from a host goes, and sends it there."""
 
     def __init__(self, switches: Switches, topology: Topology, pairs: Pairs) -> None:

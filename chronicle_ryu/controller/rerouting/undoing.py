@@ -23,7 +23,7 @@ from chronicle_ryu.controller.store.record import Reroute
 from chronicle_ryu.controller.topology.links import resolve
 from chronicle_ryu.model.errors import InputError, Problem
 from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.goals import Place, Span
+from chronicle_ryu.model.goals import NamedLinks, Place
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import format_list
 
@@ -106,7 +106,7 @@ def drains_of(
 
 def _in_order(place: Place) -> Place:
     """A link is the same place from either end."""
-    if isinstance(place, Span) and place.both_ways and place.source > place.target:
+    if isinstance(place, NamedLinks) and place.both_ways and place.source > place.target:
         return place.reversed()
     return place
 
@@ -117,10 +117,12 @@ def _is_meant(place: Place, ends: Sequence[str], network: Network) -> bool:
     if isinstance(place, str):
         return words == [place]
     links = [network.links[hop] for hop in place.links(network)]
-    cables = (Span(link.source, link.target, link.source_port, link.target_port) for link in links)
-    for span in (place, *cables):
-        source = span.source, f"{span.source}:{span.source_port}"
-        target = span.target, f"{span.target}:{span.target_port}"
+    cables = (
+        NamedLinks(link.source, link.target, link.source_port, link.target_port) for link in links
+    )
+    for named in (place, *cables):
+        source = named.source, f"{named.source}:{named.source_port}"
+        target = named.target, f"{named.target}:{named.target_port}"
         if any(words in ([one, other], [other, one]) for one in source for other in target):
             return True
     return False

@@ -50,7 +50,7 @@ _HEAVY_WORK = HeavyWork()
 _POLL_INTERVAL = 0.25  # seconds
 
 
-class Datapath(Protocol):
+class FrameworkDatapath(Protocol):
     """The framework's connection to a switch."""
 
     id: int
@@ -76,7 +76,7 @@ class Runtime:
         self.on_progress: Callable[[Reroute], None] = lambda reroute: None
         self._path = path
         self._learns_by_default = alone and path is None
-        self._channels: dict[Datapath, Channel] = {}
+        self._channels: dict[FrameworkDatapath, Channel] = {}
         self._outgoing: dict[Channel, LightQueue] = {}
         self._alarm = LightQueue()
         self._planner, self._side_worker = Worker(), Worker()  # a picture must not delay a plan
@@ -104,18 +104,18 @@ class Runtime:
         self._side_worker.stop()
         self._journal.close()
 
-    def connected(self, datapath: Datapath, dialect: Dialect) -> None:
+    def connected(self, datapath: FrameworkDatapath, dialect: Dialect) -> None:
         queue = LightQueue()
         self._attach(datapath, dialect, queue)
         eventlet.spawn(_write, datapath, queue)
 
-    def disconnected(self, datapath: Datapath) -> None:
+    def disconnected(self, datapath: FrameworkDatapath) -> None:
         if (channel := self._channels.pop(datapath, None)) is not None:
             self.controller.disconnect(channel)
             self._outgoing.pop(channel).put(HangUp(channel))
             self.wake()
 
-    def received(self, datapath: Datapath, data: bytes, at: int) -> bool:
+    def received(self, datapath: FrameworkDatapath, data: bytes, at: int) -> bool:
         """Returns whether the message is ours alone. `at` is when it was read from the socket."""
         if (channel := self._channels.get(datapath)) is None:
             return False
@@ -140,7 +140,7 @@ class Runtime:
             raise outcome
         return outcome
 
-    def _attach(self, datapath: Datapath, dialect: Dialect, queue: LightQueue) -> None:
+    def _attach(self, datapath: FrameworkDatapath, dialect: Dialect, queue: LightQueue) -> None:
         host, port, *_ = datapath.address
         peer = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         channel = self.controller.connect(datapath.id, dialect, self.wake(), peer)
@@ -235,7 +235,7 @@ class Runtime:
         self.wake()
 
 
-def _write(datapath: Datapath, queue: LightQueue) -> None:
+def _write(datapath: FrameworkDatapath, queue: LightQueue) -> None:
     """One thread for each switch, since a switch that does not read blocks its sender."""
     while isinstance(action := queue.get(), Send):
         for first in range(0, len(action.messages), _MESSAGES_PER_WRITE):

@@ -18,7 +18,7 @@ from chronicle_ryu.controller.store.record import (
 )
 from chronicle_ryu.model.errors import Problem
 from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.goals import Span
+from chronicle_ryu.model.goals import NamedLinks
 from chronicle_ryu.model.match import Field
 from chronicle_ryu.model.network import Host, LinkId
 
@@ -145,7 +145,7 @@ def _drain(document: Document) -> Drain:
     place, earlier = document["place"], document["earlier"]
     return Drain(
         document["reroute"],
-        place if isinstance(place, str) else Span(*place),
+        place if isinstance(place, str) else NamedLinks(*place),
         document["hold"],
         {name: EarlierPath(until, _path(path)) for name, (until, path) in earlier.items()},
     )

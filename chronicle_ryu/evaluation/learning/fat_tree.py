@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable
 
 from chronicle_ryu.lab.dataplane.builtin.switch import BuiltinSwitch
-from chronicle_ryu.lab.layout import Port
+from chronicle_ryu.lab.layout import CableEnd
 from chronicle_ryu.model.errors import ChronicleError
 
 _MOST_HOPS = 100_000  # for one frame and all that it gives rise to
@@ -24,14 +24,14 @@ class FatTree:
 
     def __init__(self, k: int) -> None:
         half = k // 2
-        self.host_ports: list[Port] = []
-        self.spare_ports = [Port(f"e{pod}.0", k + 1) for pod in range(k)]
-        self._cables: dict[Port, Port] = {}
+        self.host_ports: list[CableEnd] = []
+        self.spare_ports = [CableEnd(f"e{pod}.0", k + 1) for pod in range(k)]
+        self._cables: dict[CableEnd, CableEnd] = {}
         for pod, one, other in itertools.product(range(k), range(half), range(half)):
             upper = f"a{pod}.{one}"
-            self._cable(Port(upper, 1 + other), Port(f"e{pod}.{other}", 1 + half + one))
-            self._cable(Port(upper, 1 + half + other), Port(f"c{one}.{other}", 1 + pod))
-            self.host_ports.append(Port(f"e{pod}.{one}", 1 + other))
+            self._cable(CableEnd(upper, 1 + other), CableEnd(f"e{pod}.{other}", 1 + half + one))
+            self._cable(CableEnd(upper, 1 + half + other), CableEnd(f"c{one}.{other}", 1 + pod))
+            self.host_ports.append(CableEnd(f"e{pod}.{one}", 1 + other))
 
         outlets: dict[str, dict[int, Callable[[bytes], None]]] = {}
         for port in (*self._cables, *self.host_ports, *self.spare_ports):
@@ -40,7 +40,7 @@ class FatTree:
             name: BuiltinSwitch(dpid, ports)
             for dpid, (name, ports) in enumerate(outlets.items(), 1)
         }
-        self._receivers: dict[Port, Callable[[bytes], None]] = {
+        self._receivers: dict[CableEnd, Callable[[bytes], None]] = {
             port: self._inlet(far_end) for port, far_end in self._cables.items()
         }
         self._on_the_way: deque[tuple[Callable[[bytes], None], bytes]] = deque()
@@ -52,7 +52,7 @@ class FatTree:
         """Each direction of a cable counts."""
         return len(self._cables)
 
-    def plug(self, port: Port, receive: Callable[[bytes], None]) -> Callable[[bytes], None]:
+    def plug(self, port: CableEnd, receive: Callable[[bytes], None]) -> Callable[[bytes], None]:
         """Plug a host in, and return the function with which it sends."""
         self._receivers[port] = receive
         return functools.partial(self._carry, self._inlet(port))
@@ -62,13 +62,13 @@ class FatTree:
         if self._stormed:
             raise ChronicleError("The controller's rules sent a frame round a loop.")
 
-    def _cable(self, one: Port, other: Port) -> None:
+    def _cable(self, one: CableEnd, other: CableEnd) -> None:
         self._cables |= {one: other, other: one}
 
-    def _inlet(self, port: Port) -> Callable[[bytes], None]:
+    def _inlet(self, port: CableEnd) -> Callable[[bytes], None]:
         return functools.partial(self.switches[port.node].receive, port.number)
 
-    def _leave(self, port: Port, frame: bytes) -> None:
+    def _leave(self, port: CableEnd, frame: bytes) -> None:
         if receive := self._receivers.get(port):
             self._carry(receive, frame)
 

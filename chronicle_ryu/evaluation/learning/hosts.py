@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from chronicle_ryu.evaluation.learning.fat_tree import FatTree
-from chronicle_ryu.lab.layout import Port
+from chronicle_ryu.lab.layout import CableEnd
 
 _EVERYONE = b"\xff" * 6
 _ARP_TYPE, _IPV4_TYPE = b"\x08\x06", b"\x08\x00"
@@ -46,7 +46,7 @@ def _arp(operation: int, source: Address, target: Address, to: bytes) -> bytes:
 class EmulatedHost:
     """A host on a port of the fat-tree. It is silent until it pings, or is asked."""
 
-    def __init__(self, tree: FatTree, port: Port, number: int) -> None:
+    def __init__(self, tree: FatTree, port: CableEnd, number: int) -> None:
         self.address = Address.numbered(number)
         self.send: Callable[[bytes], None] = tree.plug(port, self._receive)
         self.repeats = 0  # of ARP requests and pings that had no answer in time

@@ -16,7 +16,7 @@ from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.evaluation import scenarios
 from chronicle_ryu.evaluation.targets import Check
 from chronicle_ryu.lab.dataplane.builtin.datapath import Datapath, Departure, Effect
-from chronicle_ryu.lab.layout import Layout, Port, lay_out
+from chronicle_ryu.lab.layout import CableEnd, Layout, lay_out
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.codec import Dialect, decode, encode, encode_all
@@ -87,6 +87,6 @@ class _Network:
         for effect in effects:
             if not isinstance(effect, Departure):
                 self._inbox += ((self._channels[name], part) for part in encode_all(effect))
-            elif end := self._wires.get(Port(name, effect.port)):
+            elif end := self._wires.get(CableEnd(name, effect.port)):
                 arrival = self.datapaths[end.node].receive(end.number, effect.frame, self._now)
                 self._carry_out(end.node, arrival)

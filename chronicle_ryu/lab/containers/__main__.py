@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.lab.containers import nodes
 from chronicle_ryu.lab.containers.cables import load_layout
 from chronicle_ryu.lab.containers.reroute import prepare, under_traffic
@@ -61,7 +61,7 @@ def reroute(layout: Layout, file: str, scheme: str) -> None:
         argv = (program("chronicle"), "apply", "--scheme", scheme, "--", file)
         return await (await asyncio.create_subprocess_exec(*argv)).wait()
 
-    prepare(Client(DEFAULT_API), layout)
+    prepare(ApiClient(DEFAULT_API), layout)
     status, counts = asyncio.run(under_traffic(layout, nodes.HOSTS, apply))
     click.echo()
     for name, count in counts.items():

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from chronicle_ryu.config import load_configuration
 from chronicle_ryu.lab.demo import paper_example
-from chronicle_ryu.lab.layout import Layout, Port, lay_out
+from chronicle_ryu.lab.layout import CableEnd, Layout, lay_out
 from chronicle_ryu.lab.system.namespace import Namespace
 from chronicle_ryu.lab.system.sandbox import Sandbox, program
 from chronicle_ryu.model.errors import ChronicleError
@@ -29,7 +29,7 @@ _VXLAN_PORT = 4789
 class TunnelEnd(NamedTuple):
     """One end of a tunnel, as the container that holds it sees it."""
 
-    port: Port  # which the interface is, or in `links` the port that it leads to
+    port: CableEnd  # which the interface is, or in `links` the port that it leads to
     interface: str
     peer: str  # the container at the other end
     tunnel: int
@@ -53,7 +53,7 @@ def load_layout(configuration: str) -> Layout:
 
 def ends(layout: Layout, container: str) -> list[TunnelEnd]:
     hosts = layout.scenario.network.hosts.values()
-    cables = [(Port(host.switch, host.port), host.name) for host in hosts]
+    cables = [(CableEnd(host.switch, host.port), host.name) for host in hosts]
     cables += [(wire.source, LINKS) for wire in layout.wires]
     found = []
     for tunnel, (port, far) in enumerate(cables, 1):
@@ -62,7 +62,7 @@ def ends(layout: Layout, container: str) -> list[TunnelEnd]:
         elif container == far == LINKS:
             found.append(TunnelEnd(port, f"wire{tunnel}", port.node, tunnel))
         elif container == far:
-            found.append(TunnelEnd(Port(far), "cable", port.node, tunnel))
+            found.append(TunnelEnd(CableEnd(far), "cable", port.node, tunnel))
     return found
 
 

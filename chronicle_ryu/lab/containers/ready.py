@@ -2,13 +2,13 @@
 
 import sys
 
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.settings import DEFAULT_API
 from chronicle_ryu.model.units import format_list
 
 
-def why_not_ready(client: Client) -> str | None:
+def why_not_ready(client: ApiClient) -> str | None:
     try:
         status = client.status()
     except ChronicleError as error:
@@ -19,4 +19,4 @@ def why_not_ready(client: Client) -> str | None:
 
 
 if __name__ == "__main__":
-    sys.exit(why_not_ready(Client(DEFAULT_API)))
+    sys.exit(why_not_ready(ApiClient(DEFAULT_API)))

@@ -8,7 +8,7 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.lab.containers.ready import why_not_ready
 from chronicle_ryu.lab.containers.sockets import borrow
 from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, Stream, stream_for
@@ -23,7 +23,7 @@ _START = 60.0  # seconds for the controller to be ready
 _MARGIN = 2.0  # seconds for ARP and for stalls, on top of the links' own time
 
 
-def prepare(client: Client, layout: Layout) -> None:
+def prepare(client: ApiClient, layout: Layout) -> None:
     """Wait for the controller, and put the flows back where the configuration has them."""
     deadline = time.monotonic() + _START
     while reason := why_not_ready(client):

@@ -29,7 +29,7 @@ from chronicle_ryu.lab.dataplane.tap import Tap
 from chronicle_ryu.lab.dataplane.timekeeper import Timekeeper
 from chronicle_ryu.lab.dataplane.timers import punctual_loop
 from chronicle_ryu.lab.dataplane.traffic import Count, Generator
-from chronicle_ryu.lab.layout import Port, Wire
+from chronicle_ryu.lab.layout import CableEnd, Wire
 from chronicle_ryu.lab.system.clocks import offset_clock
 from chronicle_ryu.lab.system.sandbox import Sandbox
 from chronicle_ryu.model.errors import ChronicleError
@@ -56,7 +56,7 @@ class LinkCount:
 
 @dataclass
 class _Link:
-    target: Port
+    target: CableEnd
     line: DelayLine
     up: bool = True
     count: LinkCount = field(default_factory=LinkCount)
@@ -67,13 +67,13 @@ class Emulator:
     """Moves frames between the lab's ports, and runs its traffic and built-in switches."""
 
     def __init__(self) -> None:
-        self._links: dict[Port, _Link] = {}
-        self._patches: dict[Port, Port] = {}  # hosts' cables, which have no delay or limit
-        self._inlets: dict[Port, Callable[[bytes], None]] = {}
+        self._links: dict[CableEnd, _Link] = {}
+        self._patches: dict[CableEnd, CableEnd] = {}  # hosts' cables, which have no delay or limit
+        self._inlets: dict[CableEnd, Callable[[bytes], None]] = {}
         self._lateness: OrderedDict[tuple[str, bytes], int] = OrderedDict()
         self._switches: dict[str, tuple[BuiltinSwitch, asyncio.Task[None]]] = {}
         self._timekeeper = Timekeeper()
-        self._no_carrier: set[Port] = set()
+        self._no_carrier: set[CableEnd] = set()
         self._watch: FlipWatch | None = None
         self._traffic = Generator((), {}, self._from_host)
 
@@ -82,12 +82,12 @@ class Emulator:
             line = DelayLine(wire.capacity, wire.delay, wire.buffer)
             self._links[wire.source] = _Link(wire.target, line)
 
-    def add_tap(self, port: Port, namespace: str | None, interface: str) -> None:
+    def add_tap(self, port: CableEnd, namespace: str | None, interface: str) -> None:
         self._inlets[port] = Tap(namespace, interface, functools.partial(self._leave, port)).send
 
     def add_host(self, host: Host) -> None:
         """Cable a host to its switch. Unless it has a tap, it only counts the traffic."""
-        here, there = Port(host.name), Port(host.switch, host.port)
+        here, there = CableEnd(host.name), CableEnd(host.switch, host.port)
         self._patches |= {here: there, there: here}
         self._inlets.setdefault(
             here, lambda frame: self._traffic.receive(host.name, frame[HEADERS_SIZE:])
@@ -96,7 +96,7 @@ class Emulator:
     def start_switch(
         self, switch: Switch, numbers: Sequence[int], host: str, port: int, clock_offset: int = 0
     ) -> None:
-        ports = [Port(switch.name, number) for number in numbers]
+        ports = [CableEnd(switch.name, number) for number in numbers]
         builtin = BuiltinSwitch(
             switch.dpid,
             {each.number: functools.partial(self._leave, each) for each in ports},
@@ -118,9 +118,9 @@ class Emulator:
     def stop_switch(self, name: str, numbers: Sequence[int]) -> None:
         self._switches.pop(name)[1].cancel()
         for number in numbers:
-            del self._inlets[Port(name, number)]
+            del self._inlets[CableEnd(name, number)]
 
-    def set_link(self, port: Port, up: bool, carrier: bool) -> None:
+    def set_link(self, port: CableEnd, up: bool, carrier: bool) -> None:
         """Cut or restore the direction that leaves a port. A cut loses what is on the way."""
         link = self._links[port]
         link.up = up
@@ -135,7 +135,7 @@ class Emulator:
             if port.node in self._switches:
                 self._switches[port.node][0].set_port(port.number, carrier)
 
-    def link_counts(self) -> dict[Port, LinkCount]:
+    def link_counts(self) -> dict[CableEnd, LinkCount]:
         return {port: link.count for port, link in self._links.items()}
 
     def watch_flips(self, switches: Sequence[str]) -> None:
@@ -163,9 +163,9 @@ class Emulator:
         return any(read_frame(frame) for frame in frames)
 
     def _from_host(self, host: str, frame: bytes) -> None:
-        self._leave(Port(host), frame)
+        self._leave(CableEnd(host), frame)
 
-    def _leave(self, port: Port, frame: bytes, at: int | None = None) -> None:
+    def _leave(self, port: CableEnd, frame: bytes, at: int | None = None) -> None:
         if len(frame) - 4 * (frame[12:14] == _VLAN_TAG) > _LARGEST_FRAME:
             return  # so that a link between built-in switches has the MTU of the others
         lateness = self._lateness.pop((port.node, frame), 0)
@@ -186,7 +186,7 @@ class Emulator:
             link.frames.append((due, frame))
             self._timekeeper.at(due, functools.partial(self._release, link, due))
 
-    def _cross_patch(self, target: Port, frame: bytes) -> None:
+    def _cross_patch(self, target: CableEnd, frame: bytes) -> None:
         if target.node in self._switches:
             self._timekeeper.at(time.monotonic_ns(), functools.partial(self._enter, target, frame))
             self._timekeeper.catch_up()
@@ -204,7 +204,7 @@ class Emulator:
             self._lateness.popitem(last=False)
         self._enter(link.target, frame)
 
-    def _enter(self, port: Port, frame: bytes) -> None:
+    def _enter(self, port: CableEnd, frame: bytes) -> None:
         if inlet := self._inlets.get(port):
             inlet(frame)
 

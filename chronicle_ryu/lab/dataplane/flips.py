@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from chronicle_ryu.lab.dataplane.packets import read_frame
-from chronicle_ryu.lab.layout import Port
+from chronicle_ryu.lab.layout import CableEnd
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +34,7 @@ class FlipWatch:
         # By switch and stream: the times and the ports.
         self._departures: dict[tuple[str, int], list[tuple[int, int]]] = {}
 
-    def see(self, port: Port, frame: bytes, at: int) -> None:
+    def see(self, port: CableEnd, frame: bytes, at: int) -> None:
         if port.node in self._switches and (label := read_frame(frame)):
             self._departures.setdefault((port.node, label[0]), []).append((at, port.number))
 

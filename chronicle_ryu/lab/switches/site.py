@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from chronicle_ryu.lab.dataplane.emulator import Emulator, EmulatorProcess
-from chronicle_ryu.lab.layout import Layout, Port, Wire, ipv4_address
+from chronicle_ryu.lab.layout import CableEnd, Layout, Wire, ipv4_address
 from chronicle_ryu.lab.system.namespace import Namespace
 from chronicle_ryu.lab.system.relay import start_relay
 from chronicle_ryu.lab.system.sandbox import Sandbox
@@ -37,7 +37,7 @@ class Site:
         self.emulator = EmulatorProcess(sandbox)
         self.hosts: dict[str, Namespace] = {}
         self.interfaces: dict[str, dict[int, str]] = defaultdict(dict)  # by switch and port
-        self._taps: dict[Port, str] = {}
+        self._taps: dict[CableEnd, str] = {}
         self._shared: dict[object, Any] = {}
 
     @cached_property
@@ -73,7 +73,7 @@ class Site:
                 if host.switch in outside:
                     self.interfaces[host.switch][host.port] = interface
                     continue
-                self._tap(Port(host.name), interface)
+                self._tap(CableEnd(host.name), interface)
             self.emulator.call(Emulator.add_host, host)
 
     def set_wire(self, wire: Wire, up: bool, carrier: bool) -> None:
@@ -90,6 +90,6 @@ class Site:
         namespace.become_host(_HOST_INTERFACE, str(ipv4_address(host)), host.mac)
         return interface
 
-    def _tap(self, port: Port, interface: str) -> None:
+    def _tap(self, port: CableEnd, interface: str) -> None:
         self._taps[port] = interface
         self.emulator.call(Emulator.add_tap, port, self.namespace.path, interface)

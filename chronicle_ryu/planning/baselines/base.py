@@ -9,6 +9,8 @@ from chronicle_ryu.model.network import Network
 
 
 class Flip(NamedTuple):
+    """One flow's flip on one switch, with no time."""
+
     flow: str
     switch: str
 

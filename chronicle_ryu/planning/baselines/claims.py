@@ -25,6 +25,8 @@ _Uses = dict[LinkId, _Use]
 
 
 class Claims:
+    """The capacity that one flow holds on each link, as its flips are sent and drain."""
+
     def __init__(self, route: Route, slack: int) -> None:
         self.route = route
         self.held: dict[LinkId, int] = {}  # in bit/s

@@ -16,13 +16,15 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.baselines.base import Flip, Ordering, slack
 from chronicle_ryu.planning.baselines.claims import Claims
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.traffic.loads import total_loads
 
 
 class DependencyScheduler(Ordering):
+    """Releases each flip once the links have room for it."""
+
     def __init__(self, scenario: Scenario) -> None:
-        problem = Problem.of(scenario)
+        problem = TimingProblem.of(scenario)
         super().__init__(_by_priority(problem))
         self._rank = {flip: rank for rank, flip in enumerate(self.flips)}
         self._free = dict(problem.room)
@@ -112,7 +114,7 @@ class DependencyScheduler(Ordering):
                 self._candidates.add(flip)
 
 
-def _by_priority(problem: Problem) -> list[Flip]:
+def _by_priority(problem: TimingProblem) -> list[Flip]:
     """The longest critical path first. Within a cycle, whatever relieves scarce links most."""
     import networkx as nx
 
@@ -136,7 +138,7 @@ def _by_priority(problem: Problem) -> list[Flip]:
     return sorted(blocks, key=lambda flip: (-length[cycle_of[flip]], -relief[flip]))
 
 
-def _scarcity(problem: Problem) -> Mapping[LinkId, float]:
+def _scarcity(problem: TimingProblem) -> Mapping[LinkId, float]:
     """For each link that cannot hold its old and new flows at once, the share that must wait."""
     flows = (route.flow for route in problem.routes)
     wanted = total_loads((dict.fromkeys(f.old.links + f.new.links), f.demand) for f in flows)

@@ -15,6 +15,8 @@ from chronicle_ryu.planning.traffic.blocks import Fork, Leg, Route
 
 
 class NodeOrdering(Ordering):
+    """Releases each flow's flips in rounds that cannot make a loop."""
+
     def __init__(self, scenario: Scenario) -> None:
         network = scenario.network
         routes = [Route.of(f, network) for f in scenario.flows if f.moves and f.old and f.new]

@@ -9,6 +9,8 @@ from chronicle_ryu.planning.baselines.base import Flip, Ordering
 
 
 class TwoPhase(Ordering):
+    """Releases the flip on every flow's first switch at once."""
+
     def __init__(self, scenario: Scenario) -> None:
         moving = (flow for flow in scenario.flows if flow.moves and flow.old and flow.new)
         super().__init__(Flip(flow.name, flow.old.switches[0]) for flow in moving)

@@ -8,7 +8,7 @@ from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning.detours.trials import Paths, Trials
-from chronicle_ryu.planning.paths.layout import Layout
+from chronicle_ryu.planning.paths.placement import Placement
 
 _SINGLE_LINKS = 4  # of those contested, how many a flow tries to keep off one at a time
 _LINKS_TO_PASS = 150
@@ -28,29 +28,31 @@ class TemporaryPaths:
 
     def aside(self, at: Paths, name: str, contested: Collection[LinkId]) -> Iterator[Path]:
         """Paths that keep off all the contested links, or failing that off one."""
-        if layout := self._layout(at, name):
-            yield from dict.fromkeys(self._keeping_off(layout, at, name, contested))
+        if placement := self._placement(at, name):
+            yield from dict.fromkeys(self._keeping_off(placement, at, name, contested))
 
     def onward(self, at: Paths, name: str, contested: Collection[LinkId]) -> Iterator[Path]:
         """For a flow that cannot reach its new path: paths aside, then paths part of the way."""
-        if not (layout := self._layout(at, name)):
+        if not (placement := self._placement(at, name)):
             return
         here, end = at[name], self._trials.end[name]
         seen = {here, end}
         for suggest in (self._keeping_off, self._part_way):
-            for path in suggest(layout, at, name, contested):
+            for path in suggest(placement, at, name, contested):
                 if path not in seen:
                     seen.add(path)
                     yield path
 
     def in_the_way(self, at: Paths, name: str, contested: Collection[LinkId]) -> list[LinkId]:
         """The links that are too full for the flow to step aside."""
-        if not (layout := self._layout(at, name)):
+        if not (placement := self._placement(at, name)):
             return []
-        demand, limits = layout.flows[name].demand, layout.capacity
-        path = layout.route(name, limits, {}, barred=contested)
+        demand, limits = placement.flows[name].demand, placement.capacity
+        path = placement.route(name, limits, {}, barred=contested)
         return (
-            [hop for hop in path.links if not layout.has_room(hop, demand, limits)] if path else []
+            [hop for hop in path.links if not placement.has_room(hop, demand, limits)]
+            if path
+            else []
         )
 
     def delay(self, path: Path) -> int:
@@ -58,37 +60,41 @@ class TemporaryPaths:
         return sum(links[hop].delay or 0 for hop in path.links)
 
     def _keeping_off(
-        self, layout: Layout, at: Paths, name: str, contested: Collection[LinkId]
+        self, placement: Placement, at: Paths, name: str, contested: Collection[LinkId]
     ) -> Iterator[Path]:
         own = [hop for hop in at[name].links if hop in contested]
         for barred in (contested, own, *([hop] for hop in own[:_SINGLE_LINKS])):
-            path = layout.route(name, layout.capacity, barred=barred) if barred else None
+            path = placement.route(name, placement.capacity, barred=barred) if barred else None
             if path and path != at[name]:
                 yield path
 
     def _part_way(
-        self, layout: Layout, at: Paths, name: str, contested: Collection[LinkId]
+        self, placement: Placement, at: Paths, name: str, contested: Collection[LinkId]
     ) -> Iterator[Path]:
         """A shortcut that is too long for a buffer can be taken as several shorter ones. Paths
         that cross can be joined by one that crosses neither."""
         here, end = at[name], self._trials.end[name]
-        kept = layout.flows[name].always_via
+        kept = placement.flows[name].always_via
         shared = [s for s in here.switches[1:-1] if s in end.switches and s not in kept]
-        if shared and (path := layout.route(name, layout.capacity, barred=[*shared, *contested])):
+        if shared and (
+            path := placement.route(name, placement.capacity, barred=[*shared, *contested])
+        ):
             yield path
-        links = layout.scenario.network.links
+        links = placement.scenario.network.links
         buffered = any(links[hop].buffer for hop in end.links if hop in contested)
         in_order = shared == [switch for switch in end.switches if switch in shared]
         if in_order and not kept and not buffered:
             return
         if name not in self._varied:
-            self._varied[name] = sorted(dict.fromkeys(_by_each_link(layout, name)), key=self.delay)
-        paths = [p for p in self._varied[name] if layout.admits(name, p, layout.capacity)]
+            self._varied[name] = sorted(
+                dict.fromkeys(_by_each_link(placement, name)), key=self.delay
+            )
+        paths = [p for p in self._varied[name] if placement.admits(name, p, placement.capacity)]
         in_between = [p for p in paths if self.delay(end) < self.delay(p) < self.delay(here)]
         yield from _spread(in_between, _IN_BETWEEN)
         yield from [p for p in paths if p not in (here, end, *in_between)][:_OTHERS]
 
-    def _layout(self, at: Paths, name: str) -> Layout | None:
+    def _placement(self, at: Paths, name: str) -> Placement | None:
         """The network with this flow lifted, or None if its move could not be timed.
 
         Each other flow is put down as coming from its new path. That makes the links which it will
@@ -100,18 +106,22 @@ class TemporaryPaths:
             for flow in trials.scenario.flows
             if flow.new or at[flow.name]
         )
-        layout = Layout(replace(trials.scenario, flows=flows, goals=self._goals), trials.deadline)
-        layout.lift(name)
-        return None if layout.unmeasured(layout.flows[name]) else layout
+        placement = Placement(
+            replace(trials.scenario, flows=flows, goals=self._goals), trials.deadline
+        )
+        placement.lift(name)
+        return None if placement.unmeasured(placement.flows[name]) else placement
 
 
-def _by_each_link(layout: Layout, name: str) -> Iterator[Path]:
+def _by_each_link(placement: Placement, name: str) -> Iterator[Path]:
     """The shortest path over each of many links, whatever their loads."""
-    wish = layout.wish(name)
-    for link in _spread(list(layout.delays), _LINKS_TO_PASS):
+    wish = placement.wish(name)
+    for link in _spread(list(placement.delays), _LINKS_TO_PASS):
         for place in range(len(wish.via) + 1):
             via = (*wish.via[:place], frozenset([link]), *wish.via[place:])
-            if path := layout.graph.best(replace(wish, via=via), lambda link, arrival: 0, _WIDTH):
+            if path := placement.graph.best(
+                replace(wish, via=via), lambda link, arrival: 0, _WIDTH
+            ):
                 yield path
 
 

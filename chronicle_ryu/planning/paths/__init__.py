@@ -2,7 +2,7 @@
 
 graph       the best simple path for one flow, at given prices for the links
 rivals      where a flow may go, given the flows whose matches overlap its own
-layout      where every flow would end up, the load that makes, and what a link costs a flow
+placement   where every flow would end up, the load that makes, and what a link costs a flow
 twins       keeping the two directions of a flow on mirrored paths
 first       the first paths of flows that name only their hosts
 trees       the cheapest paths of many flows at once

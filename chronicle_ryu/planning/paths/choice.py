@@ -23,7 +23,7 @@ from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths import refusals
 from chronicle_ryu.planning.paths.graph import OutOfTime
-from chronicle_ryu.planning.paths.layout import Layout, Limits
+from chronicle_ryu.planning.paths.placement import Limits, Placement
 from chronicle_ryu.planning.paths.relaxation import lower_bound
 from chronicle_ryu.planning.paths.twins import mirror_twins
 
@@ -66,17 +66,17 @@ def _choose(scenario: Scenario, network: Network, deadline: float, attempt: int)
         reason = "time ran out while choosing paths. Allow more, or state some paths yourself."
         raise refusals.NoPaths(reason, proven=False) from None
     warnings = (*scenario.warnings, *choice.warnings())
-    routed = scenario.with_paths(choice.layout.chosen())
+    routed = scenario.with_paths(choice.placement.chosen())
     return replace(routed, warnings=warnings, utilisation=choice.utilisation())
 
 
 class _Choice:
     def __init__(self, scenario: Scenario, network: Network, deadline: float) -> None:
-        self.layout = Layout(scenario, deadline)
+        self.placement = Placement(scenario, deadline)
         self._network = network
         self._bound: Fraction | None = None
         self._goals = scenario.goals
-        self._start = dict(self.layout.paths)
+        self._start = dict(self.placement.paths)
         self._random = random.Random(0)
         self._cut_short = False
         self._must = {
@@ -86,64 +86,66 @@ class _Choice:
         }
 
     def make(self) -> None:
-        layout, share = self.layout, self._goals.max_utilisation
+        placement, share = self.placement, self._goals.max_utilisation
         limits = self._limits(share or Fraction(1))
         self._place(limits)
         if not self._relieve(limits, _PUSHES, everywhere=bool(share)):
-            raise refusals.no_room(layout, self._must, self._over(limits, bool(share))[0], limits)
+            raise refusals.no_room(
+                placement, self._must, self._over(limits, bool(share))[0], limits
+            )
         if share == LOWEST:
             self._lower()
         else:
             self._put_back(limits, everywhere=bool(share))
-        if any(flow.twin for flow in layout.flows.values()):
+        if any(flow.twin for flow in placement.flows.values()):
             self._mirror_twins(limits)
 
     def _mirror_twins(self, limits: Limits) -> None:
         """After a failure to schedule, no flow is moved merely to follow its twin."""
-        layout, last = self.layout, dict(self.layout.paths)
+        placement, last = self.placement, dict(self.placement.paths)
         if self._goals.max_utilisation == LOWEST:
             limits = self._limits(min(self._peak(), Fraction(1)))
         try:
-            mirror_twins(layout, limits, move_others=layout.caution == 1)
+            mirror_twins(placement, limits, move_others=placement.caution == 1)
         except OutOfTime:
-            layout.restore(last)
+            placement.restore(last)
 
     def make_another(self) -> None:
-        layout = self.layout
-        last, chosen = dict(layout.paths), layout.chosen()
-        for name in [name for name in chosen if layout.tight_links(name)] or chosen:
-            layout.shunned[name].add(chosen[name])
-        layout.caution *= 3
+        placement = self.placement
+        last, chosen = dict(placement.paths), placement.chosen()
+        for name in [name for name in chosen if placement.tight_links(name)] or chosen:
+            placement.shunned[name].add(chosen[name])
+        placement.caution *= 3
         try:
             self.make()
         except refusals.NoPaths:
-            layout.restore(last)
-        for name in layout.chosen():
-            for link in layout.tight_links(name):
-                if link in layout.flows[name].old.links:
+            placement.restore(last)
+        for name in placement.chosen():
+            for link in placement.tight_links(name):
+                if link in placement.flows[name].old.links:
                     self._clear_for_overlap(name, link)
 
     def _clear_for_overlap(self, name: str, link: LinkId) -> None:
         """After a shortcut the link carries the flow twice for a while, so others must leave."""
-        layout, share = self.layout, self._goals.max_utilisation
-        last, limits = dict(layout.paths), self._limits(share or Fraction(1))
-        room = min(limits[link], layout.capacity[link] - layout.flows[name].demand)
+        placement, share = self.placement, self._goals.max_utilisation
+        last, limits = dict(placement.paths), self._limits(share or Fraction(1))
+        room = min(limits[link], placement.capacity[link] - placement.flows[name].demand)
         cleared = self._unload(link, {**limits, link: room}, keep=name)
         if not cleared or self._over(limits, bool(share)):
-            layout.restore(last)
+            placement.restore(last)
 
     def _limits(self, share: Fraction) -> Limits:
         parts, whole = share.as_integer_ratio()
-        return {link: full * parts // whole for link, full in self.layout.capacity.items()}
+        return {link: full * parts // whole for link, full in self.placement.capacity.items()}
 
     def _place(self, limits: Limits) -> None:
         """Start afresh, and route the flows that must move."""
-        layout = self.layout
+        placement = self.placement
         order = list(self._must)
         for _ in range(len(order) + 1):
-            layout.restore(self._start)
+            placement.restore(self._start)
             for name in order:
-                layout.lift(name)
+                placement.lift(name)
             stuck = next((name for name in order if not self._seat(name, limits)), None)
             if stuck is None:
                 return
@@ -151,65 +153,67 @@ class _Choice:
                 break
             order.remove(stuck)  # a flow with an overlapping match may have taken its only way
             order.insert(0, stuck)
-        layout.restore(self._start)
-        raise refusals.no_path(layout, order[0], limits)
+        placement.restore(self._start)
+        raise refusals.no_path(placement, order[0], limits)
 
     def _seat(self, name: str, limits: Limits) -> bool:
-        layout = self.layout
-        if name not in layout.movable:
+        placement = self.placement
+        if name not in placement.movable:
             return False
-        path = layout.route(name, limits) or layout.route(name, limits, {})
+        path = placement.route(name, limits) or placement.route(name, limits, {})
         if path:
-            layout.put(name, path)
+            placement.put(name, path)
         return bool(path)
 
     def _over(self, limits: Limits, everywhere: bool) -> list[LinkId]:
         """Unless utilisation is the goal, a link that no changing flow touches is left alone."""
-        layout = self.layout
+        placement = self.placement
         return [
             link
-            for link, load in layout.load.items()
-            if load > limits[link] and (everywhere or layout.touched[link])
+            for link, load in placement.load.items()
+            if load > limits[link] and (everywhere or placement.touched[link])
         ]
 
     def _relieve(self, limits: Limits, pushes: int, *, everywhere: bool) -> bool:
-        layout, grudges = self.layout, Counter[LinkId]()
+        placement, grudges = self.placement, Counter[LinkId]()
         while over := self._over(limits, everywhere):
             stuck = [link for link in over if not self._unload(link, limits)]
             if not stuck:
                 continue
             link = self._random.choice(stuck)
-            names = [name for name in layout.users[link] if name in layout.movable]
+            names = [name for name in placement.users[link] if name in placement.movable]
             if not (pushes and names):
                 return not self._over(limits, everywhere)
             pushes -= 1
             grudges[link] += 1
             name = self._random.choice(names)
-            here = layout.lift(name)
-            layout.put(name, layout.route(name, limits, grudges) or here)
+            here = placement.lift(name)
+            placement.put(name, placement.route(name, limits, grudges) or here)
         return True
 
     def _unload(self, link: LinkId, limits: Limits, keep: str | None = None) -> bool:
         """Move flows off the link onto paths with room, until it is within its limit."""
-        layout = self.layout
-        names = [name for name in layout.users[link] if name in layout.movable and name != keep]
+        placement = self.placement
+        names = [
+            name for name in placement.users[link] if name in placement.movable and name != keep
+        ]
 
         def preference(name: str) -> tuple[bool, int, int]:
             # Moving a flow again is free. Otherwise, the smallest that is enough, or the largest.
-            flow = layout.flows[name]
+            flow = placement.flows[name]
             return (
-                layout.paths[name].links == flow.old.links,
+                placement.paths[name].links == flow.old.links,
                 -min(flow.demand, excess),
                 flow.demand,
             )
 
-        while (excess := layout.load[link] - limits[link]) > 0:
+        while (excess := placement.load[link] - limits[link]) > 0:
             names.sort(key=preference, reverse=True)
             while names:
                 name = names.pop()
-                here = layout.lift(name)
-                path = layout.route(name, limits)
-                layout.put(name, path or here)
+                here = placement.lift(name)
+                path = placement.route(name, limits)
+                placement.put(name, path or here)
                 if path:
                     break
             else:
@@ -217,87 +221,88 @@ class _Choice:
         return True
 
     def _put_back(self, limits: Limits, *, everywhere: bool) -> None:
-        layout = self.layout
+        placement = self.placement
         returned = True
         while returned:  # one flow's return can make room for another's
             returned = False
-            for name, path in layout.chosen().items():
+            for name, path in placement.chosen().items():
                 if name not in self._must and not (everywhere and self._is_shut_out(name, limits)):
-                    layout.put(name, self._start[name])
+                    placement.put(name, self._start[name])
                     if any(
-                        layout.load[link] > limits[link] and (everywhere or layout.touched[link])
+                        placement.load[link] > limits[link]
+                        and (everywhere or placement.touched[link])
                         for link in self._start[name].links
                     ):
-                        layout.put(name, path)
+                        placement.put(name, path)
                     else:
                         returned = True
 
     def _is_shut_out(self, name: str, limits: Limits) -> bool:
         """Whether a link that the flow has left lacks room for it. Quicker than to try."""
-        layout = self.layout
-        demand, here = layout.flows[name].demand, layout.paths[name].links
+        placement = self.placement
+        demand, here = placement.flows[name].demand, placement.paths[name].links
         return any(
-            layout.load[link] + demand > limits[link] and link not in here
-            for link in layout.carrying(self._start[name])
+            placement.load[link] + demand > limits[link] and link not in here
+            for link in placement.carrying(self._start[name])
         )
 
     def _peak(self) -> Fraction:
-        loads, capacity = self.layout.load, self.layout.capacity
+        loads, capacity = self.placement.load, self.placement.capacity
         top = max(loads, key=lambda link: loads[link] / capacity[link], default=None)
         return Fraction(loads[top], capacity[top]) if top else Fraction(0)
 
     def _lower(self) -> None:
         """Take the peak down a step at a time, while a step is worth the flows that it moves."""
-        layout = self.layout
-        if len(layout.movable) >= _MANY:
+        placement = self.placement
+        if len(placement.movable) >= _MANY:
             self._spread()
             self._lower_bound()
-        best, peak, moved = dict(layout.paths), self._peak(), len(layout.chosen())
+        best, peak, moved = dict(placement.paths), self._peak(), len(placement.chosen())
         try:
             while peak and peak * _STEP >= (self._bound or 0):
                 if not self._relieve(self._limits(peak * _STEP), _PUSHES_TO_LOWER, everywhere=True):
                     break
                 before, peak = peak, self._peak()
-                if peak > 1 and self._over(layout.capacity, everywhere=False):
+                if peak > 1 and self._over(placement.capacity, everywhere=False):
                     continue  # not yet an end state that may be planned
-                optional = (name for name in layout.chosen() if name not in self._must)
-                if layout.caution > 1 and any(map(layout.tight_links, optional)):
+                optional = (name for name in placement.chosen() if name not in self._must)
+                if placement.caution > 1 and any(map(placement.tight_links, optional)):
                     continue  # a lower peak is not worth another failure to schedule
-                now = len(layout.chosen())
+                now = len(placement.chosen())
                 if not self._is_worth(before, peak, now - moved):
                     break
-                best, moved = dict(layout.paths), now
+                best, moved = dict(placement.paths), now
         except OutOfTime:
             self._cut_short = True
-        layout.restore(best)
+        placement.restore(best)
         self._put_back(self._limits(min(self._peak(), Fraction(1))), everywhere=True)
 
     def _spread(self) -> None:
         from chronicle_ryu.planning.paths.spreading import Spreading  # NumPy is slow to load
 
-        layout, spreading = self.layout, Spreading(self.layout)
+        placement, spreading = self.placement, Spreading(self.placement)
         before, moved = self._peak(), 0
-        for peak, now in spreading.peaks(clock.after_share(layout.deadline, _SPREADING)):
+        for peak, now in spreading.peaks(clock.after_share(placement.deadline, _SPREADING)):
             if self._is_worth(before, Fraction(peak), now - moved):
                 before, moved = Fraction(peak), now
                 spreading.keep()
-        last = dict(layout.paths)
-        layout.restore(spread := spreading.kept())
-        if layout.caution > 1:  # a later move may have made a link tight for an earlier one
-            layout.restore({name: last[name] for name in spread if layout.tight_links(name)})
-        if self._over(layout.capacity, everywhere=False):  # not an end state that may be planned
-            layout.restore(last)
+        last = dict(placement.paths)
+        placement.restore(spread := spreading.kept())
+        if placement.caution > 1:  # a later move may have made a link tight for an earlier one
+            placement.restore({name: last[name] for name in spread if placement.tight_links(name)})
+        if self._over(placement.capacity, everywhere=False):  # not an end state that may be planned
+            placement.restore(last)
 
     def _is_worth(self, before: Fraction, after: Fraction, moves: int) -> bool:
         """Whether this fall of the peak is worth so many moves. An overload is worth any."""
-        worth = max(_ALWAYS_WORTH, int(_WORTH * len(self.layout.flows)))
+        worth = max(_ALWAYS_WORTH, int(_WORTH * len(self.placement.flows)))
         return before > 1 or moves <= worth * (1 - after / before) / (1 - _STEP)
 
     def _lower_bound(self) -> Fraction:
         if self._bound is None:
-            share = clock.after_share(self.layout.deadline, _BOUNDING)
+            share = clock.after_share(self.placement.deadline, _BOUNDING)
             deadline = max(share, clock.now() + _LEAST_BOUNDING)
-            self._bound = lower_bound(self.layout, self._network, deadline)
+            self._bound = lower_bound(self.placement, self._network, deadline)
         return self._bound
 
     def utilisation(self) -> Utilisation | None:
@@ -307,7 +312,7 @@ class _Choice:
 
     def warnings(self) -> list[str]:
         found = []
-        flows = self.layout.flows.values()
+        flows = self.placement.flows.values()
         for place in self._goals.drain:
             ends = [
                 f.name for f in flows if f.new and place in (f.new.switches[0], f.new.switches[-1])
@@ -321,7 +326,7 @@ class _Choice:
             found.append(
                 "time ran out while lowering the utilisation. More time may lower it further."
             )
-        elif self._goals.max_utilisation == LOWEST and not self.layout.chosen():
+        elif self._goals.max_utilisation == LOWEST and not self.placement.chosen():
             found.append(
                 f"the highest utilisation stays at {float(self._peak()):.1%}: no move was found "
                 "that lowers it enough to be worth making."

@@ -8,7 +8,7 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.twins import path_back, twin_of
 from chronicle_ryu.planning.paths import refusals
 from chronicle_ryu.planning.paths.graph import OutOfTime
-from chronicle_ryu.planning.paths.layout import Layout
+from chronicle_ryu.planning.paths.placement import Placement
 from chronicle_ryu.planning.paths.twins import mirror
 
 
@@ -19,43 +19,43 @@ def first_paths(scenario: Scenario, deadline: float) -> tuple[dict[str, Path], d
     """
     network = _with_guessed_delays(scenario.network)
     flows = tuple(_on_known_links(flow, network) for flow in scenario.flows)
-    layout = Layout(replace(scenario, network=network, flows=flows), deadline)
+    placement = Placement(replace(scenario, network=network, flows=flows), deadline)
     waiting = [flow for flow in flows if not flow.old and flow.new and not flow.new.links]
     placed: dict[str, None] = {}
     reasons = {}
     try:
         for flow in sorted(waiting, key=lambda flow: -flow.demand):
-            if _place(layout, flow):
+            if _place(placement, flow):
                 placed[flow.name] = None
-                twin = twin_of(flow, layout.flows)
+                twin = twin_of(flow, placement.flows)
                 if twin and twin.name in placed:
-                    _mirror(layout, twin, flow)
+                    _mirror(placement, twin, flow)
             else:
-                reasons[flow.name] = refusals.no_first_path(layout, flow.name)
+                reasons[flow.name] = refusals.no_first_path(placement, flow.name)
     except OutOfTime:
         late = (flow.name for flow in waiting if flow.name not in placed)
         reasons = {name: reasons.get(name, "time ran out while choosing paths.") for name in late}
-    return {name: layout.paths[name] for name in placed}, reasons
+    return {name: placement.paths[name] for name in placed}, reasons
 
 
-def _place(layout: Layout, flow: Flow) -> bool:
+def _place(placement: Placement, flow: Flow) -> bool:
     """A flow whose twin already has a path takes the way back, if that fits."""
-    layout.lift(flow.name)
-    twin = twin_of(flow, layout.flows)
-    there = layout.paths[twin.name] if twin else None
-    path = path_back(there, layout.scenario.network) if there and there.links else None
-    if not (path and layout.admits(flow.name, path, layout.capacity)):
-        path = layout.route(flow.name, layout.capacity)
-    layout.put(flow.name, path or flow.new)
+    placement.lift(flow.name)
+    twin = twin_of(flow, placement.flows)
+    there = placement.paths[twin.name] if twin else None
+    path = path_back(there, placement.scenario.network) if there and there.links else None
+    if not (path and placement.admits(flow.name, path, placement.capacity)):
+        path = placement.route(flow.name, placement.capacity)
+    placement.put(flow.name, path or flow.new)
     return path is not None
 
 
-def _mirror(layout: Layout, flow: Flow, twin: Flow) -> None:
-    before = {each.name: layout.paths[each.name] for each in (flow, twin)}
+def _mirror(placement: Placement, flow: Flow, twin: Flow) -> None:
+    before = {each.name: placement.paths[each.name] for each in (flow, twin)}
     try:
-        mirror(layout, flow, twin, layout.capacity)
+        mirror(placement, flow, twin, placement.capacity)
     except OutOfTime:
-        layout.restore(before)
+        placement.restore(before)
         raise
 
 

@@ -26,7 +26,7 @@ Ends = tuple[str, str, Barred]  # a flow's first and last switch, and what it ma
 
 
 class OutOfTime(Exception):
-    pass
+    """The deadline passed during a search for paths."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +73,8 @@ def members(places: Iterable[Place], network: Network) -> Barred:
 
 
 class Graph:
+    """The usable links and their delays, in which to search for a path."""
+
     def __init__(self, delays: Mapping[LinkId, int], deadline: float) -> None:
         self._deadline = deadline
         self._out: dict[str, list[tuple[LinkId, str, int]]] = defaultdict(list)

@@ -19,8 +19,8 @@ from typing import TYPE_CHECKING
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths.graph import Barred, Ends
-from chronicle_ryu.planning.paths.layout import Layout
 from chronicle_ryu.planning.paths.mix import Mix
+from chronicle_ryu.planning.paths.placement import Placement
 from chronicle_ryu.planning.traffic.loads import total_loads
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _ROUNDS = 150
 _CLOSE_ENOUGH = 0.999  # of a peak that a split routing reaches
-_SETTLED, _FEW_ROUNDS = 0.99, 30  # so near the layout's peak, more rounds than these tell little
+_SETTLED, _FEW_ROUNDS = 0.99, 30  # so near the placement's peak, more rounds than these tell little
 _DEAREST = 2**36
 _BUSIEST = (
     0.9,
@@ -39,14 +39,14 @@ _STEADYING = (0.8, 0.0, 0.5)  # in turn, the share of the best prices so far in 
 _FEW_CELLS = 10_000  # links times commodities; up to here, arrays are not worth loading NumPy for
 
 
-def lower_bound(layout: Layout, network: Network, deadline: float) -> Fraction:
-    """The best bound that is found by the deadline. The layout's own routing is the first in the
+def lower_bound(placement: Placement, network: Network, deadline: float) -> Fraction:
+    """The best bound that is found by the deadline. The placement's own routing is the first in the
     mix, so a good one makes this quick. `network` says which places are closed for certain."""
-    links = [link for link in layout.capacity if link not in layout.dead]
-    if not any(layout.load.values()):
+    links = [link for link in placement.capacity if link not in placement.dead]
+    if not any(placement.load.values()):
         return Fraction(0)
-    relaxation = _Relaxation(layout, links, _unused_closed_places(layout, network))
-    start = [layout.load[link] / layout.capacity[link] for link in links]
+    relaxation = _Relaxation(placement, links, _unused_closed_places(placement, network))
+    start = [placement.load[link] / placement.capacity[link] for link in links]
     peak, mix = max(start), Mix(len(links))
     mix.add([each / peak for each in start])
     bound, best = Fraction(0), mix.weights()
@@ -71,11 +71,11 @@ def lower_bound(layout: Layout, network: Network, deadline: float) -> Fraction:
     return bound
 
 
-def _unused_closed_places(layout: Layout, network: Network) -> Barred:
+def _unused_closed_places(placement: Placement, network: Network) -> Barred:
     """A flow may stay on a closed place, so only the others are barred to every flow."""
     closed = set(network.closed)
-    for name in layout.open if closed else ():
-        path = layout.flows[name].new
+    for name in placement.open if closed else ():
+        path = placement.flows[name].new
         closed.difference_update(path.switches[1:-1], path.links)
     return frozenset(closed)
 
@@ -83,18 +83,19 @@ def _unused_closed_places(layout: Layout, network: Network) -> Barred:
 class _Relaxation:
     """Open flows keep off what their goals bar, and obey no other rule. The others are fixed."""
 
-    def __init__(self, layout: Layout, links: list[LinkId], closed: Barred) -> None:
+    def __init__(self, placement: Placement, links: list[LinkId], closed: Barred) -> None:
         fixed, free = [], {}
-        for name, flow in layout.flows.items():
-            if name not in layout.open:
-                fixed.append((layout.carrying(flow.new), flow.demand))
+        for name, flow in placement.flows.items():
+            if name not in placement.open:
+                fixed.append((placement.carrying(flow.new), flow.demand))
             elif flow.new and (  # one that may stay on a dead path need not arrive
-                layout.dead.isdisjoint(flow.new.links) or layout.scenario.goals.avoid_down_links
+                placement.dead.isdisjoint(flow.new.links)
+                or placement.scenario.goals.avoid_down_links
             ):
-                free[name] = layout.ends(name, closed)
+                free[name] = placement.ends(name, closed)
         loads = total_loads(fixed)
         self._fixed = [loads[link] for link in links]
-        self._capacity = [layout.capacity[link] for link in links]
+        self._capacity = [placement.capacity[link] for link in links]
         self._trees: _FewTrees | Trees
         if len({ends[1:] for ends in free.values()}) * len(links) <= _FEW_CELLS:
             self._trees = _FewTrees(links, free)
@@ -102,7 +103,7 @@ class _Relaxation:
             from chronicle_ryu.planning.paths import trees
 
             self._trees = trees.Trees(links, free)
-        self._demands = [layout.flows[name].demand for name in self._trees.names]
+        self._demands = [placement.flows[name].demand for name in self._trees.names]
 
     def alike(self, priced: Sequence[bool]) -> list[float]:
         """Weights that give these links one price per bit, which is best where they form a cut."""

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from chronicle_ryu.model.goals import FlowGoal, Goals, Span
+from chronicle_ryu.model.goals import FlowGoal, Goals, NamedLinks
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning import clock
@@ -22,7 +22,7 @@ def repairable(scenario: Scenario, deadline: float, *, declared_too: bool = True
     goals = {}
     for flow in sorted(scenario.flows, key=lambda flow: flow.demand):
         own = scenario.goals.by_flow.get(flow.name, FlowGoal())
-        dead = tuple(Span(*hop) for hop in flow.old.links if not links[hop].up)
+        dead = tuple(NamedLinks(*hop) for hop in flow.old.links if not links[hop].up)
         is_broken = dead or any(place in flow.old.switches for place in own.avoid)
         if is_broken and (flow.learnt or declared_too):
             goals[flow.name] = replace(own, avoid=own.avoid + dead)

@@ -16,7 +16,7 @@ import numpy as np
 
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.paths.layout import Layout
+from chronicle_ryu.planning.paths.placement import Placement
 from chronicle_ryu.planning.paths.trees import Floats, Integers, Trees
 
 _MARGINS = (0.16, 0.08, 0.04, 0.02, 0.01)
@@ -30,28 +30,30 @@ _MOVED_ALREADY = 4  # multiplies the gain of a flow whose move adds none to the 
 
 
 class Spreading:
-    """A routing of its own, which starts as the layout's. Links and flows go by number."""
+    """A routing of its own, which starts as the placement's. Links and flows go by number."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout, network = layout, layout.scenario.network
-        links = self._links = [link for link in layout.capacity if link not in layout.dead]
+    def __init__(self, placement: Placement) -> None:
+        self._placement, network = placement, placement.scenario.network
+        links = self._links = [link for link in placement.capacity if link not in placement.dead]
         self._number = {link: number for number, link in enumerate(links)}
-        unmeasured = (link for link in links if link not in layout.delays)
+        unmeasured = (link for link in links if link not in placement.delays)
         barred = network.disfavoured.union(network.closed, network.full, unmeasured)
-        plain = filter(layout.is_plain, layout.flows)
-        self._trees = Trees(links, {name: layout.ends(name, barred) for name in plain})
+        plain = filter(placement.is_plain, placement.flows)
+        self._trees = Trees(links, {name: placement.ends(name, barred) for name in plain})
         names = self._trees.names
-        self._capacity = [layout.capacity[link] for link in links]
-        self._delays = [layout.delays.get(link, 0) for link in links]
-        self._load = [layout.load[link] for link in links]
-        self._either = [layout.either[link] for link in links]
-        self._demands = [layout.flows[name].demand for name in names]
-        self._paths = [self._numbered(layout.paths[name]) for name in names]
+        self._capacity = [placement.capacity[link] for link in links]
+        self._delays = [placement.delays.get(link, 0) for link in links]
+        self._load = [placement.load[link] for link in links]
+        self._either = [placement.either[link] for link in links]
+        self._demands = [placement.flows[name].demand for name in names]
+        self._paths = [self._numbered(placement.paths[name]) for name in names]
         lengths = np.array([len(path) for path in self._paths], np.int64)
         self._hops = np.full((len(names), lengths.max(initial=0)), len(links))  # padded paths
         taken = np.arange(self._hops.shape[1]) < lengths[:, None]
         self._hops[taken] = np.fromiter(chain.from_iterable(self._paths), np.int64)
-        self._moved = np.array([layout.paths[n].links != layout.flows[n].new.links for n in names])
+        self._moved = np.array(
+            [placement.paths[n].links != placement.flows[n].new.links for n in names]
+        )
         self._changes: dict[int, list[int]] = {}
         self._kept: dict[int, list[int]] = {}
         clock.spend(self._hops.size * 2e-7)
@@ -61,7 +63,9 @@ class Spreading:
         if not self._paths:
             return
         capacity, rates = np.array(self._capacity, float), np.array(self._demands, float)
-        delays = (np.array(self._delays) * (_MEAN_DELAY / self._layout.unit)).astype(np.int64) + 1
+        delays = (np.array(self._delays) * (_MEAN_DELAY / self._placement.unit)).astype(
+            np.int64
+        ) + 1
         stride, turn = -(-len(rates) // _SAMPLE), 0
         lowest, moved = float((self._load / capacity).max()), int(self._moved.sum())
         for margin in _MARGINS:
@@ -121,7 +125,7 @@ class Spreading:
                 change += (after * after - before * before) / self._capacity[link]
         if change >= 0:
             return False
-        old = self._numbered(self._layout.flows[self._trees.names[flow]].old)
+        old = self._numbered(self._placement.flows[self._trees.names[flow]].old)
         if self._must_wait(path, old, here, demand):
             return False
         for link, step in steps:
@@ -149,4 +153,4 @@ class Spreading:
         return False
 
     def _numbered(self, path: Path) -> list[int]:
-        return list(map(self._number.__getitem__, self._layout.carrying(path)))
+        return list(map(self._number.__getitem__, self._placement.carrying(path)))

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import (
-    Problem,
     Schedule,
+    TimingProblem,
 )
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.loads import TimedLoads
@@ -24,7 +24,9 @@ def outage(schedule: Schedule) -> int:
     return sum(at for route, flips in schedule.items() if route.broken for at in flips.values())
 
 
-def hasten(problem: Problem, schedule: Schedule, broken: list[Route], deadline: float) -> Schedule:
+def hasten(
+    problem: TimingProblem, schedule: Schedule, broken: list[Route], deadline: float
+) -> Schedule:
     times = {route: dict(flips) for route, flips in schedule.items()}
     loads = TimedLoads()
 
@@ -65,7 +67,9 @@ def _earlier_moments(
     return sorted(at for at in moments if 0 <= at < now)
 
 
-def _fits(problem: Problem, route: Route, flips: Mapping[str, int], loads: TimedLoads) -> bool:
+def _fits(
+    problem: TimingProblem, route: Route, flips: Mapping[str, int], loads: TimedLoads
+) -> bool:
     streams = problem.streams(route, flips)
     if streams is None:
         return False

@@ -12,7 +12,7 @@ from itertools import combinations
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.timing import Pace
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.problem import Problem, Schedule, from_zero, makespan
+from chronicle_ryu.planning.problem import Schedule, TimingProblem, from_zero, makespan
 from chronicle_ryu.planning.retiming.precedence import Flip
 from chronicle_ryu.planning.retiming.spacing import Arc, buffer_times, space
 from chronicle_ryu.planning.updates import judge
@@ -32,7 +32,7 @@ def is_kept(scenario: Scenario, schedule: Schedule) -> bool:
 
 def retime(
     scenario: Scenario,
-    problem: Problem,
+    problem: TimingProblem,
     schedule: Schedule,
     deadline: float,
     *,
@@ -58,7 +58,11 @@ def retime(
 
 
 def _ever_looser(
-    scenario: Scenario, problem: Problem, schedule: Schedule, deadline: float, overloading: bool
+    scenario: Scenario,
+    problem: TimingProblem,
+    schedule: Schedule,
+    deadline: float,
+    overloading: bool,
 ) -> Iterator[list[_Constraint]]:
     """With full guards; with what buffers leave of them; and both again for packets held up."""
     spare = buffer_times(scenario)

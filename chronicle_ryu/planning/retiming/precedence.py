@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.problem import Problem, Schedule
+from chronicle_ryu.planning.problem import Schedule, TimingProblem
 from chronicle_ryu.planning.traffic.blocks import Fork, Leg, Route
 from chronicle_ryu.planning.traffic.tracing import walk
 from chronicle_ryu.planning.verify.queue_bounds import crowded_links
@@ -56,7 +56,11 @@ class Precedences:
     """Those of one schedule. `waits` is how long each link's queue may hold a packet up."""
 
     def __init__(
-        self, scenario: Scenario, problem: Problem, schedule: Schedule, waits: Mapping[LinkId, int]
+        self,
+        scenario: Scenario,
+        problem: TimingProblem,
+        schedule: Schedule,
+        waits: Mapping[LinkId, int],
     ) -> None:
         self._scenario, self._problem, self._waits = scenario, problem, waits
         self._at = {

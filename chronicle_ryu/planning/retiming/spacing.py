@@ -14,7 +14,7 @@ from typing import NamedTuple
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.problem import Problem, Schedule
+from chronicle_ryu.planning.problem import Schedule, TimingProblem
 from chronicle_ryu.planning.retiming.precedence import Flip, Precedence, Precedences
 from chronicle_ryu.planning.verify.queue_bounds import buffer_time
 
@@ -22,6 +22,8 @@ _WHOLE = 1 << 40  # shares are integers, in this many parts
 
 
 class Spaced(NamedTuple):
+    """A schedule with room for errors between its flips, and the links where it has none."""
+
     schedule: Schedule
     bundled: set[LinkId]  # where one bundle both makes room and takes it
     swaps: list[set[LinkId]]  # the links of each group of flips that could not all be guarded
@@ -30,6 +32,8 @@ class Spaced(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Arc:
+    """The time that must pass between two flips, and how far it may be shortened."""
+
     precedence: Precedence
     length: int  # as it stands
     buffered: int  # the least at which the link's buffer is enough
@@ -45,7 +49,7 @@ class Arc:
 
 def space(
     scenario: Scenario,
-    problem: Problem,
+    problem: TimingProblem,
     schedule: Schedule,
     waits: Mapping[LinkId, int],
     deadline: float,

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.problem import Board, Problem
+from chronicle_ryu.planning.problem import Board, TimingProblem
 from chronicle_ryu.planning.solvers import paper
 from chronicle_ryu.planning.solvers.bounds import quick_bound
 
@@ -20,7 +20,7 @@ _FIRST_EFFORT, _FLIPS_PER_STEP = 600, 20  # a search of many flips is slow to se
 _FIRST_TURN = 0.5  # seconds
 
 
-def solve(problem: Problem, board: Board, seed: int) -> None:
+def solve(problem: TimingProblem, board: Board, seed: int) -> None:
     _begin(problem, board, seed)
     if board.over:
         return
@@ -43,7 +43,7 @@ def solve(problem: Problem, board: Board, seed: int) -> None:
         proof.result()
 
 
-def search_briefly(problem: Problem, board: Board, seed: int) -> None:
+def search_briefly(problem: TimingProblem, board: Board, seed: int) -> None:
     """Without the solver, which takes longer to load than a brief search has."""
     _begin(problem, board, seed)
     if not board.over and sum(len(route.blocks) for route in problem.routes) > _FEW_FLIPS:
@@ -52,7 +52,7 @@ def search_briefly(problem: Problem, board: Board, seed: int) -> None:
         search(problem, board, seed)
 
 
-def _begin(problem: Problem, board: Board, seed: int) -> None:
+def _begin(problem: TimingProblem, board: Board, seed: int) -> None:
     flips = sum(len(route.blocks) for route in problem.routes)
     if flips <= _PLAN_FIRST:
         _bound(problem, board, glance=flips > _MANY_FLIPS)
@@ -74,7 +74,7 @@ def _begin(problem: Problem, board: Board, seed: int) -> None:
     search(problem, board, seed, effort=effort, on_failure=look_closer)
 
 
-def _bound(problem: Problem, board: Board, *, glance: bool = False) -> None:
+def _bound(problem: TimingProblem, board: Board, *, glance: bool = False) -> None:
     """A plan matters more than a proof, so the bound gets only a share of the time."""
     bounded = Board(clock.after_share(board.deadline, 0.15))
     bounded.bound, bounded.critical = board.bound, board.critical
@@ -83,7 +83,7 @@ def _bound(problem: Problem, board: Board, *, glance: bool = False) -> None:
     board.refuted, board.critical = bounded.refuted, bounded.critical
 
 
-def _take_turns(problem: Problem, board: Board, seed: int) -> None:
+def _take_turns(problem: TimingProblem, board: Board, seed: int) -> None:
     """In place of two threads, whose race would make the result depend on the machine."""
     from chronicle_ryu.planning.solvers.search import search
 
@@ -96,12 +96,12 @@ def _take_turns(problem: Problem, board: Board, seed: int) -> None:
         board.deadline, turn, seed = deadline, 2 * turn, seed + 1
 
 
-def solve_exactly(problem: Problem, board: Board, seed: int) -> None:
+def solve_exactly(problem: TimingProblem, board: Board, seed: int) -> None:
     """The solver without the search."""
     _prove(problem, board, seed, 2)
 
 
-def _prove(problem: Problem, board: Board, seed: int, workers: int) -> None:
+def _prove(problem: TimingProblem, board: Board, seed: int, workers: int) -> None:
     from chronicle_ryu.planning.solvers import exact
 
     exact.solve(problem, board, seed, workers=workers)

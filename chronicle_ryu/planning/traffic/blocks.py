@@ -18,6 +18,8 @@ from chronicle_ryu.model.plan import Op
 
 
 class Leg(NamedTuple):
+    """The stretch of one path from a fork to the next switch that both paths share."""
+
     hops: tuple[tuple[LinkId, int], ...]  # each link, and the delay from the leg's start to it
     delay: int
     end: int  # an index into Route.forks

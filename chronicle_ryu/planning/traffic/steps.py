@@ -19,6 +19,8 @@ class Span(NamedTuple):
 
 @dataclass(slots=True)
 class Steps:
+    """A step function of time."""
+
     initial: int = 0
     changes: dict[int, int] = field(default_factory=dict)  # time: difference, never zero
 

@@ -12,6 +12,8 @@ from chronicle_ryu.planning.traffic.steps import Span
 
 
 class ViolationKind(Enum):
+    """What is wrong with a plan. The values are those of `kind` in JSON."""
+
     OVERLOAD = "overload"
     OVERFLOW = "overflow"
     DEAD_LINK = "dead-link"
@@ -39,6 +41,8 @@ _STRAYING = {
 
 @dataclass(frozen=True, slots=True)
 class Overload:
+    """A time during which a link is offered more than its capacity."""
+
     link: LinkId
     span: Span
     capacity: int
@@ -82,6 +86,8 @@ class Overflow:
 
 @dataclass(frozen=True, slots=True)
 class DeadLink:
+    """A new path that takes a link which is down."""
+
     flow: str
     link: LinkId
     kind = ViolationKind.DEAD_LINK

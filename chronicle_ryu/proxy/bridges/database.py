@@ -28,7 +28,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True)
-class Controller:
+class ControllerRow:
     """A bridge's record of a controller that it dials."""
 
     uuid: str
@@ -37,11 +37,11 @@ class Controller:
 
 
 @dataclass(frozen=True)
-class Bridge:
+class BridgeRow:
     """What the database says of one bridge."""
 
     name: str
-    controllers: tuple[Controller, ...]
+    controllers: tuple[ControllerRow, ...]
     interfaces: dict[int, str]  # by port number
     protocols: frozenset[str]  # none means all
     saved_protocols: str | None
@@ -60,13 +60,13 @@ class Database:
         usual = next(filter(os.path.isdir, _USUAL_FOLDERS), _USUAL_FOLDERS[0])
         self.folder = Path(os.environ.get("OVS_RUNDIR") or usual)
 
-    def bridges(self) -> list[Bridge]:
+    def bridges(self) -> list[BridgeRow]:
         listings = [[f"--columns={names}", "list", table] for table, names in _COLUMNS.items()]
         bridges, *others = map(_rows, self._vsctl(listings).splitlines())
         records = {row["_uuid"][0]: row for table in others for row in table}
         return [_bridge(row, records) for row in bridges]
 
-    def divert(self, bridges: list[Bridge]) -> None:
+    def divert(self, bridges: list[BridgeRow]) -> None:
         """Leave their controllers to the proxies, and allow the versions that those need."""
         changes = []
         for bridge in bridges:
@@ -82,7 +82,7 @@ class Database:
                 changes.append(_set("Bridge", bridge.name, f"protocols={wider}", saved))
         self._vsctl(changes)
 
-    def restore(self, bridges: list[Bridge]) -> None:
+    def restore(self, bridges: list[BridgeRow]) -> None:
         changes = []
         for bridge in bridges:
             for each in bridge.controllers:
@@ -149,18 +149,18 @@ def _values(cell: Any) -> list[Any]:
     return list(content) if kind == "map" else [content]
 
 
-def _bridge(row: dict[str, list[Any]], records: dict[str, dict[str, list[Any]]]) -> Bridge:
+def _bridge(row: dict[str, list[Any]], records: dict[str, dict[str, list[Any]]]) -> BridgeRow:
     [name] = row["name"]
     controllers = []
     for uuid in row["controller"]:
         [target] = records[uuid]["target"]
         saved = dict(records[uuid]["external_ids"]).get(_SAVED_TARGET)
         if saved and target == f"unix:{stand_in_socket(name)}":
-            controllers.append(Controller(uuid, saved, diverted=True))
+            controllers.append(ControllerRow(uuid, saved, diverted=True))
         elif not target.startswith(("ptcp:", "pssl:", "punix:")):  # those only listen
-            controllers.append(Controller(uuid, target, diverted=False))
+            controllers.append(ControllerRow(uuid, target, diverted=False))
     interfaces = (records[each] for port in row["ports"] for each in records[port]["interfaces"])
-    return Bridge(
+    return BridgeRow(
         name,
         tuple(controllers),
         {port: each["name"][0] for each in interfaces for port in each["ofport"] if port > 0},

@@ -17,7 +17,7 @@ from typing import IO, TypeVar
 
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.openflow.messages import Type
-from chronicle_ryu.proxy.bridges.database import Bridge, Database, stand_in_socket
+from chronicle_ryu.proxy.bridges.database import BridgeRow, Database, stand_in_socket
 from chronicle_ryu.proxy.bridges.shaping import PACKET_SIZE, read_shaping
 from chronicle_ryu.proxy.bridges.stand_in import standing_in
 from chronicle_ryu.proxy.connection import parse_address
@@ -117,7 +117,7 @@ class Follower:
             self._proxies[name].set_limits(_limits_by_port(bridge, shaping))
         return warnings
 
-    def _controller_of(self, bridge: Bridge) -> str:
+    def _controller_of(self, bridge: BridgeRow) -> str:
         parse_address(f"unix:{self._database.folder / stand_in_socket(bridge.name)}", "bridge")
         if self._controller is not None:
             return self._controller
@@ -217,7 +217,7 @@ class _BridgeProxy:
             send(write_limits(self._limits, version))
 
 
-def _limits_by_port(bridge: Bridge, shaping: dict[str, PortLimits]) -> dict[int, PortLimits]:
+def _limits_by_port(bridge: BridgeRow, shaping: dict[str, PortLimits]) -> dict[int, PortLimits]:
     limits = {port: shaping[name] for port, name in bridge.interfaces.items() if name in shaping}
     for port, (rate, buffer) in limits.items():
         if bridge.is_userspace and buffer:

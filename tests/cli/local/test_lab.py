@@ -15,8 +15,9 @@ from chronicle_ryu.cli.local import lab as lab_command
 from chronicle_ryu.lab.system.sandbox import program
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
-from tests.support.lab import CONFIGS, eventually, needs_ovs
+from tests.support.lab import CONFIGS, needs_ovs
 from tests.support.needs import needs_program
+from tests.support.processes import wait_until
 
 RING = str(CONFIGS / "ring.yaml")
 
@@ -122,8 +123,8 @@ def test_commands_run_on_hosts_and_not_even_a_daemon_outlives_a_killed_lab():
         assert len(processes_in(namespaces)) == before + 1
         held = [os.open(host["namespace"], os.O_RDONLY) for host in found["hosts"]]
     # Held open, so that no later namespace is mistaken for one of these.
-    eventually(lambda: not processes_in(namespaces))
-    eventually(lambda: not Path(found["controller_log"]).parent.exists())
+    wait_until(lambda: not processes_in(namespaces))
+    wait_until(lambda: not Path(found["controller_log"]).parent.exists())
     for descriptor in held:
         os.close(descriptor)
 

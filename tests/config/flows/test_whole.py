@@ -6,7 +6,7 @@ import chronicle_ryu
 from chronicle_ryu.config import dump_scenario, load_configuration, load_plan
 from chronicle_ryu.config.match import format_field
 from chronicle_ryu.model.flow import MEASURED, NO_PATH, Path
-from chronicle_ryu.model.goals import FlowGoal, Span
+from chronicle_ryu.model.goals import FlowGoal, NamedLinks
 from chronicle_ryu.model.network import LOCAL_PORT
 from chronicle_ryu.report.document import picture_of
 from tests.support.diamond import DIAMOND, with_flows
@@ -85,7 +85,7 @@ def test_the_return_flow_swaps_the_match_and_takes_the_same_cables_back(configur
 
 def test_an_open_flow_keeps_its_goals_and_its_twin_has_them_backwards(configured):
     goals = configured("from: h1, to: h4, both_ways: yes, via: [s3, {from: s3:2, to: s4}]").goals
-    assert goals.by_flow["h1>h4-return"] == FlowGoal(via=(Span("s4", "s3", None, 2), "s3"))
+    assert goals.by_flow["h1>h4-return"] == FlowGoal(via=(NamedLinks("s4", "s3", None, 2), "s3"))
 
 
 def test_hosts_on_one_switch_leave_nothing_to_choose(configured):

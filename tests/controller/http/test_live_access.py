@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from chronicle_ryu.controller.http.client import Client
+from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.lab.system.namespace import why_no_namespaces
 from chronicle_ryu.lab.system.sandbox import program
 from tests.support.manager import MAIN, running_manager
@@ -46,7 +46,7 @@ def post(manager, *headers, body=b""):
 
 def reroutes(manager, monkeypatch):
     monkeypatch.setenv("CHRONICLE_TOKEN", TOKEN)
-    return Client(manager.api).history()["reroutes"]
+    return ApiClient(manager.api).history()["reroutes"]
 
 
 @pytest.mark.parametrize(("token", "admitted"), [(TOKEN, True), ("", False), (f"{TOKEN}x", False)])

@@ -20,7 +20,8 @@ from chronicle_ryu.config import dump_scenario
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.lab.system.sandbox import program
 from chronicle_ryu.model.units import MILLISECOND, SECOND
-from tests.support.lab import eventually, needs_ovs, ring, running_lab
+from tests.support.lab import needs_ovs, ring, running_lab
+from tests.support.processes import wait_until
 
 pytestmark = [pytest.mark.live, needs_ovs]
 
@@ -80,7 +81,7 @@ def submit(lab, goal):
 
 def reach(lab, number, state):
     """Polls the log, which a controller writes whether or not its API is busy."""
-    eventually(lambda: f"reroute {number}: {state}" in lab.controller.log())
+    wait_until(lambda: f"reroute {number}: {state}" in lab.controller.log())
 
 
 def reach_all_commits_out(lab, number):
@@ -179,7 +180,7 @@ def test_killed_while_staging_it_removes_what_was_staged(lab):
     with no_loss(lab):
         with paused(lab.bridges["west"].proxy.pid):
             number = submit(lab, OTHER[start])
-            eventually(lambda: len(outputs(lab)) == 8)  # the new rules are in
+            wait_until(lambda: len(outputs(lab)) == 8)  # the new rules are in
             lab.controller.stop()
         restart(lab)
         assert ending(lab, number) == (
@@ -197,7 +198,7 @@ def test_killed_with_its_commits_out_the_switches_flip_alone_and_apply_says_so(l
         apply = chronicle(lab, "apply", tmp_path / "move.yaml")
         reach_all_commits_out(lab, number)
         lab.controller.stop()
-        eventually(lambda: outputs_by(lab, goal).items() <= outputs(lab).items())
+        wait_until(lambda: outputs_by(lab, goal).items() <= outputs(lab).items())
         status, output = finish(apply)
         restart(lab)
         state, reason = ending(lab, number)
@@ -239,7 +240,7 @@ def test_killed_at_rest_it_touches_no_flows_rule(lab):
 def test_a_switch_that_reboots_at_rest_gets_its_rules_back(lab):
     start, before = side(lab), sorted(lab.bridges["west"].rules())
     reboot(lab, "west")
-    eventually(lambda: sorted(lab.bridges["west"].rules()) == before)
+    wait_until(lambda: sorted(lab.bridges["west"].rules()) == before)
     lab.wait_until_ready()
     with no_loss(lab):
         assert_on(lab, start)
@@ -258,7 +259,7 @@ def test_commits_that_die_with_a_switch_or_its_proxy_are_planned_again(lab, vict
             lab.bridges["west"].stop_proxy()
             lab.bridges["west"].start_proxy()
         lab.client.wait(number)
-        eventually(lambda: not lab.client.status()["warnings"])
+        wait_until(lambda: not lab.client.status()["warnings"])
         lab.wait_until_ready()
     reroute = lab.client.reroute(number)
     assert "west" in reroute["reason"]
@@ -271,15 +272,15 @@ def test_flows_on_a_cut_link_are_moved_unasked(lab):
     start = side(lab)
     lab.cut("west", start)
     try:
-        eventually(lambda: outputs(lab) == outputs_by(lab, OTHER[start]))
+        wait_until(lambda: outputs(lab) == outputs_by(lab, OTHER[start]))
         last = lab.client.history()["reroutes"][0]
-        eventually(lambda: all(each["finished"] for each in lab.client.history()["reroutes"]))
+        wait_until(lambda: all(each["finished"] for each in lab.client.history()["reroutes"]))
         with no_loss(lab):
             assert last["name"] == "repair"
             assert_on(lab, OTHER[start])
     finally:
         lab.restore("west", start)
-    eventually(lambda: all(link["up"] for link in lab.client.topology()["links"]))
+    wait_until(lambda: all(link["up"] for link in lab.client.topology()["links"]))
 
 
 def test_a_foreign_rule_in_the_very_slot_fails_the_reroute_and_survives(lab):
@@ -303,7 +304,7 @@ def test_a_second_switch_with_the_same_dpid_is_refused_and_gets_no_rule(lab):
         proxy = lab.sandbox.start("twin", [program("chronicle"), "proxy", *ends])
         try:
             warning = "a second switch claims the dpid of west"
-            eventually(lambda: warning in " ".join(lab.client.status()["warnings"]))
+            wait_until(lambda: warning in " ".join(lab.client.status()["warnings"]))
             assert ending(lab, submit(lab, OTHER[start])) == ("done", None)
             assert "cookie" not in lab.ovs.tool("ovs-ofctl", "-OOpenFlow13", "dump-flows", "twin")
         finally:
@@ -339,7 +340,7 @@ def test_an_arp_flood_is_muted_and_a_reroute_goes_through_it(lab):
         flood = lab.spawn("client", [sys.executable, "-c", ARP_FLOOD], "flood")
         try:
             number = submit(lab, goal)
-            eventually(lambda: "port 1 of west floods" in lab.controller.log())
+            wait_until(lambda: "port 1 of west floods" in lab.controller.log())
             assert ending(lab, number) == ("done", None)
         finally:
             lab.sandbox.stop(flood)

@@ -12,7 +12,8 @@ from chronicle_ryu.controller.http.api import DESCRIPTION
 from chronicle_ryu.lab.lab import Lab
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.units import MILLISECOND, SECOND
-from tests.support.lab import CONFIGS, eventually, ring, running_lab
+from tests.support.lab import CONFIGS, ring, running_lab
+from tests.support.processes import wait_until
 from tests.support.simulated_api import assert_described
 
 pytestmark = pytest.mark.live
@@ -38,17 +39,17 @@ def test_reloads_and_dropped_files_lose_no_packet():
 
         edited = RING.replace("old: [west, north, east]", "old: [west, south, east]")
         reload(lab, edited + "controller: {watch: inbox}\n")
-        eventually(lambda: middles(lab) == {"out": "south", "back": "north"})
+        wait_until(lambda: middles(lab) == {"out": "south", "back": "north"})
         assert not any("reloaded" in each for each in lab.client.status()["warnings"])
 
         inbox = lab.controller.configuration.with_name("inbox")
         (inbox / "bad.yaml").write_text("flows: [{name: nobody}]")
         with open(inbox / "slow.yaml", "w") as stream:
             print("flows:\n- {name: out, new: [west, north, east]}", file=stream, flush=True)
-            eventually((inbox / "bad.yaml.result.json").exists)
+            wait_until((inbox / "bad.yaml.result.json").exists)
             time.sleep(1)  # the half that is written is valid, and has been quiet for long enough
             stream.write("- {name: back, new: [east, south, west]}")
-        eventually((inbox / "slow.yaml.result.json").exists)
+        wait_until((inbox / "slow.yaml.result.json").exists)
         results = [json.loads(file.read_text()) for file in sorted(inbox.glob("*.result.json"))]
         assert [(each["state"], each["changed"]) for each in results] == [
             ("invalid", 0),

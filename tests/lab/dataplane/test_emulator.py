@@ -5,7 +5,7 @@ import time
 import pytest
 
 from chronicle_ryu.lab.dataplane.emulator import Emulator
-from chronicle_ryu.lab.layout import Port, Wire
+from chronicle_ryu.lab.layout import CableEnd, Wire
 from chronicle_ryu.model.network import Switch
 from chronicle_ryu.model.units import MILLISECOND as MS
 from chronicle_ryu.model.units import SECOND
@@ -18,8 +18,8 @@ def dropped_after_a_stall(second_capacity):
 
     async def run():
         emulator = Emulator()
-        first = Wire(Port("a", 1), Port("b", 1), 8_000_000, 20 * MS, buffer=100_000)
-        second = Wire(Port("b", 2), Port("c", 1), second_capacity, MS, buffer=20_000)
+        first = Wire(CableEnd("a", 1), CableEnd("b", 1), 8_000_000, 20 * MS, buffer=100_000)
+        second = Wire(CableEnd("b", 2), CableEnd("c", 1), second_capacity, MS, buffer=20_000)
         emulator.add_wires([first, second])
         emulator._inlets[first.target] = lambda frame: emulator._leave(second.source, frame)
         for number in range(50):
@@ -44,7 +44,7 @@ def test_a_stall_of_the_emulator_does_not_hide_a_real_overload():
 def test_a_cut_loses_what_is_on_the_link_and_hurries_nothing_that_follows():
     async def run():
         emulator, arrivals = Emulator(), asyncio.Queue()
-        wire = Wire(Port("a", 1), Port("b", 1), 8_000_000, 20 * MS, buffer=100_000)
+        wire = Wire(CableEnd("a", 1), CableEnd("b", 1), 8_000_000, 20 * MS, buffer=100_000)
         emulator.add_wires([wire])
         emulator._inlets[wire.target] = lambda f: arrivals.put_nowait((f, time.monotonic_ns()))
         emulator._leave(wire.source, b"lost")
@@ -64,10 +64,12 @@ def test_after_a_stall_each_frame_meets_the_rule_of_the_time_at_which_it_was_due
     """Frames cross two links to a switch, which flips from port 2 to 3 and back in the stall."""
     emulator, left = Emulator(), queue.Queue()
     links = [("a", 1, "b", 1), ("b", 2, "s", 1), ("s", 2, "old", 1), ("s", 3, "new", 1)]
-    emulator.add_wires([Wire(Port(*e[:2]), Port(*e[2:]), 10**9, 20 * MS, 10_000) for e in links])
-    emulator._inlets[Port("b", 1)] = lambda frame: emulator._leave(Port("b", 2), frame)
+    emulator.add_wires(
+        [Wire(CableEnd(*e[:2]), CableEnd(*e[2:]), 10**9, 20 * MS, 10_000) for e in links]
+    )
+    emulator._inlets[CableEnd("b", 1)] = lambda frame: emulator._leave(CableEnd("b", 2), frame)
     for name in ("old", "new"):
-        emulator._inlets[Port(name, 1)] = lambda frame, name=name: left.put((frame[0], name))
+        emulator._inlets[CableEnd(name, 1)] = lambda frame, name=name: left.put((frame[0], name))
 
     async def run(port):
         emulator.start_switch(Switch("s", 1), [1, 2, 3], "127.0.0.1", port)
@@ -76,7 +78,7 @@ def test_after_a_stall_each_frame_meets_the_rule_of_the_time_at_which_it_was_due
     def send_and_stall():
         for number, after_flip in enumerate([-50 * MS, 50 * MS, 150 * MS]):
             sent = flip - time.time_ns() + time.monotonic_ns() + after_flip - 40 * MS
-            emulator._leave(Port("a", 1), bytes([number]) * 60, sent)
+            emulator._leave(CableEnd("a", 1), bytes([number]) * 60, sent)
         time.sleep((flip + 200 * MS - time.time_ns()) / SECOND)
 
     def output(port):
@@ -99,7 +101,9 @@ def test_after_a_stall_the_frames_of_two_links_arrive_in_turn():
 
     async def run():
         emulator = Emulator()
-        feeds = [Wire(Port("a", n), Port("m", n), 8_000_000, 20 * MS, 100_000) for n in (1, 2)]
+        feeds = [
+            Wire(CableEnd("a", n), CableEnd("m", n), 8_000_000, 20 * MS, 100_000) for n in (1, 2)
+        ]
         emulator.add_wires(feeds)
         start = time.monotonic_ns()
         for feed in feeds:

@@ -1,6 +1,6 @@
 from chronicle_ryu.lab.dataplane.flips import FlipWatch
 from chronicle_ryu.lab.dataplane.packets import HEADERS_SIZE, make_payload
-from chronicle_ryu.lab.layout import Port
+from chronicle_ryu.lab.layout import CableEnd
 
 
 def test_a_flip_is_one_stream_changing_port_on_the_watched_switch():
@@ -13,8 +13,8 @@ def test_a_flip_is_one_stream_changing_port_on_the_watched_switch():
         ("other", 4, 7, 40),
         ("s", 2, 7, 60),
     ]:
-        watch.see(Port(switch, port), bytes(HEADERS_SIZE) + make_payload(stream, 0), at)
-    watch.see(Port("s", 5), bytes(100), 70)
+        watch.see(CableEnd(switch, port), bytes(HEADERS_SIZE) + make_payload(stream, 0), at)
+    watch.see(CableEnd("s", 5), bytes(100), 70)
     [flip] = watch.flips()
     assert flip.first_new - flip.last_old == 30
     assert flip.at == flip.last_old + 15

@@ -9,7 +9,8 @@ import pytest
 
 from chronicle_ryu.lab.system.sandbox import Sandbox, program
 from chronicle_ryu.model.errors import ChronicleError
-from tests.support.lab import CONFIGS, eventually, needs_ovs
+from tests.support.lab import CONFIGS, needs_ovs
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 
@@ -62,7 +63,7 @@ def test_a_lab_removes_all_that_it_made_and_nothing_else_however_its_owner_ends(
         else:
             os.killpg(owner.pid, ending)
         assert owner.wait() != 0
-        eventually(lambda: not living_processes_in(owner.pid) and not directory.exists())
+        wait_until(lambda: not living_processes_in(owner.pid) and not directory.exists())
         bystander.check()
 
 

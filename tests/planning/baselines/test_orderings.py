@@ -11,7 +11,7 @@ from chronicle_ryu.model.flow import NO_PATH
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.planning.baselines import SCHEMES, Flip, ordering
 from chronicle_ryu.planning.baselines.rounds import rounds
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.traffic.blocks import Route
 from tests.support.random_scenarios import random_scenario, scenario_of
 
@@ -34,7 +34,7 @@ def drive(order, random):
 
 def excess(scenario, landed):
     """The overloaded links; None if a packet loops."""
-    problem = Problem.of(scenario)
+    problem = TimingProblem.of(scenario)
     return problem.excess(
         {r: {b.switch: landed[r.flow.name, b.switch] for b in r.blocks} for r in problem.routes}
     )
@@ -49,7 +49,7 @@ def test_no_order_within_a_round_of_nop_makes_a_loop_or_a_black_hole():
     crossing = 0
     for seed in range(300):
         scenario = random_scenario(Random(seed))
-        for route in Problem.of(scenario).routes:
+        for route in TimingProblem.of(scenario).routes:
             crossing += route.crosses
             old, new = (
                 {k.source: k.target for k in p.links} for p in (route.flow.old, route.flow.new)

@@ -8,7 +8,7 @@ from itertools import permutations, product
 import pytest
 
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
-from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, Span
+from chronicle_ryu.model.goals import LOWEST, FlowGoal, Goals, NamedLinks
 from chronicle_ryu.model.match import Field, make_match
 from chronicle_ryu.model.network import Link, Network
 from chronicle_ryu.model.scenario import Scenario
@@ -57,8 +57,8 @@ def test_a_drain_moves_only_the_flows_on_it_to_the_shortest_path_with_room():
 
 def test_a_link_is_drained_both_ways_unless_one_is_stated():
     flows = [flow("out", 1, "sat"), flow("back", 1, "tas")]
-    assert moves(choose(THREE, flows, drain=(Span("s", "a"),))) == {"out": "sbt"}
-    assert len(moves(choose(THREE, flows, drain=(Span("s", "a", both_ways=True),)))) == 2
+    assert moves(choose(THREE, flows, drain=(NamedLinks("s", "a"),))) == {"out": "sbt"}
+    assert len(moves(choose(THREE, flows, drain=(NamedLinks("s", "a", both_ways=True),)))) == 2
 
 
 def test_another_flow_makes_room_unless_its_path_is_stated():
@@ -115,7 +115,7 @@ def test_a_narrower_flow_may_meet_a_wider_one_whose_first_switch_it_passes():
     assert moves(choose(THREE, flows, drain=("a",))) == {"all": "sbt", "one": "tbs"}
     net = network("sa1 at1 xs1 ay1 xa1 sb1 ba1 xb1")
     flows = [flow("all", 1, "sat", match=wide), flow("one", 1, "xsay", match=narrow)]
-    goal = {"one": FlowGoal(avoid=(Span("s", "a"),))}
+    goal = {"one": FlowGoal(avoid=(NamedLinks("s", "a"),))}
     assert moves(choose(net, flows, by_flow=goal)) == {"one": "xsbay"}
 
 
@@ -126,7 +126,7 @@ def test_twins_stay_on_mirrored_paths_unless_one_is_to_move_alone():
     ]
     crowded = [*twins, flow("still", 8, "tbs")]
     assert moves(choose(THREE, crowded, drain=("a",))) == {"out": "sct", "back": "tcs"}
-    one_way = (Span("s", "a"),)
+    one_way = (NamedLinks("s", "a"),)
     assert moves(choose(THREE, twins, drain=one_way)) == {"out": "sbt", "back": "tbs"}
     assert moves(choose(THREE, twins, drain=one_way, one_way=frozenset({"out"}))) == {"out": "sbt"}
 
@@ -205,7 +205,7 @@ def tiny(seed):
     for name in "wxyz":
         old = rng.choice(simple_paths(net, *rng.sample("abcde", 2)))
         flows.append(Flow(name, rng.randint(2, 6), old, old))
-    places = [*"abcde", *(Span(*pair, both_ways=rng.random() < 0.5) for pair in pairs)]
+    places = [*"abcde", *(NamedLinks(*pair, both_ways=rng.random() < 0.5) for pair in pairs)]
     goals = Goals(
         by_flow={"w": FlowGoal(via=tuple(rng.sample(places, rng.choice([0, 0, 1, 2]))))},
         drain=tuple(rng.sample(places, rng.randint(0, 1))),

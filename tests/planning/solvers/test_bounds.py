@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from chronicle_ryu.config import load_scenario
-from chronicle_ryu.planning.problem import Board, Problem
+from chronicle_ryu.planning.problem import Board, TimingProblem
 from chronicle_ryu.planning.solvers.bounds import quick_bound
 from tests.support.tiny_problems import KINDS, board, reversed_path, tiny_problems
 
@@ -26,12 +26,12 @@ def test_the_bound_never_exceeds_the_optimum_and_mostly_meets_it(kind):
     ("name", "ms"), [("paper-example", 3), ("crossing", 6), ("tangled-30", 19)]
 )
 def test_propagation_alone_reaches_the_optimum(name, ms):
-    assert bounded(Problem.of(load_scenario(CASES / f"{name}.yaml"))).bound == ms * 1_000_000
+    assert bounded(TimingProblem.of(load_scenario(CASES / f"{name}.yaml"))).bound == ms * 1_000_000
 
 
 @pytest.mark.parametrize("name", ["deadlock", "self-overlap"])
 def test_propagation_alone_refutes(name):
-    assert bounded(Problem.of(load_scenario(CASES / f"{name}.yaml"))).refuted
+    assert bounded(TimingProblem.of(load_scenario(CASES / f"{name}.yaml"))).refuted
 
 
 def test_a_reversed_path_must_drain_before_its_last_flip():

@@ -6,7 +6,7 @@ from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.network import Link, Network
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND
-from chronicle_ryu.planning.problem import Problem, makespan
+from chronicle_ryu.planning.problem import TimingProblem, makespan
 from chronicle_ryu.planning.solvers import exact
 from chronicle_ryu.planning.solvers.bounds import buffers
 from chronicle_ryu.planning.traffic.loads import loads_after, loads_before
@@ -42,7 +42,7 @@ def tight_scenario(random):
             for hop in hops
         )
         scenario = Scenario(Network.of(links), tuple(flows))
-        problem = Problem.of(scenario)
+        problem = TimingProblem.of(scenario)
         flips = sum(len(route.blocks) for route in problem.routes)
         if 2 <= flips <= 3 and not problem.is_solved_by(problem.at_once()):
             return scenario, problem

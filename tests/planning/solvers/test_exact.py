@@ -7,7 +7,7 @@ import pytest
 from chronicle_ryu.config import load_scenario
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.problem import Board, Problem
+from chronicle_ryu.planning.problem import Board, TimingProblem
 from chronicle_ryu.planning.solvers import exact
 from tests.support.random_scenarios import scenario_of
 from tests.support.tiny_problems import (
@@ -87,7 +87,7 @@ def test_the_solver_agrees_with_brute_force(kind, solver_only, each_encoding):
     ],
 )
 def test_the_known_cases_are_settled(name, makespan, solver_only):
-    assert solved(Problem.of(case(name))).makespan == makespan
+    assert solved(TimingProblem.of(case(name))).makespan == makespan
 
 
 @pytest.mark.parametrize(("spare", "feasible"), [(0, True), (-1, False)])
@@ -105,7 +105,7 @@ def test_one_bit_per_second_decides_among_huge_demands_and_long_delays(
         )
         for link in scenario.network.links.values()
     )
-    problem = Problem.of(replace(scenario, network=Network.of(links), flows=flows))
+    problem = TimingProblem.of(replace(scenario, network=Network.of(links), flows=flows))
     tight = {link: spare for link in problem.room if link[:2] == ("u", "t")}
     assert solved(enlarged(problem, tight)).refuted != feasible
 
@@ -114,7 +114,7 @@ def test_a_swap_that_misses_by_a_nanosecond_is_refuted_without_trying_each_time(
     paths = {"a": ("swzt", "suvt"), "b": ("ruvt", "rwzt")}
     delays = dict.fromkeys(map(tuple, ["sw", "su", "rw", "ru", "uv", "wz"]), 10**9)
     delays["s", "w"] += 1
-    assert solved(Problem.of(scenario_of(paths, delays=delays))).refuted
+    assert solved(TimingProblem.of(scenario_of(paths, delays=delays))).refuted
 
 
 def test_a_reversed_path_of_a_thousand_switches_is_solved():
@@ -130,13 +130,13 @@ def test_a_conflict_leaves_out_flows_that_play_no_part():
     bystanders = scenario_of({"c": ("xyq", "xq"), "d": ("xq", "xyq")})
     network = Network.of([*scenario.network.links.values(), *bystanders.network.links.values()])
     flows = scenario.flows + bystanders.flows
-    conflict = explained(Problem.of(replace(scenario, network=network, flows=flows)))
+    conflict = explained(TimingProblem.of(replace(scenario, network=network, flows=flows)))
     assert conflict.flows == ("a", "b")
     assert len(conflict.links) == 2
 
 
 def test_the_extra_capacity_is_the_least_that_would_do():
-    extra = explained(Problem.of(case("partition-no"))).extra_capacity
+    extra = explained(TimingProblem.of(case("partition-no"))).extra_capacity
     assert list(extra.values()) == [10_000_000]
 
 
@@ -153,5 +153,5 @@ def test_a_conflict_is_true_and_minimal_and_its_extra_capacity_ends_it(kind):
 
 
 def test_with_no_time_the_conflict_is_the_whole_problem():
-    conflict = exact.explain(Problem.of(case("deadlock")), 0)
+    conflict = exact.explain(TimingProblem.of(case("deadlock")), 0)
     assert (conflict.flows, len(conflict.links), conflict.extra_capacity) == (("a", "b"), 8, {})

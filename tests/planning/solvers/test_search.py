@@ -10,7 +10,7 @@ import pytest
 from chronicle_ryu.config.load import load_scenario
 from chronicle_ryu.evaluation import scenarios
 from chronicle_ryu.model.network import Network
-from chronicle_ryu.planning.problem import Board, Problem, makespan
+from chronicle_ryu.planning.problem import Board, TimingProblem, makespan
 from chronicle_ryu.planning.solvers.search import least_overload, search
 from tests.support.random_scenarios import random_scenario, scenario_of
 
@@ -59,7 +59,9 @@ def awkward_problem(rng):
     scenario = random_scenario(rng)
     needed = {link for flow in scenario.flows for link in flow.new.links}
     down = {link for link in scenario.network.links if link not in needed and rng.random() < 0.1}
-    problem = Problem.of(with_links(scenario, lambda link: replace(link, up=link.id not in down)))
+    problem = TimingProblem.of(
+        with_links(scenario, lambda link: replace(link, up=link.id not in down))
+    )
     guards = {link: rng.randint(-2, 2) for link in problem.room if rng.random() < 0.3}
     urgent = frozenset(route for route in problem.routes if rng.random() < 0.1)
     return replace(problem, guards=guards, urgent=urgent)
@@ -90,7 +92,7 @@ def shortest_by_brute_force(problem, latest):
     ],
 )
 def test_the_search_reaches_the_optimum_of_each_small_case(name, optimum):
-    assert searched(Problem.of(case(name)), 2000, optimum * MS).makespan == optimum * MS
+    assert searched(TimingProblem.of(case(name)), 2000, optimum * MS).makespan == optimum * MS
 
 
 def test_every_schedule_offered_is_safe_and_every_overload_is_true():
@@ -112,12 +114,12 @@ def test_the_search_matches_brute_force_on_tiny_problems():
 
 
 def test_a_long_search_on_delays_with_no_common_unit_offers_only_safe_schedules():
-    problem = Problem.of(scenarios.scale_free(150, 1, switches=20, irregular=True))
+    problem = TimingProblem.of(scenarios.scale_free(150, 1, switches=20, irregular=True))
     assert searched(problem, 600).makespan < searched(problem, 100).makespan
 
 
 def test_the_same_seed_and_effort_give_the_same_schedule():
-    problem = Problem.of(case("tangled-30"))
+    problem = TimingProblem.of(case("tangled-30"))
     first, again, other = (searched(problem, 50, seed=seed).best for seed in (1, 1, 2))
     assert first == again != other
 
@@ -129,7 +131,7 @@ def test_times_and_rates_too_large_for_64_bits_stay_exact():
         lambda link: replace(link, delay=link.delay * scale, capacity=link.capacity * scale),
     )
     flows = tuple(replace(flow, demand=flow.demand * scale) for flow in scenario.flows)
-    problem = Problem.of(replace(scenario, flows=flows))
+    problem = TimingProblem.of(replace(scenario, flows=flows))
     assert searched(problem, 2000, 3 * MS * scale).makespan == 3 * MS * scale
 
 
@@ -141,7 +143,7 @@ def test_a_guard_lengthens_each_wait_in_a_chain():
         )
         for n in range(5)
     }
-    problem = Problem.of(scenario_of(chain))
+    problem = TimingProblem.of(scenario_of(chain))
     guarded = replace(problem, guards=dict.fromkeys(problem.room, 7))
     assert searched(guarded, 3000, 28).makespan == 28
 
@@ -152,11 +154,11 @@ def test_a_guard_lengthens_each_wait_in_a_chain():
     ids=["many blocks", "reversed"],
 )
 def test_a_long_flow_that_fills_its_links_is_safe_before_the_first_step(scenario):
-    assert searched(Problem.of(scenario), 0).best is not None
+    assert searched(TimingProblem.of(scenario), 0).best is not None
 
 
 def test_a_second_search_carries_on_from_the_best_on_the_board():
-    problem = Problem.of(case("tangled-30"))
+    problem = TimingProblem.of(case("tangled-30"))
     board = searched(problem, 2000, 25 * MS)
     board.bound = 19 * MS
     search(problem, board, 2, effort=2000)
@@ -164,14 +166,14 @@ def test_a_second_search_carries_on_from_the_best_on_the_board():
 
 
 def test_nothing_is_offered_once_the_board_is_over():
-    problem = Problem.of(case("paper-example"))
+    problem = TimingProblem.of(case("paper-example"))
     board = Board(time.monotonic())
     search(problem, board, 1)
     assert board.best is board.nearest is None
 
 
 def test_the_least_overload_is_found_on_a_refuted_board():
-    problem = Problem.of(case("partition-no"))
+    problem = TimingProblem.of(case("partition-no"))
     board = CheckedBoard(problem)
     board.refuted, board.deadline = True, time.monotonic() + 0.5
     least_overload(problem, board, 1)

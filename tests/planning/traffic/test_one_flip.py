@@ -7,7 +7,7 @@ from chronicle_ryu.evaluation.scenarios import scale_free
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.model.units import MILLISECOND
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.traffic.one_flip import OneFlip
 from chronicle_ryu.planning.updates import judge
 from chronicle_ryu.planning.verify import queue_bounds
@@ -24,7 +24,7 @@ def test_the_short_cuts_give_the_updates_and_verdict_of_full_tracing(monkeypatch
     scenario = replace(scenario, network=Network.of(links), timing=Timing(error))
     schedule = {
         route: {block.switch: rng.randrange(50) * MILLISECOND for block in route.blocks}
-        for route in Problem.of(scenario).routes
+        for route in TimingProblem.of(scenario).routes
     }
     assert any(map(OneFlip.of, schedule))
     quick = judge(scenario, schedule)

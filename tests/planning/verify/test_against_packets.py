@@ -13,7 +13,7 @@ from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.units import MICROSECOND
 from chronicle_ryu.planning.planner import plan
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.updates import judge
 from chronicle_ryu.planning.verify.inexact_load import is_uncertain
 from chronicle_ryu.planning.verify.losses import losses
@@ -31,7 +31,7 @@ def random_updates(scenario, random):
     times = random.choice(((0,), (0, 0, 2, 5), (0, 3, 7, 12, 20)))
     schedule = {
         route: {block.switch: random.choice(times) * MICROSECOND for block in route.blocks}
-        for route in Problem.of(scenario).routes
+        for route in TimingProblem.of(scenario).routes
     }
     return judge(scenario, schedule).updates
 

@@ -4,7 +4,7 @@ import pytest
 
 from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.updates import updates_for
 from chronicle_ryu.planning.verify.verifier import verify
 from chronicle_ryu.planning.verify.violations import ViolationKind
@@ -18,7 +18,7 @@ from tests.support.uncertain import (
 
 
 def flipped(scenario, when=lambda flow, switch: 0):
-    routes = Problem.of(scenario).routes
+    routes = TimingProblem.of(scenario).routes
     schedule = {r: {b.switch: when(r.flow.name, b.switch) for b in r.blocks} for r in routes}
     return updates_for(scenario, schedule)
 

@@ -28,7 +28,7 @@ from chronicle_ryu.planning.baselines import Ordering, ordering
 from chronicle_ryu.planning.paths.graph import members
 from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.traffic.blocks import carrying
 from chronicle_ryu.planning.updates import judge
 from chronicle_ryu.planning.verify.stages import drained_at, stage_scenarios
@@ -87,7 +87,7 @@ def still_safe(present: Scenario, stages: Sequence[Plan], rates: Rates) -> tuple
         flips: dict[str, dict[str, int]] = defaultdict(dict)
         for flip in stage.flips:
             flips[flip.flow][flip.switch] = flip.at
-        schedule = {route: flips[route.flow.name] for route in Problem.of(step).routes}
+        schedule = {route: flips[route.flow.name] for route in TimingProblem.of(step).routes}
         _, updates, verdict = judge(step, schedule)
         if not verdict.safe or (verdict.settles_at is None and stage is not stages[-1]):
             return ()

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.goals import FlowGoal, Span
+from chronicle_ryu.model.goals import FlowGoal, NamedLinks
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Plan
 from chronicle_ryu.model.scenario import Scenario
@@ -36,11 +36,13 @@ def keeping_mtus(scenario: Scenario) -> Scenario:
     """The scenario with goals that no chosen path has a smaller MTU than the flow's present one."""
     goals, links = scenario.goals, scenario.network.links
     by_flow = dict(goals.by_flow)
-    smaller: dict[int, tuple[Span, ...]] = {}
+    smaller: dict[int, tuple[NamedLinks, ...]] = {}
     for flow in scenario.flows:
         if (had := _path_mtu(flow, scenario.network)) and not flow.moves:
             if had not in smaller:
-                smaller[had] = tuple(Span(*k.id) for k in links.values() if (k.mtu or had) < had)
+                smaller[had] = tuple(
+                    NamedLinks(*k.id) for k in links.values() if (k.mtu or had) < had
+                )
             own = by_flow.get(flow.name, FlowGoal())
             by_flow[flow.name] = replace(own, avoid=own.avoid + smaller[had])
     return replace(scenario, goals=replace(goals, by_flow=by_flow))

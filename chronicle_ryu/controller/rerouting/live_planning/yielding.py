@@ -14,7 +14,7 @@ from chronicle_ryu.controller.rerouting.live_planning.demands import (
     Rates,
     with_demands,
 )
-from chronicle_ryu.model.goals import FlowGoal, Goals, Span
+from chronicle_ryu.model.goals import FlowGoal, Goals, NamedLinks
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
@@ -90,12 +90,12 @@ def _sparing_declared_flows(scenario: Scenario, demands: Demands) -> Goals:
     if not goals:
         return goals
     declared = (flow for flow in scenario.flows if flow.name not in demands.counted)
-    spans = {hop: Span(*hop) for flow in declared for hop in flow.new.links}
+    named = {hop: NamedLinks(*hop) for flow in declared for hop in flow.new.links}
     by_flow = dict(goals.by_flow)
     for flow in scenario.flows:
         if flow.name in demands.greedy and not flow.moves and flow.name not in goals.pinned:
             own = by_flow.get(flow.name, FlowGoal())
-            if avoid := tuple(span for hop, span in spans.items() if hop not in flow.old.links):
+            if avoid := tuple(links for hop, links in named.items() if hop not in flow.old.links):
                 by_flow[flow.name] = replace(own, avoid=own.avoid + avoid)
     return replace(goals, by_flow=by_flow)
 

@@ -12,7 +12,7 @@ from chronicle_ryu.lab.dataplane.builtin.table import FlowTable, Prepared, match
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import encode
-from chronicle_ryu.proxy.scheduler import QUOTED, Bundle, Scheduler
+from chronicle_ryu.proxy.scheduler import QUOTED, HeldBundle, Scheduler
 
 _CONFIG_SIZE = 4
 _MAX_ACTIONS = 64
@@ -45,7 +45,7 @@ class Datapath:
         self.dpid = dpid
         self.gives_notices = True  # of removed rules
         self.table = FlowTable(table_size)
-        self._prepared: dict[Bundle, Prepared] = {}
+        self._prepared: dict[HeldBundle, Prepared] = {}
         self.scheduler = Scheduler(self._forget)
         self._ports = {number: m.Port(number, f"port{number}") for number in ports}
         self._config = bytes(_CONFIG_SIZE)  # kept only to be read back
@@ -166,10 +166,10 @@ class Datapath:
             if prepared:
                 self._prepared[bundle] = prepared
 
-    def _forget(self, bundle: Bundle) -> None:
+    def _forget(self, bundle: HeldBundle) -> None:
         self._prepared.pop(bundle, None)
 
-    def _run(self, bundle: Bundle) -> list[m.Message]:
+    def _run(self, bundle: HeldBundle) -> list[m.Message]:
         prepared = self._prepared.pop(bundle, None)
         if prepared and self.table.apply_prepared(prepared):
             return [bundle.outcome()]
@@ -195,5 +195,5 @@ class Datapath:
         return effects
 
 
-def _changes(bundle: Bundle) -> list[m.FlowMod]:
+def _changes(bundle: HeldBundle) -> list[m.FlowMod]:
     return [member for member in bundle.members if isinstance(member, m.FlowMod)]

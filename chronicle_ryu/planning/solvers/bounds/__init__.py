@@ -5,9 +5,9 @@ windows   rules out one limit on the makespan, by propagation
 walks     the ways that packets can go, and the times that are worth trying
 """
 
-from chronicle_ryu.planning.problem import Board, Problem
+from chronicle_ryu.planning.problem import Board, TimingProblem
 from chronicle_ryu.planning.solvers.bounds.walks import Scale
-from chronicle_ryu.planning.solvers.bounds.windows import Windows
+from chronicle_ryu.planning.solvers.bounds.windows import FlipWindows
 from chronicle_ryu.planning.traffic.blocks import Route
 
 __all__ = ["overtakes_itself", "quick_bound"]
@@ -17,7 +17,9 @@ _WORK_PER_FLIP = 12
 _GLANCE = 6  # for each flip
 
 
-def quick_bound(problem: Problem, board: Board, patience: int = 1, *, glance: bool = False) -> None:
+def quick_bound(
+    problem: TimingProblem, board: Board, patience: int = 1, *, glance: bool = False
+) -> None:
     """Raise the board's bound past every limit that propagation rules out, or refute the problem.
 
     The work is fixed by the problem's size and `patience`, so the result is repeatable. A `glance`
@@ -27,7 +29,7 @@ def quick_bound(problem: Problem, board: Board, patience: int = 1, *, glance: bo
         board.refuted = True
         return
     scale = Scale.of(problem)
-    windows = Windows(problem, lambda: board.over)
+    windows = FlipWindows(problem, lambda: board.over)
     flips = sum(len(route.blocks) for route in problem.routes)
     budget = _WORK + patience * _WORK_PER_FLIP * flips
     # Windows that chase each other narrow very slowly, so no one limit gets all the work.
@@ -59,7 +61,7 @@ def quick_bound(problem: Problem, board: Board, patience: int = 1, *, glance: bo
                     break
 
 
-def overtakes_itself(route: Route, problem: Problem) -> bool:
+def overtakes_itself(route: Route, problem: TimingProblem) -> bool:
     """Whether a flow's only block is a shortcut that overloads a later link, at any time."""
     if len(route.blocks) != 1:
         return False

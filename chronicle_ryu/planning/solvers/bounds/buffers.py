@@ -17,7 +17,7 @@ from dataclasses import replace
 
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.traffic import fluid
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.loads import BYTE, loads_before, staying_loads
@@ -29,7 +29,7 @@ _MOST_SUMS = 2000  # of demands, in looking for a link's least excess
 _EXACT_WORK = 150_000  # see fluid.simulate
 
 
-def longest_waits(scenario: Scenario, problem: Problem | None = None) -> dict[LinkId, int]:
+def longest_waits(scenario: Scenario, problem: TimingProblem | None = None) -> dict[LinkId, int]:
     """The links at which some plan could make a packet wait, and for how long."""
     network = scenario.network
     if not any(link.buffer for link in network.links.values()):
@@ -58,7 +58,9 @@ def longest_waits(scenario: Scenario, problem: Problem | None = None) -> dict[Li
     return {k.id: buffer_time(k) for k in links if k.buffer and before[k.id] <= k.capacity}
 
 
-def relaxed(scenario: Scenario, problem: Problem, waits: Mapping[LinkId, int]) -> Problem:
+def relaxed(
+    scenario: Scenario, problem: TimingProblem, waits: Mapping[LinkId, int]
+) -> TimingProblem:
     """`waits` are from `longest_waits`. Bounds and refutations of the result hold for any plan."""
     if not waits:
         return problem
@@ -87,7 +89,7 @@ def relaxed(scenario: Scenario, problem: Problem, waits: Mapping[LinkId, int]) -
     return replace(problem, routes=tuple(routes), room=room, guards=guards)
 
 
-def only_flip_overflows(scenario: Scenario, problem: Problem) -> tuple[LinkId, ...]:
+def only_flip_overflows(scenario: Scenario, problem: TimingProblem) -> tuple[LinkId, ...]:
     """With one flip there is nothing to time, and one exact run shows which links must overflow."""
     moving = [flow for flow in scenario.flows if flow.moves]
     if len(moving) != 1 or sum(len(route.blocks) for route in problem.routes) != 1:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.traffic.blocks import Leg, Route
 
 NEVER = 1 << 100  # later than any time
@@ -35,6 +35,8 @@ def unwind(choice: Choice | None) -> Iterator[Choice]:
 
 @dataclass(slots=True, eq=False)
 class Walk:
+    """One way that a packet can go: a choice of old or new at each block so far."""
+
     route: Route
     parent: "Walk | None"
     old: Choice | None  # the flips that must not have happened yet
@@ -127,7 +129,7 @@ class Scale(NamedTuple):
     horizon: int
 
     @classmethod
-    def of(cls, problem: Problem) -> "Scale":
+    def of(cls, problem: TimingProblem) -> "Scale":
         margins, unit = problem.every_margin, problem.tick
         flips = sum(len(route.blocks) for route in problem.routes)
         longest = max((route.longest for route in problem.routes), default=0)

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from itertools import islice, pairwise
 
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.solvers.bounds.walks import NEVER, Choice, Walk, unwind
 from chronicle_ryu.planning.traffic.blocks import Route
 
@@ -25,8 +25,10 @@ class _Closed(Exception):
 _Use = tuple[Walk, int, int, int]
 
 
-class Windows:
-    def __init__(self, problem: Problem, stop: Callable[[], bool]) -> None:
+class FlipWindows:
+    """The earliest and the latest time of each flip, under a limit on the makespan."""
+
+    def __init__(self, problem: TimingProblem, stop: Callable[[], bool]) -> None:
         self.work = 0  # walks and uses looked at so far: a clock that is the same on any machine
         self._earliest: dict[Route, dict[str, int]] = {}
         self._latest: dict[Route, dict[str, int]] = {}

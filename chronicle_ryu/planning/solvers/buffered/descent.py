@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning.problem import Problem, Schedule, makespan
+from chronicle_ryu.planning.problem import Schedule, TimingProblem, makespan
 from chronicle_ryu.planning.solvers.buffered.landscape import Landscape, Times
 from chronicle_ryu.planning.solvers.search.openings import openings
 from chronicle_ryu.planning.traffic.blocks import Route
@@ -35,7 +35,7 @@ _ROUNDS_WITHOUT_PROGRESS = 150  # then more time would hardly help
 
 def search(
     scenario: Scenario,
-    problem: Problem,
+    problem: TimingProblem,
     is_over: Callable[[], bool],
     seed: int = 0,
     start: Schedule | None = None,
@@ -68,7 +68,7 @@ def search(
 
 def least_loss(
     scenario: Scenario,
-    problem: Problem,
+    problem: TimingProblem,
     is_over: Callable[[], bool],
     seed: int = 0,
     start: Schedule | None = None,
@@ -106,7 +106,7 @@ class _Descent:
         self,
         landscape: Landscape,
         scenario: Scenario,
-        problem: Problem,
+        problem: TimingProblem,
         is_over: Callable[[], bool],
         seed: int,
     ) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.problem import Problem, Schedule
+from chronicle_ryu.planning.problem import Schedule, TimingProblem
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.envelope import widened
 from chronicle_ryu.planning.traffic.loads import BYTE, loads_before
@@ -47,7 +47,9 @@ class Move(NamedTuple):
 class Landscape:
     """A schedule, and the cost of its queues. With `by_loss`, only what overflows counts."""
 
-    def __init__(self, scenario: Scenario, problem: Problem, *, by_loss: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, problem: TimingProblem, *, by_loss: bool = False
+    ) -> None:
         self._scenario, self._by_loss = scenario, by_loss
         links = scenario.network.links
         crowded = crowded_links(scenario, problem.routes)

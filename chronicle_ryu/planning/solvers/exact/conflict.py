@@ -8,18 +8,18 @@ from typing import TypeVar
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Conflict
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.problem import Board, Problem, Schedule
+from chronicle_ryu.planning.problem import Board, Schedule, TimingProblem
 from chronicle_ryu.planning.solvers.bounds import overtakes_itself
 from chronicle_ryu.planning.solvers.bounds.walks import NEVER
 from chronicle_ryu.planning.solvers.exact.encoding import Encoding
-from chronicle_ryu.planning.solvers.exact.prover import Outcome, Prover, at_once, revised
+from chronicle_ryu.planning.solvers.exact.prover import LimitResult, Prover, at_once, revised
 from chronicle_ryu.planning.solvers.exact.relaxation import Relaxation
 from chronicle_ryu.planning.traffic.blocks import Route
 
 _T = TypeVar("_T")
 
 
-def explain(problem: Problem, deadline: float, *, with_capacity: bool = True) -> Conflict:
+def explain(problem: TimingProblem, deadline: float, *, with_capacity: bool = True) -> Conflict:
     """For a problem that has been refuted. More time gives a smaller conflict and less capacity."""
     routes, links = _core(problem, clock.after_share(deadline, 0.5) if with_capacity else deadline)
     names = tuple(route.flow.name for route in routes)
@@ -28,7 +28,7 @@ def explain(problem: Problem, deadline: float, *, with_capacity: bool = True) ->
     )
 
 
-def _core(problem: Problem, deadline: float) -> tuple[Sequence[Route], Sequence[LinkId]]:
+def _core(problem: TimingProblem, deadline: float) -> tuple[Sequence[Route], Sequence[LinkId]]:
     """Flows that overload one of some links, or loop, even with all other flows gone."""
     routes: Sequence[Route] = problem.routes
     routes = [route for route in routes if overtakes_itself(route, problem)][:1] or routes
@@ -39,7 +39,7 @@ def _core(problem: Problem, deadline: float) -> tuple[Sequence[Route], Sequence[
         board = Board(clock.after_share(deadline, part))
         prover = Prover(replace(problem, routes=tuple(routes), room=room), board)
         outcome = prover.settle(prover.relaxation.scale.horizon, NEVER)
-        return prover.relaxation if outcome is Outcome.IMPOSSIBLE else None
+        return prover.relaxation if outcome is LimitResult.IMPOSSIBLE else None
 
     if proof := refute(routes, links, 0.8):
         needed = {walk.route for walk in chain(proof.loops, *proof.links.values())}
@@ -67,7 +67,7 @@ def _shrink(
     return items
 
 
-def _extra_capacity(problem: Problem, deadline: float) -> dict[LinkId, int]:
+def _extra_capacity(problem: TimingProblem, deadline: float) -> dict[LinkId, int]:
     """The peak overloads of the best schedule without loops that is found: they would do."""
     relaxation = Relaxation(problem, lambda: clock.now() >= deadline)
     draft: Schedule = at_once(problem)

@@ -30,6 +30,8 @@ _DETERMINISTIC_SECOND, _PER_MODEL, _PER_CONSTRAINT = 5.0, 0.002, 0.00005
 
 
 class Answer(NamedTuple):
+    """What one run of the solver found."""
+
     flips: Schedule | None  # of the flows in the model
     proven: bool  # that the flips are the best, or that there are none
     cost: int = 0  # the flips' extra load, in all

@@ -3,7 +3,7 @@
 from enum import Enum, auto
 
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero
+from chronicle_ryu.planning.problem import Board, Schedule, TimingProblem, from_zero
 from chronicle_ryu.planning.solvers.bounds import quick_bound
 from chronicle_ryu.planning.solvers.bounds.walks import FEW_BLOCKS
 from chronicle_ryu.planning.solvers.exact.encoding import Encoding
@@ -14,7 +14,9 @@ _ROUNDS = 3  # a limit gets the time of this many slow solves
 _LARGEST = 20_000  # intervals in a model; a larger one takes much memory and proves nothing
 
 
-class Outcome(Enum):
+class LimitResult(Enum):
+    """What came of trying one limit on the makespan."""
+
     SOLVED = auto()
     IMPOSSIBLE = auto()
     OUT_OF_TIME = auto()
@@ -22,38 +24,42 @@ class Outcome(Enum):
 
 
 class Prover:
-    def __init__(self, problem: Problem, board: Board, seed: int = 0, workers: int = 1) -> None:
+    """Finds a schedule within a limit on the makespan, or proves that there is none."""
+
+    def __init__(
+        self, problem: TimingProblem, board: Board, seed: int = 0, workers: int = 1
+    ) -> None:
         self.relaxation = Relaxation(problem, lambda: board.over)
         self._board = board
         self._seed = seed
         self._workers = workers
         self._draft: Schedule = at_once(problem)
 
-    def settle(self, limit: int, seconds: float) -> Outcome:
+    def settle(self, limit: int, seconds: float) -> LimitResult:
         """Offer a schedule within `limit`, or prove that there is none."""
         board, relaxation = self._board, self.relaxation
         deadline = clock.now() + _ROUNDS * seconds
         draft = _within(board.best or self._draft, limit)
         while not board.over and clock.now() < deadline:
             if board.makespan is not None and board.makespan <= limit:
-                return Outcome.SOLVED
+                return LimitResult.SOLVED
             if relaxation.size > _LARGEST:
-                return Outcome.STUCK
+                return LimitResult.STUCK
             self._seed += 1
             allowed = max(min(seconds, board.deadline - clock.now()), 0)
             answer = Encoding(relaxation, limit).solve(draft, allowed, self._seed, self._workers)
             if answer.flips is None:
                 if not answer.proven:
                     break
-                return Outcome.STUCK if relaxation.cautious else Outcome.IMPOSSIBLE
+                return LimitResult.STUCK if relaxation.cautious else LimitResult.IMPOSSIBLE
             self._draft = draft = revised(draft, answer.flips)
             if (failures := self.consider(draft)) is None:
                 break
             if not failures:
-                return Outcome.SOLVED
+                return LimitResult.SOLVED
             if not relaxation.tighten(draft, failures):
-                return Outcome.STUCK
-        return Outcome.OUT_OF_TIME
+                return LimitResult.STUCK
+        return LimitResult.OUT_OF_TIME
 
     def consider(self, schedule: Schedule) -> Failures | None:
         """Check a schedule, and tell the board of it. None if the board is over."""
@@ -67,7 +73,7 @@ class Prover:
         return failures
 
 
-def solve(problem: Problem, board: Board, seed: int, workers: int = 2) -> None:
+def solve(problem: TimingProblem, board: Board, seed: int, workers: int = 2) -> None:
     """Work until the board is over, or nothing more can be done.
 
     Each sweep starts at the bound, which is often the optimum, and climbs in growing strides. The
@@ -97,17 +103,17 @@ def _sweep(prover: Prover, board: Board, seconds: float) -> bool:
         limit = min(floor + stride, ceiling if board.makespan is None else (floor + ceiling) // 2)
         limit -= limit % unit
         outcome = prover.settle(limit, seconds)
-        hopeful |= outcome is Outcome.OUT_OF_TIME
-        if outcome is Outcome.IMPOSSIBLE and limit >= horizon:
+        hopeful |= outcome is LimitResult.OUT_OF_TIME
+        if outcome is LimitResult.IMPOSSIBLE and limit >= horizon:
             board.refuted = True
-        elif outcome is Outcome.IMPOSSIBLE:
+        elif outcome is LimitResult.IMPOSSIBLE:
             board.raise_bound(limit + unit)
-        if outcome is not Outcome.SOLVED:
+        if outcome is not LimitResult.SOLVED:
             floor, stride = limit + unit, max(4 * stride, unit, reach // 256)
     return hopeful
 
 
-def _behind_the_last_packet(problem: Problem) -> Schedule:
+def _behind_the_last_packet(problem: TimingProblem) -> Schedule:
     """Each flip as the last old packet passes: the simplest way through a long row of blocks."""
     schedule = {}
     for route in problem.routes:
@@ -120,7 +126,7 @@ def _behind_the_last_packet(problem: Problem) -> Schedule:
     return schedule
 
 
-def at_once(problem: Problem) -> Schedule:
+def at_once(problem: TimingProblem) -> Schedule:
     return {route: {block.switch: 0 for block in route.blocks} for route in problem.routes}
 
 

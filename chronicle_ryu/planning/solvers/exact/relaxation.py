@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.planning.problem import Problem, Schedule
+from chronicle_ryu.planning.problem import Schedule, TimingProblem
 from chronicle_ryu.planning.solvers.bounds.walks import NEVER, Scale, Walk
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.loads import TimedLoads
@@ -19,7 +19,9 @@ Uses = dict[Walk, int]  # walks that enter a link, each with its delay from the 
 _MOST_WALKS = 10_000
 
 
-class Overload(NamedTuple):
+class Excess(NamedTuple):
+    """By how much, and when, a draft schedule overloads one link."""
+
     link: LinkId
     peak: int  # above the room
     at: int  # when the peak starts
@@ -28,8 +30,10 @@ class Overload(NamedTuple):
 
 @dataclass(slots=True)
 class Failures:
+    """The loops and overloads of a draft schedule, which the relaxation must learn of."""
+
     loops: list[Route] = field(default_factory=list)
-    overloads: list[Overload] = field(default_factory=list)  # the worst first
+    overloads: list[Excess] = field(default_factory=list)  # the worst first
 
     def __bool__(self) -> bool:
         return bool(self.loops or self.overloads)
@@ -38,7 +42,7 @@ class Failures:
 class Relaxation:
     """Every schedule that solves the problem solves this too, so long as `cautious` is empty."""
 
-    def __init__(self, problem: Problem, stop: Callable[[], bool]) -> None:
+    def __init__(self, problem: TimingProblem, stop: Callable[[], bool]) -> None:
         self.problem = problem
         self.scale = Scale.of(problem)
         self.stop = stop
@@ -74,7 +78,7 @@ class Relaxation:
             room = self.problem.room[link]
             if (peak := max((span.peak for span in load.above(room)), default=None)) is not None:
                 at = next(load.above(peak - 1)).start or 0
-                failures.overloads.append(Overload(link, peak - room, at, load.excess(room)))
+                failures.overloads.append(Excess(link, peak - room, at, load.excess(room)))
         failures.overloads.sort(key=lambda o: -o.area / len(self._users[o.link]))
         return failures
 
@@ -101,7 +105,7 @@ class Relaxation:
                 self._correct_rounding(overload, schedule)
         return before != (self.size, len(self.clashes), len(self.cautious))
 
-    def _correct_rounding(self, overload: Overload, schedule: Schedule) -> None:
+    def _correct_rounding(self, overload: Excess, schedule: Schedule) -> None:
         """The solver knew every walk, so it was misled by rounded demands or a negative guard."""
         link, at = overload.link, overload.at
         uses = self.links[link]

@@ -14,6 +14,8 @@ from ortools.sat.python.cp_model_helper import Literal
 
 
 class Load(NamedTuple):
+    """A flow's demand on a link, between two times that the solver chooses."""
+
     start: LinearExprT | None  # None: since for ever
     end: LinearExprT | None  # None: for ever
     present: IntVar | None  # for a load that both starts and ends: whether there is any

@@ -14,7 +14,7 @@ block yields, so this tries again with other choices, and its failure proves not
 from collections.abc import Callable
 from random import Random
 
-from chronicle_ryu.planning.problem import Board, Problem
+from chronicle_ryu.planning.problem import Board, TimingProblem
 from chronicle_ryu.planning.solvers.paper.adjustment import adjust
 from chronicle_ryu.planning.solvers.paper.dependencies import DependencyGraph
 from chronicle_ryu.planning.solvers.paper.extended import ExtendedNetwork
@@ -24,7 +24,7 @@ class _OutOfTime(Exception):
     pass
 
 
-def solve(problem: Problem, board: Board, seed: int, attempts: int = 40) -> None:
+def solve(problem: TimingProblem, board: Board, seed: int, attempts: int = 40) -> None:
     def tick() -> None:
         if board.over:
             raise _OutOfTime

@@ -4,7 +4,7 @@ A block has an edge from each link of its old leg, and an edge to each link of i
 the legs themselves serve as the edges. Each link has its residual capacity.
 """
 
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.solvers.paper.extended import ExtendedNetwork
 from chronicle_ryu.planning.traffic.blocks import Fork, Route
 from chronicle_ryu.planning.traffic.loads import total_loads
@@ -13,7 +13,9 @@ Block = tuple[Route, Fork]
 
 
 class DependencyGraph:
-    def __init__(self, problem: Problem) -> None:
+    """The blocks that have yet to flip, and each link's residual capacity."""
+
+    def __init__(self, problem: TimingProblem) -> None:
         """Algorithm 1. Residuals accumulate over all flows; the room is net of those that stay."""
         before = total_loads((r.flow.old.links, r.flow.demand) for r in problem.routes)
         self._residual = {link: room - before[link] for link, room in problem.room.items()}

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.loads import TimedLoads
 from chronicle_ryu.planning.traffic.steps import Span, Steps
@@ -19,7 +19,9 @@ Flips = Mapping[str, int]  # one flow's flip times, by switch
 
 
 class ExtendedNetwork:
-    def __init__(self, problem: Problem) -> None:
+    """The flips that have a time so far, and each link's load over time under them."""
+
+    def __init__(self, problem: TimingProblem) -> None:
         self.flips: dict[Route, Flips] = {}
         self.streams: dict[LinkId, dict[Route, Steps]] = defaultdict(dict)
         self.loads = TimedLoads()

@@ -1,6 +1,6 @@
 """A seeded, weighted local search for short, safe schedules. See docs/internals/search.md.
 
-frame     the links that can overload, and how a link and a time make one integer
+space     the links that can overload, and how a link and a time make one integer
 openings  times for one flow's flips that avoid loops and collisions with itself
 shapes    what a flow puts on those links, given the times between its flips
 loads     each link's overload and weight, as step functions

@@ -10,19 +10,19 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.problem import Board, Problem, Schedule, from_zero
-from chronicle_ryu.planning.solvers.search.frame import Frame, Interrupted
+from chronicle_ryu.planning.problem import Board, Schedule, TimingProblem, from_zero
+from chronicle_ryu.planning.solvers.search.space import Interrupted, SearchSpace
 from chronicle_ryu.planning.solvers.search.walk import LocalSearch
 
 _PATIENCE = 120  # steps without a new least overload
 _STRIDE = 0.15  # at first, as a share of the makespan
 _REGROW = 1.5  # of the stride, after a success
-_MOST_CROSSINGS = 4  # for a plan that loses packets anyway; see Frame.crossing_time
+_MOST_CROSSINGS = 4  # for a plan that loses packets anyway; see SearchSpace.crossing_time
 _SHORT_STRIDE = 0.005  # below this, a failure calls for more patience
 
 
 def search(
-    problem: Problem,
+    problem: TimingProblem,
     board: Board,
     seed: int,
     *,
@@ -41,7 +41,7 @@ def search(
         run.shorten()
 
 
-def least_overload(problem: Problem, board: Board, seed: int) -> None:
+def least_overload(problem: TimingProblem, board: Board, seed: int) -> None:
     """Lessen the overload of `board.nearest` until the deadline, even on a refuted board."""
 
     def over() -> bool:
@@ -54,7 +54,7 @@ def least_overload(problem: Problem, board: Board, seed: int) -> None:
 class _Run:
     def __init__(
         self,
-        problem: Problem,
+        problem: TimingProblem,
         board: Board,
         seed: int,
         over: Callable[[], bool],
@@ -67,25 +67,25 @@ class _Run:
         self.on_failure: Callable[[], None] | None = None
         self._board = board
         self._effort = math.inf if effort is None else effort
-        self._frame = Frame.of(problem, check)
+        self._space = SearchSpace.of(problem, check)
         given = board.best or board.nearest
-        self._walk = LocalSearch(self._frame, seed, given and from_zero(given))
+        self._walk = LocalSearch(self._space, seed, given and from_zero(given))
         self._nearest: tuple[Schedule, float] | None = None
 
     def find(self, crossings: int | None = None) -> None:
         """Return once a safe schedule is on the board. No limit is above that many `crossings`."""
-        walk, frame, board = self._walk, self._frame, self._board
-        most = min(frame.horizon, crossings * frame.crossing_time) if crossings else frame.horizon
-        first = limit = max(walk.limit, frame.crossing_time // 2, board.bound)
+        walk, space, board = self._walk, self._space, self._board
+        most = min(space.horizon, crossings * space.crossing_time) if crossings else space.horizon
+        first = limit = max(walk.limit, space.crossing_time // 2, board.bound)
         patience = _PATIENCE // 2
         while not walk.safe and board.best is None:
             walk.confine(min(self._on_tick(limit), most))
             try:
-                self._attempt(patience, note=walk.limit <= _MOST_CROSSINGS * frame.crossing_time)
+                self._attempt(patience, note=walk.limit <= _MOST_CROSSINGS * space.crossing_time)
             finally:
                 if self._nearest:
                     board.offer_overloaded(*self._nearest)
-            limit = limit * 3 // 2 + frame.tick
+            limit = limit * 3 // 2 + space.tick
             if walk.limit >= most or limit > first * patience // 4:
                 limit, patience = first, patience * 2
                 walk.forget()
@@ -93,17 +93,17 @@ class _Run:
             board.offer(walk.schedule())
 
     def shorten(self) -> None:
-        walk, board, tick = self._walk, self._board, self._frame.tick
+        walk, board, tick = self._walk, self._board, self._space.tick
         saved = walk.save()
         share, patience = _STRIDE, _PATIENCE
         tried = 0  # the last bound that was aimed at
         while (makespan := board.makespan) and makespan > (bound := board.bound):
-            self._frame.check()
+            self._space.check()
             stride = max(int(makespan * share), 1)
             limit = max(self._on_tick(makespan - stride), bound)
             leaps = tried < bound < limit
             tried = bound
-            walk.confine(min(bound if leaps else limit, self._frame.horizon))
+            walk.confine(min(bound if leaps else limit, self._space.horizon))
             solved = self._attempt(patience // 2 if leaps else patience)
             if walk.safe:
                 board.offer(walk.schedule())
@@ -129,7 +129,7 @@ class _Run:
                 self._nearest = walk.schedule(), overload
             if overload < least * 0.9:
                 least, until = overload, walk.steps + patience
-            self._frame.check()
+            self._space.check()
             if walk.steps >= self._effort:
                 raise Interrupted
             if walk.steps >= until:
@@ -141,4 +141,4 @@ class _Run:
         return True
 
     def _on_tick(self, at: int) -> int:
-        return at - at % self._frame.tick
+        return at - at % self._space.tick

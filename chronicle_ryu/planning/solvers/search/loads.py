@@ -9,32 +9,34 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chronicle_ryu.planning.solvers.search.frame import Array, Frame, ranges
 from chronicle_ryu.planning.solvers.search.shapes import Mover, Shape
+from chronicle_ryu.planning.solvers.search.space import Array, SearchSpace, ranges
 
 Move = tuple[Mover, Shape, int]  # the flow, its next shape, and when that starts
 
 
 class Loads:
-    def __init__(self, frame: Frame, movers: Sequence[Mover]) -> None:
-        self._frame = frame
-        initial = [-room for room in frame.rooms]
+    """The overload and the weight of every cell."""
+
+    def __init__(self, space: SearchSpace, movers: Sequence[Mover]) -> None:
+        self._space = space
+        initial = [-room for room in space.rooms]
         for mover in movers:
-            frame.check()
+            space.check()
             for link, stream in mover.shape.streams.items():
                 initial[link] += stream.initial * mover.route.flow.demand
         # One key more, past the last link, gives every cell an end.
-        self.keys = frame.array(range(len(initial) + 1)) * frame.span
-        self.over = frame.array([*initial, 0])  # the load less the room
+        self.keys = space.array(range(len(initial) + 1)) * space.span
+        self.over = space.array([*initial, 0])  # the load less the room
         self.weights: Array = np.ones(len(self.keys))
-        keys, rises = _edges(frame, [(mover, mover.shape, mover.start) for mover in movers])
-        frame.check()
+        keys, rises = _edges(space, [(mover, mover.shape, mover.start) for mover in movers])
+        space.check()
         self._split(keys)
-        frame.check()
+        space.check()
         changes = np.zeros_like(self.over)
         np.add.at(changes, self.keys.searchsorted(keys), rises)
         total = changes.cumsum()
-        self.over += total - total[self.keys.searchsorted(self.keys - self.keys % frame.span)]
+        self.over += total - total[self.keys.searchsorted(self.keys - self.keys % space.span)]
         self._movers = movers
         self._compact_at = 2 * len(self.keys)
 
@@ -50,7 +52,7 @@ class Loads:
         if len(self.keys) > self._compact_at:
             self._compact()
         before = [(mover, mover.shape, mover.start) for mover, _, _ in moves]
-        keys, rises = _edges(self._frame, [*before, *moves])
+        keys, rises = _edges(self._space, [*before, *moves])
         rises[: sum(len(shape.edges) for _, shape, _ in before)] *= -1
         order = keys.argsort()
         cells = self._split(keys[order])
@@ -77,19 +79,19 @@ class Loads:
         return self.keys.searchsorted(keys)
 
     def _compact(self) -> None:
-        keep = self.keys % self._frame.span == 0
+        keep = self.keys % self._space.span == 0
         keep[1:] |= np.abs(np.diff(np.log(self.weights))) > 0.1
-        edges, _ = _edges(self._frame, [(m, m.shape, m.start) for m in self._movers])
+        edges, _ = _edges(self._space, [(m, m.shape, m.start) for m in self._movers])
         keep[self.keys.searchsorted(edges)] = True
         self.keys, self.over, self.weights = self.keys[keep], self.over[keep], self.weights[keep]
         self._compact_at = len(self.keys) * 3 // 2 + 100
 
 
-def _edges(frame: Frame, placed: Sequence[Move]) -> tuple[Array, Array]:
+def _edges(space: SearchSpace, placed: Sequence[Move]) -> tuple[Array, Array]:
     """The key of each edge, and the change in load there."""
     if not placed:
-        return frame.array([]), frame.array([])
+        return space.array([]), space.array([])
     edges = np.concatenate([shape.edges for _, shape, _ in placed])
-    starts = frame.array([start for _, _, start in placed])
+    starts = space.array([start for _, _, start in placed])
     counts = [len(shape.edges) for _, shape, _ in placed]
     return edges[:, 0] + edges[:, 1] + starts.repeat(counts), edges[:, 3].copy()

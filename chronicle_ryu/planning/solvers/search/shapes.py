@@ -8,8 +8,8 @@ fewer copy of it enters a link. A flow with one block has one shape.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from chronicle_ryu.planning.solvers.search.frame import Array, Frame
 from chronicle_ryu.planning.solvers.search.openings import Times, backwards, openings
+from chronicle_ryu.planning.solvers.search.space import Array, SearchSpace
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.steps import Steps
 
@@ -18,6 +18,8 @@ _REMEMBERED_LINKS = 1000  # for each flow, over all its shapes
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Shape:
+    """The times between one flow's flips, and the load that they put on each link."""
+
     times: Times  # the earliest is 0
     length: int
     streams: dict[int, Steps]  # by the link's number
@@ -30,18 +32,18 @@ class Shape:
 class Mover:
     """A flow, the shape that it has now, and when that starts."""
 
-    __slots__ = ("_frame", "_may_stray", "_reach", "_shapes", "links", "route", "shape", "start")
+    __slots__ = ("_may_stray", "_reach", "_shapes", "_space", "links", "route", "shape", "start")
     shape: Shape
 
-    def __init__(self, frame: Frame, route: Route) -> None:
-        self._frame = frame
+    def __init__(self, space: SearchSpace, route: Route) -> None:
+        self._space = space
         self._shapes: dict[Times, Shape | None] = {}
         self._reach: dict[int, tuple[int, int]] | None = None
         self.route = route
-        used = map(frame.links.get, route.flow.old.links + route.flow.new.links)
+        used = map(space.links.get, route.flow.old.links + route.flow.new.links)
         self.links = [link for link in dict.fromkeys(used) if link is not None]
         self.start = 0
-        self._may_stray = frame.problem.may_stray if len(route.blocks) > 1 else None
+        self._may_stray = space.problem.may_stray if len(route.blocks) > 1 else None
         if self._may_stray and self._may_stray(route, self.flips(self._guarded_opening())):
             self._may_stray = None  # no shape is known to pass, so it is left to the verifier
 
@@ -85,25 +87,25 @@ class Mover:
         if self.route.crosses:
             return True
         if self._reach is None:
-            self._reach = _reach(self._frame, self.route)
+            self._reach = _reach(self._space, self.route)
         soonest, latest = self._reach.get(link, (at + 1, 0))
         return soonest <= at < latest + limit
 
     def _guarded_opening(self) -> Times:
-        errors = self._frame.problem.errors.get(self.route, {})
+        errors = self._space.problem.errors.get(self.route, {})
         return backwards(self.route, 2 * max(errors.values(), default=0))
 
     def _excess(self, shape: Shape) -> int:
-        demand, rooms = self.route.flow.demand, self._frame.rooms
+        demand, rooms = self.route.flow.demand, self._space.rooms
         return sum(s.excess(rooms[link] // (demand or 1)) for link, s in shape.streams.items())
 
     def _trace(self, times: Times) -> Shape | None:
-        frame, demand = self._frame, self.route.flow.demand
-        frame.check()
-        traced = frame.problem.streams(self.route, self.flips(times))
+        space, demand = self._space, self.route.flow.demand
+        space.check()
+        traced = space.problem.streams(self.route, self.flips(times))
         if traced is None or (self._may_stray and self._may_stray(self.route, self.flips(times))):
             return None
-        numbers, span, lead = frame.links, frame.span, frame.lead
+        numbers, span, lead = space.links, space.span, space.lead
         streams = {numbers[link]: s for link, s in traced.items() if link in numbers}
         edges: list[int] = []
         levels: list[int] = []
@@ -111,7 +113,7 @@ class Mover:
             if (stream := streams.get(link)) is None:
                 stream = streams[link] = Steps()
             level, base = stream.initial, lane * span
-            levels += base - frame.horizon, level * demand
+            levels += base - space.horizon, level * demand
             for at, change in sorted(stream.changes.items()):
                 at += lead
                 step = 1 if change > 0 else -1
@@ -124,12 +126,12 @@ class Mover:
             times,
             max(times, default=0),
             streams,
-            frame.array(edges).reshape(-1, 5),
-            frame.array(levels).reshape(-1, 2),
+            space.array(edges).reshape(-1, 5),
+            space.array(levels).reshape(-1, 2),
         )
 
 
-def _reach(frame: Frame, route: Route) -> dict[int, tuple[int, int]]:
+def _reach(space: SearchSpace, route: Route) -> dict[int, tuple[int, int]]:
     """The least and most time from a flip to its effect on each link, if paths do not cross."""
     reach = {}
     soonest = latest = 0
@@ -137,10 +139,10 @@ def _reach(frame: Frame, route: Route) -> dict[int, tuple[int, int]]:
         if fork.old != fork.new:
             soonest = 0
         for link, offset in fork.old.hops + fork.new.hops:
-            if link in frame.links:
-                early, longer = frame.problem.margins(route, link)
+            if link in space.links:
+                early, longer = space.problem.margins(route, link)
                 guard = max(early, abs(longer - early))
-                reach[frame.links[link]] = soonest + offset - guard, latest + offset + guard
+                reach[space.links[link]] = soonest + offset - guard, latest + offset + guard
         soonest += min(fork.old.delay, fork.new.delay)
         latest += max(fork.old.delay, fork.new.delay)
     return reach

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chronicle_ryu.planning.solvers.search.frame import Array, Frame, ranges
 from chronicle_ryu.planning.solvers.search.loads import Loads
 from chronicle_ryu.planning.solvers.search.shapes import Mover, Shape
+from chronicle_ryu.planning.solvers.search.space import Array, SearchSpace, ranges
 
 _ROUNDING = 1e-12  # costs that differ by less than this share of the largest are equal
 
@@ -28,7 +28,7 @@ class Swept(NamedTuple):
 
 
 def sweep(
-    frame: Frame,
+    space: SearchSpace,
     loads: Loads,
     options: Sequence[tuple[Mover, Shape]],
     limit: int,
@@ -36,16 +36,16 @@ def sweep(
 ) -> Swept:
     """Every shape must fit between 0 and `limit`."""
     count = len(options)
-    latest = frame.array([limit - shape.length for _, shape in options])
-    now = frame.array([mover.start for mover, _ in options])
-    owner, begins, ends, rates = _ramps(frame, loads, options, latest, now)
+    latest = space.array([limit - shape.length for _, shape in options])
+    now = space.array([mover.start for mover, _ in options])
+    owner, begins, ends, rates = _ramps(space, loads, options, latest, now)
     passed = (np.minimum(ends, 0) - np.minimum(begins, 0)).astype(float)
     at_zero = np.bincount(owner, rates * passed, count)
-    bases = frame.array(range(count)) * frame.span
+    bases = space.array(range(count)) * space.span
     inside = (ends > 0).nonzero()[0]
     owner, rates = owner[inside], rates[inside]
     present = bases + np.minimum(now, latest)
-    anywhere = latest // frame.tick * rng.integers(0, 64, count) // 63 * frame.tick
+    anywhere = latest // space.tick * rng.integers(0, 64, count) // 63 * space.tick
     corners = np.concatenate(
         (
             np.maximum(begins[inside], 0) + bases[owner],
@@ -78,7 +78,11 @@ def sweep(
 
 
 def _ramps(
-    frame: Frame, loads: Loads, options: Sequence[tuple[Mover, Shape]], latest: Array, now: Array
+    space: SearchSpace,
+    loads: Loads,
+    options: Sequence[tuple[Mover, Shape]],
+    latest: Array,
+    now: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """For each edge and each cell that it can overload: the shape, the starts between which the
     edge crosses that cell, and the rate at which the cost grows meanwhile."""
@@ -96,11 +100,11 @@ def _ramps(
     tight = (unfit > 0).nonzero()[0]
     cells, edge, unfit = cells[tight], edge[tight], unfit[tight]
 
-    lanes = frame.array([len(mover.links) for mover, _ in options])
-    bases = (lanes.cumsum() - lanes) * frame.span
+    lanes = space.array([len(mover.links) for mover, _ in options])
+    bases = (lanes.cumsum() - lanes) * space.span
     steps, own = np.concatenate([mover.shape.levels for mover, _ in options]).T
     steps = steps + (bases + now).repeat([len(mover.shape.levels) for mover, _ in options])
-    to_lane = bases[owner] + lane * frame.span - link
+    to_lane = bases[owner] + lane * space.span - link
     unfit -= own[steps.searchsorted(loads.keys[cells] + to_lane[edge], "right") - 1]
     tight = (unfit > 0).nonzero()[0]
     cells, edge, unfit = cells[tight], edge[tight], unfit[tight]

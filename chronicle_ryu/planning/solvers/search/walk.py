@@ -14,9 +14,9 @@ import numpy as np
 
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Schedule
-from chronicle_ryu.planning.solvers.search.frame import BATCH, Frame, Interrupted
 from chronicle_ryu.planning.solvers.search.loads import Loads, Move
 from chronicle_ryu.planning.solvers.search.shapes import Mover, Shape
+from chronicle_ryu.planning.solvers.search.space import BATCH, Interrupted, SearchSpace
 from chronicle_ryu.planning.solvers.search.sweep import sweep
 from chronicle_ryu.planning.traffic.blocks import Route
 
@@ -35,21 +35,23 @@ _MOVES = 1000  # between two looks at the clock
 
 
 class LocalSearch:
-    def __init__(self, frame: Frame, seed: int, given: Schedule | None) -> None:
+    """A schedule that may overload links, and the steps that move its flips."""
+
+    def __init__(self, space: SearchSpace, seed: int, given: Schedule | None) -> None:
         """Start from a schedule without loops, or else with all flows halfway to the limit."""
-        self._frame = frame
+        self._space = space
         self._random = random.Random(seed)
         self._rng = np.random.default_rng(self._random.getrandbits(64))
-        self._users: list[list[Mover]] = [[] for _ in frame.links]
+        self._users: list[list[Mover]] = [[] for _ in space.links]
         self._free: list[Mover] = []
         self._late: list[Mover] = []  # those whose shape is longer than the limit
         self._held: dict[Mover, int] = {}  # flows that were kicked, and when they may move again
         self.steps = 0
         self._schedule: dict[Route, dict[str, int]] = {}
         movers = []
-        for route in frame.problem.routes:
-            mover = Mover(frame, route)
-            if route in frame.problem.urgent or not route.blocks:
+        for route in space.problem.routes:
+            mover = Mover(space, route)
+            if route in space.problem.urgent or not route.blocks:
                 if not (shape := mover.shaped([0] * len(route.blocks))):
                     raise Interrupted  # it must loop, so there is nothing to find
                 mover.shape = shape
@@ -57,8 +59,8 @@ class LocalSearch:
                 self._place(mover, given)
             movers.append(mover)
             self._schedule[route] = mover.flips(mover.times)
-        self._anchored = any(route.blocks for route in frame.problem.urgent)
-        self._loads = Loads(frame, movers)
+        self._anchored = any(route.blocks for route in space.problem.urgent)
+        self._loads = Loads(space, movers)
         self._overloaded = self._loads.overloaded()
         self.limit = self._extent()[1]
 
@@ -95,7 +97,7 @@ class LocalSearch:
         elif cut > 0:
             shift = first + self._random.choice((0, cut, self._time(cut)))
         else:
-            shift = first + cut // 2 // self._frame.tick * self._frame.tick
+            shift = first + cut // 2 // self._space.tick * self._space.tick
         self.limit = limit
         self._late = []
         moves = []
@@ -139,21 +141,21 @@ class LocalSearch:
             weights += 1 - _FADING
 
     def _place(self, mover: Mover, given: Schedule | None) -> None:
-        frame, route = self._frame, mover.route
+        space, route = self._space, mover.route
         times = [given[route][block.switch] for block in route.blocks] if given else []
-        if times and max(times) <= frame.horizon and (shape := mover.shaped(times)):
+        if times and max(times) <= space.horizon and (shape := mover.shaped(times)):
             mover.shape, mover.start = shape, min(times)
         else:
             mover.shape = mover.opening()
-            middle = frame.crossing_time // 4 // frame.tick * frame.tick
-            mover.start = max(0, min(middle, frame.horizon - mover.shape.length))
+            middle = space.crossing_time // 4 // space.tick * space.tick
+            mover.start = max(0, min(middle, space.horizon - mover.shape.length))
         self._free.append(mover)
         for link in mover.links:
             self._users[link].append(mover)
 
     def _options(self) -> Iterator[tuple[Mover, Shape]]:
         """Flows that load overloaded cells: each with its present shape, and then any others."""
-        frame, draw = self._frame, self._random.random
+        space, draw = self._space, self._random.random
         cells = self._overloaded
         if len(cells) > _CELLS:
             cells = cells[self._rng.integers(0, len(cells), _CELLS)]
@@ -163,7 +165,7 @@ class LocalSearch:
         keys, weights = self._loads.keys, self._loads.weights
         for cell in cells.tolist():
             key, end = keys[cell : cell + 2].tolist()
-            link, at = key // frame.span, key % frame.span - frame.lead
+            link, at = key // space.span, key % space.span - space.lead
             users = self._users[link]
             reshapes = min(_RESHAPES * math.log10(10 * weights[cell]), _MOST_RESHAPES)
             offset, wanted = int(draw() * len(users)), share
@@ -201,7 +203,7 @@ class LocalSearch:
         return mover.shaped(times)
 
     def _choose(self, options: list[tuple[Mover, Shape]]) -> list[Move]:
-        swept = sweep(self._frame, self._loads, options, self.limit, self._rng)
+        swept = sweep(self._space, self._loads, options, self.limit, self._rng)
         ranked = []
         present = 0.0
         for index, (mover, shape) in enumerate(options):
@@ -250,7 +252,7 @@ class LocalSearch:
     def _make(self, moves: list[Move]) -> None:
         for first in range(0, len(moves), _MOVES):
             if first:
-                self._frame.check()
+                self._space.check()
             some = moves[first : first + _MOVES]
             self._loads.move(some)
             self._overloaded = self._loads.overloaded()
@@ -262,4 +264,4 @@ class LocalSearch:
         return first, max((mover.start + mover.shape.length for mover in self._free), default=0)
 
     def _time(self, latest: int) -> int:
-        return self._random.randint(0, latest // self._frame.tick) * self._frame.tick
+        return self._random.randint(0, latest // self._space.tick) * self._space.tick

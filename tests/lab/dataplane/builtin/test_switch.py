@@ -10,8 +10,8 @@ from chronicle_ryu.model.units import MILLISECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
 from chronicle_ryu.openflow.codec import encode
-from tests.support.lab import eventually
 from tests.support.peer import Peer, in_background
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 ADD = m.FlowMod(m.Command.ADD, m.Rule((), (m.Output(2), m.Output(m.CONTROLLER_PORT))))
@@ -52,7 +52,7 @@ def test_a_commit_outlives_its_connection(controller):
     at = time.time_ns() + 200 * MILLISECOND
     controller.ask(m.BundleAdd(1, ADD), commit(at), m.BarrierRequest())
     controller.accept()
-    eventually(lambda: controller.ask(m.RulesRequest()).rules == (m.CountedRule(ADD.rule),))
+    wait_until(lambda: controller.ask(m.RulesRequest()).rules == (m.CountedRule(ADD.rule),))
 
 
 def test_a_port_that_goes_down_is_reported(switch, controller):

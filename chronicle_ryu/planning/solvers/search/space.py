@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.planning.problem import Problem
+from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.loads import total_loads
 
@@ -27,8 +27,10 @@ class Interrupted(Exception):
 
 
 @dataclass(frozen=True)
-class Frame:
-    problem: Problem
+class SearchSpace:
+    """The links that can overload, and the range of times in which flips are tried."""
+
+    problem: TimingProblem
     links: dict[LinkId, int]  # those that can overload, numbered
     rooms: list[int]
     tick: int  # divides every delay and guard, so no time between ticks is worth trying
@@ -40,7 +42,7 @@ class Frame:
     check: Callable[[], None]  # raises Interrupted when the search must end
 
     @classmethod
-    def of(cls, problem: Problem, check: Callable[[], None]) -> "Frame":
+    def of(cls, problem: TimingProblem, check: Callable[[], None]) -> "SearchSpace":
         guard = max(problem.every_margin, default=0)
         drains = []
         crossing_time = traffic = 0

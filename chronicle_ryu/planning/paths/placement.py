@@ -36,7 +36,9 @@ _ALIKE = 1.1  # paths whose delays are within this factor count as equal
 _WIDTHS = (3, 200)  # the second is for a `via` whose nearest paths all cross themselves
 
 
-class Layout:
+class Placement:
+    """A path for each flow, and the load that those paths put on each link."""
+
     def __init__(self, scenario: Scenario, deadline: float) -> None:
         self.scenario, self.deadline = scenario, deadline
         network, goals = scenario.network, scenario.goals

@@ -28,7 +28,7 @@ class Standing(NamedTuple):
     avoid: frozenset[str] = frozenset()
 
 
-class Precedence:
+class Ranking:
     """Ranks learnt flows against one set of declared flows and hosts."""
 
     def __init__(self, declared: Iterable[Flow], hosts: Mapping[str, Host]) -> None:
@@ -91,7 +91,7 @@ class Precedence:
 
 
 def needs_exception(host: Host, declared: Iterable[Flow]) -> bool:
-    """Whether a declared route would take the host's packets, but for `Precedence.exceptions`."""
+    """Whether a declared route would take the host's packets, but for `Ranking.exceptions`."""
     return any(_is_wider_route(flow, host) for flow in declared)
 
 
