@@ -20,25 +20,23 @@ class ParkedFlows:
     def __init__(self, state: NetworkState, reroutes: RerouteQueue) -> None:
         self._state = state
         self._reroutes = reroutes
-        self._undoing: dict[int, Reroute] = {}  # the reroutes that failed, by their rollbacks' ids
 
     def consider(self, failed: Reroute) -> None:
         """Call this when a finished reroute has read the switches that it was waiting for."""
         if failed.parked and not failed.open:
-            options = Options(detours=True, generated=True, undoes=failed.id)
-            if rollback := self._submit(b"", f"rollback of {failed.id}", options):
-                self._undoing[rollback.id] = failed
+            options = Options(detours=True, generated=True, undoes=failed.id, else_onward=True)
+            self._submit(b"", f"rollback of {failed.id}", options)
 
     def ended(self, reroute: Reroute) -> None:
-        failed = self._undoing.pop(reroute.id, None)
-        if failed and reroute.state is State.REFUSED:
+        if not (reroute.options.else_onward and reroute.state is State.REFUSED):
+            return
+        if failed := self._reroutes.find(reroute.options.undoes or 0):
             path = self._state.routing.path
             rest = [replace(f, old=path(f.name)) for f in failed.flows if f.new and path(f.name)]
             if all(flow.old == failed.outcome[flow.name] for flow in rest):  # nobody has moved one
                 options = Options(detours=True, generated=True)
                 self._submit(reroute_files.moving(rest), f"rest of {failed.id}", options)
 
-    def _submit(self, text: bytes, name: str, options: Options) -> Reroute | None:
+    def _submit(self, text: bytes, name: str, options: Options) -> None:
         with contextlib.suppress(QueueFull, JournalError):  # the record names the parked flows
-            return self._reroutes.submit(text, name, options, self._state.tasks.unix_time)
-        return None
+            self._reroutes.submit(text, name, options, self._state.tasks.unix_time)

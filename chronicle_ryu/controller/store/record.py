@@ -49,6 +49,7 @@ class Options:
     generated: bool = False  # the user did not write its file, so no message may speak of that
     hold: bool = False  # no path may take the places that it drains
     undoes: int | None = None  # the reroute that it rolls back
+    else_onward: bool = False  # if that is refused, the rest of that reroute is asked for
     undrain: tuple[str, ...] = ()  # the switch, or the ends of the link, whose drain it ends
     restore: bool = False  # and the flows return to their earlier paths
 

@@ -331,7 +331,8 @@ def test_a_flow_that_a_long_absence_leaves_on_a_detour_is_taken_back_afterwards(
     assert (network.paths(), network.strays()) == (network.ends("old"), [])
 
 
-def test_a_parked_flow_with_no_safe_way_back_is_taken_onward():
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_parked_flow_with_no_safe_way_back_is_taken_onward(killed):
     """It fills its last link, so it can only move to a longer path: old, detour, and then new."""
     scenario = case("spare-path")
     last = Link("t", "y", 100_000_000, MILLISECOND)
@@ -344,6 +345,11 @@ def test_a_parked_flow_with_no_safe_way_back_is_taken_onward():
     flows = replace(a, old=old, new=new), b
     network = started(replace(scenario, network=Network.of(links), flows=flows))
     parked_by_a_long_absence(network, "a", (*SPARE, "y"))
+    if killed:
+        network.connect("s1")
+        network.run_until(lambda: network.controller.reroutes.find(2))
+        assert not network.controller.reroutes.find(2).state.finished
+        network.kill_controller()
     reconnect(network)
     states = [network.controller.reroutes.find(number).state for number in (1, 2, 3)]
     assert states == [State.FAILED, State.REFUSED, State.DONE]
