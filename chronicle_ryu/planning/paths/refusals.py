@@ -10,7 +10,7 @@ from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.paths.graph import Graph, OutOfTime, members
+from chronicle_ryu.planning.paths.graph import Graph, OutOfTime, Wish, members
 from chronicle_ryu.planning.paths.placement import Limits, Placement
 
 _PROOF_TIME = 0.5  # seconds
@@ -50,22 +50,27 @@ def no_path(placement: Placement, name: str, limits: Limits) -> NoPaths:
     if name not in placement.open:
         return NoPaths(f"{start} that path is stated. Change it, or leave it out.", proven=True)
     up = [link for link in limits if link not in placement.dead]
+    wish = placement.wish(name)
+    if not _may_reach(Wish(wish.source, wish.target, frozenset(), ()), _graph(placement, up)):
+        return NoPaths(
+            f'flow "{name}" needs a path, but no links that are up lead {ends}. Check the cables '
+            "between them.",
+            proven=True,
+        )
     wide = [link for link in up if flow.demand <= limits[link]]
     if closed := _closed_in_the_way(placement, name, wide):
         return NoPaths(f"{start} the way that is left {ends} passes {closed}.", proven=True)
-    if not _may_reach(placement, name, _graph(placement, up)):
+    if not _may_reach(wish, _graph(placement, up)):
         reason = f"{start} no path {ends} over links that are up meets its goals. Relax them."
         if flow.always_via:
             reason = (
                 f"{start} no path {ends} over links that are up passes "
                 f'{format_list(flow.always_via)} and meets its goals. Relax them, or "always_via".'
             )
-        elif flow.new.is_open and not (wish := placement.wish(name)).barred and not wish.via:
-            reason = f"{start} no links that are up lead {ends}. Check the cables between them."
         elif name not in scenario.goals.by_flow and not flow.new.is_open:
             reason = f"{start} no path {ends} over links that are up keeps off that."
         return NoPaths(reason, proven=True)
-    if not _may_reach(placement, name, _graph(placement, wide)):
+    if not _may_reach(wish, _graph(placement, wide)):
         return NoPaths(
             f"{start} each path {ends} that meets its goals has a link too small for its "
             f"{format_rate(flow.demand)}. Relax the goals, or add capacity.",
@@ -73,9 +78,7 @@ def no_path(placement: Placement, name: str, limits: Limits) -> NoPaths:
         )
     if name not in placement.movable:
         cause = f"the delay of {format_list(placement.unmeasured(flow))} is not known. Declare it."
-    elif not _may_reach(
-        placement, name, _graph(placement, filter(placement.delays.__contains__, wide))
-    ):
+    elif not _may_reach(wish, _graph(placement, filter(placement.delays.__contains__, wide))):
         unknown = format_list(link for link in wide if link not in placement.delays)
         cause = f"each path {ends} needs a link whose delay is not known. Declare it for {unknown}."
     elif placement.rivals(name):
@@ -123,7 +126,7 @@ def no_room(placement: Placement, must: Collection[str], link: LinkId, limits: L
         may_stay_away = name not in must and link not in placement.carrying(
             placement.flows[name].old
         )
-        return not may_stay_away and not _may_reach(placement, name, detours)
+        return not may_stay_away and not _may_reach(placement.wish(name), detours)
 
     captive = list(filter(is_captive, users))
     # If every flow on it is free to stay, the link may keep an overload that it had before.
@@ -158,7 +161,7 @@ def _closed_in_the_way(placement: Placement, name: str, links: Collection[LinkId
     full = network.full.difference(placement.flows[name].old.switches)
     closed: dict[str | LinkId, str] = dict.fromkeys(full, "has a full table")
     closed.update(network.closed)
-    if not closed or _may_reach(placement, name, graph := _graph(placement, links)):
+    if not closed or _may_reach(placement.wish(name), graph := _graph(placement, links)):
         return None
     own = members((*goals.drain, *goals.by_flow.get(name, FlowGoal()).avoid), network)
     try:
@@ -177,9 +180,8 @@ def _graph(placement: Placement, links: Iterable[LinkId]) -> Graph:
     return Graph(dict.fromkeys(links, 1), min(placement.deadline, clock.now() + _PROOF_TIME))
 
 
-def _may_reach(placement: Placement, name: str, graph: Graph) -> bool:
-    """False only if no simple path in the graph meets the flow's goals."""
-    wish = placement.wish(name)
+def _may_reach(wish: Wish, graph: Graph) -> bool:
+    """False only if no simple path in the graph meets the wish."""
     try:
         return graph.best(wish, lambda link, arrival: 0, inf if wish.has_stops else 1) is not None
     except OutOfTime:

@@ -116,3 +116,14 @@ def test_a_repair_that_keeps_failing_backs_off():
     cut_loudly(network)
     network.run_for(60 * SECOND)
     assert 4 <= len(repairs(network)) <= 10
+
+
+def test_a_flow_that_is_cut_off_is_not_asked_to_relax_goals_that_nobody_set():
+    network = network_with_a_flow()
+    for spine in "spine1", "spine2", "spine3":
+        network.set_port("leaf1", network.port("leaf1", spine), False)
+        network.cut.add(("leaf1", network.port("leaf1", spine)))
+    network.run_for(SECOND)
+    refused = [each for each in network.controller.reroutes.summaries(99) if each["reason"]]
+    assert refused
+    assert all("no links that are up lead from leaf" in each["reason"] for each in refused)
