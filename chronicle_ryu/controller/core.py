@@ -17,7 +17,7 @@ from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.rerouting.dispatcher import Dispatcher
 from chronicle_ryu.controller.store.config_merge import merge_flows
-from chronicle_ryu.controller.store.journal import Journal
+from chronicle_ryu.controller.store.journal import IN_MEMORY, Journal
 from chronicle_ryu.controller.store.queue import RerouteQueue
 from chronicle_ryu.controller.store.record import Options, Reroute
 from chronicle_ryu.controller.switches import session
@@ -74,6 +74,7 @@ class Controller:
     ) -> None:
         """`chance` also makes the key that signs probes, so outside tests it is SystemRandom."""
         declared = configuration.network
+        self.journal_on_disk = journal.path != IN_MEMORY
         self.tasks = tasks = Tasks(now, unix_offset)
         self.reroutes = RerouteQueue(
             journal, lambda: tasks.unix_time, configuration.settings.keep_reroutes

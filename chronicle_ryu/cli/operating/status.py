@@ -26,7 +26,13 @@ def command(as_json: bool, api: str) -> None:
         print_warning(warning)
         click.echo()
     if drains := status.get("drains"):
-        click.echo("\n".join(map(_drain, drains)) + "\n")
+        click.echo("\n".join(map(_drain, drains)))
+        if not status.get("journal_on_disk", True):
+            click.echo(
+                "The journal is in memory, so a restart of the controller ends every drain. "
+                "CHRONICLE_JOURNAL names a file for it."
+            )
+        click.echo()
     if not status["switches"]:
         click.echo("No switch is configured or connected.")
         return

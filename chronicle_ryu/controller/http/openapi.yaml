@@ -255,6 +255,9 @@ components:
         connect: &connect {enum: [all, declared]}
         waiting_for: &texts {type: array, items: *text}
         warnings: *texts
+        journal_on_disk:
+          type: boolean
+          description: If not, a restart forgets the drains, and the flows that reroutes added.
         drains:
           type: array
           items:

@@ -29,7 +29,7 @@ from chronicle_ryu.controller.runtime.offload import Worker
 from chronicle_ryu.controller.runtime.privacy import is_private
 from chronicle_ryu.controller.runtime.turns import HeavyWork
 from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
-from chronicle_ryu.controller.store.journal import Journal, journal_path
+from chronicle_ryu.controller.store.journal import IN_MEMORY, Journal, journal_path
 from chronicle_ryu.controller.store.record import Reroute
 from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.controller.tasks import Job
@@ -90,7 +90,10 @@ class Runtime:
         self._configure(configuration)
 
     def start(self) -> None:
-        log.info("Chronicle's journal is %s", self._journal.path)
+        if self._journal.path == IN_MEMORY:
+            log.info("Chronicle's journal is in memory. CHRONICLE_JOURNAL names a file for it.")
+        else:
+            log.info("Chronicle's journal is %s", self._journal.path)
         signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reload_asked", True))
         self._planner.start()
         self._garbage = GarbageCollector(time.monotonic_ns())

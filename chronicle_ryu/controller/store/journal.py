@@ -57,8 +57,6 @@ VERSION = len(_MIGRATIONS)
 class JournalError(ChronicleError):
     """The journal cannot be read or written just now."""
 
-    pass
-
 
 def journal_path(configuration: str | None, setting: str | None) -> str:
     """Where the journal is: beside the configuration, or else among the user's state files."""

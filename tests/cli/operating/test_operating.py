@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -10,7 +11,9 @@ from click.testing import CliRunner
 
 from chronicle_ryu.cli import main
 from chronicle_ryu.controller.http import client
+from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.model.units import SECOND
+from tests.support import simulated_network
 from tests.support.simulated_api import SimulatedApi
 from tests.support.simulated_network import SimulatedNetwork, case
 
@@ -158,6 +161,21 @@ def test_a_files_name_cannot_steer_the_terminal(network):
     run("apply", file)
     for command in "history", "show":
         assert "]0;title.yaml" in run(command, terminal=True)
+
+
+def test_status_says_when_a_restart_would_end_the_drains(network):
+    warning = "a restart of the controller ends every drain"
+    assert warning not in run("status")
+    run("drain", "v4")
+    assert warning in run("status")
+
+
+def test_status_does_not_say_so_of_a_journal_on_disk(start, monkeypatch):
+    monkeypatch.setattr(simulated_network, "Journal", lambda: Journal("journal"))
+    with closing(start(case("paper-example")).journal):
+        run("drain", "v4")
+        assert "v4 is drained" in run("status")
+        assert "restart" not in run("status")
 
 
 def test_status_shows_a_drain_until_it_is_ended(network):
