@@ -30,6 +30,11 @@ class Steps:
     def value(self, at: int) -> int:
         return self.initial + sum(change for time, change in self.changes.items() if time <= at)
 
+    def change(self, at: int, by: int) -> None:
+        """Raise the value, in place, from this moment on."""
+        if total := self.changes.pop(at, 0) + by:
+            self.changes[at] = total
+
     def add(self, other: "Steps", delay: int = 0, scale: int = 1) -> None:
         """Add, in place, `other` as it is `delay` later and `scale` times as large."""
         self.initial += other.initial * scale

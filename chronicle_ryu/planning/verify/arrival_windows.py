@@ -59,7 +59,7 @@ def over(link: Link, packets: Windows, waits: Windows | None, offset: int = 0) -
         held = [
             (max(start, since - offset - late), min(end, until - offset), late + wait)
             for start, end, late in packets.each
-            for since, until, wait in waits.each
+            for since, until, wait in waits.meeting(start + offset, end + offset + late)
         ]
         packets = Windows.covering(packets.each + held)
     if link.delay is None:

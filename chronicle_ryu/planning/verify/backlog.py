@@ -10,9 +10,9 @@ one another in a circle come to rest.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-from chronicle_ryu.planning.traffic.envelope import capped
 from chronicle_ryu.planning.traffic.steps import Steps
 from chronicle_ryu.planning.verify.windows import FOREVER, Windows
 
@@ -69,27 +69,37 @@ class _Segment(NamedTuple):
 
 
 def _segments(undisturbed: Steps, inflows: Sequence[Inflow], capacity: int) -> Iterator[_Segment]:
-    surplus, spurt, late = Steps(-capacity), Steps(), Steps()
-    surplus.add(undisturbed)
+    usual, late = Steps(-capacity), Steps()
+    usual.add(undisturbed)
+    spurt = Steps()
     for inflow in inflows:
         late.add(inflow.late)
-        surplus.add(capped(inflow.usual, inflow.capacity))
-        usual, behind, before = inflow.usual.initial, inflow.late.initial, (0, 0)
-        for at in (None, *sorted({*inflow.usual.changes, *inflow.late.changes})):
-            if at is not None:
-                usual += inflow.usual.changes.get(at, 0)
-                behind += inflow.late.changes.get(at, 0)
-            # While nothing is late the link's capacity caps the rate; otherwise the mix decides.
-            now = (max(usual - inflow.capacity, 0), inflow.capacity - usual) if behind else (0, 0)
-            for steps, value, earlier in zip((surplus, spurt), now, before, strict=True):
-                steps.add(Steps(value) if at is None else Steps(0, {at: value - earlier}))
-            before = now
-    edges = sorted({*surplus.changes, *spurt.changes, *late.changes})
-    levels = [surplus.initial, spurt.initial, late.initial]
-    for start, end in zip([-FOREVER, *edges], [*edges, FOREVER], strict=True):
-        for index, steps in enumerate((surplus, spurt, late)):
-            levels[index] += steps.changes.get(start, 0)
-        yield _Segment(start, end, *levels)
+        rate, behind = inflow.usual.initial, inflow.late.initial
+        counted, spare = _shares(rate, behind, inflow.capacity)
+        usual.initial += counted
+        spurt.initial += spare
+        for at in sorted({*inflow.usual.changes, *inflow.late.changes}):
+            rate += inflow.usual.changes.get(at, 0)
+            behind += inflow.late.changes.get(at, 0)
+            if (now := _shares(rate, behind, inflow.capacity)) != (counted, spare):
+                usual.change(at, now[0] - counted)
+                spurt.change(at, now[1] - spare)
+                counted, spare = now
+    edges = sorted({*usual.changes, *spurt.changes, *late.changes})
+    surplus, extra, behind = usual.initial, spurt.initial, late.initial
+    for start, end in pairwise([-FOREVER, *edges, FOREVER]):
+        surplus += usual.changes.get(start, 0)
+        extra += spurt.changes.get(start, 0)
+        behind += late.changes.get(start, 0)
+        yield _Segment(start, end, surplus, extra, behind)
+
+
+def _shares(rate: int, late: int, capacity: int) -> tuple[int, int]:
+    """What an earlier link adds to a segment's surplus, and to its spurt.
+
+    While nothing is late the link's capacity caps the rate; otherwise the mix decides.
+    """
+    return (rate, capacity - rate) if late else (min(rate, capacity), 0)
 
 
 def _busy_periods(segments: Sequence[_Segment], mix: int) -> Iterator[list[tuple[int, int]]]:

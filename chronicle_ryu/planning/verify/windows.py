@@ -1,8 +1,10 @@
 """Stretches of time, each with a delay: how late a packet may be, or how long it may wait."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from heapq import heappop, heappush
+from operator import itemgetter
 
 from chronicle_ryu.planning.traffic.steps import Span, Steps
 
@@ -25,22 +27,28 @@ class Windows:
     @classmethod
     def covering(cls, windows: Iterable[Window]) -> "Windows":
         """Where these overlap, the longest delay counts."""
-        ordered = sorted([w for w in windows if w[0] < min(w[1], _FINITE) and w[1] > -_FINITE])
+        ordered = sorted([w for w in windows if w[0] < w[1] and w[0] < _FINITE and w[1] > -_FINITE])
         if len(ordered) < 2:
             return cls(ordered)
-        edges = sorted({edge for start, end, _ in ordered for edge in (start, end)})
         each: list[Window] = []
-        opened, in_view = 0, []
-        for start, end in pairwise(edges):
-            while opened < len(ordered) and ordered[opened][0] == start:
-                in_view.append(ordered[opened])
-                opened += 1
-            in_view = [window for window in in_view if window[1] > start]
-            if in_view and start < _FINITE and end > -_FINITE:
-                delay = max([window[2] for window in in_view])
-                if each and each[-1][1] == start and each[-1][2] == delay:
-                    start = each.pop()[0]
-                each.append((start, end, delay))
+        begun: list[tuple[int, int]] = []  # a heap, longest delay first, of delays and their ends
+        now = ordered[0][0]
+        for start, end, delay in (*ordered, (FOREVER**2, 0, 0)):
+            while begun and now < start:
+                negated, until = begun[0]
+                if until <= start:
+                    heappop(begun)
+                else:
+                    until = start
+                if until <= now:
+                    continue
+                if now < _FINITE and until > -_FINITE:
+                    if each and each[-1][1] == now and each[-1][2] == -negated:
+                        now = each.pop()[0]
+                    each.append((now, until, -negated))
+                now = until
+            now = start
+            heappush(begun, (-delay, end))
         return cls(each)
 
     def __bool__(self) -> bool:
@@ -60,6 +68,11 @@ class Windows:
             return self
         return Windows.covering([(start - early, end + late, d) for start, end, d in self.each])
 
+    def meeting(self, start: int, end: int) -> list[Window]:
+        """The windows that have a moment from `start` until just before `end`."""
+        first = bisect_right(self.each, start, key=itemgetter(1))
+        return self.each[first : bisect_left(self.each, end, key=itemgetter(0))]
+
     def least(self, other: "Windows") -> "Windows":
         """Where both have a window, the shorter delay."""
         each, mine, theirs = [], 0, 0
@@ -78,8 +91,12 @@ class Windows:
         """The delay as a step function, which is 0 between the windows."""
         steps = Steps()
         for start, end, delay in self.each:
-            edges = {at: step for at, step in ((start, delay), (end, -delay)) if is_finite(at)}
-            steps.add(Steps(0 if is_finite(start) else delay, edges))
+            if is_finite(start):
+                steps.change(start, delay)
+            else:
+                steps.initial += delay
+            if is_finite(end):
+                steps.change(end, -delay)
         return steps
 
 
