@@ -82,6 +82,8 @@ class Mender:
             return True
         if _PROBE_SLOT in slots and _PROBE_SLOT not in reading.ours:
             return _PROBE_SLOT in self._tables.findings.on(self._name) and not noticed
+        if not noticed and reading.ours.get(_PROBE_SLOT) == service_rules.PROBE_RULE:
+            return True  # probes are late as the controller is busy, so spare it the rest
         wanted, spared = self._wanted(noticed)
         wrong = [
             at

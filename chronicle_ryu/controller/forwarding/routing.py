@@ -71,12 +71,12 @@ class Routing:
 
     def unmeasured(self, switch: str | None = None) -> list[str]:
         """The declared flows whose demand is to be measured, and is not yet."""
+        names = self._declared if switch is None else self.starting[switch].values()
         return [
             name
-            for name, flow in self._declared.items()
-            if flow.demand == MEASURED and name not in self.rates.mean
-            if name not in self.rates.uncounted
-            if switch in (None, flow.old.switches[0])
+            for name in names
+            if name in self._declared and self._declared[name].demand == MEASURED
+            if name not in self.rates.mean and name not in self.rates.uncounted
         ]
 
     def place(self, flow: Flow, path: Path) -> None:
@@ -246,8 +246,9 @@ class Routing:
             for switch in {*flow.old.switches, *flow.new.switches}:
                 slots[switch].add(rules.flow_slot(flow, switch))
         for flow in moving:
+            tagged = rules.tagged_slot(flow)
             for switch in flow.new.switches:
-                slots[switch].add(rules.tagged_slot(flow))
+                slots[switch].add(tagged)
         for switch, held in self.unclaimed.items():
             slots[switch].update(held)
         return slots
