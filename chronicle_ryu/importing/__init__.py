@@ -8,7 +8,7 @@ draft        what is known of the network so far
 graphs       reads GML, GraphML and TopoHub
 sndlib       reads SNDlib's native text
 topo         reads a Mininet script, by running `topo_script`
-topo_script  a program for a Python that has Mininet: prints a script's `Topo`
+topo_script  a program for a Python that has Mininet: prints a script's network
 demands      reads a list of demands or a traffic matrix
 sheets       the cells and numbers of a CSV file, however it was saved
 completion   names, delays and capacities

@@ -1,9 +1,8 @@
-"""A Mininet script's `Topo`, with the ports, dpids and addresses that Mininet would give it."""
+"""A Mininet script's network, with the ports, dpids and addresses that Mininet would give it."""
 
 import json
 import re
 import subprocess
-from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +45,7 @@ def read_topo(file: str, choice: str | None) -> Draft:
         f"A buffer is max_queue_size packets of {_PACKET} B, less what the link's delay holds",
         queued,
     )
+    draft.note("The script's commands were not run", topo["commands"])
     _add_hosts(draft, topo)
     return draft
 
@@ -62,7 +62,7 @@ def _run(file: str, choice: str | None) -> dict[str, Any]:
         raise refusal(cause, file) from None
     except ValueError:
         last = "".join(done.stderr.decode(errors="replace").strip().splitlines()[-1:])
-        raise refusal(f"the script ended before its Topo was read. {last}", file) from None
+        raise refusal(f"the script ended before its network was read. {last}", file) from None
     if "error" in topo:
         raise refusal(topo["error"], file, topo.get("line"))
     return topo
@@ -120,8 +120,8 @@ def _add_hosts(draft: Draft, topo: dict[str, Any]) -> None:
         if all(node in attachments for node, _ in ends):
             between_hosts.append(f"{link['node1']} to {link['node2']}")
     numbered, unplaced = [], []
-    for number, (name, options) in enumerate(topo["hosts"].items(), 1):
-        ip = str(options.get("ip", IPv4Address("10.0.0.0") + number) or "").partition("/")[0]
+    for name, options in topo["hosts"].items():
+        ip = str(options["ip"] or "").partition("/")[0]
         addresses = {"ip": "" if ip == "0.0.0.0" else ip, "mac": options.get("mac")}
         if not attachments[name] or not any(addresses.values()):
             unplaced.append(name)
@@ -129,9 +129,9 @@ def _add_hosts(draft: Draft, topo: dict[str, Any]) -> None:
         _, switch, port = min(attachments[name])
         draft.hosts[name] = {"switch": switch, "port": port}
         draft.hosts[name].update((key, value) for key, value in addresses.items() if value)
-        numbered += [] if "ip" in options else [name]
+        numbered += [name] if options["default_ip"] else []
     several = [name for name, links in attachments.items() if len(links) > 1]
-    draft.note("Hosts with no ip= have Mininet's default addresses, from 10.0.0.1", numbered)
+    draft.note("Hosts with no ip= have the addresses that Mininet gives them", numbered)
     draft.note("Hosts with no switch or no address are left out", unplaced)
     draft.note("Hosts with several links keep only the first", several)
     draft.note("Links between hosts are left out", between_hosts)

@@ -1,57 +1,135 @@
-"""A program that prints the `Topo` of a Mininet script as JSON: topo_script.py SCRIPT [TOPO].
+"""A program that prints the network of a Mininet script as JSON: topo_script.py SCRIPT [TOPO].
 
-It runs under any Python that has Mininet, so it imports nothing of Chronicle's. The script is not
-run as the main program, and is stopped if it makes a network or a node even so.
+It runs under any Python that has Mininet, so it imports nothing of Chronicle's. Mininet itself
+gives out the addresses, but to stand-ins for its nodes and links, and is stopped before it starts
+them. No command is run: many scripts begin with `mn -c`, which kills every controller.
 """
 
 import importlib
 import json
 import os
 import runpy
+import subprocess
 import sys
 import traceback
+from collections.abc import Callable
 from typing import Any, NoReturn
 
+_links: "list[dict[str, Any]]" = []
+_commands: "list[str]" = []  # that the script asked for
 
-class _Stopped(BaseException):
-    """The script was about to build a network, of this topology if any."""
 
-    def __init__(self, topo: Any) -> None:
-        self.topo = topo
+class _Built(BaseException):
+    """The script has built this network, and would go on to start it."""
+
+    def __init__(self, network: Any) -> None:
+        self.network = network
 
 
 class _Unclear(Exception):
-    """It is not clear which topology is meant. The text says what to do."""
+    """It is not clear which network is meant. The text says what to do."""
 
 
-def _stop(_: object, topo: Any = None, *_others: Any, **_options: Any) -> NoReturn:
-    raise _Stopped(topo)
+class _Node:
+    """Stands in for a host, a switch or a controller. Its method names are Mininet's."""
+
+    def __init__(self, name: str, first_port: int = 0, **params: Any) -> None:
+        self.name, self.params = name, params
+        self._next_port = first_port
+
+    def addIntf(self, _intf: object = None, port: "int | None" = None, **_: Any) -> int:
+        port = self._next_port if port is None else port
+        self._next_port = max(self._next_port, port + 1)
+        return port
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __getattr__(self, method: str) -> "Callable[..., str]":
+        return _nothing
 
 
-def _topology(script: str, choice: str) -> Any:
-    net, node, topo, util, clean = (
-        importlib.import_module(f"mininet.{name}")
-        for name in ("net", "node", "topo", "util", "clean")
-    )
-    net.Mininet.__init__ = node.Node.__init__ = _stop
-    vars(clean)["cleanup"] = clean.Cleanup.cleanup = lambda *_: None
+def _nothing(*_arguments: Any, **_options: Any) -> str:
+    return ""
+
+
+def _link(
+    _: object, node1: _Node, node2: _Node, port1: Any = None, port2: Any = None, **options: Any
+) -> None:
+    ports = {"port1": node1.addIntf(port=port1), "port2": node2.addIntf(port=port2)}
+    _links.append({**options, **ports, "node1": node1.name, "node2": node2.name})
+
+
+def _stop(network: Any) -> NoReturn:
+    raise _Built(network)
+
+
+def _refuse_node(*_arguments: Any, **_options: Any) -> NoReturn:
+    raise _Unclear("it makes a node by itself. Use the network's addHost and addSwitch.")
+
+
+def _mininet(module: str) -> Any:
+    return importlib.import_module(f"mininet.{module}")
+
+
+def _disarm_mininet() -> None:
+    net, node, clean = map(_mininet, ("net", "node", "clean"))
+    network = net.Mininet
+    real_add_host, real_add_switch = network.addHost, network.addSwitch
+
+    def add_host(self: object, name: str, cls: object = None, **params: Any) -> Any:
+        return real_add_host(self, name, _Node, default_ip="ip" not in params, **params)
+
+    def add_switch(self: object, name: str, cls: object = None, **params: Any) -> Any:
+        return real_add_switch(self, name, _Node, first_port=1, **params)
+
+    network.addHost, network.addSwitch, network.configHosts = add_host, add_switch, _stop
+    network.stop = _nothing  # which a script calls on its way out
+    network.addController = lambda *_, **__: _Node("controller")
+    network.inited, net.numCores = True, lambda: 1
+    node.Node.__init__ = _refuse_node
+    node.Controller.__init__ = node.RemoteController.__init__ = lambda *_, **__: None
+    _mininet("link").Link.__init__ = _link
+    clean.cleanup = clean.Cleanup.cleanup = _nothing
+
+
+def _disarm_commands() -> None:
+    start = subprocess.Popen.__init__
+
+    def start_nothing(self: Any, args: Any, *others: Any, **options: Any) -> None:
+        _commands.append(args if isinstance(args, str) else " ".join(map(str, args)))
+        start(self, ["true"], *others, **{**options, "executable": None})
+
+    subprocess.Popen.__init__ = start_nothing  # type: ignore[assignment,method-assign]
+    os.system = subprocess.call  # type: ignore[assignment]
+
+
+def _build(script: str, choice: str) -> NoReturn:
+    """Build the script's Topo if it offers one, and else whatever it builds as a program."""
     try:
         names = runpy.run_path(script, run_name="imported")
-    except _Stopped as stopped:
-        if not isinstance(stopped.topo, topo.Topo):
-            raise _Unclear("it builds a network with no Topo. Move its links into one.") from None
+    except _Built:
         if choice:
             raise _Unclear("it builds one network as it loads. Leave --topo out.") from None
-        return stopped.topo
+        raise
     classes = {
         name: each
         for name, each in names.items()
-        if isinstance(each, type) and issubclass(each, topo.Topo) and each.__module__ == "imported"
+        if isinstance(each, type) and issubclass(each, _mininet("topo").Topo)
+        if each.__module__ == "imported"
     }
-    offered = names.get("topos") or classes
-    if not offered:
-        raise _Unclear('it has no subclass of Topo, and no "topos". Move its links into a Topo.')
-    name, arguments, options = util.splitArgs(choice or next(iter(offered)))
+    if offered := names.get("topos") or classes:
+        _mininet("net").Mininet(_chosen(choice, offered, classes))
+    elif choice:
+        raise _Unclear('it has no subclass of Topo, and no "topos". Leave --topo out.')
+    else:
+        _links.clear()
+        runpy.run_path(script, run_name="__main__")
+    raise _Unclear("it has no Topo, and starts no network. Give it a subclass of Topo.")
+
+
+def _chosen(choice: str, offered: "dict[str, Any]", classes: "dict[str, Any]") -> Any:
+    name, arguments, options = _mininet("util").splitArgs(choice or next(iter(offered)))
     makers = {**classes, **offered}
     if name not in makers or (not choice and len(offered) > 1):
         raise _Unclear(f"choose a topology with --topo. It has {', '.join(offered)}.")
@@ -64,17 +142,19 @@ def _topology(script: str, choice: str) -> Any:
 
 
 def _described(script: str, choice: str) -> "dict[str, Any]":
+    _disarm_mininet()
+    _disarm_commands()
     try:
-        topo = _topology(script, choice)
+        _build(script, choice)
+    except _Built as built:
         return {
-            "switches": {name: topo.nodeInfo(name) for name in topo.switches()},
-            "hosts": {name: topo.nodeInfo(name) for name in topo.hosts()},
-            "links": [info for _, _, info in topo.links(sort=True, withInfo=True)],
+            "switches": {each.name: each.params for each in built.network.switches},
+            "hosts": {each.name: each.params for each in built.network.hosts},
+            "links": _links,
+            "commands": list(dict.fromkeys(_commands)),
         }
     except _Unclear as error:
         return {"error": str(error)}
-    except _Stopped:
-        return {"error": "its topology builds a network. Make it return a Topo."}
     except (Exception, SystemExit) as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f[0] == script]
         return {

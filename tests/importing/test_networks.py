@@ -59,6 +59,30 @@ class Pair(Topo):
         self.addLink(left, right, bw=bw, delay="6ms", max_queue_size=100)
         self.addLink(left, right, port1=9, port2=9)
 """
+PROGRAM = """import os, subprocess
+from mininet.link import TCLink
+from mininet.net import Mininet
+from mininet.node import RemoteController
+
+def main():
+    os.system("touch by-system")
+    subprocess.run(["touch", "by-subprocess"], check=True)
+    net = Mininet(ipBase="192.168.7.0/24", autoSetMacs=True, link=TCLink)
+    try:
+        net.addController(RemoteController("c0", ip="127.0.0.1"))
+        s1, s2 = net.addSwitch("s1"), net.addSwitch("s2", dpid="1a")
+        net.addLink(net.addHost("h9"), s1, port2=5)
+        net.addLink(net.addHost("h1"), "s2")
+        net.addLink(s1, s2, bw=10, delay="2ms")
+        TCLink(s1, s2, bw=20)
+        net.start()
+        open("went-on", "w")
+    finally:
+        net.stop()
+
+if __name__ == "__main__":
+    main()
+"""
 
 
 def links(scenario, *keys):
@@ -177,8 +201,22 @@ def test_a_mininet_script_keeps_its_ports_dpids_and_addresses(imported, mininet)
     assert (flow.source, flow.destination, flow.old.hops()) == ("h10", "h2", ["s1:9", "right"])
 
 
+def test_a_script_with_no_topo_gives_its_network_and_runs_no_command(imported, mininet):
+    scenario, said = imported("net.py", {"net.py": PROGRAM})
+    assert [(h.name, h.switch, h.port, h.ip, h.mac) for h in scenario.network.hosts.values()] == [
+        ("h9", "s1", 5, "192.168.7.1", "00:00:00:00:00:01"),
+        ("h1", "s2", 1, "192.168.7.2", "00:00:00:00:00:02"),
+    ]
+    assert links(scenario, "target_port", "capacity") == {
+        ("s1", "s2", 6): (2, 10 * 10**6),
+        ("s1", "s2", 7): (3, 20 * 10**6),
+    }
+    assert "not run (2: touch by-system and touch by-subprocess)" in said
+    assert {each.name for each in Path().iterdir()} == {"net.py", "out.yaml"}
+
+
 def test_a_script_is_stopped_where_it_would_build_its_network(imported, mininet):
-    script = SCRIPT + "net = Mininet(topo=Pair(bw=3), build=False)\nopen('went-on', 'w')\n"
+    script = SCRIPT + "net = Mininet(topo=Pair(bw=3))\nopen('went-on', 'w')\n"
     scenario, _ = imported("pair.py", {"pair.py": script})
     assert links(scenario, "capacity")["right", "s1", 2] == (3 * 10**6,)
     assert scenario.settings.connect == "all"
@@ -193,9 +231,10 @@ def test_a_script_is_stopped_where_it_would_build_its_network(imported, mininet)
         (SCRIPT.replace("bw=10", "bw"), "as in --topo Pair,4"),
         (SCRIPT.replace('"1a"', '"01"'), "one dpid"),
         (SCRIPT.replace("10.1.0.2", "10.0.0.2"), "10.0.0.2 already belongs"),
-        ("from mininet.net import Mininet\nMininet(build=False)", "with no Topo"),
+        ("from mininet.net import Mininet\nMininet(build=False)", "starts no network"),
+        ("from mininet.node import Host\nHost('h1')", "makes a node by itself"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_script_that_gives_no_one_network_is_explained(run, mininet, script, cause):
     result = run("import bad.py", {"bad.py": script})
