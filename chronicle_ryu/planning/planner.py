@@ -50,6 +50,7 @@ def plan(
     detours: bool = False,
     explain: bool = True,
     awaited: bool = False,
+    bursty: bool = False,
     work: int | None = None,
     watch: Callable[[Board], object] | None = None,
 ) -> Plan:
@@ -58,11 +59,12 @@ def plan(
     `work` takes the place of the time limit, and makes the plan the same on any machine. `watch`
     is shown each board as the search on it begins. Without `explain`, a refusal is spared the work
     of finding its conflict and its ways out. A plan is `awaited` if it runs as soon as it is found:
-    then the search ends once it cannot shorten the plan by as much time as it takes.
+    then the search ends once it cannot shorten the plan by as much time as it takes. For
+    `bursty` traffic, flows whose paths cross get room for packets that are held up.
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f'no algorithm "{algorithm}". There are {format_list(ALGORITHMS)}.')
-    options = SearchOptions(algorithm, seed, watch, awaited=awaited)
+    options = SearchOptions(algorithm, seed, watch, awaited=awaited, bursty=bursty)
     with nullcontext() if work is None else clock.counting_work():
         deadline = clock.now() + (time_limit if work is None else work * clock.UNIT_OF_WORK)
         until = clock.after_share(deadline, 0.5) if detours else deadline
@@ -166,6 +168,7 @@ def _on_these_paths(
         stage.search_with_buffers()
         stage.search_to_the_end()
     if (best := stage.found.best) and best.verdict.safe:
+        best = stage.with_room_for_bursts(best)
         return _Attempt(_plan_of(scenario, best, stage.proof.bound), stage)
     return _Attempt(refusals.no_plan(stage), stage)
 

@@ -37,6 +37,7 @@ class _Change(NamedTuple):
     delay: int
     trail: int = 0  # a number for the inexact links crossed since the flip
     doubt: int = 0  # how far off their delays may be, in all
+    late: int = 0  # how long bursts on those links may hold a packet up, in all
 
 
 @dataclass(slots=True)
@@ -46,14 +47,18 @@ class _Stream:
 
     def add(self, other: "_Stream", delay: int = 0, scale: int = 1) -> None:
         self.initial += other.initial * scale
-        for (flip, since, trail, doubt), size in other.changes.items():
-            change = _Change(flip, since + delay, trail, doubt)
+        for (flip, since, trail, doubt, late), size in other.changes.items():
+            change = _Change(flip, since + delay, trail, doubt, late)
             if total := self.changes.pop(change, 0) + size * scale:
                 self.changes[change] = total
 
 
 class Precedences:
-    """Those of one schedule. `waits` is how long each link's queue may hold a packet up."""
+    """Those of one schedule.
+
+    `waits` is how long each link's queue may hold a packet up, by the verifier's count. `bursts`
+    is how long it may for reasons that the verifier does not see. Both matter where paths cross.
+    """
 
     def __init__(
         self,
@@ -61,8 +66,10 @@ class Precedences:
         problem: TimingProblem,
         schedule: Schedule,
         waits: Mapping[LinkId, int],
+        bursts: Mapping[LinkId, int],
     ) -> None:
-        self._scenario, self._problem, self._waits = scenario, problem, waits
+        self._scenario, self._problem = scenario, problem
+        self._waits, self._bursts = waits, bursts
         self._at = {
             (r, switch): at for r, flips in schedule.items() for switch, at in flips.items()
         }
@@ -83,6 +90,7 @@ class Precedences:
         found = []
         links = route.flow.old.links + route.flow.new.links
         held = sum(self._waits.get(link, 0) for link in links) if route.crosses else 0
+        bursts = self._bursts if route.crosses else {}
 
         def cross(fork: Fork, arriving: _Stream) -> Iterator[tuple[Leg, _Stream]]:
             before, after = arriving, _Stream()
@@ -98,6 +106,7 @@ class Precedences:
                     guard = self._error(change) + self._error(own) + held
                     if (self._time(change), tied[change.flip]) <= (self._at[flip], 0):
                         before.changes[change] = size
+                        guard += change.late
                         found.append(Precedence(change.flip, flip, change.delay, guard))
                     else:
                         after.changes[change] = size
@@ -108,19 +117,21 @@ class Precedences:
                 if stream.initial or stream.changes:
                     for link, offset in leg.hops:
                         loads[link].add(stream, offset, route.flow.demand)
-                        stream = self._over(link, stream)
+                        stream = self._over(link, stream, bursts.get(link, 0))
                     yield leg, stream
 
         walk(route, _Stream(1), cross)
         return found
 
-    def _over(self, link: LinkId, stream: _Stream) -> _Stream:
-        if not (error := self._scenario.network.links[link].delay_error):
+    def _over(self, link: LinkId, stream: _Stream, burst: int) -> _Stream:
+        error = self._scenario.network.links[link].delay_error
+        if not (error or burst):
             return stream
         result = _Stream(stream.initial)
-        for (flip, delay, trail, doubt), size in stream.changes.items():
-            longer = self._trails.setdefault((trail, link), len(self._trails) + 1)
-            result.changes[_Change(flip, delay, longer, doubt + error)] = size
+        for (flip, delay, trail, doubt, late), size in stream.changes.items():
+            if error:
+                trail = self._trails.setdefault((trail, link), len(self._trails) + 1)
+            result.changes[_Change(flip, delay, trail, doubt + error, late + burst)] = size
         return result
 
     def _handovers(self, load: _Stream, free: int) -> Iterator[tuple[_Change, _Change]]:
@@ -130,7 +141,7 @@ class Precedences:
         # What one bundle takes off the link and puts on it at the same moment needs no room.
         together = defaultdict(list)
         for change in sizes:
-            together[self._sender(change.flip), self._at[change.flip], change[1:]].append(change)
+            together[self._sender(change.flip), self._at[change.flip], change[1:4]].append(change)
         for changes in together.values():
             yield from _pair(changes, sizes, 0)
         yield from _pair(sorted(sizes, key=self._time), sizes, free)

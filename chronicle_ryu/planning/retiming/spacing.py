@@ -53,9 +53,11 @@ def space(
     schedule: Schedule,
     waits: Mapping[LinkId, int],
     deadline: float,
+    bursts: Mapping[LinkId, int] | None = None,
 ) -> Spaced | None:
     """None if time runs out, or if no times keep the schedule's order."""
-    arcs = _arcs(scenario, schedule, list(Precedences(scenario, problem, schedule, waits)))
+    precedences = Precedences(scenario, problem, schedule, waits, bursts or {})
+    arcs = _arcs(scenario, schedule, list(precedences))
     flips = [(route, switch) for route, times in schedule.items() for switch in times]
     leaving = defaultdict(list)
     for arc in arcs:

@@ -189,6 +189,7 @@ def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, expla
             detours=scenario.settings.detours if options.detours is None else options.detours,
             explain=explain,
             awaited=options.at is None,
+            bursty=True,
         )
     return at_once(scenario, time_limit)
 
