@@ -98,9 +98,10 @@ def _disarm_commands() -> None:
 
     def start_nothing(self: Any, args: Any, *others: Any, **options: Any) -> None:
         _commands.append(args if isinstance(args, str) else " ".join(map(str, args)))
-        start(self, ["true"], *others, **{**options, "executable": None})
+        options.pop("executable", None)
+        start(self, ["true"], *others, **options)
 
-    subprocess.Popen.__init__ = start_nothing  # type: ignore[assignment,method-assign]
+    subprocess.Popen.__init__ = start_nothing  # type: ignore[method-assign]
     os.system = subprocess.call  # type: ignore[assignment]
 
 
