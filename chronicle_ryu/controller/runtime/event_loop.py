@@ -159,6 +159,7 @@ class Runtime:
         self.controller = controller = Controller(
             configuration, self._journal, random.SystemRandom(), self.wake(), _unix_offset()
         )
+        self._configuration = configuration
         controller.tasks.clock_id = monotonic_clock_id()
         controller.reroutes.on_finish = self.metrics.count
         controller.reroutes.on_progress = lambda reroute: self.on_progress(reroute)
@@ -208,12 +209,24 @@ class Runtime:
         if (first.api, first.journal) != (now.api, now.journal):
             log.warning('a change of "api" or "journal" takes effect only on a restart')
 
+    def _start_afresh_if_replaced(self) -> None:
+        names = self.controller.state.switches.names
+        if names.replaced and self.controller.reroutes.at_rest:
+            cause, names.replaced = names.replaced, None
+            log.warning("%s, so the network is found afresh", cause)
+            try:
+                self._configure(self._configuration)
+            except ChronicleError as error:
+                log.warning("switches keep their earlier names: %s", error)
+            self._garbage.expect_old_garbage()
+
     def _poll(self) -> None:
         while True:
             eventlet.sleep(_POLL_INTERVAL)
             if self._reload_asked and self._path:
                 self._reload_asked = False
                 self._reload(self._path)
+            self._start_afresh_if_replaced()
             if self._watched:
                 self._watched.poll(time.monotonic_ns())
             self._garbage.poll(time.monotonic_ns(), may_stall=self.controller.reroutes.at_rest)

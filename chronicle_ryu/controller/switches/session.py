@@ -68,7 +68,7 @@ async def _learn_ports_and_timing(switches: Switches, channel: Channel) -> None:
     for reply in ports.replies:
         if isinstance(reply, PortsReply):
             channel.ports.update((port.number, port) for port in reply.ports)
-    await switches.names.settle(channel)
+    await switches.names.settle(channel, switches.tasks)
     for _ in range(SAMPLES_NEEDED):
         await _time_round_trip(switches, channel)
         await read_clocks([channel])
