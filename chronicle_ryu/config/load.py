@@ -130,7 +130,12 @@ def as_reroute(
     hosts = known_hosts(reader, network, stated, section.host_lines, partly_known=partly_known)
     every_switch = not (discovered or partly_known)
     paths = PathReader(
-        reader, network, every_link=discovered, every_switch=every_switch, any_dpid=True
+        reader,
+        network,
+        every_link=discovered,
+        every_switch=every_switch,
+        any_dpid=True,
+        if_empty="None has connected to the controller.",
     )
     goals = GoalReader(reader, network, paths, fields)
     changes = ChangeReader(reader, network, HostFinder(hosts), paths, goals)

@@ -18,7 +18,7 @@ class PathReader:
 
     `every_link` says that the network has all its links, so that a hop without one is wrong.
     `every_switch` says that each switch must be declared; with `any_dpid`, unless it is written as
-    its dpid.
+    its dpid. `if_empty` is the advice for a network that has no switch at all.
     """
 
     def __init__(
@@ -29,12 +29,14 @@ class PathReader:
         every_link: bool,
         every_switch: bool = False,
         any_dpid: bool = False,
+        if_empty: str = 'Add "links" to the "network" section.',
     ) -> None:
         self._reader = reader
         self._network = network
         self.every_link = every_link
         self._every_switch = every_switch
         self._any_dpid = any_dpid
+        self._if_empty = if_empty
         self._switches = set(network.switches)
         if not every_switch:
             self._switches.update(end for link in network.links for end in link[:2])
@@ -137,7 +139,7 @@ class PathReader:
                 raise BadValue(no_such("switch", end.switch, self._switches, DECLARE_SWITCH))
             if self.every_link:
                 known = f"The switches are {format_list(sorted(self._switches))}."
-                advice = known if self._switches else 'Add "links" to the "network" section.'
+                advice = known if self._switches else self._if_empty
                 raise BadValue(no_such("switch", end.switch, self._switches, advice))
         return end
 

@@ -190,6 +190,11 @@ def test_a_switch_that_cannot_be_read_is_not_called_empty():
     )
 
 
+def test_a_drain_before_any_switch_has_connected_says_so():
+    record = post(SimulatedNetwork(Scenario()).start(), "drain?switch=m1", "invalid")
+    assert record["reason"].endswith('no switch "m1". None has connected to the controller.')
+
+
 def test_no_message_speaks_of_a_file_that_the_controller_wrote():
     network = fan()
     network.apply("flows: [{name: f1, new: [a, m2, b]}]")
