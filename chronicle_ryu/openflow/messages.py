@@ -85,6 +85,7 @@ class Port:
     name: str = ""
     up: bool = True
     speed: int = 0  # bits per second; 0 where the switch does not know
+    mac: bytes = field(default=bytes(6), compare=False)
 
 
 class ErrorCode(NamedTuple):

@@ -106,6 +106,7 @@ class Discovery:
         self.roles = PortRoles(declared, self.silence_limit)
         self._host_ports = self.roles.declared_for_hosts
         self._names: dict[int, str] = {}
+        self._macs: dict[SwitchPort, bytes] = {}
         self._senders: dict[SwitchPort, _Sender] = {}
         self._loopbacks: dict[str, _Sender] = {}
         self._overdue: set[SwitchPort] = set()
@@ -139,6 +140,11 @@ class Discovery:
                     link.heard_at = now  # its silence so far was the switch's, not the link's
                     ports.add(end.port)
         for port in sorted(ports):
+            end = SwitchPort(channel.name, port)
+            if self._is_another_interface(channel, end):
+                self.roles.forget(end, now)
+                self._fail_links_at(end, "has been replaced", removed=True)
+            self.roles.doubt(end, now)
             self.port_changed(channel, port, now)
         if channel.timing.stamping:
             self._loopbacks[channel.name] = sender = _Sender(now, SAMPLES_NEEDED + 1, now)
@@ -146,15 +152,26 @@ class Discovery:
 
     def port_changed(self, channel: Channel, port: int, now: int) -> None:
         end = SwitchPort(channel.name, port)
+        if port in channel.ports:
+            self._macs[end] = channel.ports[port].mac
         if port in channel.ports and channel.ports[port].up:
             self.roles.set_up(end, now)
             self._burst(end, now)
             return
         self.roles.set_down(end, now)
+        removed = port not in channel.ports
+        self._fail_links_at(end, "has been removed" if removed else "is down", removed=removed)
+
+    def _is_another_interface(self, channel: Channel, end: SwitchPort) -> bool:
+        """As when a lab has built its next network. The LOCAL port borrows another's address."""
+        port = channel.ports.get(end.port)
+        return bool(port and end.port <= MAX_PORT and self._macs.get(end, port.mac) != port.mac)
+
+    def _fail_links_at(self, end: SwitchPort, news: str, *, removed: bool) -> None:
         for link in self.links.values():
             if end in (link.source, link.target):
-                link.removed = port not in channel.ports
-                self._fail(link, f"{end} {'has been removed' if link.removed else 'is down'}")
+                link.removed = removed
+                self._fail(link, f"{end} {news}")
 
     def send_probes(self, now: int) -> None:
         self._try_mtus(now)
@@ -264,6 +281,7 @@ class Discovery:
 
     def _heard_reflection(self, link: FoundLink, at: int) -> None:
         """The link works in both directions, and the far switch forwards."""
+        self.roles.heard_probe(link.source)
         for each in (link, self._reverse(link)):
             if each and (each.up or link.target.switch not in self._channels):
                 self.changes += not each.up

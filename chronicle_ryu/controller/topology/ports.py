@@ -83,6 +83,17 @@ class PortRoles:
         self._hosts_from.pop(port, None)
         self.on_hosts_gone(port)
 
+    def doubt(self, port: SwitchPort, now: int) -> None:
+        """A cable may have been moved unseen, so a link's port must show again that it is one."""
+        if port in self._links:
+            self._links.remove(port)
+            self._former_links.add(port)
+            self._hosts_from[port] = now + self._silence_limit
+
+    def forget(self, port: SwitchPort, now: int) -> None:
+        self.set_down(port, now)
+        self._former_links.discard(port)
+
     def heard_frame(self, port: SwitchPort, now: int) -> None:
         """ofsoftswitch13 may go on calling a port down when it has come back."""
         if port in self._down_since and now - self._down_since[port] > _LAST_FRAMES:

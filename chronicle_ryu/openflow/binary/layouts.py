@@ -37,7 +37,7 @@ from chronicle_ryu.openflow.messages import (
 )
 
 _PORTS_REQUEST = Struct("!I4x")
-_PORT = Struct("!IH10x16sII")  # number, length, name, config, state
+_PORT = Struct("!IH2x6s2x16sII")  # number, length, MAC, name, config, state
 _PORT_DOWN = 1  # in config: an operator turned it off
 _LINK_DOWN, _LIVE = 1, 4  # in state
 _ETHERNET_PROPERTY = 0
@@ -55,7 +55,7 @@ _PACKET_COUNT, _BYTE_COUNT = 0x80020808, 0x80020A08  # OXS headers
 _PACKET_OUT = Struct("!IH2x")  # buffer, length of the actions
 _FROM_CONTROLLER = make_match(in_port=CONTROLLER_PORT)
 
-_PORT_13 = Struct("!I12x16sII16xI4x")  # number, name, config, state, the current speed in kb/s
+_PORT_13 = Struct("!I4x6s2x16sII16xI4x")  # number, MAC, name, config, state, speed in kb/s
 _FLOW_STATS_13 = Struct("!HB9xH4xH4xQQQ")  # length, table, priority, flags, cookie, two counts
 _PACKET_OUT_13 = Struct("!IIH6x")  # buffer, in port, length of the actions
 
@@ -127,15 +127,15 @@ class Layouts15:
         return PortsRequest(xid=xid) if port == ANY else None
 
     def encode_port(self, port: Port) -> bytes:
-        number, name, config, state, speed = _port_fields(port)
+        number, mac, name, config, state, speed = _port_fields(port)
         ethernet = encode_tlv(_ETHERNET_PROPERTY, _ETHERNET.pack(speed))
-        return _PORT.pack(number, _PORT.size + len(ethernet), name, config, state) + ethernet
+        return _PORT.pack(number, _PORT.size + len(ethernet), mac, name, config, state) + ethernet
 
     def read_port(self, data: bytes) -> tuple[Port, bytes]:
-        number, length, name, config, state, rest = read(_PORT, data)
+        number, length, mac, name, config, state, rest = read(_PORT, data)
         properties, rest = split(rest, length - _PORT.size)
         (speed,) = find_property(properties, _ETHERNET_PROPERTY, _ETHERNET) or (0,)
-        return _port(number, name, config, state, speed), rest
+        return _port(number, mac, name, config, state, speed), rest
 
     def encode_counted_rule(self, counted: CountedRule) -> bytes:
         rule = counted.rule
@@ -206,14 +206,14 @@ def _flags(counted: CountedRule) -> int:
     return SEND_FLOW_REMOVED * counted.notifies
 
 
-def _port_fields(port: Port) -> tuple[int, bytes, int, int, int]:
+def _port_fields(port: Port) -> tuple[int, bytes, bytes, int, int, int]:
     """The arguments of `_port` that give this port."""
     # Leave room for the final NUL, and no half of a character.
     name = port.name.encode()[:15].decode(errors="ignore").encode()
     state = _LIVE if port.up else _LINK_DOWN
-    return port.number, name, 0, state, min(port.speed // 1000, 0xFFFFFFFF)
+    return port.number, port.mac, name, 0, state, min(port.speed // 1000, 0xFFFFFFFF)
 
 
-def _port(number: int, name: bytes, config: int, state: int, kilobits: int) -> Port:
+def _port(number: int, mac: bytes, name: bytes, config: int, state: int, kilobits: int) -> Port:
     up = not (config & _PORT_DOWN or state & _LINK_DOWN)
-    return Port(number, name.split(b"\0")[0].decode(errors="replace"), up, kilobits * 1000)
+    return Port(number, name.split(b"\0")[0].decode(errors="replace"), up, kilobits * 1000, mac)

@@ -160,3 +160,26 @@ def test_a_host_is_forgotten_with_its_port(network, a, b):
     assert (list(hosts(network)), network.learnt_rules()) == ([a.ip], [])
     moved = replace(b, switch="leaf3")
     assert network.talk(moved, a) and network.talk(a, moved)
+
+
+def test_a_links_cable_may_go_to_a_host_while_its_switch_is_away(network, b):
+    port = network.port("leaf1", "spine1")
+    network.disconnect("leaf1")
+    far_switch, far_port, _ = network.cables.pop(("leaf1", port))
+    network.cut.add((far_switch, far_port))
+    network.connect("leaf1")
+    network.run_for(5 * SECOND)
+    moved = Station("leaf1", 7, port)
+    network.introduce(moved, b)
+    assert network.talk(moved, b)
+    assert network.talk(b, moved)
+
+
+def test_a_link_to_a_switch_that_is_still_away_is_not_taken_for_a_hosts_port(network, b):
+    for name in "leaf1", "spine1":
+        network.disconnect(name)
+    network.connect("leaf1")
+    network.run_for(5 * SECOND)
+    port = network.port("leaf1", "spine1")
+    network.introduce(Station("leaf1", 7, port))
+    assert hosts(network) == {}

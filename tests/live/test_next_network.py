@@ -1,4 +1,4 @@
-"""What undeclared bridges are called, as a lab builds one network after another."""
+"""A lab builds one network after another, and leaves its controller running."""
 
 import pytest
 
@@ -50,3 +50,32 @@ def test_two_switches_that_report_one_name_both_get_one_and_keep_it(tmp_path):
         names = {each["name"] for each in network.get("/v1/status")["switches"]}
         assert names in ({"twin", "s1"}, {"twin", "s2"})
         assert "afresh" not in network.controller.log()
+
+
+@pytest.mark.live
+@needs_open_vswitch
+def test_the_next_network_may_have_hosts_on_the_ports_that_had_links(tmp_path):
+    def build(link_port, host_port, hosts):
+        for dpid, host in enumerate(hosts, 1):
+            network.switch(f"s{dpid}", dpid, controller=None)
+            network.host(host, f"s{dpid}", host_port, f"10.0.0.{dpid}/24")
+        network.cable("s1", link_port, "s2", link_port)
+        network.dial("s1")
+        network.dial("s2")
+
+        def found():
+            links = network.get("/v1/topology")["links"]
+            return [(link["from_port"], link["up"]) for link in links] == [(link_port, True)] * 2
+
+        wait_until(found, "just this network's links")
+        assert network.pings(*hosts) == 3
+        assert len(network.get("/v1/hosts")["hosts"]) == 2
+
+    with Network(tmp_path) as network:
+        network.start_controller()
+        network.wait_until_ready()
+        build(1, 2, ("h1", "h2"))
+        network.vsctl("del-br", "s1", "--", "del-br", "s2")
+        for interface in "s1-p1", "s1-p2", "s2-p2":
+            network.run("ip", "link", "del", interface)
+        build(2, 1, ("h3", "h4"))
