@@ -60,6 +60,8 @@ class FrameRelay:
             # It is ahead of its flow's rules, or behind them.
             self._send(frame.data, [port_of(target)])
             self._pairs.missed(frame.source, frame.destination, port.switch)
+        elif role is Role.LINK:
+            self._hosts.hear_on_link(frame, port, now)
 
     def _among_all(self, frame: Frame, port: SwitchPort) -> None:
         now = self._switches.now

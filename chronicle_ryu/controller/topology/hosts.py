@@ -88,6 +88,12 @@ class Hosts:
             address, claimed_at = frame.sent_from, _LONG_AGO  # ARP knows better, if it comes
         return self._learn(frame.source, port, now, address, claimed_at, frame.vlan)
 
+    def hear_on_link(self, frame: Frame, port: SwitchPort, now: int) -> None:
+        """No ARP is ever sent over a link, so it comes from a host that shares the cable."""
+        if frame.content is Content.ARP and frame.source not in self.by_mac:
+            cause = "Join an unmanaged switch to one port only"
+            self._complain(port, now, f"a host on {port} is cut off, as that is a link. {cause}")
+
     def restore(self, mac: str, port: SwitchPort, address: str | None, now: int) -> Host | None:
         """Take back a host that an earlier controller knew, unless newer knowledge differs."""
         if mac in self._interfaces and self._interfaces[mac].port != port:

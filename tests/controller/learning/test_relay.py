@@ -175,7 +175,7 @@ def test_a_links_cable_may_go_to_a_host_while_its_switch_is_away(network, b):
     assert network.talk(b, moved)
 
 
-def test_a_link_to_a_switch_that_is_still_away_is_not_taken_for_a_hosts_port(network, b):
+def test_a_link_to_a_switch_that_is_still_away_is_not_taken_for_a_hosts_port(network):
     for name in "leaf1", "spine1":
         network.disconnect(name)
     network.connect("leaf1")
@@ -183,3 +183,10 @@ def test_a_link_to_a_switch_that_is_still_away_is_not_taken_for_a_hosts_port(net
     port = network.port("leaf1", "spine1")
     network.introduce(Station("leaf1", 7, port))
     assert hosts(network) == {}
+
+
+def test_a_host_that_shares_a_links_cable_is_told_of(network):
+    port = network.port("leaf1", "spine1")
+    network.introduce(Station("leaf1", 7, port))
+    [warning] = network.warnings()
+    assert f"a host on port {port} of leaf1 is cut off" in warning
