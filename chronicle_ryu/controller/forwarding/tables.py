@@ -178,7 +178,7 @@ class Tables:
             if (needed := corrections(switch, found[switch]))
         }
         failures = await self._correct(changes)
-        changed = {channel.name for channel in changes}
+        changed = {channel.name: set(made) for channel, made in changes.items()}
         found = {switch: table for switch, table in found.items() if switch not in changed}
         found |= await self._read(changed)
 
@@ -188,7 +188,7 @@ class Tables:
                 problem = failures[switch]
             elif switch not in found:
                 problem = f"the table of {switch} cannot be read; it is corrected once it can"
-            elif switch in changed and corrections(switch, found[switch]):
+            elif switch in changed and changed[switch] & set(corrections(switch, found[switch])):
                 problem = f"{switch} accepted a change to its rules, but its table does not show it"
             else:
                 del self.trouble[switch]
