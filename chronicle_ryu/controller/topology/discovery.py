@@ -41,6 +41,7 @@ _GAP_PER_OVERDUE_LINK = 5 * MILLISECOND
 _TICK = 5 * MILLISECOND  # probes leave only on these, so that one wake-up serves several
 _OLDEST_PROBE = 5 * SECOND  # and so the longest delay that can be measured
 _INTERVALS_TO_FAIL = 3
+_STALL = 200 * MILLISECOND
 _MTU_AFTER = 400 * MILLISECOND  # large probes would hold up those that measure the delay
 
 
@@ -174,6 +175,7 @@ class Discovery:
                 self._fail(link, f"{end} {news}")
 
     def send_probes(self, now: int) -> None:
+        self._excuse_a_stall(now)
         self._try_mtus(now)
         while self._schedule and self._schedule[0][0] <= now:
             due, end = heapq.heappop(self._schedule)
@@ -290,6 +292,12 @@ class Discovery:
     def _reverse(self, link: FoundLink) -> FoundLink | None:
         back = self.links.get(link.target)
         return back if back and back.target == link.source else None
+
+    def _excuse_a_stall(self, now: int) -> None:
+        """While the controller stood still it sent no probes, so that silence was its own."""
+        if self._schedule and (stall := now - self._schedule[0][0]) > _STALL:
+            for link in self.links.values():
+                link.heard_at = min(link.heard_at + stall, now)
 
     def _send_loopback(self, end: SwitchPort, due: int, now: int) -> None:
         sender, channel = self._loopbacks[end.switch], self._channels.get(end.switch)

@@ -121,3 +121,14 @@ def test_a_forged_replayed_stale_or_relayed_probe_makes_no_link(network):
     network.inject("v5", SPARE_PORT, fresh)  # as a new cable would deliver it
     network.run_for(MILLISECOND)
     assert links(network).keys() - before == {("v1", "v5")}
+
+
+def test_a_controller_that_stalls_blames_no_link_and_still_finds_a_dead_one(network, caplog):
+    network.start()
+    port = network.port("v1", "v2")
+    network.cut.add(("v1", port))
+    network.run_for(SECOND)
+    network.now += 8 * SECOND
+    network.run_for(4 * SECOND)
+    downs = [each.getMessage() for each in caplog.records if " is down" in each.getMessage()]
+    assert downs == [f"link v1:{port} -> v2 is down: its probes no longer arrive"]
