@@ -1,14 +1,14 @@
 """The drains in the status: how far each place is from being safe to unplug."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.store.drains import Drain, passed
 from chronicle_ryu.controller.store.record import Document
+from chronicle_ryu.controller.topology.links import reachable
 from chronicle_ryu.model.goals import NamedLinks, Place
-from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.units import format_list
 
 
@@ -83,18 +83,5 @@ def _held_apart(state: NetworkState) -> list[str]:
     return [
         f"from {first} to {last}"
         for first in sorted(edges)
-        for last in sorted(edges & _reach(network, first, set()) - _reach(network, first, held))
+        for last in sorted(edges & reachable(network, first) - reachable(network, first, held))
     ]
-
-
-def _reach(network: Network, first: str, barred: Container[object]) -> set[str]:
-    reached, onward = {first}, [first]
-    while onward:
-        here = onward.pop()
-        for there in network.neighbours(here):
-            links = network.links_between(here, there)
-            if there not in reached and any(k.up and k.id not in barred for k in links):
-                reached.add(there)
-                if there not in barred:
-                    onward.append(there)
-    return reached

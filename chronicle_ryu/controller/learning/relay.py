@@ -30,6 +30,7 @@ class FrameRelay:
 
     def __init__(self, switches: Switches, topology: Topology, pairs: Pairs) -> None:
         self._switches = switches
+        self._topology = topology
         self._hosts = topology.hosts
         self._roles = topology.roles
         self._pairs = pairs
@@ -77,6 +78,10 @@ class FrameRelay:
         if target is None:
             if not _is_link_local(frame.destination):
                 self._flood(frame, port, self._roles.host_ports(now))
+        elif frame.content is Content.DATA and self._topology.is_cut_off(
+            port.switch, target.switch
+        ):
+            self._hosts.note_cut_off(source, target, now)  # the control channel is no way round
         elif port_of(target) != port:
             self._send(frame.data, [port_of(target)])
             if frame.content is Content.DATA:

@@ -94,6 +94,10 @@ class Hosts:
             cause = "Join an unmanaged switch to one port only"
             self._complain(port, now, f"a host on {port} is cut off, as that is a link. {cause}")
 
+    def note_cut_off(self, source: Host, target: Host, now: int) -> None:
+        cause = f"no links that are up lead from {source.switch} to {target.switch}"
+        self._complain(port_of(source), now, f"{source.name} cannot reach {target.name}: {cause}")
+
     def restore(self, mac: str, port: SwitchPort, address: str | None, now: int) -> Host | None:
         """Take back a host that an earlier controller knew, unless newer knowledge differs."""
         if mac in self._interfaces and self._interfaces[mac].port != port:

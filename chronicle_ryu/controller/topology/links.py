@@ -1,6 +1,6 @@
 """The network to plan on: the links that were found, with what was declared about them."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from chronicle_ryu.controller.topology.discovery import FoundLink
 from chronicle_ryu.model.flow import Path
@@ -54,6 +54,20 @@ def missing_link(hop: LinkId, declared: Network, *, down: bool) -> Link:
     candidates = declared.links_between(*hop)
     capacity = candidates[0].capacity if candidates else _UNLIMITED
     return Link(hop.source, hop.target, capacity, None, source_port=hop.port, up=not down)
+
+
+def reachable(network: Network, first: str, barred: Container[object] = ()) -> set[str]:
+    """The switches that links which are up lead to, without passing a barred switch or link."""
+    reached, onward = {first}, [first]
+    while onward:
+        here = onward.pop()
+        for there in network.neighbours(here):
+            links = network.links_between(here, there)
+            if there not in reached and any(k.up and k.id not in barred for k in links):
+                reached.add(there)
+                if there not in barred:
+                    onward.append(there)
+    return reached
 
 
 def assumed_buffer(capacity: int) -> int:

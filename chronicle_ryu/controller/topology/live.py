@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.topology.discovery import Discovery
 from chronicle_ryu.controller.topology.hosts import Hosts
-from chronicle_ryu.controller.topology.links import live_network
+from chronicle_ryu.controller.topology.links import live_network, reachable
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.units import SECOND
 
@@ -29,6 +29,7 @@ class Topology:
         self.roles.on_hosts_gone = self.hosts.forget_port
         self._switches = switches
         self._found: tuple[int, Network] | None = None
+        self._reachable: dict[str, set[str]] = {}  # from each switch, in that network
 
     @property
     def settles_at(self) -> int:
@@ -47,6 +48,13 @@ class Topology:
             return False
         return switches.now >= self.gives_up_at or all(name in switches.channels for name in names)
 
+    def is_cut_off(self, first: str, last: str) -> bool:
+        """Whether no links that are up lead from one switch to the other, nor may yet be found."""
+        network = self.found()
+        if first not in self._reachable:
+            self._reachable[first] = reachable(network, first)
+        return last not in self._reachable[first] and self._switches.now >= self.settles_at
+
     def found(self, *, fresh: bool = False) -> Network:
         """The links that probes have crossed.
 
@@ -55,5 +63,5 @@ class Topology:
         discovery = self.discovery
         if fresh or self._found is None or self._found[0] != discovery.changes:
             network = live_network(self.declared, discovery.links.values(), self._switches.settings)
-            self._found = discovery.changes, network
+            self._found, self._reachable = (discovery.changes, network), {}
         return self._found[1]

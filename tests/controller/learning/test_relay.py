@@ -190,3 +190,17 @@ def test_a_host_that_shares_a_links_cable_is_told_of(network):
     network.introduce(Station("leaf1", 7, port))
     [warning] = network.warnings()
     assert f"a host on port {port} of leaf1 is cut off" in warning
+
+
+def test_the_control_channel_is_no_way_round_a_partition(network, a, b):
+    network.introduce(a, b)
+    uplinks = [("leaf1", network.port("leaf1", spine)) for spine in ("spine1", "spine2")]
+    network.cut.update(uplinks)
+    network.run_for(5 * SECOND)
+    assert network.send(a, a.datagram(b)) == []
+    assert network.warnings() == [
+        f"{a.ip} cannot reach {b.ip}: no links that are up lead from leaf1 to leaf2"
+    ]
+    network.cut.clear()
+    network.run_for(2 * SECOND)
+    assert network.talk(a, b)
