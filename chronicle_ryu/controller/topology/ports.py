@@ -12,6 +12,7 @@ from chronicle_ryu.model.network import LOCAL_PORT, Network
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 _TIME_TO_HEAR_PROBES = 400 * MILLISECOND
+_SILENCES_TO_DOUBT = 4  # a switch that timed out may come back to a controller that is far behind
 _LAST_FRAMES = SECOND  # how long frames may still arrive from a port that has gone down
 
 
@@ -88,7 +89,7 @@ class PortRoles:
         if port in self._links:
             self._links.remove(port)
             self._former_links.add(port)
-            self._hosts_from[port] = now + self._silence_limit
+            self._hosts_from[port] = now + _SILENCES_TO_DOUBT * self._silence_limit
 
     def forget(self, port: SwitchPort, now: int) -> None:
         self.set_down(port, now)

@@ -168,7 +168,7 @@ def test_a_links_cable_may_go_to_a_host_while_its_switch_is_away(network, b):
     far_switch, far_port, _ = network.cables.pop(("leaf1", port))
     network.cut.add((far_switch, far_port))
     network.connect("leaf1")
-    network.run_for(5 * SECOND)
+    network.run_for(15 * SECOND)
     moved = Station("leaf1", 7, port)
     network.introduce(moved, b)
     assert network.talk(moved, b)
@@ -179,7 +179,7 @@ def test_a_link_to_a_switch_that_is_still_away_is_not_taken_for_a_hosts_port(net
     for name in "leaf1", "spine1":
         network.disconnect(name)
     network.connect("leaf1")
-    network.run_for(5 * SECOND)
+    network.run_for(15 * SECOND)
     port = network.port("leaf1", "spine1")
     network.introduce(Station("leaf1", 7, port))
     assert hosts(network) == {}
