@@ -21,6 +21,7 @@ from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list, format_r
 _WINDOW = 600 * SECOND  # how late a reroute that was given a time may still begin
 _TIME_TO_STAGE = 2 * SECOND
 _TIME_TO_MEASURE = 6 * SECOND
+_TIME_TO_SETTLE = 10 * SECOND
 _POLL_INTERVAL = 100 * MILLISECOND
 _PLANNING_ATTEMPTS = 3
 
@@ -54,7 +55,7 @@ class Preparation:
         if not reroute.options.repair:  # packets are being lost, so it goes by what is known
             await _wait_for_measurements(state)
         for _ in range(_PLANNING_ATTEMPTS):
-            planned = await self._plan()
+            planned = await self._plan_patiently()
             if reroute.options.dry_run:
                 break
             state.routing.drains.coming = reroute.drains.begun
@@ -69,6 +70,20 @@ class Preparation:
             current = (as_it_is_now(state.routing, flow) for flow in planned.flows)
             reroute.flows = tuple(filter(None, current))
         return self._execution(planned)
+
+    async def _plan_patiently(self) -> jobs.Planned:
+        """A refusal that may come only of the first, rough measurements waits for better ones."""
+        state, reroute, discovery = self._state, self._reroute, self._state.topology.discovery
+        was_rough = discovery.has_rough_delays
+        try:
+            return await self._plan()
+        except Fault:
+            if reroute.options.repair or not was_rough:
+                raise
+        deadline = state.now + _TIME_TO_SETTLE
+        while discovery.has_rough_delays and state.now < deadline and not reroute.cancelled:
+            await state.tasks.sleep_until(state.now + _POLL_INTERVAL)
+        return await self._plan()
 
     async def _plan(self) -> jobs.Planned:
         state, routing, reroute = self._state, self._state.routing, self._reroute

@@ -8,12 +8,13 @@ from collections import deque
 from statistics import median_low
 from typing import NamedTuple
 
-from chronicle_ryu.model.units import MICROSECOND
+from chronicle_ryu.model.units import MICROSECOND, MILLISECOND
 from chronicle_ryu.proxy.clock import SMALLEST_STEP
 from chronicle_ryu.proxy.stamps import EchoStamps
 
 SAMPLES_NEEDED = 5
 _WINDOW = 16
+_ROUGH = 5 * MILLISECOND
 DRIFT = 200 * MICROSECOND  # how far two clocks may wander apart within one window
 
 
@@ -41,6 +42,11 @@ class Durations:
 
     def __len__(self) -> int:
         return len(self._samples)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether one busy moment, during the first burst of samples, may be all that it shows."""
+        return len(self) < _WINDOW and self.jitter > _ROUGH
 
     @property
     def worst_delay(self) -> int:

@@ -126,6 +126,13 @@ class Discovery:
         )
 
     @property
+    def has_rough_delays(self) -> bool:
+        """Whether the delays' errors are likely to be much smaller in a few seconds."""
+        return any(k.up and k.timing.transits.is_rough for k in self.links.values()) or any(
+            channel.timing.round_trips.is_rough for channel in self._channels.values()
+        )
+
+    @property
     def doubts_an_mtu(self) -> bool:
         return any(link.up and link.mtu_search.is_shrinking for link in self.links.values())
 
