@@ -8,6 +8,7 @@ from typing import Any
 from chronicle_ryu.config.syntax import values
 from chronicle_ryu.config.syntax.document import Node
 from chronicle_ryu.config.syntax.reader import Key, Reader
+from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.units import format_duration, format_rate, format_size
 
@@ -40,3 +41,10 @@ CONTROLLER = {
 
 def read_settings(reader: Reader, node: Node | None) -> Settings:
     return Settings(**reader.section(node, CONTROLLER, "controller"))
+
+
+def connects_all(configuration: Scenario) -> bool:
+    """Whether any two hosts may talk. They may by default, unless hosts or flows are declared."""
+    if configuration.settings.connect is None:
+        return not (configuration.network.hosts or configuration.flows)
+    return configuration.settings.connect == "all"

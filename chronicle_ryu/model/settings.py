@@ -36,7 +36,9 @@ class Settings:
         None, "text", "A folder whose reroute files are applied, relative to the configuration."
     )
     connect: Literal["all", "declared"] | None = _setting(
-        None, "connect", "`all` learns hosts and lets any two talk; `declared` forwards only flows."
+        None,
+        "connect",
+        "`all` lets any two hosts talk; `declared`, the default with hosts or flows, only flows.",
     )
     idle_timeout: int = _setting(
         60 * SECOND, "duration", "How long a learnt flow outlasts its last packet.", least=SECOND
@@ -45,7 +47,7 @@ class Settings:
         256, "count", "The most hosts that are learnt on one port.", least=1
     )
     repair: bool = _setting(
-        False, "flag", "Move flows off links that are down, without being asked."
+        True, "flag", "Move declared flows off links that are down, without being asked."
     )
     detours: bool = _setting(
         False, "flag", "Let flows wait on temporary paths, if a reroute has no plan in one stage."

@@ -20,6 +20,7 @@ import eventlet
 from eventlet.queue import Empty, LightQueue
 
 from chronicle_ryu.config import load_configuration
+from chronicle_ryu.config.settings import connects_all
 from chronicle_ryu.controller.core import Controller, HangUp, Send
 from chronicle_ryu.controller.http.address import api_address
 from chronicle_ryu.controller.http.metrics import Metrics
@@ -75,7 +76,7 @@ class Runtime:
         self.metrics = Metrics(lambda: self.controller)
         self.on_progress: Callable[[Reroute], None] = lambda reroute: None
         self._path = path
-        self._learns_by_default = alone and path is None
+        self._alone = alone
         self._channels: dict[FrameworkDatapath, Channel] = {}
         self._outgoing: dict[Channel, LightQueue] = {}
         self._alarm = LightQueue()
@@ -151,7 +152,7 @@ class Runtime:
 
     def _configure(self, configuration: Scenario) -> None:
         """Raises ChronicleError before anything has changed."""
-        if self._learns_by_default:
+        if self._alone and connects_all(configuration):
             configuration = replace(
                 configuration, settings=replace(configuration.settings, connect="all")
             )
