@@ -9,7 +9,6 @@ from chronicle_ryu.config.syntax import values
 from chronicle_ryu.config.syntax.document import KeyValues, Node
 from chronicle_ryu.config.syntax.reader import Key, Reader
 from chronicle_ryu.config.syntax.values import BadValue
-from chronicle_ryu.model.conflicts import overlaps as overlaps
 from chronicle_ryu.model.match import (
     FIELD_BITS,
     FIELD_TYPES,

@@ -40,9 +40,6 @@ class LabSwitch(ABC):
         """Stop forwarding, hang up, and forget every rule."""
 
 
-Kind = LabSwitch  # the earlier name, which kinds of switch written elsewhere may subclass
-
-
 class Builtin(LabSwitch):
     """Chronicle's own switch, which runs inside the emulator and needs no privileges."""
 

@@ -1,20 +1,19 @@
-"""What release 0.1.0, commit 1787072, offers. Later releases may add to it, and never take from it.
+"""What the releases promise their users: what the docs showed, and whatever was stored.
 
-The tests see Chronicle only as its users do: through the commands, the HTTP API, the Python API,
-the files, and the switches' tables. They pin neither wording nor the planner's choices.
+    promised.yaml   the options, routes, metrics and file keys in the docs of commit b28a864
+    1787072/        files of format 1, plans of format 1, and journal 1, from the first release
+    b28a864/        a plan of format 2, and journal 2, from the second
+    using           how these tests run Chronicle and read its answers
 
-    inputs/     files written for these tests, which the release accepts
-    recorded/   the release's own `configs/`, and what the release printed and wrote
-    surface     turns today's commands, documents and Python API into facts to compare
-    tour        does the same for the routes and the commands of a running controller
-    triangle    the network on which the release left its rules and its journal
-    record      wrote `recorded/`, when run on an export of that commit
+The tests see Chronicle only as its users do. They pin no wording, no default and no choice of the
+planner's, and nothing that is added makes them fail.
 
-`recorded/rules.json` is what `ovs-ofctl dump-flows` showed on Open vSwitch 3.1, and `journal.sql`
-is a dump of the journal, once the release's controller had been stopped with SIGTERM. By then it
-had moved two flows, added a third, found a mistake in a file, made a dry run, cancelled a reroute,
-and queued another for the year 2100. `reroutes.json` is what its API said of those six.
+Each release's controller ran `triangle.yaml` on Open vSwitch. It moved two flows, added a third,
+found a mistake in a file, made a dry run, cancelled a reroute, and queued another for the year
+2100; the second release then drained the link from s1 to s2. `reroutes.json` is what its API said
+of those. After a SIGTERM, `rules.json` is what `ovs-ofctl dump-flows` showed, and `journal.sql` is
+a dump of its journal. `learnt-rules.json` is from a run with no configuration, and that drain.
 
-If a test here fails, mend the code. Do not edit `recorded/`, and do not record it again from later
-code.
+If a test here fails, mend the code, and leave the releases' folders as they are. A promise leaves
+`promised.yaml` only with an upgrade step in the changelog.
 """

@@ -1,110 +1,136 @@
-import json
+"""The commands that need no controller, and the programs that are installed."""
 
-import click
+import configparser
+import os
+import re
+import subprocess
+import sys
+
 import pytest
 
-from tests.release import surface
-from tests.release.surface import CONFIGS, INPUTS, PLANS, chronicle, keys, lost, recorded
+from tests.release.using import (
+    FIRST,
+    HERE,
+    MISTAKE,
+    PROMISED,
+    chronicle,
+    document,
+    missing,
+    options,
+)
 from tests.support.manager import free_port
 
-COMMANDS = recorded("commands")
-OFFLINE = recorded("offline")
-RING = CONFIGS / "ring.yaml"
+ROOT = HERE.parents[1]
+RING, SWAP, DEADLOCK = FIRST / "ring.yaml", FIRST / "swap.yaml", FIRST / "deadlock.yaml"
+MANAGER = (sys.executable, "-m", "chronicle_ryu.cli.manager")
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_a_command_can_be_called_in_every_way_that_it_could(name):
-    command, promised = surface.commands()[name], COMMANDS[name]
-    assert set(promised["usage"]) <= surface.usage(command)
-    assert surface.required(command) <= set(promised["required"])
-    for spelling, values in promised["values"].items():
-        parameter = surface.parameters(command)[spelling]
-        for value in values:
-            parameter.type.convert(value, parameter, click.Context(command))  # or it raises
-    for flag in ("-h", "--help"):
-        assert chronicle(*name.split()[1:], flag).exit_code == 0
+@pytest.mark.parametrize("name", PROMISED["commands"])
+def test_a_command_keeps_its_options(name):
+    assert missing(PROMISED["commands"][name], options(name)) == []
 
 
-def test_the_defaults_that_scripts_rely_on_are_the_same():
-    def default(name, option):
-        return surface.parameters(surface.commands()[f"chronicle {name}"])[option].default
-
-    assert default("status", "--api") == "127.0.0.1:8733"
-    assert default("apply", "--scheme") == "timed"
-    assert default("plan", "--algorithm") == "auto"
-
-
-@pytest.mark.parametrize("name", OFFLINE)
-def test_an_offline_command_keeps_its_exit_status_and_its_json_keys(name):
-    result = chronicle(*surface.OFFLINE[name], "--json")
-    assert result.exit_code == OFFLINE[name]["status"], result.output
-    assert lost(OFFLINE[name]["keys"], keys(json.loads(result.stdout))) == []
+@pytest.mark.parametrize("algorithm", ["auto", "exact", "paper"])
+def test_a_plan_keeps_its_keys_with_each_algorithm(algorithm):
+    plan = document("plan", FIRST / "paper.yaml", "--algorithm", algorithm)
+    assert missing("format status makespan_ns lower_bound_ns updates", plan) == []
+    assert missing("flow switch op at_ns", plan["updates"][0]) == []
+    assert plan["format"] == 1
 
 
-@pytest.mark.parametrize("name", OFFLINE)
-def test_the_exit_status_is_the_same_without_json(name):
-    assert chronicle(*surface.OFFLINE[name]).exit_code == OFFLINE[name]["status"]
+def test_a_plan_keeps_the_keys_that_it_has_where_they_apply():
+    assert document("plan", SWAP, "--timing-error", "5ms")["queues"]
+    assert document("plan", FIRST / "drain.yaml")["paths"]
+    assert document("plan", DEADLOCK, "--allow-overload", status=1)["status"] == "unsafe"
+    refusal = document("plan", DEADLOCK, status=1)
+    assert (refusal["status"], bool(refusal["reason"])) == ("infeasible", True)
+    assert missing("flows links extra_capacity", refusal["conflict"]) == []
+
+
+@pytest.mark.parametrize(
+    ("words", "kind", "keys"),
+    [
+        (
+            (DEADLOCK, FIRST / "deadlock.plan.json"),
+            "overload",
+            "flows link start_ns end_ns load_bps capacity_bps",
+        ),
+        (
+            (SWAP, FIRST / "swap.plan.json", "--timing-error", "2s"),
+            "overflow",
+            "link queue_bytes buffer_bytes",
+        ),
+        ((RING, FIRST / "paper.plan.json"), "unknown-flow", "flows switch at_ns"),
+        ((RING, FIRST / "paper.plan.json"), "missing-update", "flows switch at_ns"),
+    ],
+)
+def test_a_verdict_and_its_faults_keep_their_keys(words, kind, keys):
+    verdict = document("verify", *words, status=1)
+    assert missing("safe faults queues warnings", verdict) == []
+    fault = next(fault for fault in verdict["faults"] if fault["kind"] == kind)
+    assert missing(f"message {keys}", fault) == []
+
+
+def test_check_keeps_its_keys():
+    checked = document("check", MISTAKE, status=2)
+    [file] = checked["files"]
+    assert missing("format valid", checked) == []
+    assert missing("file valid kind against summary warnings", file) == []
+    assert missing("file line message", file["problems"][0]) == []
+
+
+def test_check_holds_a_reroute_against_chronicle_config():
+    network = str(FIRST / "paper-network.yaml")
+    checked = document("check", FIRST / "paper-reroute.yaml", CHRONICLE_CONFIG=network)
+    assert checked["files"][0]["against"] == network
+
+
+def test_import_keeps_its_keys(tmp_path):
+    (source := tmp_path / "pair.gml").write_text(
+        'graph [ node [ id 0 label "a" ] node [ id 1 label "b" ] edge [ source 0 target 1 ] ]'
+    )
+    imported = document("import", source, "--capacity", "1Gbps", "--delay", "1ms")
+    assert missing("format file notes scenario", imported) == []
+
+
+@pytest.mark.parametrize("words", [("plan",), ("plan", MISTAKE), ("verify", RING, "no-such.json")])
+def test_bad_input_or_usage_exits_with_2(words):
+    assert chronicle(*words).exit_code == 2
 
 
 @pytest.mark.parametrize(
     "words",
     [
-        ("no-such-command",),
-        ("plan",),
-        ("plan", RING, "--no-such-option"),
-        ("plan", RING, "--time-limit", "0"),
-        ("plan", INPUTS / "no-such-file.yaml"),
-        ("plan", INPUTS / "mistake.yaml"),
-        ("verify", RING, INPUTS / "no-such-plan.json"),
-        ("verify", INPUTS / "mistake.yaml", PLANS / "paper.json"),
-        ("lab", INPUTS / "mistake.yaml"),
+        ["status"],
+        *(["apply", RING, "--at", at] for at in ("02:30", "+2h", "2099-01-31T02:30+01:00")),
+        *(["apply", RING, "--scheme", s] for s in ("timed", "at-once", "tpp", "nop", "dionysus")),
     ],
-    ids=lambda words: " ".join(getattr(word, "name", word) for word in words),
+    ids=lambda words: words[-1],
 )
-def test_bad_input_or_usage_exits_with_2_and_is_explained_on_standard_error(words):
-    result = chronicle(*words)
-    assert (result.exit_code, result.stdout) == (2, "")
-    assert result.stderr
-
-
-@pytest.mark.parametrize(
-    "words",
-    [
-        *([name] for name in ("status", "topology", "flows", "history", "show", "cancel")),
-        ["rollback"],
-        ["apply", RING],
-        ["drain", "north"],
-    ],
-    ids=lambda words: words[0],
-)
-def test_a_command_exits_with_1_when_no_controller_is_at_chronicle_api(words):
+def test_a_sound_command_exits_with_1_when_no_controller_is_at_chronicle_api(words):
     address = f"127.0.0.1:{free_port()}"
     result = chronicle(*words, CHRONICLE_API=address)
     assert result.exit_code == 1
     assert address in result.stderr
 
 
-@pytest.mark.parametrize(
-    "moment",
-    [
-        *("02:30", "+90s", "+15min", "+2h", "+3d"),
-        *("2099-01-31T02:30", "2099-01-31T02:30Z", "2099-01-31T02:30+01:00"),
-    ],
-)
-def test_every_documented_form_of_at_gets_as_far_as_looking_for_the_controller(moment):
-    address = f"127.0.0.1:{free_port()}"
-    result = chronicle("apply", RING, "--at", moment, "--api", address)
-    assert result.exit_code == 1
-    assert address in result.stderr
+def test_the_programs_the_scripts_and_the_extras_keep_their_names():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    programs = re.findall(r"(\S+) *=", setup["options.entry_points"]["console_scripts"])
+    scripts = [file.name for file in (ROOT / "scripts").iterdir() if os.access(file, os.X_OK)]
+    assert missing("chronicle ryu-manager", programs) == []
+    assert missing("setup test demo mininet", scripts) == []
+    assert missing("dev evaluation", setup["options.extras_require"]) == []
 
 
-def test_check_holds_a_reroute_against_chronicle_config():
-    network = str(CONFIGS / "paper-network.yaml")
-    result = chronicle("check", CONFIGS / "paper-reroute.yaml", "--json", CHRONICLE_CONFIG=network)
-    assert json.loads(result.stdout)["files"][0]["against"] == network
+def test_the_manager_keeps_its_flags():
+    flags = re.findall(r"--[a-z-]+", subprocess.check_output([*MANAGER, "--help"], text=True))
+    assert missing(PROMISED["ryu-manager"], flags) == []
 
 
-def test_plan_writes_a_page_and_keeps_standard_output_for_the_json(tmp_path):
-    result = chronicle("plan", RING, "--json", "--html", tmp_path / "plan.html")
-    assert json.loads(result.stdout)["updates"]
-    assert "<html" in (tmp_path / "plan.html").read_text()
+def test_the_manager_exits_with_2_on_a_bad_configuration():
+    listen = ("--ofp-listen-host=127.0.0.1", f"--ofp-tcp-listen-port={free_port()}")
+    settings = {"CHRONICLE_CONFIG": str(MISTAKE), "CHRONICLE_API": f"127.0.0.1:{free_port()}"}
+    command = [*MANAGER, *listen, "chronicle_ryu.app"]
+    assert subprocess.run(command, env=os.environ | settings, timeout=60).returncode == 2

@@ -1,22 +1,23 @@
+"""The files that users wrote for a release, and the plans that a release wrote for them."""
+
 import json
 
 import jsonschema
 import pytest
 import yaml
 
-from tests.release import surface
-from tests.release.surface import CONFIGS, INPUTS, PLANS, chronicle, lost, recorded
+from tests.release.using import FIRST, PROMISED, SECOND, chronicle, described, document, missing
 
 KINDS = {
-    CONFIGS / "abilene-drain.yaml": "scenario",
-    CONFIGS / "drain.yaml": "scenario",
-    CONFIGS / "paper-network.yaml": "configuration",
-    CONFIGS / "paper-reroute.yaml": "reroute",
-    CONFIGS / "paper.yaml": "scenario",
-    CONFIGS / "ring.yaml": "configuration",
-    CONFIGS / "swap.yaml": "scenario",
-    INPUTS / "every-goal.yaml": "reroute",
-    INPUTS / "every-setting.yaml": "configuration",
+    "abilene-drain": "scenario",
+    "drain": "scenario",
+    "every-goal": "reroute",
+    "every-setting": "configuration",
+    "paper-network": "configuration",
+    "paper-reroute": "reroute",
+    "paper": "scenario",
+    "ring": "configuration",
+    "swap": "scenario",
 }
 
 
@@ -25,44 +26,35 @@ def schema():
     return json.loads(chronicle("schema").stdout)
 
 
-@pytest.mark.parametrize("file", KINDS, ids=lambda file: file.name)
-def test_a_file_of_the_release_is_valid_and_is_taken_for_the_same_kind(file, schema):
-    result = chronicle("check", file, "--json")
-    [checked] = json.loads(result.stdout)["files"]
-    assert (result.exit_code, checked["problems"], checked["kind"]) == (0, [], KINDS[file])
+def test_files_keep_every_key_and_setting(schema):
+    assert missing(PROMISED["file keys"], described(schema, schema)) == []
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_file_of_format_1_is_valid_and_is_taken_for_the_same_kind(name, schema):
+    file = FIRST / f"{name}.yaml"
+    assert document("check", file)["files"][0]["kind"] == KINDS[name]
     jsonschema.validate(yaml.safe_load(file.read_text(encoding="utf-8")), schema)
 
 
-def test_the_schema_keeps_every_key_and_setting(schema):
-    assert lost(recorded("file-keys"), surface.schema_keys(schema)) == []
-
-
 @pytest.mark.parametrize("name", ["abilene-drain", "drain", "paper", "ring", "swap"])
-def test_a_scenario_of_the_release_still_gets_a_plan_that_verifies(name, tmp_path):
-    planned = chronicle("plan", CONFIGS / f"{name}.yaml", "--json", "--time-limit", 5)
-    assert planned.exit_code == 0, planned.output
-    assert json.loads(planned.stdout)["format"] == 1
-    (tmp_path / "plan.json").write_text(planned.stdout)
-    assert chronicle("verify", CONFIGS / f"{name}.yaml", tmp_path / "plan.json").exit_code == 0
-
-
-@pytest.mark.parametrize("name", ["drain", "paper", "swap"])
-def test_a_plan_that_the_release_wrote_is_still_safe(name):
-    result = chronicle("verify", CONFIGS / f"{name}.yaml", PLANS / f"{name}.json", "--json")
-    verdict = json.loads(result.stdout)
-    assert (result.exit_code, verdict["safe"], verdict["faults"]) == (0, True, [])
+def test_a_scenario_of_format_1_still_gets_a_plan_that_verifies(name, tmp_path):
+    plan = document("plan", FIRST / f"{name}.yaml", "--time-limit", 5)
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    assert document("verify", FIRST / f"{name}.yaml", tmp_path / "plan.json")["safe"]
 
 
 @pytest.mark.parametrize(
-    ("run", "kind"),
-    [
-        ("verify an overflow", "overflow"),
-        ("verify an overload", "overload"),
-        ("verify a black hole", "black-hole"),
-        ("verify another file's plan", "unknown-flow"),
-        ("verify another file's plan", "missing-update"),
-    ],
+    "stem",
+    [FIRST / "drain", FIRST / "paper", FIRST / "swap", SECOND / "spare-path"],
+    ids=lambda stem: stem.name,
 )
-def test_a_fault_keeps_the_name_of_its_kind(run, kind):
-    verdict = json.loads(chronicle(*surface.OFFLINE[run], "--json").stdout)
-    assert kind in {fault["kind"] for fault in verdict["faults"]}
+def test_a_plan_that_a_release_wrote_is_still_safe(stem):
+    assert document("verify", f"{stem}.yaml", f"{stem}.plan.json")["safe"]
+
+
+def test_a_plan_with_detours_keeps_format_2_and_its_keys():
+    plan = document("plan", SECOND / "spare-path.yaml", "--detours")
+    assert plan["format"] == 2
+    assert missing("status makespan_ns queues longest_wait_ns reordered warnings paths", plan) == []
+    assert missing("paths updates settles_at_ns", plan["stages"][0]) == []

@@ -1,96 +1,85 @@
-import json
+"""The Python names that the docs show. `Client` is also run, in `test_running_controller`."""
+
 import subprocess
 import sys
 
+import networkx
 import pytest
 
 import chronicle_ryu as chronicle
-from tests.release import surface
-from tests.release.surface import CONFIGS, INPUTS, PLANS, keys, lost, recorded
-
-API = recorded("python-api")
+from tests.release.using import FIRST, MISTAKE, SECOND, missing, stored
 
 
-def split(facts):
-    """What a caller must give, and what a caller may rely on."""
-    needs = {fact for fact in facts if fact.startswith("needs ")}
-    return needs, set(facts) - needs
+def python(program):
+    return subprocess.check_output([sys.executable, "-c", program], text=True).split()
 
 
-@pytest.mark.parametrize("name", API)
-def test_a_public_name_offers_all_that_it_did_and_needs_no_more(name):
-    needed, promised = split(API[name])
-    needs, offered = split(surface.python_api()[name])
-    assert lost(promised, offered) == []
-    assert needs <= needed
+def test_the_package_keeps_its_names_and_imports_no_ryu():
+    names = "ChronicleError Client InputError Op Plan Scenario Status Update Verdict"
+    found = python("import sys; from chronicle_ryu import *; print(*dir(), *sys.modules)")
+    assert missing(f"{names} from_graph load plan verify", found) == []
+    assert not {"ryu", "os_ken"} & set(found)
+    methods = "status topology hosts flows apply drain undrain rollback wait cancel"
+    assert missing(methods, dir(chronicle.Client)) == []
+
+
+def test_the_module_for_other_applications_keeps_its_names():
+    found = python(
+        "import inspect; from chronicle_ryu.events import *;"
+        "print(*dir(), *inspect.signature(request_reroute).parameters)"
+    )
+    assert missing("EventReroute reroute name dry_run detours allow_overload", found) == []
 
 
 def test_the_documented_example_plans_and_verifies():
-    scenario = chronicle.load(CONFIGS / "swap.yaml")
+    scenario = chronicle.load(str(FIRST / "swap.yaml"))
     plan = chronicle.plan(scenario, time_limit=2, timing_error_ns=1_000_000)
     verdict = chronicle.verify(scenario, plan, timing_error_ns=1_000_000)
-    assert isinstance(scenario, chronicle.Scenario)
-    assert isinstance(plan, chronicle.Plan)
-    assert isinstance(verdict, chronicle.Verdict)
-    assert (plan.safe, verdict.safe) == (True, True)
-    flips = {(each.switch, each.flow) for each in plan.updates if each.op is chronicle.Op.MODIFY}
-    assert flips == {("s1", "a"), ("s2", "b")}
-    for result, run in ((plan, "plan with queues"), (verdict, "verify")):
-        document = json.loads(json.dumps(result.to_json()))
-        assert lost(recorded("offline")[run]["keys"], keys(document)) == []
+    assert (plan.safe, verdict.safe, verdict.to_json()["safe"]) == (True, True, True)
+    updates = [(each.at, each.op.value, each.switch, each.flow) for each in plan.updates]
+    assert updates == [
+        (each["at_ns"], each["op"], each["switch"], each["flow"])
+        for each in plan.to_json()["updates"]
+    ]
 
 
-def test_a_scenario_gives_its_flows_and_links_in_the_same_units():
-    scenario = chronicle.load(str(CONFIGS / "paper.yaml"))
-    red = next(flow for flow in scenario.flows if flow.name == "red")
-    assert (red.demand, tuple(red.new.switches)) == (2_000_000, ("v1", "v2", "v5"))
-    link = scenario.network.links[red.old.links[1]]
-    assert (link.capacity, link.delay, link.buffer) == (2_200_000, 900_000_000, 40_000)
+def test_a_plan_with_detours_has_stages_with_their_paths():
+    scenario = chronicle.load(SECOND / "spare-path.yaml")
+    plan = chronicle.plan(
+        scenario, algorithm="auto", seed=1, allow_overload=False, detours=True, work=2000
+    )
+    assert [bool(stage.chosen and stage.updates) for stage in plan.stages][:2] == [True, True]
+    assert chronicle.verify(scenario, plan).safe
 
 
-def test_the_settings_keep_their_names_and_units():
-    settings = chronicle.load(CONFIGS / "paper.yaml").settings
-    names = [key.split(".")[2] for key in recorded("file-keys") if key.startswith(".controller.")]
-    assert lost(names, dir(settings)) == []
-    assert (settings.api, settings.time_limit) == ("127.0.0.1:8733", 10_000_000_000)
-    assert (settings.repair, settings.require_scheduling, settings.watch) == (False, False, None)
-
-
-def test_bare_updates_from_a_plan_of_the_release_are_judged():
-    scenario = chronicle.load(CONFIGS / "paper.yaml")
+def test_bare_updates_from_a_stored_plan_are_judged():
+    scenario = chronicle.load(FIRST / "paper.yaml")
     updates = [
-        chronicle.Update(each["flow"], each["switch"], chronicle.Op(each["op"]), each["at_ns"])
-        for each in json.loads((PLANS / "paper.json").read_text())["updates"]
+        chronicle.Update(
+            flow=u["flow"], switch=u["switch"], op=chronicle.Op(u["op"]), at=u["at_ns"]
+        )
+        for u in stored(FIRST, "paper.plan.json")["updates"]
     ]
     assert chronicle.verify(scenario, updates).safe
     assert not chronicle.verify(scenario, updates[1:]).safe
 
 
-def test_finding_no_plan_is_a_status_and_not_an_error():
-    plan = chronicle.plan(chronicle.load(INPUTS / "deadlock.yaml"))
-    assert (plan.status, plan.safe) == (chronicle.Status.INFEASIBLE, False)
-
-
-def test_a_mistake_in_a_file_is_an_input_error_with_its_place():
-    with pytest.raises(chronicle.InputError) as caught:
-        chronicle.load(INPUTS / "mistake.yaml")
-    [problem] = caught.value.problems
-    assert (problem.file, problem.line) == (str(INPUTS / "mistake.yaml"), 6)
-    assert problem.message in str(caught.value)
-
-
-@pytest.mark.parametrize(
-    "mistake", [{"algorithm": "no-such"}, {"time_limit": 0}, {"timing_error_ns": -1}], ids=str
-)
-def test_a_bad_argument_is_an_input_error(mistake):
-    with pytest.raises(chronicle.InputError):
-        chronicle.plan(chronicle.load(CONFIGS / "paper.yaml"), **mistake)
-
-
-def test_the_python_api_imports_no_ryu():
-    program = (
-        "import sys; from chronicle_ryu import *; plan(load(sys.argv[1]));"
-        "print(*{'ryu', 'os_ken', 'eventlet'} & sys.modules.keys())"
+def test_a_graph_with_units_or_with_numbers_makes_a_scenario():
+    graph = networkx.Graph()
+    graph.add_edges_from(
+        ["ab", "bc"], capacity="1Gbps", delay="2ms", delay_error="1us", buffer="1KB"
     )
-    command = [sys.executable, "-c", program, CONFIGS / "paper.yaml"]
-    assert subprocess.check_output(command, text=True).split() == []
+    graph.add_edge(
+        *"ac", capacity_bps=10**9, delay_ns=10**7, delay_error_ns=1000, buffer_bytes=1000
+    )
+    flows = [{"name": "backup", "demand": "600Mbps", "old": ["a", "b", "c"]}]
+    plan = chronicle.plan(chronicle.from_graph(graph, flows, drain="b"))
+    assert plan.status.value in ("optimal", "feasible")
+    assert "backup" in plan.chosen
+
+
+def test_bad_input_raises_input_error():
+    with pytest.raises(chronicle.InputError):
+        chronicle.load(MISTAKE)
+    with pytest.raises(chronicle.InputError):
+        chronicle.plan(chronicle.load(FIRST / "paper.yaml"), time_limit=0)

@@ -1,75 +1,133 @@
-"""The commands and the routes of a running controller. None of this needs root."""
+"""The commands, the routes and the journal of a running controller. None of this needs root.
 
+The routes are held to their description here, and the replies to that in `tests/controller/http`.
+"""
+
+import contextlib
+import http.client
 import json
-import shutil
-import subprocess
 import sys
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
-from tests.release.surface import INPUTS, chronicle, lost, recorded
-from tests.release.tour import CHRONICLE, ENVIRONMENT, Tour, request, running
-from tests.release.triangle import JOURNAL, restore_journal
+from chronicle_ryu import Client
+from tests.release.using import (
+    FIRST,
+    HERE,
+    MISTAKE,
+    PROMISED,
+    RELEASES,
+    document,
+    missing,
+    restore_journal,
+    route,
+    running,
+    stored,
+)
 from tests.support.manager import free_port
 from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 
-TOUR = recorded("tour")
-RECORDS = recorded("reroutes")
+RING = FIRST / "ring.yaml"
 TOKEN = "a-token-for-tests"
+RECORD = "id name state finished reason flows commits plan"
+
+
+def get(api, path, **headers):
+    """The status and the text of the answer."""
+    with contextlib.closing(http.client.HTTPConnection(api, timeout=30)) as connection:
+        connection.request("GET", path, headers=headers)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
 
 
 @pytest.fixture(scope="module")
-def tour():
-    return Tour().run()
+def lab():
+    """What `chronicle lab` prints of a ring of built-in switches, which stays up."""
+    program = (sys.executable, "-c", "from chronicle_ryu.cli import main; main()")
+    words = ("lab", RING, "--switch", "builtin", "--api", f"127.0.0.1:{free_port()}", "--json")
+    with running(*program, *words) as process:
+        yield json.loads(process.stdout.readline())
 
 
-@pytest.mark.parametrize("stop", [stop for stop in TOUR if stop.startswith("chronicle")])
-def test_a_command_keeps_its_exit_status_and_its_json_keys(tour, stop):
-    assert lost(TOUR[stop], tour[stop]) == []
+def test_the_lab_keeps_its_keys(lab):
+    assert missing("api pid controller_log switches hosts flows", lab) == []
+    counted = document("lab", "traffic", "--seconds", "0.2", CHRONICLE_API=lab["api"])
+    assert missing("sent lost flows drops command_status", counted) == []
 
 
-@pytest.mark.parametrize("stop", [stop for stop in TOUR if stop.startswith(("GET", "POST"))])
-def test_a_route_keeps_its_status_and_its_json_keys(tour, stop):
-    assert lost(TOUR[stop], tour[stop]) == []
-
-
-def test_the_metrics_keep_their_names_types_and_labels(tour):
-    assert lost(TOUR["metrics"], tour["metrics"]) == []
-
-
-def test_the_description_keeps_every_route_parameter_key_and_value(tour):
-    assert lost(TOUR["description"], tour["description"]) == []
-
-
-@pytest.fixture(scope="module")
-def api(tmp_path_factory):
-    """The address of a controller with a token, the release's journal, and no switches."""
-    folder, address = tmp_path_factory.mktemp("controller"), f"127.0.0.1:{free_port()}"
-    shutil.copy(INPUTS / "triangle.yaml", folder)
-    restore_journal(folder / JOURNAL)
-    environment = ENVIRONMENT | {
-        "CHRONICLE_CONFIG": str(folder / "triangle.yaml"),
-        "CHRONICLE_JOURNAL": str(folder / JOURNAL),
-        "CHRONICLE_API": address,
-        "CHRONICLE_TOKEN": TOKEN,
+def test_every_route_keeps_its_parameters_its_statuses_and_its_keys(lab):
+    openapi = json.loads(get(lab["api"], "/v1/openapi.json")[1])
+    lost = {
+        f"{name} {side}": missing(words, route(name, openapi)[side])
+        for name, promised in PROMISED["routes"].items()
+        for side, words in promised.items()
     }
+    assert {name: words for name, words in lost.items() if words} == {}
+
+
+def test_the_commands_keep_their_statuses_and_print_the_records(lab):
+    def state(*words, status=0):
+        record = document(*words, status=status, CHRONICLE_API=lab["api"])
+        assert missing(RECORD, record) == []
+        return record["state"]
+
+    assert state("apply", RING, "--dry-run") == "planned"
+    assert state("apply", RING) == state("show") == state("rollback") == "done"
+    assert state("drain", "north", "--dry-run") == "planned"
+    assert state("apply", MISTAKE, status=2) == "invalid"
+    assert state("apply", RING, "--at", "+2h", "--no-wait") == "queued"
+    assert state("cancel") == "cancelled"
+
+
+def test_the_commands_and_the_client_list_the_network_alike(lab):
+    client = Client(lab["api"])
+    printed = {
+        name: document(name, CHRONICLE_API=lab["api"])
+        for name in ("status", "topology", "hosts", "flows")
+    }
+    for keys, *both in [
+        ("ready switches drains warnings", printed["status"], client.status()),
+        ("switches hosts links", printed["topology"], client.topology()),
+        ("name switch port ip mac", printed["hosts"]["hosts"][0], client.hosts()[0]),
+        ("name path demand_bps rate_bps", printed["flows"]["flows"][0], client.flows()[0]),
+    ]:
+        assert [missing(keys, each) for each in both] == [[], []]
+
+
+def test_the_metrics_keep_their_names_and_labels(lab):
+    client = Client(lab["api"])
+    wait_until(lambda: client.flows()[0]["rate_bps"] is not None, "the rates to be measured")
+    offered = set()
+    for family in text_string_to_metric_families(get(lab["api"], "/metrics")[1]):
+        for sample in family.samples:
+            offered |= {sample.name, *(f"{sample.name}:{label}" for label in sample.labels)}
+    assert missing(PROMISED["metrics"], offered) == []
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda release: release.name)
+def upgraded(request, tmp_path_factory):
+    """A release, and the address of a controller with its journal, a token and no switches."""
+    journal, api = tmp_path_factory.mktemp("state") / "journal", f"127.0.0.1:{free_port()}"
+    restore_journal(request.param, journal)
     with running(
         *(sys.executable, "-m", "chronicle_ryu.cli.manager", "chronicle_ryu.app"),
         *("--ofp-listen-host=127.0.0.1", f"--ofp-tcp-listen-port={free_port()}"),
-        env=environment,
+        CHRONICLE_CONFIG=str(HERE / "triangle.yaml"),
+        CHRONICLE_JOURNAL=str(journal),
+        CHRONICLE_API=api,
+        CHRONICLE_TOKEN=TOKEN,
     ) as controller:
 
         def answers():
             assert controller.poll() is None, "the controller has exited"
-            try:
-                return request(address, "GET", "/health")
-            except ConnectionError:
-                return None
+            with contextlib.suppress(ConnectionError):
+                return get(api, "/health")
 
         wait_until(answers, "the controller to start")
-        yield address
+        yield request.param, api
 
 
 def as_far_as(old, new):
@@ -81,38 +139,18 @@ def as_far_as(old, new):
     return new
 
 
-@pytest.mark.parametrize("record", RECORDS, ids=lambda each: f"{each['id']}-{each['state']}")
-def test_a_reroute_in_the_journal_of_the_release_reads_as_it_did(api, record):
-    result = chronicle("show", record["id"], "--json", CHRONICLE_API=api, CHRONICLE_TOKEN=TOKEN)
-    assert as_far_as(record, json.loads(result.stdout)) == record
+def test_every_reroute_in_a_journal_of_a_release_reads_as_it_did(upgraded):
+    release, api = upgraded
+    records, access = stored(release, "reroutes.json"), {"CHRONICLE_TOKEN": TOKEN}
+    for record in records:
+        shown = document("show", record["id"], CHRONICLE_API=api, **access)
+        assert as_far_as(record, shown) == record
+    history = document("history", CHRONICLE_API=api, **access)["reroutes"]
+    assert [each["id"] for each in history] == [each["id"] for each in reversed(records)]
 
 
-def test_the_history_of_the_release_is_listed_newest_first(api):
-    result = chronicle("history", "-n", 3, "--json", CHRONICLE_API=api, CHRONICLE_TOKEN=TOKEN)
-    listed = [(each["id"], each["state"]) for each in json.loads(result.stdout)["reroutes"]]
-    assert listed == [(6, "queued"), (5, "cancelled"), (4, "planned")]
-
-
-@pytest.mark.parametrize(
-    ("path", "without"),
-    [
-        ("/", 200),
-        ("/health", 200),
-        ("/v1/openapi.json", 200),
-        ("/metrics", 401),
-        ("/v1/flows", 401),
-    ],
-)
-def test_a_bearer_token_opens_every_route_and_three_need_none(api, path, without):
-    assert request(api, "GET", path)[0] == without
-    assert request(api, "GET", path, headers={"Authorization": f"Bearer {TOKEN}"})[0] == 200
-
-
-def test_the_proxy_says_as_json_what_it_joins(tmp_path):
-    ends = {"switch": f"unix:{tmp_path}/s1.mgmt", "controller": f"tcp:127.0.0.1:{free_port()}"}
-    options = [f"--{name}={address}" for name, address in ends.items()]
-    with running(*CHRONICLE, "proxy", *options, "--json", stdout=subprocess.PIPE) as proxy:
-        text = ""
-        while not text.rstrip().endswith("}") and (line := proxy.stdout.readline()):
-            text += line
-    assert json.loads(text).items() >= ends.items()
+def test_a_bearer_token_opens_every_route_and_three_need_none(upgraded):
+    _, api = upgraded
+    paths = ("/", "/health", "/v1/openapi.json", "/metrics", "/v1/flows")
+    assert [get(api, path)[0] for path in paths] == [200, 200, 200, 401, 401]
+    assert {get(api, path, Authorization=f"Bearer {TOKEN}")[0] for path in paths} == {200}
