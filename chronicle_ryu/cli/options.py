@@ -62,6 +62,6 @@ class Duration(click.ParamType):  # type: ignore[type-arg]
 timing_error_option = click.option(
     "--timing-error",
     type=Duration(),
-    default="0s",
-    help="How far from its time a flip may land, as in 250us. The default is none.",
+    help="How far from its time a flip may land, as in 250us. The default is the file's "
+    "timing_error, or else none.",
 )

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -34,10 +34,11 @@ from chronicle_ryu.config.written_plans import json_tree, largest_plan
 from chronicle_ryu.model.errors import InputError, Problem
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.goals import Goals
-from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.overlap import with_ranks
 from chronicle_ryu.model.plan import STAGED_FORMAT, Plan, Status
 from chronicle_ryu.model.scenario import Scenario
+from chronicle_ryu.model.timing import Timing
 
 FORMAT = 1
 
@@ -55,8 +56,14 @@ SCENARIO = CONFIGURATION | {
 
 @without_collection()
 def load_scenario(path: FilePath) -> Scenario:
-    """A scenario to plan offline."""
+    """A scenario as it is written. A lab builds this, and leaves the settings to its controller."""
     return as_scenario(*opened(read_file(path), os.fspath(path)), live=False)
+
+
+@without_collection()
+def load_for_planning(path: FilePath) -> Scenario:
+    """A scenario to plan or verify offline, with the errors and buffers that its settings state."""
+    return as_scenario(*opened(read_file(path), os.fspath(path)), live=False, apply_settings=True)
 
 
 @without_collection()
@@ -186,7 +193,9 @@ def _as_plan(reader: Reader, root: Node, scenario: Scenario) -> tuple[Scenario, 
     return scenario, plan
 
 
-def as_scenario(reader: Reader, root: Node, *, live: bool) -> Scenario:
+def as_scenario(
+    reader: Reader, root: Node, *, live: bool, apply_settings: bool = False
+) -> Scenario:
     fields = _top(reader, root, CONFIGURATION if live else SCENARIO)
     declared = NetworkReader(reader, live=live)
     network = declared.read(fields.get("network"))
@@ -199,7 +208,21 @@ def as_scenario(reader: Reader, root: Node, *, live: bool) -> Scenario:
         declared.check_delays({link for flow in flows for link in flow.old.links + flow.new.links})
     settings = read_settings(reader, fields.get("controller"))
     reader.finish()
-    return Scenario(network, flows, settings, goals=goals.result(), warnings=tuple(goals.warnings))
+    read = Scenario(network, flows, settings, goals=goals.result(), warnings=tuple(goals.warnings))
+    return _with_settings_applied(read, declared.without_delay_error) if apply_settings else read
+
+
+def _with_settings_applied(scenario: Scenario, without_delay_error: Container[LinkId]) -> Scenario:
+    """The scenario with its `timing_error`, and the settings in place of what a link leaves out."""
+    settings, links = scenario.settings, {}
+    for name, link in scenario.network.links.items():
+        if settings.delay_error and name in without_delay_error:
+            link = replace(link, delay_error=settings.delay_error)
+        if settings.default_buffer and link.buffer is None:
+            link = replace(link, buffer=settings.default_buffer)
+        links[name] = link
+    network = replace(scenario.network, links=links)
+    return replace(scenario, network=network, timing=Timing(settings.timing_error or 0))
 
 
 def _top(reader: Reader, root: Node, table: KeyTable) -> Fields:

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.goals import Utilisation
 from chronicle_ryu.model.network import LinkId
+from chronicle_ryu.model.timing import AssumedErrors
 
 PLAN_FORMAT = 1
 STAGED_FORMAT = 2  # of a plan with detours
@@ -122,6 +123,7 @@ class Plan:
     ways_out: tuple[WayOut, ...] = ()  # of a refusal
     lost: Mapping[str, int] = field(default_factory=dict)  # bytes by flow, if it overloads a link
     utilisation: Utilisation | None = None  # if the goal was the lowest
+    assumed: AssumedErrors | None = None  # offline; a reroute's record has each switch's and link's
 
     @classmethod
     def in_stages(cls, stages: Sequence["Plan"], chosen: Mapping[str, Path]) -> "Plan":
@@ -208,4 +210,6 @@ class Plan:
             document["paths"] = {name: path.hops() for name, path in self.chosen.items()}
         if self.utilisation:
             document["utilisation"] = self.utilisation.to_json()
+        if self.assumed:
+            document |= self.assumed.to_json()
         return document

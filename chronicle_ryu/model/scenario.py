@@ -7,7 +7,10 @@ from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.goals import Goals, Utilisation
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.settings import Settings
-from chronicle_ryu.model.timing import Timing
+from chronicle_ryu.model.timing import AssumedErrors, Timing
+from chronicle_ryu.model.units import SECOND
+
+_FOREVER = 10**9  # seconds
 
 
 @dataclass(frozen=True)
@@ -30,3 +33,22 @@ class Scenario:
         """A copy in which the named flows have these new paths, and no goals are left."""
         flows = (replace(f, new=paths[f.name]) if f.name in paths else f for f in self.flows)
         return replace(self, flows=tuple(flows), goals=Goals())
+
+    def overridden(
+        self, timing_error: int | None, seconds: float | None = None, detours: bool | None = None
+    ) -> "Scenario":
+        """A copy with this timing error, time limit and use of detours. None keeps the file's."""
+        settings = self.settings
+        if seconds is not None:
+            settings = replace(settings, time_limit=round(min(seconds, _FOREVER) * SECOND))
+        if detours is not None:
+            settings = replace(settings, detours=detours)
+        timing = self.timing if timing_error is None else Timing(timing_error)
+        return replace(self, settings=settings, timing=timing)
+
+    @property
+    def assumed_errors(self) -> AssumedErrors:
+        return AssumedErrors(
+            max([self.timing.error, *self.timing.by_switch.values()]),
+            max((link.delay_error for link in self.network.links.values()), default=0),
+        )

@@ -1,8 +1,10 @@
-"""How far from its planned time an update may land."""
+"""How far from its planned time an update may land, and how far off a delay may be."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from chronicle_ryu.model.units import format_duration
 
 
 class Pace(NamedTuple):
@@ -30,3 +32,25 @@ class Timing:
 
     def error_at(self, switch: str) -> int:
         return self.by_switch.get(switch, self.error)
+
+
+class AssumedErrors(NamedTuple):
+    """The largest errors, of any flip and of any link's delay, that a plan or verdict allows."""
+
+    timing: int
+    delay: int
+
+    def to_json(self) -> dict[str, int]:
+        return {"timing_error_ns": self.timing, "delay_error_ns": self.delay}
+
+    def __str__(self) -> str:
+        flips, delays = "every flip lands exactly on time", "every delay is exact"
+        if not (self.timing or self.delay):
+            return f"This assumes no error: {flips}, and {delays}."
+        if self.timing:
+            flips = f"every flip lands within {format_duration(self.timing)} of its time"
+        if self.delay:
+            delays = (
+                f"every delay is within its link's error, {format_duration(self.delay)} at most"
+            )
+        return f"This assumes that {flips}, and that {delays}."

@@ -16,7 +16,7 @@ from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_list
+from chronicle_ryu.model.units import SECOND, format_list
 from chronicle_ryu.planning import clock, refusals
 from chronicle_ryu.planning.problem import Board, TimingProblem
 from chronicle_ryu.planning.stage import ALGORITHMS, SearchOptions, StageSearch
@@ -24,7 +24,7 @@ from chronicle_ryu.planning.updates import Judged, judge, judging_time
 from chronicle_ryu.planning.verify.losses import losses
 from chronicle_ryu.planning.ways_out import ways_out
 
-__all__ = ["ALGORITHMS", "at_once", "plan"]
+__all__ = ["ALGORITHMS", "at_once", "plan", "plan_offline"]
 
 _PATH_ATTEMPTS = 3
 _VERDICTS_FOR_ADVICE = 4
@@ -84,6 +84,29 @@ def plan(
             return _with_paths(attempt.plan, attempt.chosen)
         refusal = _explained(scenario, attempt, deadline, tried_detours=detours)
         return _with_paths(refusal, attempt.chosen)
+
+
+def plan_offline(
+    scenario: Scenario,
+    algorithm: str,
+    *,
+    seed: int,
+    allow_overload: bool,
+    work: int | None,
+    watch: Callable[[Board], object] | None = None,
+) -> Plan:
+    """Plan with the scenario's own `time_limit` and `detours`, and state the errors assumed."""
+    made = plan(
+        scenario,
+        algorithm,
+        scenario.settings.time_limit / SECOND,
+        seed=seed,
+        allow_overload=allow_overload,
+        detours=scenario.settings.detours,
+        work=work,
+        watch=watch,
+    )
+    return replace(made, assumed=scenario.assumed_errors)
 
 
 def at_once(scenario: Scenario, time_limit: float = 10.0) -> Plan:

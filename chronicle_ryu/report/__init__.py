@@ -9,6 +9,6 @@ map's are measured by the controller.
 """
 
 from chronicle_ryu.report.document import picture, picture_of
-from chronicle_ryu.report.pages import live_page, plan_page
+from chronicle_ryu.report.pages import is_our_page, live_page, plan_page
 
-__all__ = ["live_page", "picture", "picture_of", "plan_page"]
+__all__ = ["is_our_page", "live_page", "picture", "picture_of", "plan_page"]

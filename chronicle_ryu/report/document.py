@@ -37,7 +37,8 @@ def picture_of(scenario: Scenario, plan: Plan) -> Document:
             shown.append(flow)
         else:
             steady.update(dict.fromkeys(carrying(flow.old, scenario.network), flow.demand))
-    return picture(scenario.network, shown, steady, plan.to_json())
+    drawn = picture(scenario.network, shown, steady, plan.to_json())
+    return drawn | {"assumed": str(scenario.assumed_errors)}
 
 
 def picture(

@@ -3,11 +3,12 @@
 import base64
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, BinaryIO
 
 _ASSETS = Path(__file__).with_name("assets")
 # Joined in this order, they make one script.
@@ -23,6 +24,17 @@ def plan_page(picture: Mapping[str, Any], title: str) -> str:
 def live_page() -> str:
     """The page that the controller serves. It holds no data, and asks the API that serves it."""
     return _page((*_VIEW, "api", "panels", "actions", "network", "live"), "'self'", None)
+
+
+def is_our_page(file: BinaryIO) -> bool:
+    """Whether a file is a page as Chronicle writes them, with nothing of anyone else's added."""
+    parts = [part.encode() for part in re.split(r"\$\w+", _read("page.html"))]
+    file.seek(0)
+    if file.read(len(parts[0])) != parts[0]:
+        return False
+    return bool(
+        re.fullmatch(b".*?".join(map(re.escape, [b"", *parts[1:]])), file.read(), re.DOTALL)
+    )
 
 
 def _page(scripts: tuple[str, ...], connect: str, data: object) -> str:

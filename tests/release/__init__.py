@@ -2,7 +2,7 @@
 
     promised.yaml   the options, routes, metrics and file keys in the docs of commit b28a864
     1787072/        files of format 1, plans of format 1, and journal 1, from the first release
-    b28a864/        a plan of format 2, and journal 2, from the second
+    b28a864/        a plan of format 2, journal 2, and an emptied page, from the second
     using           how these tests run Chronicle and read its answers
 
 The tests see Chronicle only as its users do. They pin no wording, no default and no choice of the

@@ -58,3 +58,9 @@ def test_a_plan_with_detours_keeps_format_2_and_its_keys():
     assert plan["format"] == 2
     assert missing("status makespan_ns queues longest_wait_ns reordered warnings paths", plan) == []
     assert missing("paths updates settles_at_ns", plan["stages"][0]) == []
+
+
+def test_a_page_that_a_release_wrote_is_replaced(tmp_path):
+    (page := tmp_path / "plan.html").write_bytes((SECOND / "page.html").read_bytes())
+    assert chronicle("plan", FIRST / "paper.yaml", "--html", page).exit_code == 0
+    assert "paper.yaml" in page.read_text()

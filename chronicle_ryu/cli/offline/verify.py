@@ -7,9 +7,8 @@ import click
 
 from chronicle_ryu.cli.options import json_option, timing_error_option
 from chronicle_ryu.cli.output.printing import counted, print_json, print_lines, print_queues
-from chronicle_ryu.config import load_plan, load_scenario
+from chronicle_ryu.config import load_for_planning, load_plan
 from chronicle_ryu.config.syntax.document import without_collection
-from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.planning.verify.stages import verify_plan
 from chronicle_ryu.planning.verify.verifier import Verdict
 
@@ -19,16 +18,17 @@ from chronicle_ryu.planning.verify.verifier import Verdict
 @click.argument("plan", metavar="PLAN.json")
 @json_option
 @timing_error_option
-def command(file: str, plan: str, as_json: bool, timing_error: int) -> None:
+def command(file: str, plan: str, as_json: bool, timing_error: int | None) -> None:
     """Check that a plan moves the flows in FILE safely."""
     with without_collection():
-        scenario, read = load_plan(plan, load_scenario(file))
-        verdict = verify_plan(replace(scenario, timing=Timing(timing_error)), read)
+        scenario, read = load_plan(plan, load_for_planning(file).overridden(timing_error))
+        verdict = verify_plan(scenario, read)
     verdict = replace(verdict, warnings=tuple(dict.fromkeys(scenario.warnings + verdict.warnings)))
     if as_json:
         print_json(verdict.to_json())
     else:
         _print_verdict(verdict)
+        click.echo(f"\n{verdict.assumed}")
     sys.exit(0 if verdict.safe else 1)
 
 

@@ -14,8 +14,11 @@ from chronicle_ryu.planning.verify.violations import BadPlan, InStage, Violation
 
 def verify_plan(scenario: Scenario, plan: Plan) -> Verdict:
     """The verdict on a plan of any number of stages, for a scenario that may have goals."""
-    if plan.stages:
-        return _verify_stages(scenario, plan)
+    verdict = _verify_stages(scenario, plan) if plan.stages else _verify_one_stage(scenario, plan)
+    return replace(verdict, assumed=scenario.assumed_errors)
+
+
+def _verify_one_stage(scenario: Scenario, plan: Plan) -> Verdict:
     if broken := tuple(_broken_paths(scenario, plan.chosen)):
         return Verdict(broken)
     routed = scenario.with_paths(plan.chosen)

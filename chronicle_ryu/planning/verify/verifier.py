@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Queue, Update
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.timing import Pace
+from chronicle_ryu.model.timing import AssumedErrors, Pace
 from chronicle_ryu.model.units import format_list, format_rate
 from chronicle_ryu.planning.traffic import fluid
 from chronicle_ryu.planning.traffic.blocks import Route, carrying
@@ -71,6 +71,7 @@ class Verdict:
     longest_wait: int = 0  # the most that queues add to any packet's trip
     reordered: tuple[str, ...] = ()  # the flows whose packets may overtake one another
     settles_at: int | None = 0  # when the last queue has emptied; None if one may never
+    assumed: AssumedErrors | None = None  # in the verdict on a whole plan
 
     @property
     def safe(self) -> bool:
@@ -94,7 +95,7 @@ class Verdict:
             "warnings": list(self.warnings),
             "longest_wait_ns": self.longest_wait,
             "reordered": list(self.reordered),
-        }
+        } | (self.assumed.to_json() if self.assumed else {})
 
 
 class _Queueing(NamedTuple):

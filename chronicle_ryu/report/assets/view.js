@@ -249,6 +249,7 @@ function verdictOf(picture) {
       {},
       html("h2", {}, `${picture.safe ? "✓" : "✕"} ${picture.headline}`),
       html("p", { class: "why" }, picture.why),
+      picture.assumed && html("p", { class: "assumed" }, picture.assumed),
       html("p", { class: "contrast" }, picture.contrast),
       warningList(picture.warnings),
     ),

@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ CASES = Path(__file__).parents[2] / "cases"
 
 
 def run(name, *options):
-    return CliRunner().invoke(main, ["plan", str(CASES / f"{name}.yaml"), *options])
+    return CliRunner().invoke(main, ["plan", str(CASES / f"{name}.yaml"), *map(str, options)])
 
 
 def test_the_papers_example_gets_the_papers_schedule():
@@ -64,3 +65,32 @@ def test_a_timing_error_buys_guard_time():
 def test_an_accepted_overload_is_marked_and_still_exits_with_1():
     result = run("deadlock", "--allow-overload", "--time-limit", "1")
     assert (result.exit_code, result.stdout.split()[0]) == (1, "UNSAFE")
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda page: (CASES / "swap.yaml").read_bytes(),
+        lambda page: b"<!doctype html>\n<title>Chronicle</title>\n<p>My notes on the change.</p>\n",
+        lambda page: page.replace(b"<body>", b"<body><p>Approved on Monday.</p>"),
+        lambda page: page + b"<p>Approved on Monday.</p>",
+        lambda page: bytes(range(256)),
+    ],
+    ids=["a scenario", "another page", "a note within", "a note after", "not text"],
+)
+@pytest.mark.parametrize("name", ["plan.html", "link.html"])
+def test_html_leaves_a_file_alone_that_is_not_a_page_as_we_wrote_it(tmp_path, spoil, name):
+    run("swap", "--html", out := tmp_path / "plan.html")
+    (tmp_path / "link.html").symlink_to(out)
+    out.write_bytes(before := spoil(out.read_bytes()))
+    result = run("paper-example", "--html", tmp_path / name)
+    assert (result.exit_code, result.stdout, out.read_bytes()) == (2, "", before)
+    assert "is not a page that Chronicle wrote" in result.stderr
+
+
+def test_html_fills_an_empty_file_and_replaces_a_page_of_ours(tmp_path):
+    (out := tmp_path / "plan.html").touch()
+    for name in ("swap", "paper-example"):
+        assert run(name, "--html", out).exit_code == 0
+        assert f"{name}.yaml" in out.read_text()
+    assert run("swap", "--html", os.devnull).exit_code == 0

@@ -28,6 +28,8 @@ def test_a_plan_from_the_planner_is_safe(tmp_path):
             "warnings": [],
             "longest_wait_ns": 0,
             "reordered": ["red"],
+            "timing_error_ns": 0,
+            "delay_error_ns": 0,
         },
     )
 
