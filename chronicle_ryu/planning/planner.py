@@ -6,6 +6,8 @@
 4. Else go in stages, if detours are allowed.
 5. Else lose as little as possible, if an overload is allowed.
 6. Else refuse, with the ways out.
+
+A safe plan for a live network is then given room for bursts.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -19,6 +21,7 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND, format_list
 from chronicle_ryu.planning import clock, refusals
 from chronicle_ryu.planning.problem import Board, TimingProblem
+from chronicle_ryu.planning.retiming.bursts import allow_for_bursts
 from chronicle_ryu.planning.stage import ALGORITHMS, SearchOptions, StageSearch
 from chronicle_ryu.planning.updates import Judged, judge, judging_time
 from chronicle_ryu.planning.verify.losses import losses
@@ -64,26 +67,11 @@ def plan(
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f'no algorithm "{algorithm}". There are {format_list(ALGORITHMS)}.')
-    options = SearchOptions(algorithm, seed, watch, awaited=awaited, bursty=bursty)
+    options = SearchOptions(algorithm, seed, watch, awaited=awaited)
     with nullcontext() if work is None else clock.counting_work():
         deadline = clock.now() + (time_limit if work is None else work * clock.UNIT_OF_WORK)
-        until = clock.after_share(deadline, 0.5) if detours else deadline
-        attempt = _in_one_stage(scenario, options, until, allow_overload)
-        if attempt.plan.safe:
-            return _with_paths(attempt.plan, attempt.chosen)
-        if detours and (staged := _in_stages(scenario, options, deadline)):
-            return staged
-
-        seconds = min(max(deadline - clock.now(), _LEAST_AFTERWARDS), _MOST_AFTERWARDS)
-        deadline = clock.now() + seconds
-        if allow_overload and attempt.stage and (lossy := _least_loss(attempt.stage, deadline)):
-            return _with_paths(lossy, attempt.chosen)
-        if algorithm == "paper":  # which claims no proofs, and gives no advice
-            return _with_paths(replace(attempt.plan, status=Status.UNKNOWN), attempt.chosen)
-        if not explain:
-            return _with_paths(attempt.plan, attempt.chosen)
-        refusal = _explained(scenario, attempt, deadline, tried_detours=detours)
-        return _with_paths(refusal, attempt.chosen)
+        made = _search(scenario, options, deadline, allow_overload, detours, explain)
+        return allow_for_bursts(scenario, made) if bursty and made.safe else made
 
 
 def plan_offline(
@@ -123,6 +111,33 @@ def at_once(scenario: Scenario, time_limit: float = 10.0) -> Plan:
             break
     assert made is not None
     return made
+
+
+def _search(
+    scenario: Scenario,
+    options: SearchOptions,
+    deadline: float,
+    allow_overload: bool,
+    detours: bool,
+    explain: bool,
+) -> Plan:
+    until = clock.after_share(deadline, 0.5) if detours else deadline
+    attempt = _in_one_stage(scenario, options, until, allow_overload)
+    if attempt.plan.safe:
+        return _with_paths(attempt.plan, attempt.chosen)
+    if detours and (staged := _in_stages(scenario, options, deadline)):
+        return staged
+
+    seconds = min(max(deadline - clock.now(), _LEAST_AFTERWARDS), _MOST_AFTERWARDS)
+    deadline = clock.now() + seconds
+    if allow_overload and attempt.stage and (lossy := _least_loss(attempt.stage, deadline)):
+        return _with_paths(lossy, attempt.chosen)
+    if options.algorithm == "paper":  # which claims no proofs, and gives no advice
+        return _with_paths(replace(attempt.plan, status=Status.UNKNOWN), attempt.chosen)
+    if not explain:
+        return _with_paths(attempt.plan, attempt.chosen)
+    refusal = _explained(scenario, attempt, deadline, tried_detours=detours)
+    return _with_paths(refusal, attempt.chosen)
 
 
 def _in_one_stage(
@@ -191,7 +206,6 @@ def _on_these_paths(
         stage.search_with_buffers()
         stage.search_to_the_end()
     if (best := stage.found.best) and best.verdict.safe:
-        best = stage.with_room_for_bursts(best)
         return _Attempt(_plan_of(scenario, best, stage.proof.bound), stage)
     return _Attempt(refusals.no_plan(stage), stage)
 

@@ -15,7 +15,7 @@ from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.batches import Batches
 from chronicle_ryu.planning.problem import Board, Schedule, TimingProblem, from_zero, makespan
-from chronicle_ryu.planning.retiming import bursts, dead_links, pacing
+from chronicle_ryu.planning.retiming import dead_links, pacing
 from chronicle_ryu.planning.retiming.spacing import Spaced, space
 from chronicle_ryu.planning.shortlist import FAR_LONGER, Shortlist
 from chronicle_ryu.planning.solvers import auto, paper
@@ -48,7 +48,6 @@ class SearchOptions:
     watch: Callable[[Board], object] | None = None
     hasty: bool = False  # any safe plan will do, and need not be the shortest
     awaited: bool = False  # the flips wait for the search, so it must win back its own time
-    bursty: bool = False  # the traffic is real packets, which wait in queues of their own making
 
 
 class StageSearch:
@@ -187,12 +186,6 @@ class StageSearch:
             board = self._run(self._with_errors, self.deadline, self._soon())
             if board.best is not None:
                 self._offer(board)
-
-    def with_room_for_bursts(self, safe: Judged) -> Judged:
-        if not (self.options.bursty and self.uncertain) or self._huge:
-            return safe
-        deadline = max(self.deadline, clock.now()) + _GRACE
-        return bursts.allow_for_bursts(self.scenario, self.problem, safe, deadline)
 
     def least_loss(self, deadline: float) -> Judged:
         from chronicle_ryu.planning.solvers import buffered, search

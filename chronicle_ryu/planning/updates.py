@@ -10,10 +10,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from chronicle_ryu.model.network import LinkId
-from chronicle_ryu.model.plan import Op, Update
+from chronicle_ryu.model.plan import Op, Plan, Update
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.problem import Schedule, from_zero
+from chronicle_ryu.planning.problem import Schedule, TimingProblem, from_zero
 from chronicle_ryu.planning.traffic.blocks import Route, differing_rules
 from chronicle_ryu.planning.traffic.one_flip import OneFlip
 from chronicle_ryu.planning.traffic.tracing import route_of
@@ -52,6 +52,15 @@ def judge(scenario: Scenario, schedule: Schedule) -> Judged:
             updates = updates_for(scenario, schedule, admit_from=alone.settles_at)
             verdict = verify(scenario, updates)
     return Judged(schedule, updates, verdict)
+
+
+def schedule_of(problem: TimingProblem, plan: Plan) -> Schedule:
+    """The times at which a plan of one stage flips the problem's flows."""
+    times = {(flip.flow, flip.switch): flip.at for flip in plan.flips}
+    return {
+        route: {block.switch: times[route.flow.name, block.switch] for block in route.blocks}
+        for route in problem.routes
+    }
 
 
 def updates_for(scenario: Scenario, schedule: Schedule, admit_from: int = 0) -> tuple[Update, ...]:

@@ -9,6 +9,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
+from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.timing import Pace
 from chronicle_ryu.planning import clock
@@ -37,10 +38,14 @@ def retime(
     deadline: float,
     *,
     allow_overload: bool = False,
+    bursts: Mapping[LinkId, int] | None = None,
 ) -> Schedule | None:
-    """A verified schedule in the same order that keeps every pace, if one is found."""
+    """A verified schedule in the same order that keeps every pace, if one is found.
+
+    It waits for `bursts`, as `spacing.space` does.
+    """
     allowed = (ViolationKind.OVERLOAD, ViolationKind.OVERFLOW) if allow_overload else ()
-    for constraints in _ever_looser(scenario, problem, schedule, deadline, allow_overload):
+    for constraints in _ever_looser(scenario, problem, schedule, deadline, allow_overload, bursts):
         scored = []
         tried = []
         for merging in (True, False):
@@ -63,12 +68,13 @@ def _ever_looser(
     schedule: Schedule,
     deadline: float,
     overloading: bool,
+    bursts: Mapping[LinkId, int] | None,
 ) -> Iterator[list[_Constraint]]:
     """With full guards; with what buffers leave of them; and both again for packets held up."""
     spare = buffer_times(scenario)
     arcs: Sequence[Arc] = ()
     for waits in ({}, spare) if spare else ({},):
-        if (spaced := space(scenario, problem, schedule, waits, deadline)) is None:
+        if (spaced := space(scenario, problem, schedule, waits, deadline, bursts)) is None:
             continue
         arcs = spaced.arcs
         yield (guarded := [(*arc.precedence[:2], arc.length) for arc in arcs])

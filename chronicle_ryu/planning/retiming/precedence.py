@@ -90,7 +90,7 @@ class Precedences:
         found = []
         links = route.flow.old.links + route.flow.new.links
         held = sum(self._waits.get(link, 0) for link in links) if route.crosses else 0
-        bursts = self._bursts if route.crosses else {}
+        bursts = self._bursts if route.waits_for_bursts else {}
 
         def cross(fork: Fork, arriving: _Stream) -> Iterator[tuple[Leg, _Stream]]:
             before, after = arriving, _Stream()

@@ -70,6 +70,15 @@ class Route:
         """Whether the old path has a link that is down."""
         return any(fork.old.dead for fork in self.forks)
 
+    @property
+    def waits_for_bursts(self) -> bool:
+        """Whether its flips should wait for packets that a queue has held up.
+
+        Where paths cross, such a packet may loop or skip a waypoint. A broken flow would lose more
+        by waiting than the packet, so it waits only to keep its waypoints.
+        """
+        return self.crosses and (bool(self.flow.always_via) or not self.broken)
+
 
 def flips_race(route: Route, flips: Mapping[str, int], doubt: int) -> bool:
     """Whether one flip's effect reaches a later block within `doubt` of that block's own flip.
