@@ -214,3 +214,11 @@ def test_a_plan_in_stages_is_shown_one_stage_at_a_time(page, tmp_path):
     expect(label(page, "s0 -> p")).to_have_text("100%")
     page.get_by_role("slider").press("End")
     expect(label(page, "s0 -> p")).to_have_text("0%")
+
+
+@needs_chromium
+def test_the_verdict_says_which_error_it_assumed(page, show):
+    show(PAPER)
+    expect(page.locator(".verdict")).to_contain_text("assumes no error")
+    show(PAPER + "controller: {timing_error: 100us}\n")
+    expect(page.locator(".verdict")).to_contain_text("within 100 us of its time")
