@@ -16,6 +16,7 @@ starter   a first configuration, from what the controller has discovered
 from chronicle_ryu.config.dump import dump_scenario
 from chronicle_ryu.config.load import (
     load_configuration,
+    load_for_planning,
     load_plan,
     load_scenario,
     read_reroute,
@@ -24,6 +25,7 @@ from chronicle_ryu.config.load import (
 __all__ = [
     "dump_scenario",
     "load_configuration",
+    "load_for_planning",
     "load_plan",
     "load_scenario",
     "read_reroute",

@@ -30,7 +30,7 @@ def scenario_of(
     rest = _line({"flows": [dict(flow) for flow in flows], **goals}).removeprefix("{")
     text = '{"network": {"links": [\n' + ",\n".join(links) + "\n]}, " + rest
     try:
-        return as_scenario(*opened(text.encode(), "graph"), live=False)
+        return as_scenario(*opened(text.encode(), "graph"), live=False, apply_settings=True)
     except InputError as error:
         places = dict(enumerate((f"edge {edge!r}" for edge in edges), 2))
         raise InputError(

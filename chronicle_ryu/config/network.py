@@ -99,6 +99,7 @@ class NetworkReader:
         self.lines: dict[LinkId, int] = {}
         self.host_lines: dict[str, int] = {}
         self.without_delay: set[LinkId] = set()
+        self.without_delay_error: set[LinkId] = set()
         self.whole = True  # false if some link's ends could not be read
 
     def read(self, node: Node | None) -> Network:
@@ -194,6 +195,8 @@ class NetworkReader:
                 break
             if "delay" not in fields and link.up:
                 self.without_delay.add(link.id)
+            if fields.get("delay_error") is None:
+                self.without_delay_error.add(link.id)
             links.append(link)
         return links
 
