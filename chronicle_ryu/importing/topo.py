@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -53,9 +54,15 @@ def read_topo(file: str, choice: str | None) -> Draft:
 def _run(file: str, choice: str | None) -> dict[str, Any]:
     program = [_python(), "-B", str(Path(__file__).with_name("topo_script.py")), file, choice or ""]
     try:
-        done = subprocess.run(
-            program, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PATIENCE
-        )
+        with tempfile.TemporaryDirectory(
+            prefix="chronicle-", ignore_cleanup_errors=True
+        ) as scratch:
+            done = subprocess.run(
+                [*program, scratch],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=_PATIENCE,
+            )
         topo: dict[str, Any] = json.loads(done.stdout)
     except subprocess.TimeoutExpired:
         cause = f'the script ran for {_PATIENCE} s. Put its work under if __name__ == "__main__".'

@@ -1,11 +1,16 @@
-"""A program that prints the network of a Mininet script as JSON: topo_script.py SCRIPT [TOPO].
+"""A program that prints the network of a Mininet script as JSON.
+
+    topo_script.py SCRIPT TOPO SCRATCH
 
 It runs under any Python that has Mininet, so it imports nothing of Chronicle's. Mininet itself
 gives out the addresses, but to stand-ins for its nodes and links, and is stopped before it starts
 them. No command is run: many scripts begin with `mn -c`, which kills every controller.
+What the script does to files is done in the folder SCRATCH: see `scratch_files`.
 """
 
+import contextlib
 import importlib
+import inspect
 import json
 import os
 import runpy
@@ -94,15 +99,44 @@ def _disarm_mininet() -> None:
 
 
 def _disarm_commands() -> None:
-    start = subprocess.Popen.__init__
+    """No way of starting a program starts it, and only the script's children get signals."""
+    start, kill, script = subprocess.Popen.__init__, os.kill, os.getpid()
+
+    def note(args: Any) -> None:
+        _commands.append(" ".join(map(str, args)) if isinstance(args, (list, tuple)) else str(args))
 
     def start_nothing(self: Any, args: Any, *others: Any, **options: Any) -> None:
-        _commands.append(args if isinstance(args, str) else " ".join(map(str, args)))
-        options.pop("executable", None)
-        start(self, ["true"], *others, **options)
+        note(args)
+        given = inspect.signature(start).bind(self, args, *others, **options).arguments
+        nothing = {"args": "", "shell": True, "executable": None, "cwd": None}
+        start(**{**given, **nothing})
+
+    def spawn_nothing(_path: Any, argv: Any, *_: Any, **__: Any) -> int:
+        note(argv)
+        return os.fork() or os._exit(0)
+
+    def become_nothing(_path: Any, argv: Any, *_: Any) -> NoReturn:
+        if os.getpid() != script:
+            os._exit(0)
+        raise _Unclear(f"it hands over to {argv[0]}, which is not run. Leave that line out.")
+
+    def signal_a_child(pid: int, number: int) -> None:
+        with contextlib.suppress(OSError):
+            os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)  # or it is no child
+            kill(pid, number)
 
     subprocess.Popen.__init__ = start_nothing  # type: ignore[method-assign]
-    os.system = subprocess.call  # type: ignore[assignment]
+    subprocess._USE_POSIX_SPAWN = False  # type: ignore[misc]
+    for module in "os", "posix":
+        vars(sys.modules[module]).update(
+            system=subprocess.call,
+            posix_spawn=spawn_nothing,
+            posix_spawnp=spawn_nothing,
+            execv=become_nothing,
+            execve=become_nothing,
+            kill=signal_a_child,
+            killpg=_nothing,
+        )
 
 
 def _build(script: str, choice: str) -> NoReturn:
@@ -165,7 +199,8 @@ def _described(script: str, choice: str) -> "dict[str, Any]":
 
 
 def _main() -> None:
-    script, choice = sys.argv[1:]
+    script, choice, scratch = sys.argv[1:]
+    importlib.import_module("scratch_files").divert_changes(scratch)
     sys.argv, sys.path[0] = [script], os.path.dirname(os.path.abspath(script))
     with os.fdopen(os.dup(1), "w") as answer:
         os.dup2(2, 1)  # what the script prints is no part of the answer

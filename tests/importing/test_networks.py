@@ -76,7 +76,7 @@ def main():
         net.addLink(s1, s2, bw=10, delay="2ms")
         TCLink(s1, s2, bw=20)
         net.start()
-        open("went-on", "w")
+        os._exit(1)
     finally:
         net.stop()
 
@@ -216,11 +216,10 @@ def test_a_script_with_no_topo_gives_its_network_and_runs_no_command(imported, m
 
 
 def test_a_script_is_stopped_where_it_would_build_its_network(imported, mininet):
-    script = SCRIPT + "net = Mininet(topo=Pair(bw=3))\nopen('went-on', 'w')\n"
+    script = SCRIPT + "net = Mininet(topo=Pair(bw=3))\n1 / 0\n"
     scenario, _ = imported("pair.py", {"pair.py": script})
     assert links(scenario, "capacity")["right", "s1", 2] == (3 * 10**6,)
     assert scenario.settings.connect == "all"
-    assert not Path("went-on").exists()
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,8 @@ def command(source: str, output: str | None, force: bool, as_json: bool, **choic
     """Make a scenario of another tool's network and demands.
 
     SOURCE is a GML or GraphML file, SNDlib's native text, a TopoHub name such as sndlib/abilene,
-    or a Mininet script. A script is run, but its network and its commands are not started.
+    or a Mininet script. A script is run, but its network and its commands are not started, and
+    what it does to files is thrown away.
 
     Whatever is assumed is said on standard error, and at the top of the scenario.
     """

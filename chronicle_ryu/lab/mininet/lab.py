@@ -38,7 +38,7 @@ _PYTHONS = (sys.executable, "/usr/bin/python3", "/usr/local/bin/python3")
 def mininet_python() -> str | None:
     """A Python that has Mininet."""
     for python in filter(os.path.exists, _PYTHONS):
-        check = subprocess.run([python, "-Ic", "import mininet.net"], capture_output=True)
+        check = subprocess.run([python, "-IBc", "import mininet.net"], capture_output=True)
         if check.returncode == 0:
             return python
     return None
