@@ -77,7 +77,8 @@ services:
     build:
       context: .
       args: [BASE]
-    command: [ryu-manager, --ofp-tcp-listen-port, "6653", chronicle_ryu.app]
+    # The switches dial from other containers, and not by loopback.
+    command: [ryu-manager, --ofp-listen-host, 0.0.0.0, --ofp-tcp-listen-port, "6653", chronicle_ryu.app]
     environment:
       <<: *environment
       CHRONICLE_JOURNAL: /var/lib/chronicle/journal

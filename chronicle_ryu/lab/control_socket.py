@@ -2,18 +2,22 @@
 
 The socket is named after the controller's API address, so that one address finds both. Its name is
 abstract, so no file is left. A caller can start the lab's traffic, reload its controller, and learn
-where a host's namespace is; entering it takes the caller's own rights.
+where a host's namespace is; entering it takes the caller's own rights. An abstract name has no
+permissions, so the lab checks each caller: it must be an operator, or have the controller's token.
 """
 
 import contextlib
+import hmac
 import json
 import socket
+import struct
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from chronicle_ryu.controller.http.address import split_address
+from chronicle_ryu.controller.http.address import api_token, split_address
+from chronicle_ryu.controller.http.operators import Operators, user_name
 from chronicle_ryu.lab.system.namespace import inside
 from chronicle_ryu.model.errors import ChronicleError, InputError
 
@@ -21,6 +25,9 @@ if TYPE_CHECKING:
     from chronicle_ryu.lab.lab import Lab
 
 Json = dict[str, Any]
+
+_LONGEST_REQUEST = 1_000_000  # bytes
+_CREDENTIALS = struct.Struct("iII")  # a pid, a uid and a gid
 
 
 def host_namespace(api: str, host: str) -> str:
@@ -79,6 +86,7 @@ class ControlServer:
 
     def __init__(self, lab: "Lab", *namespaces: str) -> None:
         self._lab = lab
+        self._operators, self._token = Operators.of_this_process(), api_token()
         self._sending = threading.Lock()
         self._listeners = [_listen(lab.controller.api)]
         for path in namespaces:
@@ -101,7 +109,8 @@ class ControlServer:
     def _answer(self, connection: "_JsonConnection") -> None:
         with contextlib.closing(connection), contextlib.suppress(OSError, EOFError):
             try:
-                request = connection.receive()
+                request = connection.receive(_LONGEST_REQUEST)
+                self._admit(connection.peer_uid(), str(request.get("token", "")))
                 if "host" in request:
                     connection.send({"namespace": self._lab.host(request["host"]).path})
                 elif "reload" in request:
@@ -112,6 +121,14 @@ class ControlServer:
                     connection.send(self._send_traffic(connection, request["traffic"]))
             except ChronicleError as error:
                 connection.send({"error": str(error), "input": isinstance(error, InputError)})
+
+    def _admit(self, uid: int, token: str) -> None:
+        has_token = self._token and hmac.compare_digest(ascii(token), ascii(self._token))
+        if uid not in self._operators and not has_token:
+            raise ChronicleError(
+                f"Only {self._operators} may use this lab, and this is {user_name(uid)}. "
+                "Use sudo, or set the same CHRONICLE_TOKEN for the lab and for its commands."
+            )
 
     def _send_traffic(self, connection: "_JsonConnection", flows: Sequence[str]) -> Json:
         if not self._sending.acquire(timeout=1):  # a caller that has just gone may still hold it
@@ -135,14 +152,19 @@ class _JsonConnection:
     def send(self, message: Json) -> None:
         self._socket.sendall(json.dumps(message).encode() + b"\n")
 
-    def receive(self) -> Json:
-        if not (text := self._reader.readline()):
-            raise EOFError
-        return dict(json.loads(text))
+    def receive(self, most: int = -1) -> Json:
+        try:
+            return dict(json.loads(self._reader.readline(most)))
+        except (ValueError, TypeError):  # the end of the stream, or no message of ours
+            raise EOFError from None
+
+    def peer_uid(self) -> int:
+        peer = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+        return int(_CREDENTIALS.unpack(peer)[1])
 
     def ask(self, request: Json) -> Json:
         try:
-            self.send(request)
+            self.send({**request, "token": api_token() or ""})
             answer = self.receive()
         except (OSError, EOFError):
             raise ChronicleError("The lab has ended.") from None

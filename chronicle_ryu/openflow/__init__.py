@@ -11,5 +11,6 @@ framework, loader           Ryu or os-ken, under one set of names
 launcher                    runs applications as `ryu-manager` does
 other_apps                  the versions that applications share, and stopping them all
 connections, parsing        the framework's connections and parser, made safe for any peer
+admission, peer_log         which switches may connect, and the warnings about peers
 tls, tls_server             certificates and their errors, and the controller's end of TLS
 """

@@ -17,22 +17,18 @@ The framework keeps its sockets, its handshake and its events. Six things are ad
 """
 
 import io
-import logging
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from chronicle_ryu.openflow import errors, other_apps, parsing
+from chronicle_ryu.openflow import errors, other_apps, parsing, peer_log
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
 from chronicle_ryu.openflow.dialect import DIALECTS, name_versions
 from chronicle_ryu.openflow.framework import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER
 from chronicle_ryu.openflow.framing import HEADER
 from chronicle_ryu.openflow.loader import load
 from chronicle_ryu.openflow.messages import Error, FeaturesReply, Hello, Type
-
-log = logging.getLogger(__name__)
 
 _controller = load("controller.controller")
 _parser = load("ofproto.ofproto_parser")
@@ -42,8 +38,6 @@ _parse, _serve = _parser.msg, _controller.Datapath.serve
 _RETRY_SECONDS = 1.0
 _HANDSHAKE_SECONDS = 10
 _MESSAGES_PER_TURN = 64  # the framework would read 2,048 before other switches had theirs
-_LINES_PER_MINUTE = 20
-_LINES_REMEMBERED = 1024
 _FIRST_XID = 0xE0000000  # of the framework's, far from Chronicle's and the proxy's
 _TAPPED = {
     Type.FLOW_REMOVED,
@@ -241,14 +235,16 @@ class _Connection(_controller.Datapath):  # type: ignore[name-defined, misc]
             self.send(encode(error, self._dialect or Dialect.OF13), close_socket=True)
 
     def _warn(self, reason: str) -> None:
-        _warn_once(f"Refused a switch at {self.address[0]}: {reason}.")
+        peer_log.warn(f"Refused a switch at {self.address[0]}: {reason}.")
 
     def _parsed(self, data: bytearray) -> Any:
         self.is_parsing = True
         message = parsing.parse(_parser._MSG_PARSERS, self, data)
         self.is_parsing = False
         if message is None:
-            _warn_once(f"A switch at {self.address[0]} sends malformed messages. They are ignored.")
+            peer_log.warn(
+                f"A switch at {self.address[0]} sends malformed messages. They are ignored."
+            )
             _hub.sleep(0)  # finding that out may have taken a while
         return message
 
@@ -262,19 +258,3 @@ def _is_ext340(data: bytearray) -> bool:
         part = int.from_bytes(data[HEADER.size : HEADER.size + 2], "big")
         return part == Dialect.OF13.bundle_features
     return data[1] == Dialect.OF13.bundle_control
-
-
-_said: deque[str] = deque(maxlen=_LINES_REMEMBERED)
-_said_at: deque[float] = deque(maxlen=_LINES_PER_MINUTE)
-
-
-def _warn_once(text: str) -> None:
-    """Log a warning, unless it was logged before or too many were in the last minute.
-
-    A refused switch dials again every few seconds, for ever, and a broken one fails in new ways.
-    """
-    now = time.monotonic()
-    if text not in _said and (len(_said_at) < _LINES_PER_MINUTE or now - _said_at[0] > 60):
-        _said.append(text)
-        _said_at.append(now)
-        log.warning("%s", text)

@@ -16,6 +16,7 @@ from typing import Any
 
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.openflow import other_apps
+from chronicle_ryu.openflow.admission import Serve, only_from_loopback
 from chronicle_ryu.openflow.loader import IS_RYU, NAME, PACKAGE, load, load_eventlet
 from chronicle_ryu.openflow.tls_server import check_flags, over_tls
 
@@ -23,8 +24,11 @@ _PROGRAM = "ryu-manager"
 _log = logging.getLogger(__name__)
 
 
-def run() -> None:
-    """Run the applications named on the command line until SIGINT or SIGTERM."""
+def run(guard: Callable[[Any], Any]) -> None:
+    """Run the applications named on the command line until SIGINT or SIGTERM.
+
+    `guard` wraps the WSGI application of Ryu's REST routes, unless --wsapi-host opens them.
+    """
     signalled = _signal_pipe()
     eventlet = load_eventlet()
     # Ryu patches threads only after its imports, which is too late for the locks that they make.
@@ -44,13 +48,17 @@ def run() -> None:
 
     applications = _application_manager()
     load("controller.controller").StreamServer = functools.partial(_listen, end)
+    _describe("ofp_listen_host", "take any switch that dials this address (default: loopback only)")
     if "--verbose" not in sys.argv:
         logging.getLogger(f"{PACKAGE}.base.app_manager").setLevel(logging.WARNING)
     eventlet.spawn(await_signal)
     try:
         if IS_RYU:
             wsgi = load("app.wsgi")
-            wsgi.start_service = functools.partial(_listen_for_rest, wsgi.start_service)
+            wsgi.start_service = functools.partial(_listen_for_rest, wsgi.start_service, guard)
+            _describe(
+                "wsapi_host", "serve REST to anyone, on this address (default: loopback only)"
+            )
             load("cmd.manager").main(prog=_PROGRAM)
         else:
             _manage_on_os_ken(applications)
@@ -108,19 +116,32 @@ def _signal_pipe() -> int:
     return readable
 
 
+def _describe(flag: str, text: str) -> None:
+    """Replace the help of one of the framework's flags, whose default is another here."""
+    load("cfg").CONF._opts[flag]["opt"].help = text
+
+
+def _is_given(flag: str) -> bool:
+    """Whether the user has set a flag, on the command line or in one of the framework's files."""
+    return bool(load("cfg").CONF.get_location(flag).location.is_user_controlled)
+
+
 def _listen(
-    end: Callable[[BaseException], None],
-    address: tuple[str, int],
-    serve: Callable[[Any, Any], None],
-    **tls: Any,
+    end: Callable[[BaseException], None], address: tuple[str, int], serve: Serve, **tls: Any
 ) -> Any:
-    """The framework's OpenFlow listener, except that failing to start ends the manager."""
+    """The framework's OpenFlow listener, with our rules of admission. Failure ends the manager."""
     hub, flags = load("lib.hub"), load("cfg").CONF
     where = "{}:{}".format(*address)
     failure: ChronicleError
     try:
         check_flags(flags.ctl_privkey, flags.ctl_cert, flags.ca_certs)
-        server = hub.StreamServer(address, over_tls(serve, hub.Timeout, **tls) if tls else serve)
+        if tls:
+            serve, terms = over_tls(serve, hub.Timeout, **tls), f"{NAME}, TLS"
+        elif _is_given("ofp_listen_host"):
+            terms = NAME
+        else:
+            serve, terms = only_from_loopback(serve), f"{NAME}, from loopback only"
+        server = hub.StreamServer(address, serve)
     except InputError as error:
         failure = error
     except (OverflowError, TypeError):
@@ -131,25 +152,29 @@ def _listen(
             f"with --ofp-listen-host or --ofp-{'ssl' if tls else 'tcp'}-listen-port."
         )
     else:
-        _log.info("Listening for switches on %s (%s)", where, f"{NAME}, TLS" if tls else NAME)
-        if tls and flags.ca_certs is None:
-            _log.warning("Any peer can connect as a switch. Give --ca-certs to verify them.")
+        _log.info("Listening for switches on %s (%s)", where, terms)
         return server
     end(failure)
     raise hub.TaskExit
 
 
-def _listen_for_rest(start: Callable[[Any], Any], applications: Any) -> Any:
+def _listen_for_rest(
+    start: Callable[[Any], Any], guard: Callable[[Any], Any], applications: Any
+) -> Any:
     """Ryu's web server, which it starts if an application has REST routes."""
+    flags, is_open = load("cfg").CONF, _is_given("wsapi_host")
+    flags.set_default("wsapi_host", "127.0.0.1")
     try:
-        return start(applications)
+        server = start(applications)
     except (OSError, OverflowError) as error:
-        flags = load("cfg").CONF
         raise ChronicleError(
             f"cannot serve Ryu's REST applications on {flags.wsapi_host}:{flags.wsapi_port}: "
             f"{getattr(error, 'strerror', error)}. Choose another address with --wsapi-host or "
             "--wsapi-port."
         ) from error
+    if server is not None and not is_open:
+        server.handle = guard(server.handle)
+    return server
 
 
 def _manage_on_os_ken(applications: Any) -> None:

@@ -35,9 +35,9 @@ class File(NamedTuple):
         raise InputError(f"cannot set up TLS: {problem} ({self.option} {self.path}).")
 
 
-def load_files(context: ssl.SSLContext, key: File, certificate: File, ca: File | None) -> None:
-    """Give a context its identity. With a CA, it accepts only peers that the CA has signed."""
-    for file in filter(None, (key, certificate, ca)):
+def load_files(context: ssl.SSLContext, key: File, certificate: File, ca: File) -> None:
+    """Give a context its identity, and have it accept only peers that the CA has signed."""
+    for file in (key, certificate, ca):
         try:
             Path(file.path).open("rb").close()
         except OSError as error:
@@ -56,9 +56,8 @@ def load_files(context: ssl.SSLContext, key: File, certificate: File, ca: File |
         if error.reason and error.reason.endswith(("TOO_SMALL", "TOO_WEAK")):
             certificate.refuse(f"the certificate is too weak: {explain(error)}; make a new one")
         key.refuse("the file holds no private key in PEM form")
-    if ca:
-        _trust(context, ca)
-        context.verify_mode = ssl.CERT_REQUIRED
+    _trust(context, ca)
+    context.verify_mode = ssl.CERT_REQUIRED
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.options |= ssl.OP_NO_RENEGOTIATION  # so that a write never has to wait for a read
 

@@ -5,8 +5,6 @@ which Python 3.12 dropped, and with no certificate. Neither framework limits a h
 """
 
 import contextlib
-import functools
-import logging
 import socket
 import ssl
 import time
@@ -14,22 +12,24 @@ from collections.abc import Callable
 from typing import Any
 
 from chronicle_ryu.model.errors import InputError
+from chronicle_ryu.openflow import peer_log
+from chronicle_ryu.openflow.admission import Serve
 from chronicle_ryu.openflow.tls import File, explain, load_files
-
-Serve = Callable[[Any, Any], None]  # takes a socket and its peer's address
-
-_log = logging.getLogger(__name__)
 
 _HANDSHAKE_SECONDS = 10
 _LINGER_SECONDS = 1
-_QUIET_SECONDS = 600
 
 
 def check_flags(key: str | None, certificate: str | None, ca: str | None) -> None:
-    """Refuse half a set of flags, with which the framework would listen in the clear."""
-    needed = {"--ctl-privkey": key, "--ctl-cert": certificate}
+    """Refuse a part of the flags: the framework would listen in the clear, or admit any peer."""
+    needed = {"--ctl-privkey": key, "--ctl-cert": certificate, "--ca-certs": ca}
     missing = [flag for flag, path in needed.items() if path is None]
-    if missing and (key, certificate, ca) != (None, None, None):
+    if missing == ["--ca-certs"]:
+        raise InputError(
+            "cannot set up TLS: any peer could connect as a switch. "
+            "Give --ca-certs too, with the CA that signed the switches' certificates."
+        )
+    if 0 < len(missing) < len(needed):
         raise InputError(f"cannot set up TLS: give {' and '.join(missing)} too.")
 
 
@@ -39,7 +39,7 @@ def over_tls(
     ssl_ctx: ssl.SSLContext,
     certfile: str,
     keyfile: str,
-    ca_certs: str | None = None,
+    ca_certs: str,
     ciphers: str | None = None,
     **_: Any,
 ) -> Serve:
@@ -47,7 +47,7 @@ def over_tls(
 
     `timeout` is eventlet's. The arguments after it are those of the framework's listener.
     """
-    ca = None if ca_certs is None else File("--ca-certs", ca_certs)
+    ca = File("--ca-certs", ca_certs)
     load_files(ssl_ctx, File("--ctl-privkey", keyfile), File("--ctl-cert", certfile), ca)
     if ciphers is not None:
         try:
@@ -71,12 +71,12 @@ def over_tls(
                 connection, server_side=True, do_handshake_on_connect=False
             )
         except OSError as error:
-            _warn(f"No TLS session with {peer[0]}: {explain(error)}.")
+            peer_log.warn(f"No TLS session with {peer[0]}: {explain(error)}.")
             connection.close()
             return
         with secured:
             if failure := shake_hands(secured):
-                _warn(f"No TLS session with {peer[0]}: {failure}.")
+                peer_log.warn(f"No TLS session with {peer[0]}: {failure}.")
                 # Closing with bytes unread sends a reset, which can cost the peer our alert.
                 with timeout(_LINGER_SECONDS, False), contextlib.suppress(OSError):
                     secured.shutdown(socket.SHUT_WR)
@@ -105,24 +105,10 @@ class _Session:
         except ssl.SSLError as error:
             # The framework takes this for a timeout, and reads again without yielding.
             if not self._ending:
-                _warn(f"Lost the TLS session with {self._host}: {explain(error)}.")
+                peer_log.warn(f"Lost the TLS session with {self._host}: {explain(error)}.")
             return b""
 
     def shutdown(self, how: int) -> None:
         self._ending = True
         # A TLS socket's own shutdown drops the session under the thread that is reading from it.
         socket.SocketType.shutdown(self._secured, how)
-
-
-def _warn(text: str) -> None:
-    """Log a warning, unless it was logged lately: a refused switch dials again for ever."""
-    said, now = _last_said(text), time.monotonic()
-    if not said or now - said[0] > _QUIET_SECONDS:
-        said[:] = [now]
-        _log.warning("%s", text)
-
-
-@functools.lru_cache(maxsize=1024)
-def _last_said(_text: str) -> list[float]:
-    """A list, one for each text, in which `_warn` keeps the time that it last logged it."""
-    return []

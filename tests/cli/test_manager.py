@@ -121,8 +121,9 @@ def test_a_second_controller_does_not_share_the_first_ones_port(manager, port):
     [
         ([], {"port": 70000}, "give a port from 1 to 65535"),
         ([], {"app": "no_such_app"}, "No module named 'no_such_app'"),
-        (["--ctl-cert=absent", "--ctl-privkey=absent"], {}, "cannot set up TLS: No such file"),
-        (["--ctl-cert=absent"], {}, "give --ctl-privkey too"),
+        (["--ctl-cert=a", "--ctl-privkey=b", "--ca-certs=c"], {}, "set up TLS: No such file"),
+        (["--ctl-cert=a", "--ctl-privkey=b"], {}, "any peer could connect as a switch"),
+        (["--ctl-cert=absent"], {}, "give --ctl-privkey and --ca-certs too"),
         (["--ca-certs=absent"], {}, "give --ctl-privkey and --ctl-cert too"),
     ],
 )
@@ -138,8 +139,8 @@ def secure_manager(manager, port, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     make_certificates(tmp_path)
 
-    def start(*flags, key="controller.key", ca=("--ca-certs=switch-ca.pem",), **environment):
-        files = f"--ctl-privkey={key}", "--ctl-cert=controller.pem", *ca
+    def start(*flags, key="controller.key", **environment):
+        files = f"--ctl-privkey={key}", "--ctl-cert=controller.pem", "--ca-certs=switch-ca.pem"
         return manager(f"--ofp-ssl-listen-port={port}", *files, *flags, **environment)
 
     return start
@@ -187,9 +188,8 @@ def test_tls_serves_every_switch_and_each_bad_peer_gets_one_line(secure_manager,
 
 @needs_program("openssl")
 def test_a_stalled_handshake_is_ended(secure_manager, port):
-    process = secure_manager(ca=(), HANDSHAKE_SECONDS="1")
+    process = secure_manager(HANDSHAKE_SECONDS="1")
     assert process.stderr.readline().startswith("Listening")
-    assert process.stderr.readline().startswith("Any peer can connect")
     with dial(port) as peer:
         assert peer.recv(8) == b""
     process.terminate()

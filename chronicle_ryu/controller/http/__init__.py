@@ -4,6 +4,8 @@ server        the listener
 slow_clients  how long it waits for each client
 api           the routes
 access        who may use them
+operators     the users who may change the network
+tcp_peers     which user is on a connection
 views         the controller's state as JSON
 drain_views   the drains' part of that
 flow_listing  the flows' part of that, kept from one request to the next

@@ -1,16 +1,27 @@
 """Who may use the API.
 
-Without a token, it trusts the programs on this machine, but not the web pages that they show. A
-page from elsewhere gives itself away by its Origin; one whose name was rebound to loopback, by its
-Host. With a token, the token decides, and pages from elsewhere are still refused.
+Without a token, the users of this machine may read, and only the operators among them may post.
+The web pages that they show are not trusted. A page from elsewhere gives itself away by its Origin;
+one whose name was rebound to loopback, by its Host. With a token, the token decides, and pages from
+elsewhere are still refused.
 """
 
 import hmac
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from ipaddress import ip_address
+from typing import Any
 
 from werkzeug.exceptions import Forbidden, Unauthorized
-from werkzeug.wrappers import Request
+from werkzeug.wrappers import Request, Response
+
+from chronicle_ryu.controller.http.operators import Operators, user_name
+from chronicle_ryu.controller.http.tcp_peers import tcp_peer_uid
+from chronicle_ryu.openflow.admission import is_loopback
+
+WsgiApplication = Callable[[dict[str, Any], Any], Iterable[bytes]]
+
+_READING = ("GET", "HEAD")
+_USE_A_TOKEN = "set the same CHRONICLE_TOKEN for the controller and for its commands"
 
 
 @dataclass(frozen=True)
@@ -19,6 +30,7 @@ class Access:
 
     host: str = "localhost"  # as the API's address names it
     token: str | None = field(default=None, repr=False)
+    operators: Operators | None = None  # None where requests come from within the process
 
     def check(self, request: Request, *, public: bool = False) -> None:
         host = request.headers.get("Host", "").lower()
@@ -27,7 +39,7 @@ class Access:
         origin = request.headers.get("Origin")
         site = request.headers.get("Sec-Fetch-Site", "none")
         if (origin is not None and origin.lower().partition("://")[2] != host) or (
-            request.method not in ("GET", "HEAD") and site not in ("none", "same-origin")
+            request.method not in _READING and site not in ("none", "same-origin")
         ):
             raise Forbidden("The API does not serve pages from another origin.")
         if self.token is not None and not public:
@@ -36,10 +48,44 @@ class Access:
                 given.encode(), self.token.encode()
             ):
                 raise Unauthorized("The controller needs its token. Put it in CHRONICLE_TOKEN.")
+        elif self.operators is not None and request.method not in _READING:
+            _check_user(request, self.operators)
 
     def _is_local(self, host: str) -> bool:
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+        return is_loopback(name) or name in ("localhost", self.host.lower())
+
+
+def _check_user(request: Request, operators: Operators) -> None:
+    connection = request.environ["eventlet.input"].get_socket()
+    try:
+        uid = tcp_peer_uid(connection.getpeername()[:2], connection.getsockname()[:2])
+    except OSError:  # it has hung up
+        uid = None
+    if uid is None:
+        raise Forbidden(
+            f"The kernel does not say which user sent this request. Instead, {_USE_A_TOKEN}."
+        )
+    if uid not in operators:
+        raise Forbidden(
+            f"Only {operators} may change the network, and this is {user_name(uid)}. "
+            f"Use sudo, or {_USE_A_TOKEN}."
+        )
+
+
+def for_operators(application: WsgiApplication) -> WsgiApplication:
+    """Ryu's REST routes, which check nothing, under the rules of an API that has no token."""
+    access = Access(operators=Operators.of_this_process())
+    refusal = (
+        "Ryu's REST routes serve only this machine's programs, and take changes only from "
+        f"{access.operators}. --wsapi-host opens them to all who can reach that address.\n"
+    )
+
+    def guarded(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
         try:
-            return ip_address(name).is_loopback
-        except ValueError:
-            return name in ("localhost", self.host.lower())
+            access.check(Request(environ, populate_request=False))
+        except Forbidden:
+            return Response(refusal, Forbidden.code)(environ, start_response)
+        return application(environ, start_response)
+
+    return guarded

@@ -3,7 +3,6 @@
 import io
 import logging
 from functools import partial
-from ipaddress import ip_address
 from typing import Any
 
 import eventlet
@@ -13,8 +12,10 @@ from eventlet.green import socket
 from chronicle_ryu.controller.http.access import Access
 from chronicle_ryu.controller.http.address import api_token, split_address
 from chronicle_ryu.controller.http.api import Api, Process
+from chronicle_ryu.controller.http.operators import Operators
 from chronicle_ryu.controller.http.slow_clients import MOST_CLIENTS, Clients
 from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.openflow.admission import is_loopback
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,7 @@ class Server:
     def __init__(self, address: str) -> None:
         self._address = address
         host, port = split_address(address)
-        self._access = Access(host, api_token())
+        self._access = Access(host, api_token(), Operators.of_this_process())
         self._listener = self._listen(host, port)
 
     def serve(self, process: Process) -> None:
@@ -72,7 +73,7 @@ class Server:
     def _listen(self, host: str, port: int) -> Any:
         try:
             family, *_, endpoint = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-            if self._access.token is None and not ip_address(endpoint[0]).is_loopback:
+            if self._access.token is None and not is_loopback(endpoint[0]):
                 raise InputError(
                     f"{host} is not loopback, so the API may listen there only with a token. "
                     "Put one in CHRONICLE_TOKEN, for the controller and for its commands."

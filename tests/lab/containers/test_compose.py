@@ -54,6 +54,10 @@ def test_ofsoftswitch_gets_the_dpid_and_port_numbers_of_the_switch_it_replaces(n
     assert [end.port.number for end in listed] == list(range(1, len(listed) + 1))
 
 
+def test_the_controller_allows_the_switches_of_other_containers():
+    assert "--ofp-listen-host" in SERVICES["controller"]["command"]
+
+
 def test_ports_are_published_on_loopback_only():
     published = [port for service in SERVICES.values() for port in service.get("ports", ())]
     assert published
