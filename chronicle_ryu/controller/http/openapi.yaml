@@ -232,7 +232,12 @@ paths:
       responses: *accepted
 components:
   securitySchemes:
-    token: {type: http, scheme: bearer, description: Needed if CHRONICLE_TOKEN is set.}
+    token:
+      type: http
+      scheme: bearer
+      description: >-
+        Needed if CHRONICLE_TOKEN is set. If it is not, only root, the controller's user and whoever
+        started it with sudo may POST, and others get status 403.
   responses:
     Error:
       description: >-

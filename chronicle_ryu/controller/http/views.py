@@ -17,6 +17,7 @@ from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.match import Match
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.units import format_dpid, format_list
+from chronicle_ryu.openflow.admission import admission_warnings
 from chronicle_ryu.openflow.messages import MAX_PORT
 
 _field = lru_cache(maxsize=1 << 16)(format_field)
@@ -163,6 +164,7 @@ def _warnings(controller: Controller) -> list[str]:
     unheard = state.topology.hosts.learning and not state.switches.arrivals
     return [
         *filter(None, [controller.reload_error]),
+        *admission_warnings(),
         *_why_silent(state),
         *(["nothing is being forwarded: no switch has connected"] if unheard else []),
         *host_warnings(state),
