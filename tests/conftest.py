@@ -1,3 +1,8 @@
+import itertools
+import os
+import tempfile
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 # The same examples on every run, and no verdict that depends on how busy the machine is.
@@ -9,6 +14,22 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+_STATE = tempfile.TemporaryDirectory(prefix="chronicle-state-")
+_TESTS = itertools.count()
+
+
+def pytest_configure(config):
+    """No controller keeps its journal in the user's home. Some modules copy this on import."""
+    os.environ["XDG_STATE_HOME"] = _STATE.name
+    config.add_cleanup(_STATE.cleanup)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Nor does one find the journal of an earlier test."""
+    os.environ["XDG_STATE_HOME"] = os.path.join(_STATE.name, str(next(_TESTS)))
 
 
 def pytest_addoption(parser):

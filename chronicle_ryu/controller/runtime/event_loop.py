@@ -1,7 +1,8 @@
 """The controller's I/O, on eventlet: its clock, its connections, its workers and its files.
 
 A reload is a restart without the gap: between two reroutes, a new `Controller` is made from the
-journal and the new configuration, and takes over the open connections.
+journal and the new configuration, and takes over the open connections. The same is done when the
+switches turn out to be another network, or one that an earlier journal knows.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ from eventlet.queue import Empty, LightQueue
 from chronicle_ryu.config import load_configuration
 from chronicle_ryu.config.settings import connects_all
 from chronicle_ryu.controller.core import Controller, HangUp, Send
-from chronicle_ryu.controller.http.address import api_address
+from chronicle_ryu.controller.http.address import api_address, split_address
 from chronicle_ryu.controller.http.metrics import Metrics
 from chronicle_ryu.controller.http.server import Server
 from chronicle_ryu.controller.runtime.garbage import GarbageCollector
@@ -30,9 +31,11 @@ from chronicle_ryu.controller.runtime.offload import Worker
 from chronicle_ryu.controller.runtime.privacy import is_private
 from chronicle_ryu.controller.runtime.turns import HeavyWork
 from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
-from chronicle_ryu.controller.store.journal import IN_MEMORY, Journal, journal_path
+from chronicle_ryu.controller.store import handover, location
+from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.record import Reroute
 from chronicle_ryu.controller.switches.channel import Channel
+from chronicle_ryu.controller.switches.identity import port_macs
 from chronicle_ryu.controller.tasks import Job
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.scenario import Scenario
@@ -67,8 +70,8 @@ class Runtime:
 
     controller: Controller
 
-    def __init__(self, path: str | None, framework: str, *, alone: bool = True) -> None:
-        """`path` names the configuration, if there is one.
+    def __init__(self, path: str | None, framework: str, port: int, *, alone: bool = True) -> None:
+        """`path` names the configuration, if there is one. `port` is the one that switches dial.
 
         `alone` says that no other application handles packet-ins.
         """
@@ -86,15 +89,18 @@ class Runtime:
 
         configuration = load_configuration(path) if path else Scenario()
         self._first_settings = settings = configuration.settings
-        self._server = Server(api_address(settings.api))
-        self._journal = Journal(journal_path(path, settings.journal))
+        api = api_address(settings.api)
+        self._server = Server(api)
+        self._journal = Journal(
+            location.journal_path(path, settings.journal)
+            if path
+            else location.unconfigured_journal_path(port, split_address(api))
+        )
+        self._earlier_journals = handover.EarlierJournals(Path(self._journal.path))
         self._configure(configuration)
 
     def start(self) -> None:
-        if self._journal.path == IN_MEMORY:
-            log.info("Chronicle's journal is in memory. CHRONICLE_JOURNAL names a file for it.")
-        else:
-            log.info("Chronicle's journal is %s", self._journal.path)
+        log.info("Chronicle's journal is %s", self._journal.path)
         signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reload_asked", True))
         self._planner.start()
         self._garbage = GarbageCollector(time.monotonic_ns())
@@ -160,7 +166,7 @@ class Runtime:
         self.controller = controller = Controller(
             configuration, self._journal, random.SystemRandom(), self.wake(), _unix_offset()
         )
-        self._configuration = configuration
+        self._configuration, self._seen_arrivals = configuration, 0
         controller.tasks.clock_id = monotonic_clock_id()
         controller.reroutes.on_finish = self.metrics.count
         controller.reroutes.on_progress = lambda reroute: self.on_progress(reroute)
@@ -182,7 +188,7 @@ class Runtime:
         home = Path(self._path).absolute().parent
         folder = home / os.path.expanduser(setting)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            location.make_private_folder(folder)
         except OSError as error:
             raise InputError(f"{self._path}: cannot watch {folder}: {error.strerror}.") from None
         if folder.samefile(home):
@@ -190,11 +196,10 @@ class Runtime:
         return folder
 
     def _reload(self, path: str) -> None:
-        reroutes = self.controller.reroutes
         try:
             configuration = self.compute(partial(load_configuration, path))
-            reroutes.paused = True
-            while not reroutes.at_rest:
+            self.controller.reroutes.paused = True
+            while not self.controller.reroutes.at_rest:
                 eventlet.sleep(_POLL_INTERVAL)
             self._configure(configuration)
         except ChronicleError as error:
@@ -202,7 +207,7 @@ class Runtime:
             log.warning("%s", self.controller.reload_error)
             return
         finally:
-            reroutes.paused = False
+            self.controller.reroutes.paused = False
             self.wake()
         log.info("reloaded %s", path)
         self._garbage.expect_old_garbage()
@@ -220,6 +225,38 @@ class Runtime:
             except ChronicleError as error:
                 log.warning("switches keep their earlier names: %s", error)
             self._garbage.expect_old_garbage()
+
+    def _follow_network(self) -> None:
+        """Replace a controller whose state is not that of the switches, before it acts on it."""
+        controller, switches = self.controller, self.controller.state.switches
+        if self._seen_arrivals != switches.arrivals:
+            self._seen_arrivals = switches.arrivals
+            for channel in switches.channels.values():
+                path = self._earlier_journals.claim(channel.dpid, port_macs(channel).values())
+                if path and self._take_over(path, channel):
+                    return
+        if controller.identity.outdated:
+            controller.identity.forget_network()
+            self._configure(self._configuration)
+            self._garbage.expect_old_garbage()
+
+    def _take_over(self, path: Path, switch: Channel) -> bool:
+        """Go on with the state of an earlier journal that knows this switch, unless it is busy."""
+        try:
+            earlier = Journal(str(path))
+        except ChronicleError as error:
+            log.info("%s is known to a journal that is not taken over: %s", switch.name, error)
+            return False
+        if self.controller.identity.is_foreign(switch):
+            self.controller.identity.forget_network()
+        added = handover.take_over(self._journal, earlier)
+        try:
+            self._configure(self._configuration)
+        except InputError as error:
+            log.warning("the flows that reroutes added give way to the configuration: %s", error)
+            self._journal.save_flows(dict.fromkeys(added))
+            self._configure(self._configuration)
+        return True
 
     def _poll(self) -> None:
         while True:
@@ -241,7 +278,8 @@ class Runtime:
                     eventlet.spawn(_exit_on_failure, partial(self._plan, action))
                 elif action.channel in self._outgoing:
                     self._outgoing[action.channel].put(action)
-            wake_at = controller.wake_at
+            self._follow_network()
+            wake_at = self.controller.wake_at
             eventlet.sleep(0)
             wait = None if wake_at is None else max(wake_at - time.monotonic_ns(), 0) / SECOND
             with contextlib.suppress(Empty):

@@ -27,12 +27,34 @@ class Drain:
 
     reroute: int
     place: Place
-    hold: bool = False  # no path may take the place, even if nothing else fits
+    hold: bool  # no path may take the place, even if nothing else fits
     earlier: Mapping[str, EarlierPath] = field(default_factory=dict, compare=False)  # by flow
 
     def members(self, network: Network) -> list[str | LinkId]:
         """The switch, or the links."""
         return [self.place] if isinstance(self.place, str) else [*self.place.links(network)]
+
+    @property
+    def switches(self) -> list[str]:
+        """The switch, or the two ends of the link."""
+        place = self.place
+        return [place] if isinstance(place, str) else [place.source, place.target]
+
+    def renamed(self, names: Mapping[str, str]) -> "Drain":
+        """The same drain, once the switches have these other names."""
+
+        def follow(path: Path) -> Path:
+            switches = tuple(names.get(switch, switch) for switch in path.switches)
+            ports = (hop.port for hop in path.links)
+            return Path(switches, tuple(map(LinkId, switches, switches[1:], ports)))
+
+        ends = [names.get(switch, switch) for switch in self.switches]
+        place = self.place
+        place = (
+            ends[0] if isinstance(place, str) else replace(place, source=ends[0], target=ends[1])
+        )
+        earlier = {flow: e._replace(path=follow(e.path)) for flow, e in self.earlier.items()}
+        return replace(self, place=place, earlier=earlier)
 
     @property
     def condition(self) -> str:
@@ -71,6 +93,9 @@ class Drains:
 
     def forget(self, reroute: int) -> None:
         self.lasting = tuple(drain for drain in self.lasting if drain.reroute != reroute)
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        self.lasting = tuple(drain.renamed(names) for drain in self.lasting)
 
     def end(self, change: DrainChange) -> None:
         asked, staying = oldest_paths(change.ended), set(change.staying)

@@ -9,17 +9,17 @@ import json
 import os
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from chronicle_ryu.controller.store import serialization
 from chronicle_ryu.controller.store.drains import Drain
+from chronicle_ryu.controller.store.location import make_private, make_private_folder
 from chronicle_ryu.controller.store.record import Document, Reroute
 from chronicle_ryu.controller.store.serialization import StoredFlow
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.units import MILLISECOND
-
-IN_MEMORY = ":memory:"
 
 _APPLICATION_ID = 0xC470
 _LARGEST_ID = 2**63 - 1
@@ -50,6 +50,7 @@ _MIGRATIONS = (
     CREATE TABLE switch_names (dpid TEXT PRIMARY KEY, name TEXT NOT NULL UNIQUE);
     CREATE TABLE drains (position INTEGER PRIMARY KEY, drain TEXT NOT NULL);
     """,
+    "CREATE TABLE switches (dpid TEXT PRIMARY KEY, name TEXT NOT NULL, macs TEXT NOT NULL);",
 )
 VERSION = len(_MIGRATIONS)
 
@@ -58,41 +59,55 @@ class JournalError(ChronicleError):
     """The journal cannot be read or written just now."""
 
 
-def journal_path(configuration: str | None, setting: str | None) -> str:
-    """Where the journal is: beside the configuration, or else among the user's state files."""
-    if chosen := os.environ.get("CHRONICLE_JOURNAL"):
-        return chosen
-    if configuration is None:
-        return IN_MEMORY
-    file = Path(configuration).absolute()
-    if setting:
-        return str(file.parent / os.path.expanduser(setting))
-    beside = file.with_name(f"{file.name}.journal")
-    if beside.exists() or os.access(file.parent, os.W_OK):
-        return str(beside)
-    state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
-    return str(Path(state, "chronicle", *beside.parts[1:]))
+class KnownSwitch(NamedTuple):
+    """A switch of the journal's network, as it was last seen."""
+
+    name: str
+    macs: Mapping[str, str]  # of its ports, by their numbers
+
+
+def files_of(journal: Path) -> list[Path]:
+    """The journal, and the two files that SQLite keeps beside it."""
+    return [Path(f"{journal.resolve()}{suffix}") for suffix in ("", "-wal", "-shm")]
+
+
+def peek_at_switches(journal: Path) -> dict[int, KnownSwitch]:
+    """The switches of a journal that may be in use. One that cannot be read has none."""
+    address = f"{journal.absolute().as_uri()}?mode=ro"
+    try:
+        with contextlib.closing(sqlite3.connect(address, timeout=0.1, uri=True)) as db:
+            return _switches(db.execute("SELECT * FROM switches"))
+    except sqlite3.Error:
+        return {}
+
+
+def _switches(rows: Iterable[tuple[str, str, str]]) -> dict[int, KnownSwitch]:
+    return {int(dpid): KnownSwitch(name, json.loads(macs)) for dpid, name, macs in rows}
 
 
 class Journal:
-    """The SQLite file in which one controller keeps its flows and reroutes."""
+    """The SQLite file in which one controller keeps its flows and reroutes. It is private."""
 
-    def __init__(self, path: str = IN_MEMORY) -> None:
-        self.path = path
+    def __init__(self, path: str | None = None) -> None:
+        """With no path there is no file, as suits a controller that runs in simulated time."""
+        self.path = path or ":memory:"
         self._horizon: int | None = None  # as last written
         with contextlib.ExitStack() as stack:
             try:
-                if path != IN_MEMORY:
-                    Path(path).parent.mkdir(parents=True, exist_ok=True)
-                    fcntl.flock(
-                        stack.enter_context(open(path, "ab")), fcntl.LOCK_EX | fcntl.LOCK_NB
-                    )
-                self._db = stack.enter_context(contextlib.closing(sqlite3.connect(path)))
+                if path:
+                    path = os.path.abspath(path)  # or SQLite might take it for a special name
+                    make_private_folder(Path(path).parent)
+                    file = open(path, "ab", opener=partial(os.open, mode=0o600))  # noqa: SIM115
+                    fcntl.flock(stack.enter_context(file), fcntl.LOCK_EX | fcntl.LOCK_NB)
+                self._db = sqlite3.connect(path or self.path)
+                stack.callback(self._db.close)
                 self._upgrade()
+                for each in filter(Path.is_file, files_of(Path(path)) if path else ()):
+                    make_private(each)
             except BlockingIOError:
                 raise ChronicleError(
-                    f"{path}: another controller is using this journal. Stop it, or give this one "
-                    "its own with CHRONICLE_JOURNAL."
+                    f"{self.path}: another controller is using this journal. Stop it, or give this "
+                    "one its own with CHRONICLE_JOURNAL."
                 ) from None
             except (OSError, sqlite3.Error) as error:
                 raise self._unusable(getattr(error, "strerror", None) or error) from None
@@ -133,9 +148,7 @@ class Journal:
             )
             self._place(db, placed)
             if drains is not None:
-                db.execute("DELETE FROM drains")
-                rows = enumerate(map(serialization.write_drain, drains))
-                db.executemany("INSERT INTO drains VALUES (?, ?)", rows)
+                self._replace_drains(db, drains)
         reroute.saved.update(parts)
 
     def prune(self, keep: int, needed: Collection[int | None]) -> None:
@@ -164,6 +177,33 @@ class Journal:
     def set_switch_name(self, dpid: int, name: str) -> None:
         with contextlib.suppress(JournalError), self._writing() as db:
             db.execute("REPLACE INTO switch_names VALUES (?, ?)", (str(dpid), name))
+
+    def switches(self) -> dict[int, KnownSwitch]:
+        """The switches of the network that all else in the journal is about, by dpid."""
+        return _switches(self._read("SELECT * FROM switches"))
+
+    def save_switches(self, switches: Mapping[int, KnownSwitch], drains: Iterable[Drain]) -> None:
+        """The drains go with them, since they speak of the switches by these names."""
+        rows = ((str(dpid), name, json.dumps(macs)) for dpid, (name, macs) in switches.items())
+        with self._writing() as db:
+            db.execute("DELETE FROM switches")
+            db.executemany("INSERT INTO switches VALUES (?, ?, ?)", rows)
+            self._replace_drains(db, drains)
+
+    def has_state(self) -> bool:
+        """Whether it has a drain, an open reroute, or a flow that is not as configured."""
+        return bool(
+            self._read(
+                "SELECT 1 FROM drains UNION ALL SELECT 1 FROM reroutes WHERE open UNION ALL "
+                "SELECT 1 FROM flows WHERE configured IS NOT current LIMIT 1"
+            )
+        )
+
+    def forget_network(self) -> None:
+        """Delete the switches, and the flows and drains on them. The history stays."""
+        with self._writing() as db:
+            for table in "switches", "switch_names", "flows", "drains":
+                db.execute(f"DELETE FROM {table}")
 
     def reroute(self, number: int) -> Reroute | None:
         number = min(number, _LARGEST_ID)
@@ -216,6 +256,12 @@ class Journal:
             with self._writing() as db:
                 db.execute("REPLACE INTO facts VALUES ('horizon', ?)", (span,))
             self._horizon = span
+
+    @staticmethod
+    def _replace_drains(db: sqlite3.Connection, drains: Iterable[Drain]) -> None:
+        db.execute("DELETE FROM drains")
+        rows = enumerate(map(serialization.write_drain, drains))
+        db.executemany("INSERT INTO drains VALUES (?, ?)", rows)
 
     @staticmethod
     def _place(db: sqlite3.Connection, placed: Mapping[str, str | None]) -> None:

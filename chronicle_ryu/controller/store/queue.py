@@ -118,6 +118,17 @@ class RerouteQueue:
                 message += f" `chronicle rollback {reroute.id}` undoes it once it has finished."
             raise TooLate(message)
 
+    def abandon(self, last: int, reason: str) -> None:
+        """Close the open reroutes up to this id, since their switches have gone for good."""
+        for reroute in [each for each in self.open.values() if each.id <= last]:
+            reroute.unsettled.clear()
+            if reroute.state in (State.QUEUED, State.PLANNING):
+                self.enter(reroute, State.CANCELLED, reason)
+                continue
+            if not reroute.state.finished:
+                reroute.enter(State.RECOVERING)
+            self.enter(reroute, State.FAILED, reason)
+
     def enter(
         self,
         reroute: Reroute,

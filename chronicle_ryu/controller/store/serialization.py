@@ -88,6 +88,7 @@ def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Re
     progress = json.loads(text)
     options, waypoints = progress["options"], progress.get("earlier_waypoints", {})
     options["undrain"] = tuple(options.get("undrain", ()))
+    options.setdefault("hold", False)  # no drain of journal 1 held
     return Reroute(
         summary["id"],
         summary["name"],

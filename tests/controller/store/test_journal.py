@@ -1,11 +1,17 @@
 import sqlite3
+import stat
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from chronicle_ryu.controller.http import views
-from chronicle_ryu.controller.store.journal import IN_MEMORY, VERSION, Journal, journal_path
+from chronicle_ryu.controller.store.journal import Journal
+from chronicle_ryu.controller.store.location import (
+    journal_path,
+    state_folder,
+    unconfigured_journal_path,
+)
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from tests.support.simulated_network import SimulatedNetwork, case, record
 
@@ -20,7 +26,7 @@ def run(file, script):
         db.executescript(script)
 
 
-@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("version", [1, 2])
 def test_a_journal_of_each_released_version_opens_whole(file, version):
     """Each has a finished reroute of the paper's example, and a queued one that removes green."""
     run(file, Path(__file__).with_name(f"journal-{version}.sql").read_text())
@@ -30,6 +36,7 @@ def test_a_journal_of_each_released_version_opens_whole(file, version):
     first = record(network.controller.reroutes.find(1))
     assert (first["state"], first["plan"]["makespan_ns"]) == ("done", 3_000_000)
     assert [commit["observed_ns"] for commit in first["commits"]] == [0, 3_000_000]
+    assert not network.controller.reroutes.find(1).options.hold
     [red] = views.flows(network.controller)["flows"]
     assert red["path"] == network.path("red") == ("v1", "v2", "v5")
     network.journal.close()
@@ -60,10 +67,40 @@ def test_a_file_that_is_not_a_journal_of_ours_is_refused_and_left_as_it_was(file
 def test_the_journal_lies_beside_the_configuration_unless_told_otherwise(monkeypatch, tmp_path):
     monkeypatch.delenv("CHRONICLE_JOURNAL", raising=False)
     configuration = str(tmp_path / "net.yaml")
-    assert journal_path(None, None) == IN_MEMORY
     assert journal_path(configuration, None) == f"{configuration}.journal"
     assert journal_path(configuration, "state/j") == str(tmp_path / "state/j")
     monkeypatch.setenv("XDG_STATE_HOME", "/state")
     assert journal_path("/no/such/net.yaml", None) == "/state/chronicle/no/such/net.yaml.journal"
     monkeypatch.setenv("CHRONICLE_JOURNAL", "elsewhere")
     assert journal_path(configuration, "state/j") == "elsewhere"
+
+
+def test_controllers_with_no_configuration_have_a_journal_for_each_address(monkeypatch):
+    monkeypatch.delenv("CHRONICLE_JOURNAL", raising=False)
+    addresses = (6653, ("127.0.0.1", 8733)), (6654, ("127.0.0.1", 8733)), (6653, ("::1", 8734))
+    paths = {Path(unconfigured_journal_path(*each)) for each in (*addresses, *addresses)}
+    assert len(paths) == 3 and {path.parent for path in paths} == {state_folder()}
+
+
+def modes(folder):
+    return {each.name: stat.S_IMODE(each.stat().st_mode) for each in folder.rglob("*")}
+
+
+def test_a_journal_and_the_folders_that_are_made_for_it_are_private(tmp_path):
+    with closing(Journal(str(tmp_path / "a/b/j"))):
+        files = dict.fromkeys(("j", "j-wal", "j-shm"), 0o600)
+        assert modes(tmp_path) == {"a": 0o700, "b": 0o700} | files
+
+
+def test_a_journal_that_a_killed_release_left_readable_becomes_private(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    state_folder().mkdir(0o755)
+    file = state_folder() / "j"
+    run(file, Path(__file__).with_name("journal-2.sql").read_text())
+    with closing(sqlite3.connect(file)) as unclosed:
+        unclosed.executescript("PRAGMA journal_mode = WAL; INSERT INTO facts VALUES ('x', 1)")
+        for each in state_folder().iterdir():
+            each.chmod(0o644)
+        with closing(Journal(str(file))):
+            files = dict.fromkeys(("j", "j-wal", "j-shm"), 0o600)
+            assert modes(tmp_path) == {"chronicle": 0o700} | files
