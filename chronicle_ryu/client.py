@@ -87,7 +87,10 @@ class Client:
     def drain(
         self, switch: str, neighbour: str | None = None, *, wait: bool = True, **options: Any
     ) -> RerouteRecord:
-        """Move every flow off a switch, or off its link to `neighbour`. It also takes `hold`."""
+        """Move every flow off a switch, or off its link to `neighbour`.
+
+        No path takes the place until `undrain`, unless `hold` is false.
+        """
         return self._started(self._api.drain(switch, neighbour, **options), wait)
 
     def undrain(

@@ -35,12 +35,13 @@ def request_reroute(
     dry_run: bool = False,
     detours: bool | None = None,
     allow_overload: bool = False,
+    hold: bool = True,
 ) -> int:
     """Queue a reroute, given as a dict or a file's path, and return its id at once."""
     if (chronicle := framework.application("Chronicle")) is None:
         raise ChronicleError("Chronicle is not running. Give chronicle_ryu.app to ryu-manager too.")
     text, own_name = reroute_file(reroute)
-    options = Options(allow_overload=allow_overload, dry_run=dry_run, detours=detours)
+    options = Options(allow_overload=allow_overload, dry_run=dry_run, detours=detours, hold=hold)
     number: int = chronicle.submit(text, name or own_name, options)
     return number
 

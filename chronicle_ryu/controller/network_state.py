@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from chronicle_ryu.controller.forwarding.foreign_traffic import ForeignTraffic
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.learning.pairs import Pairs
@@ -26,6 +27,7 @@ class NetworkState:
     routing: Routing
     tables: Tables
     pairs: Pairs
+    foreign: ForeignTraffic
 
     @property
     def tasks(self) -> Tasks:

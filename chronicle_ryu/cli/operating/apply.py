@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from chronicle_ryu.cli.operating.drain import hold_option
 from chronicle_ryu.cli.operating.following import reroute_options, run
 from chronicle_ryu.config.syntax.document import read_file
 from chronicle_ryu.controller.http.client import ApiClient
@@ -13,6 +14,7 @@ from chronicle_ryu.controller.store.record import Scheme
 
 @click.command("apply")
 @click.argument("file")
+@hold_option
 @reroute_options
 @click.option(
     "--scheme",
@@ -21,11 +23,12 @@ from chronicle_ryu.controller.store.record import Scheme
     show_default=True,
     help="Only timed is verified to be safe. The others are for comparison.",
 )
-def command(file: str, scheme: str, api: str, **options: Any) -> None:
+def command(file: str, scheme: str, hold: bool, api: str, **options: Any) -> None:
     """Move the flows in FILE to their new paths, on the live network.
 
     It shows the changes and the schedule, and follows the reroute to its end. Ctrl-C stops only
     the following.
     """
     client = ApiClient(api)
-    run(client, partial(client.submit, read_file(file), file, scheme), from_file=True, **options)
+    submit = partial(client.submit, read_file(file), file, scheme, hold=hold)
+    run(client, submit, from_file=True, **options)

@@ -8,11 +8,19 @@ import click
 from chronicle_ryu.cli.operating.following import reroute_options, run
 from chronicle_ryu.controller.http.client import ApiClient
 
+hold_option = click.option(
+    "--hold/--no-hold",
+    default=True,
+    show_default=True,
+    help="Let no path take a drained place. With --no-hold one may, if nothing else fits, so the "
+    "place is never safe to unplug.",
+)
+
 
 @click.command("drain")
 @click.argument("switch")
 @click.argument("neighbour", required=False)
-@click.option("--hold", is_flag=True, help="Let no path take it, even if nothing else fits.")
+@hold_option
 @reroute_options
 def command(switch: str, neighbour: str | None, hold: bool, api: str, **options: Any) -> None:
     """Move every flow off SWITCH, or off its link to NEIGHBOUR, in both directions.

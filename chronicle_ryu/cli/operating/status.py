@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from chronicle_ryu.cli.options import api_option, json_option
+from chronicle_ryu.cli.output.drains import describe_drain
 from chronicle_ryu.cli.output.printing import maybe_duration, print_json, print_table, print_warning
 from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.model.units import format_list
@@ -25,13 +26,8 @@ def command(as_json: bool, api: str) -> None:
     for warning in status["warnings"]:
         print_warning(warning)
         click.echo()
-    if drains := status.get("drains"):
-        click.echo("\n".join(map(_drain, drains)))
-        if not status.get("journal_on_disk", True):
-            click.echo(
-                "The journal is in memory, so a restart of the controller ends every drain. "
-                "CHRONICLE_JOURNAL names a file for it."
-            )
+    if status["drains"]:
+        click.echo("\n".join(map(describe_drain, status["drains"])))
         click.echo()
     if not status["switches"]:
         click.echo("No switch is configured or connected.")
@@ -40,22 +36,6 @@ def command(as_json: bool, api: str) -> None:
         ("switch", "dpid", "kind", "flips timed by", "clock offset", "timing error"),
         map(_row, status["switches"]),
     )
-
-
-def _drain(drain: dict[str, Any]) -> str:
-    news = {
-        "in use": f"Do not unplug it: it is passed by {format_list(drain['passing'])}.",
-        "clearing": "No flow passes it, but its rules are still being checked.",
-        "not connected": "No flow passes it, but a switch is not connected to show its rules.",
-        "empty": "No flow passes it.",
-    }[drain["state"]]
-    if drain["safe_to_unplug"]:
-        news = "It is empty, and safe to unplug."
-    elif drain["staying"]:
-        how = "start or end there" if len(drain["switches"]) == 1 else "take it the other way"
-        news += f" Unplugging it cuts the flows that {how}: {format_list(drain['staying'])}."
-    held = "held " * drain["hold"]
-    return f"{drain['place']} is {held}drained, by reroute {format_list(drain['reroutes'])}. {news}"
 
 
 def _row(switch: dict[str, Any]) -> tuple[str, ...]:

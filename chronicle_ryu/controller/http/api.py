@@ -132,7 +132,8 @@ class Api:
         return _json({"reroutes": self._controller.reroutes.summaries(limit)})
 
     def _submit(self, request: Request) -> Response:
-        options, name = _options(request), request.args.get("name", "reroute")[-_LONGEST_NAME:]
+        options = _options(request, "hold")
+        name = request.args.get("name", "reroute")[-_LONGEST_NAME:]
         return self._enqueue(_body(request), name, options)
 
     def _reroute(self, request: Request, number: int) -> Response:
@@ -164,7 +165,7 @@ class Api:
 
     def _drain(self, request: Request) -> Response:
         ends, options = _place(request), _options(request, "switch", "neighbour", "hold")
-        options = replace(options, generated=True, hold=_flag(request, "hold"))
+        options = replace(options, generated=True)
         return self._enqueue(reroute_files.draining(ends), " ".join(["drain", *ends]), options)
 
     def _undrain(self, request: Request) -> Response:
@@ -222,6 +223,7 @@ def _options(request: Request, *others: str) -> Options:
         allow_overload=_flag(request, "allow_overload"),
         allow_smaller_mtu=_flag(request, "allow_smaller_mtu"),
         dry_run=_flag(request, "dry_run"),
+        hold=_flag(request, "hold", default=True),
         at=_number(request, "at_ns", 10**20),
         detours=_flag(request, "detours") if "detours" in request.args else None,
     )
@@ -234,8 +236,8 @@ def _number(request: Request, name: str, most: int) -> int | None:
     return None if text is None else int(text)
 
 
-def _flag(request: Request, name: str) -> bool:
-    value = request.args.get(name, "false").lower()
+def _flag(request: Request, name: str, *, default: bool = False) -> bool:
+    value = request.args.get(name, str(default)).lower()
     if value not in ("true", "false"):
         raise BadRequest(f"{name} must be true or false.")
     return value == "true"

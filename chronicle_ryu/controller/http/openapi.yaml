@@ -142,6 +142,13 @@ paths:
           in: query
           description: The Unix time of the first flip.
           schema: {type: integer, minimum: 1}
+        - &hold
+          name: hold
+          in: query
+          description: >-
+            No path may take a place that it drains. If false, a path takes it when nothing else
+            fits, so it is never safe to unplug.
+          schema: {type: boolean, default: true}
       requestBody:
         description: A reroute file, in YAML or JSON.
         content: {application/yaml: {schema: {type: string}}}
@@ -201,10 +208,7 @@ paths:
           in: query
           description: The place is the link to this switch. `v1:3` is one of parallel links.
           schema: {type: string}
-        - name: hold
-          in: query
-          description: No path may take the place, even if nothing else fits.
-          schema: {type: boolean, default: false}
+        - *hold
         - *scheme
         - *overload
         - *mtu
@@ -260,21 +264,23 @@ components:
         connect: &connect {enum: [all, declared]}
         waiting_for: &texts {type: array, items: *text}
         warnings: *texts
-        journal_on_disk:
-          type: boolean
-          description: If not, a restart forgets the drains, and the flows that reroutes added.
         drains:
           type: array
           items:
             type: object
-            required: [place, switches, hold, reroutes, state, safe_to_unplug, passing, staying]
+            required: [place, switches, hold, reroutes, state, safe_to_unplug, obstacles, passing,
+              staying, unused_rules]
             properties:
               place: *text
               switches: {<<: *texts, description: "The switch, or the two ends of the link."}
               hold: *flag
               reroutes: {type: array, items: {type: integer}, description: Those that drained it.}
               state: {enum: [in use, clearing, not connected, empty]}
-              safe_to_unplug: {type: boolean, description: "It is empty, and no flow is staying."}
+              safe_to_unplug: {type: boolean, description: It has no obstacle.}
+              obstacles: {<<: *texts, description: What keeps it from being safe to unplug.}
+              unused_rules:
+                <<: *texts
+                description: Other applications' rules that would use it, and have matched no packet.
               passing: {<<: *texts, description: The flows that pass it in spite of the drain.}
               staying:
                 <<: *texts

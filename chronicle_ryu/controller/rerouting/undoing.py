@@ -60,7 +60,7 @@ def rollback(state: NetworkState, number: int, undone: Reroute) -> Undoing:
     _check_unchanged(state, undone, others)
 
     # Draining a place again adds nothing but perhaps a hold, so the repeats end with the first.
-    own = {drain.place for drain in change.begun if drain in routing.drains.lasting}
+    own = {drain.place for drain in routing.drains.lasting if drain.reroute == undone.id}
     ended = [
         drain
         for drain in routing.drains.lasting

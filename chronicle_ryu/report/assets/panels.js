@@ -15,6 +15,11 @@ function switchRows(switches) {
   return [...switches].sort((a, b) => a.connected - b.connected || byName(a.name, b.name)).map(row);
 }
 
+/** What keeps a drained place from being safe to unplug, if anything does. */
+function obstaclesOf(drain) {
+  return drain && warningList(drain.obstacles.map((text) => `Do not unplug it: ${text}.`));
+}
+
 function historyRow(reroute, chosen, onclick) {
   return html(
     "button",

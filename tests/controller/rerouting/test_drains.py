@@ -1,61 +1,19 @@
 """Drains last, and can be undone in any order. Where flows are is read from the tables."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import pytest
 
-from chronicle_ryu.controller.http import views
-from chronicle_ryu.controller.store.record import State
-from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.network import Link, Network
+from chronicle_ryu.controller.rerouting.parked import ParkedFlows
+from chronicle_ryu.controller.store.record import Stage, State
+from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import MILLISECOND, SECOND
+from chronicle_ryu.model.units import SECOND
+from tests.support.fan import START, M, drains, fan, middles, post, restart
 from tests.support.simulated_api import SimulatedApi
 from tests.support.simulated_hosts import LearningNetwork, Station
 from tests.support.simulated_network import SimulatedNetwork
-
-M = 10**6
-START = {"f1": "m1", "f2": "m2"}
-
-
-def fan(middles=3, demand=M, **settings):
-    """From a to b by m1, m2 or m3, each slower than the last. f1 takes m1, and f2 takes m2."""
-    links = (
-        Link(*ends, 10 * M, n * MILLISECOND)
-        for n in range(1, middles + 1)
-        for edge in "ab"
-        for ends in ((edge, f"m{n}"), (f"m{n}", edge))
-    )
-    paths = {name: Path.through(["a", middle, "b"]) for name, middle in START.items()}
-    flows = tuple(Flow(name, demand, path, path) for name, path in paths.items())
-    return SimulatedNetwork(Scenario(Network.of(links), flows), **settings).start()
-
-
-def post(network, route, state="done"):
-    api = SimulatedApi(network)
-    number = api.post(f"/v1/{route}").json["id"]
-    network.rest()
-    record = api.get(f"/v1/reroutes/{number}").json
-    assert record["state"] == state, record["reason"]
-    return record
-
-
-def middles(network):
-    assert network.strays() == []
-    return {name: path and path[1] for name, path in network.paths().items()}
-
-
-def drains(network):
-    return {each["place"]: each for each in SimulatedApi(network).get("/v1/status").json["drains"]}
-
-
-def restart(network):
-    network.kill_controller()
-    network.run_for(SECOND)
-    for name in network.switches:
-        network.connect(name)
-    network.run_until(lambda: views.status(network.controller)["ready"])
-    network.rest()
 
 
 def cut(network, one, other):
@@ -71,13 +29,13 @@ def test_a_drain_outlasts_a_restart_and_keeps_the_next_one_off_it(place):
     restart(network)
     post(network, "drain?switch=m2")
     assert middles(network) == {"f1": "m3", "f2": "m3"}
-    assert [each["safe_to_unplug"] for each in drains(network).values()] == [True, True]
+    assert [(d["hold"], d["state"]) for d in drains(network).values()] == [(True, "empty")] * 2
     assert not network.switches["m1"].flow_rules() and not network.switches["m2"].flow_rules()
 
 
 def test_a_drain_that_a_restart_interrupts_lasts_and_can_be_undone():
     network = fan()
-    drain = network.submit("drain: m1", hold=True)
+    drain = network.submit("drain: m1")
     network.run_until(lambda: drain.state is State.DRAINING)
     restart(network)
     assert (middles(network)["f1"], drains(network)["m1"]["hold"]) == ("m2", True)
@@ -101,10 +59,10 @@ def test_a_dry_run_a_refusal_and_a_cancelled_drain_leave_no_drain():
     assert middles(network) == {"f1": "m1", "f2": "m1"}
 
 
-def test_a_drained_place_is_taken_with_a_warning_if_nothing_else_fits_or_the_path_is_stated():
+def test_an_unheld_place_is_taken_with_a_warning_if_nothing_else_fits_or_the_path_is_stated():
     network = fan(middles=2)
-    post(network, "drain?switch=m1")
-    [warning] = post(network, "drain?switch=m2")["plan"]["warnings"]
+    post(network, "drain?switch=m1&hold=false")
+    [warning] = post(network, "drain?switch=m2&hold=false")["plan"]["warnings"]
     assert warning.startswith("m1 is drained, but f1 and f2 will pass it, as no other path")
     assert middles(network) == {"f1": "m1", "f2": "m1"}
     stated = network.apply("flows: [{name: f2, new: [a, m2, b]}]")
@@ -116,8 +74,8 @@ def test_a_drained_place_is_taken_with_a_warning_if_nothing_else_fits_or_the_pat
 
 def test_a_held_place_is_never_taken_and_the_refusal_names_it():
     network = fan(middles=2)
-    post(network, "drain?switch=m1&hold=true")
     post(network, "drain?switch=m1")
+    post(network, "drain?switch=m1&hold=false")
     assert "m1, which is held drained" in post(network, "drain?switch=m2", "refused")["reason"]
     stated = network.apply("flows: [{name: f1, new: [a, m1, b]}]", allow_overload=True)
     assert stated.state is State.REFUSED and "m1 is held drained" in stated.reason
@@ -142,7 +100,7 @@ def test_a_repair_keeps_off_a_drained_switch_if_it_can_and_a_held_one_always(cou
 def test_drains_are_undone_in_any_order_by_either_means(order):
     network = fan()
     for number in 1, 2, 3:
-        post(network, f"drain?switch=m{number}")
+        post(network, f"drain?switch=m{number}&hold=false")
     for turn, n in enumerate(order, order[0]):
         post(network, f"undrain?switch=m{n}&restore=true" if turn % 2 else f"reroutes/{n}/rollback")
         assert f"m{n}" not in drains(network)
@@ -151,7 +109,7 @@ def test_drains_are_undone_in_any_order_by_either_means(order):
 
 def test_a_flow_whose_earlier_path_is_full_returns_with_a_later_undrain():
     network = fan(demand=6 * M)
-    post(network, "drain?switch=m1")
+    post(network, "drain?switch=m1&hold=false")
     post(network, "drain?switch=m2")
     assert middles(network) == {"f1": "m3", "f2": "m1"}
     [note] = post(network, "undrain?switch=m1&restore=true")["notes"]
@@ -178,6 +136,25 @@ def test_an_undrain_moves_nothing_unless_asked_and_can_itself_be_rolled_back():
     assert (middles(network)["f1"], drains(network)) == ("m2", {})
     post(network, "reroutes/3/rollback")
     assert drains(network)["a:3 <-> m1"]["hold"]
+
+
+def test_a_flow_that_a_failed_drain_left_on_a_detour_goes_onward_and_the_drain_lasts():
+    network = fan()
+    drain, controller = network.apply("drain: m1"), network.controller
+    onward = (replace(drain.flows[0], new=Path.through(["a", "m3", "b"])),)
+    failed = replace(drain, state=State.FAILED, flows=onward, stages=[Stage(onward, False, 1, 0)])
+    assert failed.parked == ["f1"]
+    ParkedFlows(controller.state, controller.reroutes).consider(failed)
+    network.rest()
+    assert (middles(network)["f1"], list(drains(network))) == ("m3", ["m1"])
+
+
+def test_a_drain_that_was_stored_without_a_hold_gains_none_in_a_restart():
+    network = fan()
+    network.apply("drain: m1", hold=False)
+    network.submit("drain: m3", hold=False)
+    restart(network)
+    assert [each["hold"] for each in drains(network).values()] == [False, False]
 
 
 def test_a_switch_that_cannot_be_read_is_not_called_empty():
@@ -230,7 +207,7 @@ def test_a_new_pair_takes_a_drained_spine_last_and_a_held_one_never():
     assert network.talk(a, b) and network.learnt_rules() == []
     assert any("the controller itself relays" in warning for warning in network.warnings())
     post(network, "undrain?switch=spine2")
-    post(network, "drain?switch=spine2")
+    post(network, "drain?switch=spine2&hold=false")
     assert network.talk(a, b) and network.walk(a, b) == ("leaf1", "spine2", "leaf2")
     assert network.warnings() == [f"spine2 is drained, but is passed by {a.ip}>{b.ip}"]
 
