@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from chronicle_ryu.model.flow import Path
+from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.goals import Place
 from chronicle_ryu.model.network import LinkId, Network
 
@@ -118,6 +118,18 @@ def oldest_paths(drains: Iterable[Drain]) -> dict[str, EarlierPath]:
     """For each flow that these drains moved, where the first of them found it."""
     paths = (entry for drain in drains for entry in drain.earlier.items())
     return dict(sorted(paths, key=lambda entry: -entry[1].until))
+
+
+def kept_off(flow: Flow, drains: Iterable[Drain]) -> Flow:
+    """A flow that is yet to be installed, with its path left to choose if it takes a held place.
+
+    No link may have been found yet, so a held link stands for all between its two switches.
+    """
+    switches = flow.old.switches
+    steps = [{each} for each in switches[1:-1]] + [{*hop[:2]} for hop in flow.old.links]
+    if any(drain.hold and {*drain.switches} in steps for drain in drains):
+        return replace(flow, old=NO_PATH, new=Path.between(switches[0], switches[-1]))
+    return flow
 
 
 def passed(path: Path, drained: Drained) -> list[Drain]:

@@ -6,18 +6,16 @@ stopped controller's journal knows, by its dpid and a port's MAC address, takes 
 """
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from chronicle_ryu.controller.store.drains import Drain
+from chronicle_ryu.controller.store.drains import Drain, kept_off
 from chronicle_ryu.controller.store.journal import Journal, files_of, peek_at_switches
 from chronicle_ryu.controller.store.location import unconfigured_journals
 from chronicle_ryu.controller.store.record import Reroute
-from chronicle_ryu.controller.store.serialization import StoredFlow, write_flow
-from chronicle_ryu.model.flow import NO_PATH
-from chronicle_ryu.model.flow import Path as FlowPath
+from chronicle_ryu.controller.store.serialization import write_flow
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +54,10 @@ def take_over(journal: Journal, earlier: Journal) -> list[str]:
             journal.save(_renumbered(reroute, offset))
         own = journal.flows()
         added = {n: write_flow(f.current) for n, f in earlier.flows().items() if n not in own}
-        journal.save_flows(added | dict(_kept_off(own, drains)))
+        configured = {
+            n: write_flow(kept_off(f.current, drains)) for n, f in own.items() if f.current
+        }
+        journal.save_flows(added | configured)
         for dpid, name in earlier.switch_names().items():
             journal.set_switch_name(dpid, name)
         journal.set_horizon(max(journal.horizon(), earlier.horizon()))
@@ -68,20 +69,6 @@ def take_over(journal: Journal, earlier: Journal) -> list[str]:
             file.unlink(missing_ok=True)
     log.info("took over the drains, flows and open reroutes of %s", earlier.path)
     return list(added)
-
-
-def _kept_off(
-    flows: Mapping[str, StoredFlow], drains: list[Drain]
-) -> Iterator[tuple[str, str | None]]:
-    """The configuration's flows that would pass a held place, each with its path left to choose."""
-    held = [drain.switches for drain in drains if drain.hold]
-    for name, (_, flow) in flows.items():
-        if flow and flow.old:
-            switches = flow.old.switches
-            steps = [{each} for each in switches[1:-1]] + [{*hop[:2]} for hop in flow.old.links]
-            if any({*place} in steps for place in held):
-                ends = FlowPath.between(switches[0], switches[-1])
-                yield name, write_flow(replace(flow, old=NO_PATH, new=ends))
 
 
 def _renumbered(reroute: Reroute, offset: int) -> Reroute:

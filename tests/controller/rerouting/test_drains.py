@@ -10,7 +10,7 @@ from chronicle_ryu.controller.store.record import Stage, State
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
-from tests.support.fan import START, M, drains, fan, middles, post, restart
+from tests.support.fan import START, M, drains, fan, middles, post, restart, unstarted_fan
 from tests.support.simulated_api import SimulatedApi
 from tests.support.simulated_hosts import LearningNetwork, Station
 from tests.support.simulated_network import SimulatedNetwork
@@ -155,6 +155,17 @@ def test_a_drain_that_was_stored_without_a_hold_gains_none_in_a_restart():
     network.submit("drain: m3", hold=False)
     restart(network)
     assert [each["hold"] for each in drains(network).values()] == [False, False]
+
+
+def test_a_flow_that_an_edit_of_the_configuration_adds_keeps_off_a_held_switch():
+    network = unstarted_fan()
+    whole = network.configuration
+    network.configuration = replace(whole, flows=whole.flows[1:])
+    post(network.start(), "drain?switch=m1")
+    network.configuration = whole
+    restart(network)
+    assert "m1" not in {switch for _, _, switch, _ in network.history}
+    assert drains(network)["m1"]["safe_to_unplug"]
 
 
 def test_a_switch_that_cannot_be_read_is_not_called_empty():
