@@ -24,7 +24,8 @@ class Chronicle(framework.App):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         path = os.environ.get("CHRONICLE_CONFIG") or None
-        self._runtime = Runtime(path, framework.NAME, alone=not other_apps.packet_in_handlers())
+        port, alone = self.CONF.ofp_tcp_listen_port or 6653, not other_apps.packet_in_handlers()
+        self._runtime = Runtime(path, framework.NAME, port, alone=alone)
         connections.tap(lambda each: self._runtime.received(each.datapath, each.data, each.read_at))
 
     def submit(self, text: bytes, name: str, options: Options) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 from chronicle_ryu.controller.forwarding.adapting import for_switch, swap_tables
 from chronicle_ryu.controller.forwarding.audit import Audit
 from chronicle_ryu.controller.forwarding.counters import poll_counters
+from chronicle_ryu.controller.forwarding.foreign_traffic import ForeignTraffic
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.learning.packet_in_limit import PacketInLimit
@@ -17,12 +18,13 @@ from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.rerouting.dispatcher import Dispatcher
 from chronicle_ryu.controller.store.config_merge import merge_flows
-from chronicle_ryu.controller.store.journal import IN_MEMORY, Journal
+from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.queue import RerouteQueue
 from chronicle_ryu.controller.store.record import Options, Reroute
 from chronicle_ryu.controller.switches import session
 from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.switches.identity import NetworkIdentity
 from chronicle_ryu.controller.switches.names import SwitchNames
 from chronicle_ryu.controller.tasks import Job, Tasks
 from chronicle_ryu.controller.topology.frames import Content, read_frame
@@ -74,7 +76,6 @@ class Controller:
     ) -> None:
         """`chance` also makes the key that signs probes, so outside tests it is SystemRandom."""
         declared = configuration.network
-        self.journal_on_disk = journal.path != IN_MEMORY
         self.tasks = tasks = Tasks(now, unix_offset)
         self.reroutes = RerouteQueue(
             journal, lambda: tasks.unix_time, configuration.settings.keep_reroutes
@@ -85,16 +86,24 @@ class Controller:
             for flow in reroute.moving
             if flow.name in reroute.unsettled
         }
-        merged = merge_flows(configuration, journal.flows(), unsettled, journal.switch_names())
+        merged = merge_flows(
+            configuration,
+            journal.flows(),
+            unsettled,
+            journal.switch_names(),
+            self.reroutes.drains.lasting,
+        )
         names = SwitchNames(merged.switch_names, journal.set_switch_name)
         self._switches = switches = Switches(
             declared.switches, names, configuration.settings, tasks, chance, journal.set_horizon
         )
+        self.identity = NetworkIdentity(switches, journal, self.reroutes)
         topology = Topology(declared, switches)
         routing = Routing(topology, merged.flows, self.reroutes.drains)
         tables = Tables(switches, routing)
         pairs = Pairs(switches, topology, routing, tables)
-        self.state = NetworkState(switches, topology, routing, tables, pairs)
+        foreign = ForeignTraffic(switches, routing)
+        self.state = NetworkState(switches, topology, routing, tables, pairs, foreign)
         self._relay = FrameRelay(switches, topology, pairs)
         self._discovery = topology.discovery
         if merged.moves:
@@ -117,6 +126,8 @@ class Controller:
         )
         self.audit = Audit(switches, topology, routing, tables)
         self.tasks.start(self.audit.run())
+        self.tasks.start(foreign.run())
+        self.tasks.start(self.identity.run())
         if topology.hosts.learning:
             self.tasks.start(pairs.run())
 
@@ -160,6 +171,7 @@ class Controller:
                 del channel.ports[message.port.number]
             if channel.ready:
                 self._discovery.port_changed(channel, message.port.number, at)
+                self.identity.notice(channel)
         elif (limits := read_limits(message)) is not None:
             channel.port_limits = limits
         elif not channel.answer(message, at) and isinstance(message, Error):
@@ -212,6 +224,7 @@ class Controller:
             await session.run_session(self._switches, channel, install_rules, self._switch_ready)
 
     def _switch_ready(self, channel: Channel) -> None:
+        self.identity.notice(channel)
         self.state.tables.check_soon([channel.name])
         self._seen_link_changes = -1
         self._discovery.switch_ready(channel, self.tasks.now)

@@ -150,7 +150,7 @@ def _fragment_warnings(flows: Iterable[Flow]) -> list[str]:
 def _check_start(result: _Result, settings: Settings) -> None:
     """What else would stop a controller that is started in this environment."""
     from chronicle_ryu.controller.http.address import api_address, api_token, split_address
-    from chronicle_ryu.controller.store.journal import journal_path
+    from chronicle_ryu.controller.store.location import journal_path
 
     host, _ = split_address(api_address(settings.api))
     if api_token() is None and host != "localhost":

@@ -8,6 +8,7 @@ from typing import Any, NoReturn, TypeVar
 import click
 
 from chronicle_ryu.cli import options
+from chronicle_ryu.cli.output.drains import describe_drain
 from chronicle_ryu.cli.output.printing import print_json
 from chronicle_ryu.cli.output.records import print_outcome, print_plan, print_stages
 from chronicle_ryu.cli.times import format_moment
@@ -50,7 +51,7 @@ def run(
     from_file: bool = False,
 ) -> NoReturn:
     """Submit a reroute, print its plan and its outcome, and exit with the matching status."""
-    end = partial(_end, as_json=as_json, from_file=from_file)
+    end = partial(_end, client, as_json=as_json, from_file=from_file)
     # Without the flag, it is for the controller to say.
     submit = partial(submit, allow_overload=allow_overload, detours=detours or None)
     submit = partial(submit, allow_smaller_mtu=allow_smaller_mtu or None)
@@ -96,7 +97,9 @@ def run(
     end(reroute, shown=shown)
 
 
-def _end(reroute: Document, *, as_json: bool, from_file: bool, shown: bool) -> NoReturn:
+def _end(
+    client: ApiClient, reroute: Document, *, as_json: bool, from_file: bool, shown: bool
+) -> NoReturn:
     if reroute["state"] == "invalid":
         # A line number means nothing in a file that the user did not write.
         causes = "" if from_file else "\n".join(each["message"] for each in reroute["problems"])
@@ -107,15 +110,18 @@ def _end(reroute: Document, *, as_json: bool, from_file: bool, shown: bool) -> N
         if not shown:
             print_plan(reroute)
         print_outcome(reroute)
-        _print_drains(reroute)
+        _print_drains(client, reroute)
     sys.exit(_EXIT_STATUS.get(reroute["state"], 1))
 
 
-def _print_drains(reroute: Document) -> None:
+def _print_drains(client: ApiClient, reroute: Document) -> None:
     if reroute["state"] == "done" and reroute.get("undrained"):
         click.echo(f"That ends the drain of {format_list(reroute['undrained'])}.")
     if reroute["state"] in ("done", "failed") and reroute.get("drained"):
         click.echo(
-            f"The drain of {format_list(reroute['drained'])} lasts until `chronicle undrain`. "
-            "`chronicle status` says what is safe to unplug."
+            f"The drain of {format_list(reroute['drained'])} lasts until `chronicle undrain`."
         )
+        drains = [each for each in client.status()["drains"] if reroute["id"] in each["reroutes"]]
+        click.echo("\n".join(map(describe_drain, drains)))
+        if not all(each["safe_to_unplug"] for each in drains):
+            click.echo("`chronicle status` says when that changes.")

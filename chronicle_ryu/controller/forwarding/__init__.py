@@ -5,6 +5,7 @@ tables           reading the tables, and correcting them
 audit            when each table is looked at, between reroutes and during them
 mending          putting back what another hand has deleted or changed
 shadows          other applications' rules that take our packets
+foreign_traffic  other applications' traffic through drained places
 fitness          whether a switch can hold our rules at all
 adapting         the table's number and the notice flag, on the wire
 findings         what is wrong in them and could not be put right

@@ -34,7 +34,7 @@ FREE_MENDS = 5  # of one rule, before we back off
 _FIRST_PAUSE = 5 * SECOND
 _MOST_DOUBLINGS = 6
 _FORGIVEN_AFTER = 30 * SECOND
-_MOST_FOREIGN_13 = 400  # rules that are sure to fit one reply; see `rules.read_requests`
+MOST_FOREIGN_13 = 400  # rules that are sure to fit one reply; see `rules.read_requests`
 MOST_ASKED_SINGLY = 16
 _PROBE_SLOT = rules.slot(service_rules.PROBE_RULE)
 
@@ -140,7 +140,7 @@ class Mender:
         # Where there may be too many to list, those in the place of ours must still be known.
         missing = self._wanted(set(slots or ()))[0].keys() - reading.ours.keys()
         questions = [RulesRequest(match=at[2]) for at in missing]
-        if count.succeeded and others <= _MOST_FOREIGN_13:
+        if count.succeeded and others <= MOST_FOREIGN_13:
             questions = rules.FOREIGN_REQUESTS
         if questions:
             if (theirs := await self._ask(channel, questions, max(others, 0))) is None:

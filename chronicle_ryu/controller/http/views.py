@@ -32,7 +32,6 @@ def status(controller: Controller) -> Document:
         "waiting_for": missing,
         "warnings": [*_warnings(controller), *drain_views.warnings(state, drains)],
         "drains": drains,
-        "journal_on_disk": controller.journal_on_disk,
         "switches": [_switch(controller, name, dpid) for name, dpid in _dpids(state).items()],
     }
 

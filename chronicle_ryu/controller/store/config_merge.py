@@ -5,9 +5,10 @@ newer than any reroute. An edited path is reached by a reroute of its own.
 """
 
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 
+from chronicle_ryu.controller.store.drains import Drain, kept_off
 from chronicle_ryu.controller.store.serialization import StoredFlow
 from chronicle_ryu.model.conflicts import overlaps
 from chronicle_ryu.model.errors import InputError, Problem
@@ -37,6 +38,7 @@ def merge_flows(
     stored: Mapping[str, StoredFlow],
     unsettled: Mapping[str, Flow],
     reported: Mapping[int, str],
+    drains: Collection[Drain],
 ) -> MergedFlows:
     """Apply the configuration's edits. Those to unsettled flows are left for the next time.
 
@@ -70,6 +72,8 @@ def merge_flows(
                     current = flow  # it states no path, so one is chosen afresh
             else:
                 current = flow
+        if flow and current is flow:
+            current = kept_off(flow, drains)
         if flow or current:
             merged.stored[name] = StoredFlow(flow, current)
     _rank(merged, stored, unsettled)

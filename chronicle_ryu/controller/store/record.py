@@ -47,7 +47,7 @@ class Options:
     at: int | None = None  # the Unix time before which traffic is not to be touched
     detours: bool | None = None  # flows may wait on temporary paths; None leaves it to the setting
     generated: bool = False  # the user did not write its file, so no message may speak of that
-    hold: bool = False  # no path may take the places that it drains
+    hold: bool = True  # no path may take the places that it drains
     undoes: int | None = None  # the reroute that it rolls back
     else_onward: bool = False  # if that is refused, the rest of that reroute is asked for
     undrain: tuple[str, ...] = ()  # the switch, or the ends of the link, whose drain it ends

@@ -155,6 +155,7 @@ class NetworkView {
       );
     return [
       this.heading(`Switch ${name}`, [name]),
+      obstaclesOf(this.drainOf([name])),
       this.recent("Sent to other switches", total),
       html("div", { class: "rows" }, out.map(row)),
     ];
@@ -174,7 +175,8 @@ class NetworkView {
       ];
     };
     const between = this.now.links.filter((l) => ends.includes(l.from) && ends.includes(l.to));
-    return [this.heading(`Link ${ends.join(" – ")}`, ends), between.map(direction)];
+    const heading = this.heading(`Link ${ends.join(" – ")}`, ends);
+    return [heading, obstaclesOf(this.drainOf(ends)), between.map(direction)];
   }
 
   aboutFlow(name, flow) {

@@ -2,7 +2,6 @@
 
 import json
 import re
-from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -11,9 +10,8 @@ from click.testing import CliRunner
 
 from chronicle_ryu.cli import main
 from chronicle_ryu.controller.http import client
-from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.model.units import SECOND
-from tests.support import simulated_network
+from tests.support.fan import without_hosts
 from tests.support.simulated_api import SimulatedApi
 from tests.support.simulated_network import SimulatedNetwork, case
 
@@ -26,8 +24,8 @@ def start(monkeypatch, tmp_path):
     monkeypatch.delenv("CHRONICLE_TOKEN", raising=False)
     write("move.yaml", NEW)
 
-    def start(scenario):
-        network = SimulatedNetwork(scenario).start()
+    def start(scenario, hostless=()):
+        network = without_hosts(SimulatedNetwork(scenario), *hostless).start()
         api = SimulatedApi(network)
 
         class Connection:
@@ -132,6 +130,7 @@ EVERY_COMMAND = [
     ("apply", "move.yaml"),
     *((name,) for name in ("status", "topology", "flows", "history", "show", "rollback")),
     ("drain", "v4"),
+    ("undrain", "v4"),
 ]
 
 
@@ -163,26 +162,21 @@ def test_a_files_name_cannot_steer_the_terminal(network):
         assert "]0;title.yaml" in run(command, terminal=True)
 
 
-def test_status_says_when_a_restart_would_end_the_drains(network):
-    warning = "a restart of the controller ends every drain"
-    assert warning not in run("status")
-    run("drain", "v4")
-    assert warning in run("status")
-
-
-def test_status_does_not_say_so_of_a_journal_on_disk(start, monkeypatch):
-    monkeypatch.setattr(simulated_network, "Journal", lambda: Journal("journal"))
-    with closing(start(case("paper-example")).journal):
-        run("drain", "v4")
-        assert "v4 is drained" in run("status")
-        assert "restart" not in run("status")
+def test_a_drain_says_whether_its_place_is_safe_to_unplug_and_so_does_status(start):
+    start(case("paper-example"), hostless=["v4"])
+    run("drain", "v4", "--no-hold")
+    assert "Do not unplug it: it is not held" in run("status")
+    assert "safe to unplug" not in run("status")
+    safe = "v4 is held drained, by reroute 1 and 2. It is empty, and safe to unplug."
+    assert safe in run("drain", "v4") and safe in run("status")
+    assert "  - it has hosts on it: h-v1" in run("drain", "v1")
 
 
 def test_status_shows_a_drain_until_it_is_ended(network):
     assert "lasts until `chronicle undrain`" in run("drain", "v4", "--hold")
-    assert "v4 is held drained, by reroute 1. It is empty, and safe to unplug." in run("status")
+    assert "v4 is held drained, by reroute 1." in run("status")
     run("drain", "v1")
-    assert "cuts the flows that start or end there: green and red." in run("status")
+    assert "cut the flows that start or end there: green and red" in run("status")
     assert "That ends the drain of v4." in run("undrain", "v4", "--restore")
     assert network.paths() == network.ends("old")
     assert "v4 is not drained. The drained places are: v1." in run("undrain", "v4", status=2)
