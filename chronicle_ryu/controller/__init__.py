@@ -10,7 +10,7 @@ Imports point down this list only:
     core           wires the parts below together
     rerouting      takes each reroute from its file to its last flip, and recovers from faults
     health         whether each flow is delivered, and if not, why
-    network_state  the four parts below, as one
+    network_state  the parts of the four below, as one
     learning       relays the hosts' frames, and learns a flow for each pair that talks
     forwarding     each flow's path and rules, the switches' tables, and measured rates
     topology       the links, found and timed with probes, and the hosts

@@ -11,6 +11,7 @@ from chronicle_ryu.controller.forwarding.counters import poll_counters
 from chronicle_ryu.controller.forwarding.foreign_traffic import ForeignTraffic
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
+from chronicle_ryu.controller.forwarding.tcp_shares import TcpShares
 from chronicle_ryu.controller.learning.packet_in_limit import PacketInLimit
 from chronicle_ryu.controller.learning.pairs import Pairs
 from chronicle_ryu.controller.learning.relay import FrameRelay
@@ -31,6 +32,7 @@ from chronicle_ryu.controller.topology.frames import Content, read_frame
 from chronicle_ryu.controller.topology.links import ASSUMED_CAPACITY
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.controller.topology.ports import SwitchPort
+from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_rate
 from chronicle_ryu.openflow import errors
@@ -59,6 +61,7 @@ class HangUp:
 Action = Send | HangUp | Job[Any]
 
 
+_NEW_FLOWS = "new in configuration"
 _CLASH_REMEMBERED = 30 * SECOND
 _ADMISSION_GAP = 10 * MILLISECOND  # switches that all dial at once would spoil each other's timing
 
@@ -76,6 +79,7 @@ class Controller:
     ) -> None:
         """`chance` also makes the key that signs probes, so outside tests it is SystemRandom."""
         declared = configuration.network
+        self.journal_on_disk = journal.path != ":memory:"
         self.tasks = tasks = Tasks(now, unix_offset)
         self.reroutes = RerouteQueue(
             journal, lambda: tasks.unix_time, configuration.settings.keep_reroutes
@@ -87,11 +91,7 @@ class Controller:
             if flow.name in reroute.unsettled
         }
         merged = merge_flows(
-            configuration,
-            journal.flows(),
-            unsettled,
-            journal.switch_names(),
-            self.reroutes.drains.lasting,
+            configuration, journal.flows(), unsettled, journal.switch_names(), first=journal.is_new
         )
         names = SwitchNames(merged.switch_names, journal.set_switch_name)
         self._switches = switches = Switches(
@@ -102,14 +102,15 @@ class Controller:
         routing = Routing(topology, merged.flows, self.reroutes.drains)
         tables = Tables(switches, routing)
         pairs = Pairs(switches, topology, routing, tables)
-        foreign = ForeignTraffic(switches, routing)
-        self.state = NetworkState(switches, topology, routing, tables, pairs, foreign)
+        foreign, tcp_shares = (
+            ForeignTraffic(switches, routing),
+            TcpShares(switches, topology, routing),
+        )
+        self.state = NetworkState(switches, topology, routing, tables, pairs, foreign, tcp_shares)
         self._relay = FrameRelay(switches, topology, pairs)
         self._discovery = topology.discovery
-        if merged.moves:
-            self.submit(
-                reroute_files.moving(merged.moves), "configuration", Options(generated=True), now
-            )
+        self._additions = [flow for flow in merged.additions if flow.name not in unsettled]
+        self.adding = self._submit_edits(merged.moves)  # the reroute for those, if there are any
         journal.replace_flows(merged.stored)
         self.reroutes.prune()
         self.packet_in_limit = PacketInLimit(
@@ -128,6 +129,7 @@ class Controller:
         self.tasks.start(self.audit.run())
         self.tasks.start(foreign.run())
         self.tasks.start(self.identity.run())
+        self.tasks.start(tcp_shares.run())
         if topology.hosts.learning:
             self.tasks.start(pairs.run())
 
@@ -136,6 +138,23 @@ class Controller:
         """The switches whose dpid another has claimed lately, each with the warning for it."""
         since = self.tasks.now - _CLASH_REMEMBERED
         return {name: warning for name, (at, warning) in self._clashes.items() if at > since}
+
+    @property
+    def not_added(self) -> list[str]:
+        """The flows that an edit of the configuration adds, and that have no rules yet."""
+        return [flow.name for flow in self._additions if not self.state.routing.has(flow.name)]
+
+    def _submit_edits(self, moves: list[Flow]) -> Reroute | None:
+        """The moves go first, as they may make room. New flows that still wait are asked afresh."""
+        now, options = self.tasks.now, Options(generated=True)
+        for reroute in self.reroutes.queued:
+            if reroute.options.generated and reroute.name == _NEW_FLOWS:
+                self.reroutes.cancel(reroute, now)
+        if moves:
+            self.submit(reroute_files.moving(moves), "configuration", options, now)
+        if not self._additions:
+            return None
+        return self.submit(reroute_files.adding(self._additions), _NEW_FLOWS, options, now)
 
     def connect(self, dpid: int, dialect: Dialect, now: int, peer: str | None = None) -> Channel:
         """`peer` is the address and port that the switch dials from."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from chronicle_ryu.controller.forwarding.foreign_traffic import ForeignTraffic
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
+from chronicle_ryu.controller.forwarding.tcp_shares import TcpShares
 from chronicle_ryu.controller.learning.pairs import Pairs
 from chronicle_ryu.controller.store.drains import Drain
 from chronicle_ryu.controller.switches.connected import Switches
@@ -28,6 +29,7 @@ class NetworkState:
     tables: Tables
     pairs: Pairs
     foreign: ForeignTraffic
+    tcp_shares: TcpShares
 
     @property
     def tasks(self) -> Tasks:

@@ -99,10 +99,11 @@ class ControllerProcess:
 
     @property
     def planner_pid(self) -> int:
-        """The process that plans, which is the controller's only child."""
+        """The process that plans, among the controller's children."""
         for stat in Path("/proc").glob("[0-9]*/stat"):
             with contextlib.suppress(OSError):
-                if int(stat.read_bytes().rpartition(b")")[2].split()[1]) == self.pid:
+                is_child = int(stat.read_bytes().rpartition(b")")[2].split()[1]) == self.pid
+                if is_child and b"runtime.worker" in stat.with_name("cmdline").read_bytes():
                     return int(stat.parent.name)
         raise ChronicleError("The lab's controller has no planner running.")
 

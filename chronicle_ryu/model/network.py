@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from chronicle_ryu.model.units import MILLISECOND, SECOND
+
 LOCAL_PORT = 0xFFFFFFFE  # a switch's own network interface, where a host can be
+_DEEP_TIME, _LEAST_DEEP, _MOST_DEEP = 5 * MILLISECOND, 64_000, 1_000_000  # the last two in bytes
 
 
 class LinkId(NamedTuple):
@@ -46,6 +49,16 @@ class Link:
     @property
     def id(self) -> LinkId:
         return LinkId(self.source, self.target, self.source_port)
+
+    @property
+    def deepest_queue(self) -> int:
+        """The most bytes that a packet may find ahead of it.
+
+        An assumed buffer is small, so that no plan overfills it. The real one may well be large.
+        """
+        if not self.buffer_assumed:
+            return self.buffer or 0
+        return min(max(self.capacity * _DEEP_TIME // (8 * SECOND), _LEAST_DEEP), _MOST_DEEP)
 
     def to_json(self) -> dict[str, str | int | None]:
         return {

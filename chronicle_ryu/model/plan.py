@@ -124,6 +124,8 @@ class Plan:
     lost: Mapping[str, int] = field(default_factory=dict)  # bytes by flow, if it overloads a link
     utilisation: Utilisation | None = None  # if the goal was the lowest
     assumed: AssumedErrors | None = None  # offline; a reroute's record has each switch's and link's
+    # Of a live plan: it is safe for its demands, but real traffic may lose. Its warnings say why.
+    may_lose: bool = False
 
     @classmethod
     def in_stages(cls, stages: Sequence["Plan"], chosen: Mapping[str, Path]) -> "Plan":
@@ -138,6 +140,7 @@ class Plan:
             longest_wait=max(stage.longest_wait for stage in stages),
             reordered=tuple(dict.fromkeys(name for stage in stages for name in stage.reordered)),
             stages=tuple(stages),
+            may_lose=any(stage.may_lose for stage in stages),
         )
         last = stages[-1].settles_at
         return replace(whole, settles_at=None if last is None else whole.stage_starts[-1] + last)
@@ -198,6 +201,8 @@ class Plan:
             document["reordered"] = list(self.reordered)
         if self.lost:
             document["lost_bytes"] = dict(self.lost)
+        if self.may_lose:
+            document["may_lose"] = True
         if self.ways_out:
             document["ways_out"] = [way.to_json() for way in self.ways_out]
         if self.reason is not None:

@@ -68,10 +68,10 @@ class Settings:
         5 * SECOND, "duration", "How long a switch may take to answer.", least=10 * MILLISECOND
     )
     default_capacity: int | None = _setting(
-        None, "rate", "The capacity of links that are not declared; else their port's speed."
+        None, "rate", "The capacity of links that are not declared; else their port's rate."
     )
     default_buffer: int | None = _setting(
-        None, "size", "The buffer of links that declare none; else 5 ms' worth, 64 KB to 1 MB."
+        None, "size", "The buffer of links that declare none; else their port's queue, or 10 KB."
     )
     timing_error: int | None = _setting(
         None, "duration", "How far from its time a flip may land; else as measured for each switch."

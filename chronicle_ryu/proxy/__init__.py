@@ -6,6 +6,6 @@ each, the controller's with `tls` if asked, and with an `alarm` for the next com
 that ignores steps. `stamps` writes the time into the controller's probes as they pass. The lab's
 built-in switch uses the same scheduler, connection, alarm and stamps.
 `flow_cache` finds how long Open vSwitch's packets take to follow a commit.
-`port_limits` is the message that tells the controller how ports are shaped.
+`shaping` reads how this machine's ports are shaped, and `port_limits` tells a controller elsewhere.
 `bridges` runs a proxy for each bridge of an Open vSwitch.
 """

@@ -59,7 +59,7 @@ def picture(
         stage | {"summary": text}
         for stage, text in zip(stages, wording.summaries(stages), strict=True)
     ]
-    return whole | wording.staged_verdict(stages) | {"stages": stages}
+    return whole | wording.staged_verdict(stages, plan) | {"stages": stages}
 
 
 def _stages(

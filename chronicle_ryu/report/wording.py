@@ -16,6 +16,11 @@ _HEADLINES = {
     Status.UNKNOWN: "No safe plan was found",
     Status.UNSAFE: "Unsafe",
 }
+_MAY_LOSE = {
+    "safe": False,
+    "headline": "Plan that may lose packets",
+    "why": "It holds for the rates that are drawn, but real traffic may not keep to those.",
+}
 
 
 def verdict(picture: _Document, plan: _Document) -> dict[str, Any]:
@@ -27,13 +32,17 @@ def verdict(picture: _Document, plan: _Document) -> dict[str, Any]:
         why = reason[:1].upper() + reason[1:]
     elif not plan["updates"]:
         headline, why = "Nothing to do", "No flow changes its path."
+    elif plan.get("may_lose"):
+        return {"contrast": _contrast(picture)} | _MAY_LOSE
     else:
         why = _why_safe(picture, plan) if picture["plan"] else ""
     return {"safe": safe, "headline": headline, "why": why, "contrast": _contrast(picture)}
 
 
-def staged_verdict(stages: Sequence[_Document]) -> dict[str, Any]:
+def staged_verdict(stages: Sequence[_Document], plan: _Document) -> dict[str, Any]:
     """What replaces the verdict of a plan in stages, given the picture of each."""
+    if plan.get("may_lose"):
+        return _MAY_LOSE
     moves = Counter(f["name"] for stage in stages for f in stage["flows"] if f["old"] != f["new"])
     why = "Each stage begins when the one before has drained and its queues have emptied."
     if waiting := [name for name, count in moves.items() if count > 1]:

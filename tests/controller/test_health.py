@@ -49,7 +49,8 @@ def test_a_hosts_port_that_leads_to_a_switch_is_named(running):
     assert states(running)["red"] == "ok"
 
 
-def test_flows_follow_a_cable_to_another_port_and_it_keeps_its_declared_capacity(running):
+def test_flows_follow_a_cable_to_another_port_and_it_keeps_its_declared_capacity():
+    running = SimulatedNetwork(case("paper-example"), repair=False).start()
     old = running.port("v3", "v4")
     *far, delay = running.cables.pop(("v3", old))
     running.set_port("v3", old, False)

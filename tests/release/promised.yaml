@@ -59,7 +59,7 @@ routes:
     gives: >
       connect=all connect=declared drains[].hold drains[].passing drains[].place drains[].reroutes
       drains[].safe_to_unplug drains[].state=clearing drains[].state=empty drains[].state=in_use
-      drains[].state=not_connected drains[].staying drains[].switches framework
+      drains[].state=not_connected drains[].staying drains[].switches framework journal_on_disk
       ready switches[].clock_offset_ns switches[].connected switches[].dpid switches[].keeps_time
       switches[].kind=None switches[].kind=bundles switches[].kind=ext340
       switches[].kind=ext340-multi switches[].kind=flow-mods switches[].kind=scheduled

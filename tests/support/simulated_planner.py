@@ -6,6 +6,7 @@ import io
 import pickle
 from dataclasses import fields, replace
 
+from chronicle_ryu.controller.forwarding.rates import Sending
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.clock import counting_work
@@ -39,14 +40,21 @@ def _standardized(work):
             flows = tuple(sorted(value.flows, key=lambda flow: flow.name))
             network, timing = in_order(value.network), in_order(value.timing)
             return replace(value, network=network, flows=flows, timing=timing)
-        if isinstance(value, dict) and all(isinstance(rate, int) for rate in value.values()):
-            return {name: int(float(f"{rate:.2g}")) for name, rate in sorted(value.items())}
+        if isinstance(value, dict) and all(isinstance(each, Sending) for each in value.values()):
+            return {
+                name: Sending(_rounded(each.rate), _rounded(each.at_least), each.tcp_share)
+                for name, each in sorted(value.items())
+            }
         return value
 
     pickler = pickle.Pickler(file := io.BytesIO())
     pickler.fast = True  # or the bytes would tell which equal objects are the same object
     pickler.dump(functools.partial(work.func, *map(standard, work.args), **work.keywords))
     return file.getvalue()
+
+
+def _rounded(rate):
+    return int(float(f"{rate:.2g}"))
 
 
 def _key(item):

@@ -99,7 +99,7 @@ def up(file: str, switch: str, config: Path | None, api: str | None, as_json: bo
         scale = {}
         if scaled:
             # The file itself would restate its demands at their full size.
-            file = str(lab.sandbox.directory / Path(file).name)
+            file = str(lab.sandbox.directory / f"scaled-{Path(file).name}")
             Path(file).write_text(dump_scenario(scenario))
             scale = {"scaled": {"file": file, "slower": scaled.slower, "longer": scaled.longer}}
         if as_json:

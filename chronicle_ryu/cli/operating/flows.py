@@ -29,11 +29,11 @@ def command(as_json: bool, api: str) -> None:
         )
         return
     print_table(("flow", "demand", "rate", "path", "state"), map(_row, flows))
-    if greedy := [flow["name"] for flow in flows if flow["over_demand"]]:
+    if over := [flow["name"] for flow in flows if flow["over_demand"]]:
         click.echo()
         print_warning(
-            f"more is sent than was declared by {format_list(greedy)}, so a plan may overload a "
-            "link. Raise the demand, or write `demand: measured`"
+            f"more is sent than was declared by {format_list(over)}, so plans count the measured "
+            "rate. Raise the demand, or write `demand: measured`"
         )
 
 

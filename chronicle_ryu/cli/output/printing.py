@@ -88,8 +88,12 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
     status, updates = Status(plan_json["status"]), plan_json.get("updates", [])
     for warning in plan_json.get("warnings", ()):
         print_warning(warning)
+    may_lose = plan_json.get("may_lose")
+    name, style = (
+        ("Plan that may lose packets", "bold yellow") if may_lose else ("Safe plan", "bold green")
+    )
     if stages := plan_json.get("stages"):
-        out.print(f"Safe plan, with detours, in {len(stages)} stages.", style="bold green")
+        out.print(f"{name}, with detours, in {len(stages)} stages.", style=style)
         _print_utilisation(plan_json)
         for number, stage in enumerate(stages, 1):
             after = ", once the one before has drained" if number > 1 else ""
@@ -113,7 +117,9 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
     makespan = f"a makespan of {format_duration(plan_json['makespan_ns'])}"
     chosen = plan_json.get("paths") or "utilisation" in plan_json
     if status is Status.UNSAFE:
-        summary = f"UNSAFE plan, with {makespan}: {plan_json['reason']}"
+        summary, style = f"UNSAFE plan, with {makespan}: {plan_json['reason']}", "bold red"
+    elif may_lose:
+        summary = f"{name}, as said above, with {makespan}."
     elif status is Status.OPTIMAL and chosen:
         summary = f"Safe plan (optimal timing for the chosen paths), with {makespan}."
     elif status is Status.OPTIMAL:
@@ -123,9 +129,7 @@ def print_schedule(plan_json: dict[str, Any]) -> None:
         none = "On these paths, none" if chosen else "None"
         limit = f" {none} is shorter than {format_duration(bound)}." if bound else ""
         summary = f"Safe plan (feasible), with {makespan}.{limit}"
-    out.print(
-        summary, style="bold red" if status is Status.UNSAFE else "bold green", soft_wrap=True
-    )
+    out.print(summary, style=style, soft_wrap=True)
     if lost := plan_json.get("lost_bytes"):
         click.echo(f"It loses {format_losses(lost)}.")
     _print_utilisation(plan_json)

@@ -12,6 +12,7 @@ findings         what is wrong in them and could not be put right
 flow_mods        writing rules, without replacing another application's
 rules            the flows' rules
 service_rules    the rules that bring frames to the controller
-counters         polling the rules' byte counters
+tcp_shares       how much of each large flow is TCP
+counters         reading the rules' byte counters
 rates            each flow's measured rate
 """

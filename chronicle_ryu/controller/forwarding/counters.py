@@ -1,4 +1,6 @@
-"""Polling a switch for the byte counters of the flows that start at it."""
+"""Reading the flows' byte counters: in turn, and afresh before a plan is made."""
+
+from collections.abc import Callable, Iterable
 
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import counted_rules
@@ -7,10 +9,13 @@ from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.switches.channel import Channel, finish
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.switches.session import pause
+from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 _SHORTEST_INTERVAL = SECOND
 _INTERVAL_PER_FLOW = MILLISECOND
+_URGENT_INTERVAL = 125 * MILLISECOND  # while a plan waits
+_TIME_TO_MEASURE = 6 * SECOND
 
 
 async def poll_counters(
@@ -19,21 +24,67 @@ async def poll_counters(
     """Poll less often the more flows there are, and never while a switch may be about to flip."""
     polled_at = switches.now
     while await pause(switches, channel, _SHORTEST_INTERVAL):
-        names = routing.starting[channel.name]
-        if not names or switches.now <= switches.commits_until:
+        if not routing.starting[channel.name] or switches.now <= switches.commits_until:
             continue
         interval = len(routing.flows) * _INTERVAL_PER_FLOW - _SHORTEST_INTERVAL // 2
-        can_wait = switches.now - polled_at < interval or tables.in_a_rush
-        if can_wait and not routing.unmeasured(channel.name):
-            continue
-        polled_at = switches.now
-        questions = rules.read_requests(channel.dialect, first_only=True)
-        reading = channel.request("its counters", *questions, listing=len(names))
-        await finish([reading])
-        async for counted in switches.tasks.each(counted_rules(reading)):
-            if name := names.get(rules.slot(counted.rule)):
-                routing.rates.record(routing.flows[name], counted, reading.sent_at)
-                if name in routing.rates.uncounted:
-                    channel.note_shortcoming(
-                        "keeps no byte counters: state a demand for the flows that start at it"
-                    )
+        if switches.now - polled_at >= interval and not tables.in_a_rush:
+            polled_at = switches.now
+            await _read_counters(switches, routing, channel)
+
+
+async def measure_rates(
+    switches: Switches, routing: Routing, cancelled: Callable[[], bool] = bool
+) -> None:
+    """Read every flow's counter now, and wait for the rates that are not known yet.
+
+    That takes a round trip where flows are steady or idle, and 2 s after one has begun to send.
+    """
+    began, rates = switches.now, routing.rates
+
+    def pending(names: Iterable[str]) -> dict[str, str]:
+        """Each with its first switch. A flow whose rule cannot be read is soon given up."""
+        flows = (routing.flows[name] for name in names if name in routing.flows)
+        is_early = switches.now - began < _SHORTEST_INTERVAL
+        return {
+            flow.name: flow.old.switches[0]
+            for flow in flows
+            if flow.old.links and rates.is_pending(flow) and (is_early or rates.was_read(flow.name))
+            if flow.old.switches[0] in switches.channels
+        }
+
+    await _read_at_once(switches, routing, [*switches.channels])
+    for _ in range(2):  # once more for the flows that began meanwhile; some always may
+        awaited = pending(routing.flows)
+        while awaited and switches.now < began + _TIME_TO_MEASURE and not cancelled():
+            await switches.tasks.sleep_until(switches.now + _URGENT_INTERVAL)
+            await _read_at_once(switches, routing, set(awaited.values()))
+            awaited = pending(awaited)
+
+
+async def _read_at_once(switches: Switches, routing: Routing, names: Iterable[str]) -> None:
+    """A switch that does not answer holds up nothing for long."""
+    unread = {name for name in names if routing.starting[name] and name in switches.channels}
+
+    async def read(name: str) -> None:
+        await _read_counters(switches, routing, switches.channels[name])
+        unread.remove(name)
+
+    for name in sorted(unread):
+        switches.tasks.start(read(name))
+    patience = _SHORTEST_INTERVAL + len(routing.flows) * _INTERVAL_PER_FLOW // 4
+    await Until(lambda: not unread, switches.now + patience)
+
+
+async def _read_counters(switches: Switches, routing: Routing, channel: Channel) -> None:
+    """Those of the flows that start at this switch."""
+    names = routing.starting[channel.name]
+    questions = rules.read_requests(channel.dialect, first_only=True)
+    reading = channel.request("its counters", *questions, listing=len(names))
+    await finish([reading])
+    async for counted in switches.tasks.each(counted_rules(reading)):
+        if name := names.get(rules.slot(counted.rule)):
+            routing.rates.record(routing.flows[name], counted, reading.sent_at)
+            if name in routing.rates.uncounted:
+                channel.note_shortcoming(
+                    "keeps no byte counters: state a demand for the flows that start at it"
+                )

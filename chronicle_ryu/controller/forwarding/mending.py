@@ -160,7 +160,7 @@ class Mender:
             rule = counted.rule
             if not rules.is_ours(rule):
                 reading.foreign[rules.slot(rule)] = rule
-            elif not service_rules.is_mute(rule):
+            elif not rules.is_temporary(rule):
                 reading.ours[rules.slot(rule)] = rule
                 if not counted.notifies:
                     reading.unflagged.append(rules.slot(rule))

@@ -11,7 +11,7 @@ from chronicle_ryu.controller.forwarding.rules import Slot, Table
 from chronicle_ryu.controller.store.drains import Drains
 from chronicle_ryu.controller.topology.links import missing_link, resolve
 from chronicle_ryu.controller.topology.live import Topology
-from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
+from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.network import Host, LinkId, Network
 from chronicle_ryu.openflow.messages import Rule
 
@@ -69,16 +69,6 @@ class Routing:
         moving = {name: flow for name, flow in self.moving.items() if not flow.learnt}
         return self.waiting | self._declared | moving
 
-    def unmeasured(self, switch: str | None = None) -> list[str]:
-        """The declared flows whose demand is to be measured, and is not yet."""
-        names = self._declared if switch is None else self.starting[switch].values()
-        return [
-            name
-            for name in names
-            if name in self._declared and self._declared[name].demand == MEASURED
-            if name not in self.rates.mean and name not in self.rates.uncounted
-        ]
-
     def place(self, flow: Flow, path: Path) -> None:
         """Record that the flow belongs on this path, or with NO_PATH, that it is gone."""
         self.waiting.pop(flow.name, None)
@@ -90,7 +80,7 @@ class Routing:
         if path:
             self.flows[flow.name] = replace(flow, old=path, new=path)
             self._index(self.flows[flow.name])
-            self.rates.judge(flow)
+            self.rates.placed(flow, self._topology.now)
         else:
             self.rates.forget(flow.name)
 

@@ -27,10 +27,12 @@ from chronicle_ryu.openflow.messages import (
 
 MARK = 0xC470 << 48
 MARK_MASK = 0xFFFF << 48
+TEMPORARY = MARK | 2 << 32  # in the cookie of a rule that only its writer looks after
 FLOW_PRIORITY = 40_470
 LEARNT_RANK = -20_000  # of a learnt flow that no declared one could capture
 LEARNT_PRIORITY = FLOW_PRIORITY + 2 * LEARNT_RANK
 _ABOVE_HOST_PORT = 4  # added on such a flow's first switch
+_TEMPORARY_MASK = MARK_MASK | TEMPORARY
 _VERSION_TAG = VLAN_PRESENT | 4070
 _FIRST = 4 << 32  # in the cookie of the rule that lets a flow in, and so counts what it sends
 _LEARNT, _LAST = 8 << 32, 16 << 32
@@ -70,6 +72,10 @@ def read_requests(dialect: Dialect, *, first_only: bool = False) -> list[RulesRe
 
 def is_ours(rule: Rule) -> bool:
     return rule.cookie & MARK_MASK == MARK
+
+
+def is_temporary(rule: Rule) -> bool:
+    return rule.cookie & _TEMPORARY_MASK == TEMPORARY
 
 
 def is_learnt(rule: Rule) -> bool:
@@ -172,6 +178,10 @@ def flip(rule: Rule) -> FlowMod:
 def delete(rule: Rule) -> FlowMod:
     bare = Rule(rule.match, (), rule.priority, rule.cookie, rule.table)
     return FlowMod(Command.DELETE_STRICT, bare, MARK_MASK)
+
+
+def delete_temporary() -> FlowMod:
+    return FlowMod(Command.DELETE, Rule(cookie=TEMPORARY), _TEMPORARY_MASK)
 
 
 def corrections(found: Table, wanted: Table, spared: set[Slot]) -> Iterator[FlowMod]:

@@ -16,17 +16,16 @@ From the highest priority down, a table holds:
 
 from collections.abc import Collection
 
-from chronicle_ryu.controller.forwarding.rules import LEARNT_PRIORITY, MARK
+from chronicle_ryu.controller.forwarding.rules import LEARNT_PRIORITY, MARK, TEMPORARY
 from chronicle_ryu.controller.topology import frames, probes
 from chronicle_ryu.controller.topology.frames import Content
 from chronicle_ryu.model.match import Field, Match, make_match
 from chronicle_ryu.model.network import Host
-from chronicle_ryu.openflow.messages import CONTROLLER_PORT, IN_PORT, Command, FlowMod, Output, Rule
+from chronicle_ryu.openflow.messages import CONTROLLER_PORT, IN_PORT, Output, Rule
 
 _SERVICE_PRIORITY = 65_470
 _HOST_PORT_PRIORITY = LEARNT_PRIORITY + 2
 _MISS_PRIORITY = 1  # another application's table-miss rule has 0, and is left in place
-_MUTE_COOKIE = MARK | 2 << 32
 _MULTICAST = Field("eth_dst", 1 << 40, 1 << 40)
 
 _MATCHES: dict[Content, list[Match]] = {
@@ -101,14 +100,6 @@ PROBE_RULE = to_controller(_MATCHES[Content.PROBE][0])
 
 def mutes(port: int, content: Content) -> list[Rule]:
     if content is Content.DATA:
-        return [Rule(make_match(in_port=port), (), _HOST_PORT_PRIORITY + 1, _MUTE_COOKIE)]
+        return [Rule(make_match(in_port=port), (), _HOST_PORT_PRIORITY + 1, TEMPORARY)]
     matches = (make_match(*match, in_port=port) for match in _MATCHES[content])
-    return [Rule(match, (), _SERVICE_PRIORITY + 1, _MUTE_COOKIE) for match in matches]
-
-
-def is_mute(rule: Rule) -> bool:
-    return rule.cookie == _MUTE_COOKIE
-
-
-def unmute_all() -> FlowMod:
-    return FlowMod(Command.DELETE, Rule(cookie=_MUTE_COOKIE), (1 << 64) - 1)
+    return [Rule(match, (), _SERVICE_PRIORITY + 1, TEMPORARY) for match in matches]

@@ -139,7 +139,7 @@ class Tables:
             request.channel.name: {
                 rules.slot(rule): rule
                 for rule in listed_rules(request)
-                if rules.is_ours(rule) and not service_rules.is_mute(rule)
+                if rules.is_ours(rule) and not rules.is_temporary(rule)
             }
             async for request in self._switches.tasks.each(
                 requests, weight=lambda each: self._weight(each.channel.name)
@@ -208,7 +208,7 @@ class Tables:
         held = channel.request("a list of its rules", probe_rule)
         await confirm([look, held])
         adds = (rules.add(rule) for rule in services if rules.slot(rule) not in foreign_slots(look))
-        write = channel.write("the rules for probes and ARP", [service_rules.unmute_all(), *adds])
+        write = channel.write("the rules for probes and ARP", [rules.delete_temporary(), *adds])
         await finish([write])
         if unfit := await why_unfit(channel, write, self._switches.settings.table):
             if self.unfit.get(channel.dpid) != unfit:

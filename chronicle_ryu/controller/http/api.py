@@ -101,7 +101,7 @@ class Api:
         return Response(report.live_page(), mimetype="text/html")
 
     def _health(self, request: Request) -> Response:
-        return _json({"alive": True, "ready": not views.waiting_for(self._controller.state)})
+        return _json({"alive": True, "ready": not views.waiting_for(self._controller)})
 
     def _metrics(self, request: Request) -> Response:
         return Response(self._process.metrics.text(), content_type=metrics.CONTENT_TYPE)

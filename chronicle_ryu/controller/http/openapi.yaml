@@ -264,6 +264,7 @@ components:
         connect: &connect {enum: [all, declared]}
         waiting_for: &texts {type: array, items: *text}
         warnings: *texts
+        journal_on_disk: {type: boolean}
         drains:
           type: array
           items:
@@ -519,6 +520,9 @@ components:
             properties: {link: *link, queue_bytes: *number, buffer_bytes: *number}
         longest_wait_ns: {type: integer, description: The most that queues add to a packet's trip.}
         reordered: {<<: *texts, description: The flows whose packets may overtake one another.}
+        may_lose:
+          type: boolean
+          description: Present if real traffic may lose packets, as when TCP must share a link.
         lost_bytes: &by-flow {type: object, additionalProperties: *number}
         ways_out:
           type: array

@@ -11,7 +11,7 @@ from chronicle_ryu.controller.core import Controller
 from chronicle_ryu.controller.health import Condition, flow_conditions, host_state, host_warnings
 from chronicle_ryu.controller.http import drain_views
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.store.record import Document
+from chronicle_ryu.controller.store.record import Document, State
 from chronicle_ryu.controller.topology.links import declaration
 from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.match import Match
@@ -25,13 +25,14 @@ _field = lru_cache(maxsize=1 << 16)(format_field)
 
 def status(controller: Controller) -> Document:
     state = controller.state
-    missing, drains = waiting_for(state), drain_views.drains(state)
+    missing, drains = waiting_for(controller), drain_views.drains(state)
     return {
         "ready": not missing,
         "connect": _connect(state),
         "waiting_for": missing,
         "warnings": [*_warnings(controller), *drain_views.warnings(state, drains)],
         "drains": drains,
+        "journal_on_disk": controller.journal_on_disk,
         "switches": [_switch(controller, name, dpid) for name, dpid in _dpids(state).items()],
     }
 
@@ -123,6 +124,17 @@ def _why_silent(state: NetworkState) -> list[str]:
     ]
 
 
+def _why_not_added(controller: Controller) -> list[str]:
+    names, adding = controller.not_added, controller.adding
+    if not (names and adding and adding.state.finished and adding.state is not State.DONE):
+        return []
+    cause = f": {adding.reason.rstrip('.')}" if adding.reason else ""
+    return [
+        f"the configuration's {format_list(names)} was not added, as reroute {adding.id} is "
+        f"{adding.state.value}{cause}. It is tried again at the next reload"
+    ]
+
+
 def _dpids(state: NetworkState) -> dict[str, int]:
     declared = {name: switch.dpid for name, switch in state.topology.declared.switches.items()}
     return declared | dict(
@@ -164,6 +176,7 @@ def _warnings(controller: Controller) -> list[str]:
     return [
         *filter(None, [controller.reload_error]),
         *admission_warnings(),
+        *_why_not_added(controller),
         *_why_silent(state),
         *(["nothing is being forwarded: no switch has connected"] if unheard else []),
         *host_warnings(state),
@@ -194,7 +207,8 @@ def _warnings(controller: Controller) -> list[str]:
     ]
 
 
-def waiting_for(state: NetworkState) -> list[str]:
+def waiting_for(controller: Controller) -> list[str]:
+    state, adding = controller.state, controller.adding
     links = state.topology.discovery.links.values()
     found = {
         (k.source.switch, k.target.switch, port)
@@ -213,6 +227,11 @@ def waiting_for(state: NetworkState) -> list[str]:
             f"the delay of {link.id}"
             for link in unmeasured
             if not ((declared := declaration(state.topology.declared, link)) and declared.delay)
+        ),
+        *(
+            [f"reroute {adding.id}, which adds the configuration's new flows"]
+            if adding and not adding.state.finished
+            else []
         ),
         *(f"the links of flow {name}" for name in state.routing.waiting),
         *(

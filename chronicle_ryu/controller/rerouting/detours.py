@@ -50,8 +50,7 @@ class Detours:
         """Whether stages have left the flows neither all at the start nor all at the end."""
         flows, outcome = self._reroute.flows, self._reroute.outcome
         return bool(self._reroute.stages) and not (
-            all(outcome.get(flow.name) == flow.new for flow in flows)
-            or all(outcome.get(flow.name) == flow.old for flow in flows)
+            self._reroute.arrived or all(outcome.get(flow.name) == flow.old for flow in flows)
         )
 
     async def next_stage(self) -> TimedExecution | None:

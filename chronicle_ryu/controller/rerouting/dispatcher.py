@@ -65,7 +65,7 @@ class Dispatcher:
                 await self._resume(self._interrupted[0])
                 del self._interrupted[0]
                 self._seen = None
-            elif (retry_at := self._repairs.retry_at) is not None and retry_at <= state.now:
+            elif self._repairs.is_due:
                 self._repairs.consider()
             elif due := {name for name, at in retries.items() if at <= state.now}:
                 await self._check(due)
@@ -82,7 +82,7 @@ class Dispatcher:
                     *retries.values(),
                     state.topology.settles_at,
                     state.now + SECOND,
-                    retry_at or 0,
+                    self._repairs.retry_at or 0,
                 )
                 full = state.switches.full()
                 await Until(
@@ -98,7 +98,8 @@ class Dispatcher:
     def _changes(self) -> object:
         state = self._state
         overdue = state.now >= state.topology.settles_at, state.now >= state.topology.gives_up_at
-        links, unrouted = state.topology.discovery.changes, len(state.routing.unrouted)
+        links = state.topology.discovery.changes
+        unrouted = len(state.routing.unrouted), bool(state.routing.unrouted) and self._knows_pairs()
         return state.switches.arrivals, links, state.tables.changes, unrouted, overdue
 
     async def _let_discovery_finish(self) -> None:
@@ -124,6 +125,13 @@ class Dispatcher:
         state = self._state
         connected = state.topology.declared.switches.keys() <= state.switches.channels.keys()
         return not state.routing.waiting and (connected or state.now >= state.topology.gives_up_at)
+
+    def _knows_pairs(self) -> bool:
+        """Whether the learnt flows that an earlier controller left have all been taken over."""
+        state, unclaimed = self._state, self._state.routing.unclaimed
+        return not state.topology.hosts.learning or (
+            state.switches.channels.keys() <= unclaimed.keys() and not any(unclaimed.values())
+        )
 
     def _can_resume(self) -> bool:
         return bool(self._interrupted) and self._is_known()
@@ -179,6 +187,6 @@ class Dispatcher:
             state.routing.place(flow, path)
             state.tables.check_soon(path.switches)
         self._restarted &= not self._is_known()
-        if state.routing.unrouted and self._has_all_switches():
+        if state.routing.unrouted and self._has_all_switches() and self._knows_pairs():
             self._reroutes.save_flows(await route_new_flows(state, self._goals))
         self._repairs.consider()

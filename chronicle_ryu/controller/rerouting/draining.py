@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import write_rules
@@ -36,7 +37,8 @@ def drain_time(network: Network, margin: int, flows: Iterable[Flow]) -> int:
     def delay(hop: LinkId) -> int:
         if (link := links.get(hop)) is None:
             return 0
-        return (link.delay or 0) + link.delay_error + (buffer_time(link) if link.capacity else 0)
+        wait = buffer_time(replace(link, buffer=link.deepest_queue))
+        return (link.delay or 0) + link.delay_error + wait
 
     longest = 0
     for flow in flows:

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from functools import partial
 
+from chronicle_ryu.controller.forwarding.counters import measure_rates
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting.live_planning.demands import planning_demands
+from chronicle_ryu.controller.rerouting.live_planning.demands import Measurements, planning_demands
 from chronicle_ryu.controller.store.serialization import write_flow
 from chronicle_ryu.controller.topology.links import portable
 from chronicle_ryu.model.errors import ChronicleError
@@ -17,12 +18,13 @@ from chronicle_ryu.planning import clock
 
 async def route_new_flows(state: NetworkState, goals: Goals) -> dict[str, str | None]:
     """Place every unrouted flow that has a path. Returns them, serialized for the journal."""
+    await measure_rates(state.switches, state.routing)
     routing, present = state.routing, state.scenario()
     flows = dict(routing.unrouted)
     scenario = replace(present, flows=(*present.flows, *flows.values()), goals=goals)
     try:
         paths, reasons = await state.tasks.offload(
-            partial(_choose, scenario, dict(routing.rates.mean))
+            partial(_choose, scenario, routing.rates.snapshot())
         )
     except ChronicleError as error:
         paths, reasons = {}, dict.fromkeys(flows, str(error))
@@ -40,7 +42,7 @@ async def route_new_flows(state: NetworkState, goals: Goals) -> dict[str, str | 
     return saved
 
 
-def _choose(scenario: Scenario, rates: dict[str, int]) -> tuple[dict[str, Path], dict[str, str]]:
+def _choose(scenario: Scenario, rates: Measurements) -> tuple[dict[str, Path], dict[str, str]]:
     from chronicle_ryu.planning.paths import first_paths  # only the planner's process needs it
 
     deadline = clock.now() + scenario.settings.time_limit / SECOND

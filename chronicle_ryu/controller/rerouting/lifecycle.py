@@ -21,6 +21,7 @@ from chronicle_ryu.controller.rerouting import undoing
 from chronicle_ryu.controller.rerouting.detours import TIME_TO_RECONNECT, Detours
 from chronicle_ryu.controller.rerouting.draining import withdraw
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
+from chronicle_ryu.controller.rerouting.live_planning.observed import judge_landings
 from chronicle_ryu.controller.rerouting.preparation import Preparation
 from chronicle_ryu.controller.rerouting.recovery import Recovery
 from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
@@ -200,6 +201,7 @@ class Lifecycle:
             if flow.name in names and flow.name in reroute.earlier_waypoints:
                 path = routing.path(flow.name)
                 routing.place(reroute.as_on(flow, path), path)
+        await judge_landings(state.tasks, reroute)
         placed = await self._serialized(flows)
 
         reroute.unsettled &= routing.moving.keys()
@@ -254,7 +256,6 @@ class Lifecycle:
         fault = await execution.run(called_off, scheduled, note_last_call)
         state.routing.unflipped = Unflipped()
         note_start()  # a stall may have postponed it
-        reroute.note_misses(execution.commits)
         reason = str(fault) if fault else None
         reroute.fault = reroute.fault or reason
         if fault:  # else it leads onward, unless a cancel was accepted too late to stop the flips
@@ -315,6 +316,8 @@ class Lifecycle:
                     f"`chronicle rollback {reroute.id}` or another reroute"
                 )
             return State.FAILED, reason
+        if reroute.broken:
+            return State.FAILED, f"{reroute.broken}. Every flow is on its new path"
         return State.DONE, fault and f"finished after a fault: {fault}"
 
 

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from chronicle_ryu.controller.forwarding.counters import measure_rates
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.detours import Detours, as_it_is_now, on_every_path
 from chronicle_ryu.controller.rerouting.draining import drain_margin, drain_time
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
+from chronicle_ryu.controller.rerouting.live_planning.demands import Measurements
 from chronicle_ryu.controller.rerouting.undoing import drains_of
 from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
 from chronicle_ryu.controller.store.record import Reroute, Scheme
@@ -16,7 +18,7 @@ from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.flow import MEASURED
 from chronicle_ryu.model.plan import Status
-from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list, format_rate
+from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list
 
 _WINDOW = 600 * SECOND  # how late a reroute that was given a time may still begin
 _TIME_TO_STAGE = 2 * SECOND
@@ -24,6 +26,8 @@ _TIME_TO_MEASURE = 6 * SECOND
 _TIME_TO_SETTLE = 10 * SECOND
 _POLL_INTERVAL = 100 * MILLISECOND
 _PLANNING_ATTEMPTS = 3
+_GROWTH = 1.2  # more than a steady flow's rate wanders
+_NOTICEABLE = 0.01  # of the narrowest link
 
 
 class Preparation:
@@ -41,6 +45,7 @@ class Preparation:
         self._state = state
         self._detours = detours
         self._reroute = reroute
+        self._rates: Measurements = {}  # those of the latest plan
 
     async def run(self) -> TimedExecution | UntimedExecution:
         """Raises Fault or ChronicleError if the reroute must be refused."""
@@ -52,38 +57,59 @@ class Preparation:
             )
         if (late := state.now - self._not_before()) > _WINDOW:
             raise Fault(f"its time passed {late // (60 * SECOND):,} minutes ago")
-        if not reroute.options.repair:  # packets are being lost, so it goes by what is known
-            await _wait_for_measurements(state)
+        await self._measure()
         for _ in range(_PLANNING_ATTEMPTS):
             planned = await self._plan_patiently()
             if reroute.options.dry_run:
                 break
             state.routing.drains.coming = reroute.drains.begun
             state.routing.busy = frozenset(k for f in on_every_path(planned) for k in f.new.links)
-            if not self._misses_a_learnt_flow(planned):
-                break
-        self._note_excess(planned)
-        if not reroute.options.dry_run:
             if reroute.options.at is not None:
                 await Until(lambda: reroute.cancelled, self._not_before() - _TIME_TO_STAGE)
+                await self._measure()
+            if reroute.cancelled or not (
+                self._misses_a_learnt_flow(planned) or self._is_outgrown()
+            ):
+                break
+            await self._measure()
+        if not reroute.options.dry_run:
             await state.pairs.make_way(on_every_path(planned))
             current = (as_it_is_now(state.routing, flow) for flow in planned.flows)
             reroute.flows = tuple(filter(None, current))
         return self._execution(planned)
 
+    async def _measure(self) -> None:
+        """Give the flows' rates, the ports' and an MTU that is in doubt the time that they take."""
+        state, discovery = self._state, self._state.topology.discovery
+        if self._reroute.options.repair:
+            return  # packets are being lost, so it goes by what is known
+        deadline = state.now + _TIME_TO_MEASURE
+        await measure_rates(state.switches, state.routing, lambda: self._reroute.cancelled)
+        await self._wait_while(
+            lambda: discovery.doubts_an_mtu or discovery.shaping is None, deadline
+        )
+
     async def _plan_patiently(self) -> jobs.Planned:
-        """A refusal that may come only of the first, rough measurements waits for better ones."""
-        state, reroute, discovery = self._state, self._reroute, self._state.topology.discovery
-        was_rough = discovery.has_rough_delays
+        """A refusal waits for better measurements, if it may come only of the first, rough ones."""
+        state, discovery = self._state, self._state.topology.discovery
+
+        def is_rough() -> bool:
+            return discovery.has_rough_delays or state.tcp_shares.unknown()
+
+        was_rough = is_rough()
         try:
             return await self._plan()
         except Fault:
-            if reroute.options.repair or not was_rough:
+            if self._reroute.options.repair or not was_rough:
                 raise
-        deadline = state.now + _TIME_TO_SETTLE
-        while discovery.has_rough_delays and state.now < deadline and not reroute.cancelled:
-            await state.tasks.sleep_until(state.now + _POLL_INTERVAL)
+        await self._wait_while(is_rough, state.now + _TIME_TO_SETTLE)
+        await self._measure()
         return await self._plan()
+
+    async def _wait_while(self, condition: Callable[[], bool], deadline: int) -> None:
+        state = self._state
+        while condition() and state.now < deadline and not self._reroute.cancelled:
+            await state.tasks.sleep_until(state.now + _POLL_INTERVAL)
 
     async def _plan(self) -> jobs.Planned:
         state, routing, reroute = self._state, self._state.routing, self._reroute
@@ -92,8 +118,9 @@ class Preparation:
         present = state.scenario(ending=reroute.drains.ended)
         drained = routing.drains.on(present.network, without=reroute.drains.ended)
         asked, begun = (reroute.text, reroute.name, reroute.options), state.now
+        self._rates = routing.rates.snapshot()
         planned = await state.tasks.offload(
-            partial(jobs.plan_file, *asked, present, dict(routing.rates.mean), drained)
+            partial(jobs.plan_file, *asked, present, self._rates, drained)
         )
         reroute.planning_time = (reroute.planning_time or 0) + state.now - begun
         await state.tasks.give_way(len(planned.flows))
@@ -118,6 +145,16 @@ class Preparation:
         paths = (routing.path(name) for name in names if name not in known)
         return any(not planned.drained.isdisjoint((*p.switches[1:-1], *p.links)) for p in paths)
 
+    def _is_outgrown(self) -> bool:
+        """Whether some flow has come to send much more than it did when the plan was made."""
+        state, before = self._state, self._rates
+        least = state.topology.narrowest_capacity * _NOTICEABLE
+        return not self._reroute.options.repair and any(
+            rate > least + _GROWTH * (before[name].rate if name in before else 0)
+            for name, rate in state.routing.rates.mean.items()
+            if state.routing.flows[name].demand == MEASURED or name in state.routing.rates.over
+        )
+
     def _note_uncounted(self) -> None:
         routing, notes = self._state.routing, self._reroute.notes
         names = sorted(n for n in routing.rates.uncounted if routing.flows[n].demand == MEASURED)
@@ -127,15 +164,6 @@ class Preparation:
         )
         if names and note not in notes:
             notes.append(note)
-
-    def _note_excess(self, planned: jobs.Planned) -> None:
-        routing = self._state.routing
-        self._reroute.notes += (
-            f"{name} sends {format_rate(routing.rates.mean[name])}, but the plan counts on its "
-            f"declared {format_rate(routing.flows[name].demand)}"
-            for name in sorted(routing.rates.over)
-            if name not in planned.earlier_demands
-        )
 
     def _execution(self, planned: jobs.Planned) -> TimedExecution | UntimedExecution:
         state, flows = self._state, self._reroute.flows
@@ -163,11 +191,3 @@ class Preparation:
     def _not_before(self) -> int:
         at = self._reroute.options.at
         return self._state.now if at is None else at - self._state.tasks.unix_offset
-
-
-async def _wait_for_measurements(state: NetworkState) -> None:
-    """Give a flow's first rate, and an MTU that is in doubt, the few seconds that they take."""
-    deadline = state.now + _TIME_TO_MEASURE
-    discovery = state.topology.discovery
-    while (state.routing.unmeasured() or discovery.doubts_an_mtu) and state.now < deadline:
-        await state.tasks.sleep_until(state.now + _POLL_INTERVAL)

@@ -22,7 +22,7 @@ from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.draining import drain_margin, drain_time
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
-from chronicle_ryu.controller.rerouting.live_planning.demands import Rates
+from chronicle_ryu.controller.rerouting.live_planning.demands import Measurements
 from chronicle_ryu.controller.rerouting.live_planning.last_rates import with_last_rates
 from chronicle_ryu.controller.store.record import Commit, Options, Reroute
 from chronicle_ryu.controller.switches.channel import Channel, Fault
@@ -55,9 +55,9 @@ class _Flaws(NamedTuple):
     unread_switch: bool
 
 
-async def rates_for(state: NetworkState, reroute: Reroute, present: Scenario) -> Rates:
+async def rates_for(state: NetworkState, reroute: Reroute, present: Scenario) -> Measurements:
     """What to plan the rest of a reroute on: the measured rates, or else those of its last plan."""
-    rates = dict(state.routing.rates.mean)
+    rates = state.routing.rates.snapshot()
     if reroute.planning and any(
         f.demand == MEASURED and f.name not in rates for f in present.flows
     ):
@@ -225,6 +225,13 @@ class Recovery:
         ]
         execution = TimedExecution(state.switches, state.topology, planned.flows, updates)
         fault = await execution.run()
+        began = (execution.start or state.now) + state.tasks.unix_offset
+        reroute.made_up |= {
+            (name, commit.switch): began
+            + (commit.at if commit.observed is None else commit.observed)
+            for commit in execution.flipped
+            for name in commit.flows
+        }
         await self.drain(execution, planned.flows)
         if fault:
             raise fault

@@ -8,6 +8,7 @@ from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.store.journal import JournalError
 from chronicle_ryu.controller.store.queue import QueueFull, RerouteQueue
 from chronicle_ryu.controller.store.record import Options, Reroute, State
+from chronicle_ryu.model.flow import MEASURED
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.units import SECOND, format_list
 
@@ -18,10 +19,11 @@ _LONGEST_BACK_OFF = 60 * SECOND
 
 
 class Repairs:
-    """Learnt flows are always repaired, and declared ones with `repair: true`.
+    """Learnt flows are always repaired, and declared ones unless `repair` is false.
 
-    A repair that found no way is tried again when the network changes. One that failed is also
-    tried again after a while, and then keeps off the switch that failed it.
+    A repair that found no way is tried again when the network changes, or a flow that it left
+    sends much less. One that failed is also tried again after a while, and then keeps off the
+    switch that failed it.
     """
 
     def __init__(self, state: NetworkState, reroutes: RerouteQueue) -> None:
@@ -29,10 +31,19 @@ class Repairs:
         self._state = state
         self._reroutes = reroutes
         self._broken: dict[str, list[LinkId]] = {}
+        self._rates: dict[str, int] = {}  # what those that go by their rates sent then
         self._back_off = _FIRST_BACK_OFF
 
+    @property
+    def is_due(self) -> bool:
+        """Whether to `consider` a repair, though the network has not changed."""
+        now, rates = self._state.now, self._state.routing.rates.mean
+        if self.retry_at is not None:
+            return self.retry_at <= now
+        return any(rates.get(name, rate) < rate // 2 for name, rate in self._rates.items())
+
     def consider(self) -> None:
-        """Call this when the network has changed, and at `retry_at`."""
+        """Call this when the network has changed, and when it `is_due`."""
         self.retry_at = None
         before, self._broken = self._broken, self._state.routing.broken_flows()
         if fresh := [name for name in self._broken if name not in before]:
@@ -40,6 +51,12 @@ class Repairs:
             log.warning(
                 "packets of %s are being lost at %s", format_list(fresh), format_list(links)
             )
+        routing = self._state.routing
+        self._rates = {
+            name: routing.rates.mean.get(name, 0)
+            for name in self._broken
+            if routing.flows[name].demand == MEASURED or name in routing.rates.over
+        }
         obstacles = self._obstacles()
         if not (obstacles or any(map(self._may_move, self._broken))):
             self._back_off = _FIRST_BACK_OFF

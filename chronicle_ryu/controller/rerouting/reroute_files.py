@@ -20,6 +20,10 @@ def moving(flows: Iterable[Flow]) -> bytes:
     return _file(map(_move, flows))
 
 
+def adding(flows: Iterable[Flow]) -> bytes:
+    return _file(map(flow_section, flows))
+
+
 def draining(ends: Sequence[str]) -> bytes:
     """Of a switch, or of the link between two."""
     return json.dumps({"drain": [ends[0] if len(ends) == 1 else {"between": ends}]}).encode()

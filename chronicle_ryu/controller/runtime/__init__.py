@@ -1,6 +1,7 @@
 """The controller's I/O, on eventlet.
 
 event_loop      the clock and the connections
+local_ports     how this machine's interfaces are shaped
 privacy         the messages that other applications are not shown
 watched_folder  reroute files that are dropped into a folder
 offload         hands jobs to a worker

@@ -27,6 +27,7 @@ from chronicle_ryu.controller.http.address import api_address, split_address
 from chronicle_ryu.controller.http.metrics import Metrics
 from chronicle_ryu.controller.http.server import Server
 from chronicle_ryu.controller.runtime.garbage import GarbageCollector
+from chronicle_ryu.controller.runtime.local_ports import follow_shaping
 from chronicle_ryu.controller.runtime.offload import Worker
 from chronicle_ryu.controller.runtime.privacy import is_private
 from chronicle_ryu.controller.runtime.turns import HeavyWork
@@ -41,6 +42,7 @@ from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.codec import Dialect, MalformedMessage, decode, encode
+from chronicle_ryu.proxy.shaping import Shaping
 from chronicle_ryu.proxy.stamps import monotonic_clock_id
 
 T = TypeVar("T")
@@ -85,6 +87,7 @@ class Runtime:
         self._alarm = LightQueue()
         self._planner, self._side_worker = Worker(), Worker()  # a picture must not delay a plan
         self._threads: list[Any] = []
+        self._shaping: Shaping | None = None
         self._reload_asked = False
 
         configuration = load_configuration(path) if path else Scenario()
@@ -104,7 +107,8 @@ class Runtime:
         signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reload_asked", True))
         self._planner.start()
         self._garbage = GarbageCollector(time.monotonic_ns())
-        self._threads = [eventlet.spawn(_exit_on_failure, each) for each in (self._run, self._poll)]
+        loops = self._run, self._poll, partial(follow_shaping, self._set_shaping)
+        self._threads = [eventlet.spawn(_exit_on_failure, each) for each in loops]
         eventlet.spawn(self._server.serve, self)
 
     def stop(self) -> None:
@@ -150,6 +154,11 @@ class Runtime:
             raise outcome
         return outcome
 
+    def _set_shaping(self, shaping: Shaping) -> None:
+        self._shaping = shaping
+        self.controller.state.topology.discovery.set_shaping(shaping)
+        self.wake()
+
     def _attach(self, datapath: FrameworkDatapath, dialect: Dialect, queue: LightQueue) -> None:
         host, port, *_ = datapath.address
         peer = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
@@ -168,6 +177,7 @@ class Runtime:
         )
         self._configuration, self._seen_arrivals = configuration, 0
         controller.tasks.clock_id = monotonic_clock_id()
+        controller.state.topology.discovery.set_shaping(self._shaping)
         controller.reroutes.on_finish = self.metrics.count
         controller.reroutes.on_progress = lambda reroute: self.on_progress(reroute)
         self._watched = folder and WatchedFolder(

@@ -122,6 +122,7 @@ class Journal:
         with self._writing() as db:
             db.execute("DELETE FROM flows")
             db.executemany("INSERT INTO flows VALUES (?, ?, ?)", rows)
+        self.is_new = False
 
     def drains(self) -> list[Drain]:
         rows = self._read("SELECT drain FROM drains ORDER BY position")
@@ -204,6 +205,7 @@ class Journal:
         with self._writing() as db:
             for table in "switches", "switch_names", "flows", "drains":
                 db.execute(f"DELETE FROM {table}")
+        self.is_new = True
 
     def reroute(self, number: int) -> Reroute | None:
         number = min(number, _LARGEST_ID)
@@ -277,6 +279,7 @@ class Journal:
         if application != _APPLICATION_ID and db.execute("SELECT * FROM sqlite_master").fetchone():
             raise self._unusable("it is another program's database")
         (version,) = db.execute("PRAGMA user_version").fetchone()
+        self.is_new = not version  # until it has taken on a network's first configuration
         if version > VERSION:
             raise InputError(
                 f"{self.path}: the journal has version {version}, and this Chronicle reads up to "

@@ -203,7 +203,7 @@ class RerouteQueue:
         """
         drains = self.drains
         drains.coming = tuple(drain for drain in drains.coming if drain.reroute != reroute.id)
-        if reroute.state is State.DONE:
+        if reroute.state is State.DONE or (reroute.broken and reroute.arrived):
             drains.end(reroute.drains)
         if reroute.state is State.CANCELLED:
             drains.forget(reroute.id)

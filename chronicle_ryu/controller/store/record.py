@@ -11,7 +11,6 @@ from chronicle_ryu.model.errors import ChronicleError, Problem
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.plan import Plan
 from chronicle_ryu.model.timing import Timing
-from chronicle_ryu.model.units import format_duration, format_list
 
 Document = dict[str, Any]
 
@@ -70,7 +69,7 @@ class State(Enum):
     INVALID = "invalid"  # the file has mistakes; nothing was sent
     REFUSED = "refused"  # no safe plan, or the switches cannot run it; nothing was sent
     CANCELLED = "cancelled"  # every flow is where it was
-    FAILED = "failed"  # a fault kept some flow from its new path
+    FAILED = "failed"  # a fault kept some flow from its new path, or the flips broke the plan
 
     @property
     def finished(self) -> bool:
@@ -164,6 +163,9 @@ class Reroute:
     cancelled: bool = False
     last_call: int | None = None  # from this time on, it is too late to cancel
     fault: str | None = None  # the first thing that went wrong
+    broken: str | None = None  # how its flips, as they landed, broke its plan
+    # By flow and switch: the Unix times of the flips that recovery ran. Not kept across a restart.
+    made_up: dict[tuple[str, str], int] = field(default_factory=dict)
     onward: bool = False  # after a fault, the new paths are preferred to the old
     unsettled: set[str] = field(default_factory=set)  # flows that may be anywhere in between
     outcome: dict[str, Path] = field(default_factory=dict)  # where each of the others ended up
@@ -183,6 +185,11 @@ class Reroute:
     def moving(self) -> tuple[Flow, ...]:
         """The flows, each with the two paths whose rules the switches may hold just now."""
         return self.stages[-1].flows if self.stages else self.flows
+
+    @property
+    def arrived(self) -> bool:
+        """Whether every flow is on its new path, though perhaps not as planned."""
+        return all(self.outcome.get(flow.name) == flow.new for flow in self.flows)
 
     @property
     def parked(self) -> list[str]:
@@ -214,16 +221,6 @@ class Reroute:
     @property
     def flip_errors(self) -> list[int]:
         return [abs(c.observed - c.at) + c.spread for c in self.commits if c.observed is not None]
-
-    def note_misses(self, commits: list[Commit]) -> None:
-        """Say so, if any of these commits landed outside the error that the plan allowed."""
-        if missed := [commit for commit in commits if commit.excess]:
-            switches = format_list(sorted({commit.switch for commit in missed}))
-            worst = format_duration(max(commit.excess for commit in missed))
-            self.notes.append(
-                f"flips on {switches} missed the error that the plan allowed, by up to {worst}, "
-                "so a link may have been overloaded for that long"
-            )
 
     def summary(self) -> Document:
         flips = (commit.at + offset for commit, offset in self._timed_commits())

@@ -80,6 +80,7 @@ def write_progress(reroute: Reroute) -> str:
             "onward": reroute.onward,
             "cancelled": reroute.cancelled,
             "fault": reroute.fault,
+            "broken": reroute.broken,
         }
     )
 
@@ -119,6 +120,7 @@ def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Re
         onward=progress["onward"],
         cancelled=progress["cancelled"],
         fault=progress["fault"],
+        broken=progress.get("broken"),
         saved=set(parts),
     )
 

@@ -33,6 +33,7 @@ from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import CONTROLLER_PORT, MAX_PORT, Output, PacketOut
 from chronicle_ryu.proxy.port_limits import PortLimits
+from chronicle_ryu.proxy.shaping import Shaping
 
 log = logging.getLogger(__name__)
 
@@ -97,6 +98,7 @@ class Discovery:
         # Counts links coming, being measured and going, for those who wait on them.
         self.changes = 0
         self.silence_limit = max(_INTERVALS_TO_FAIL * interval, SECOND)  # then a link is down
+        self.shaping: Shaping | None = {}  # of this machine's interfaces; None until it is read
         self.successors: dict[LinkId, LinkId] = {}  # of the links whose cable has another port now
         self._channels = channels
         self._miswired: dict[SwitchPort, int] = {}  # when a host's port last had a switch's probe
@@ -260,9 +262,7 @@ class Discovery:
             if target not in self.links or not self.links[target].up:
                 self._burst(target, at)
         link.heard_at = at
-        limits = origin.port_limits.get(probe.port, PortLimits())
-        self.changes += limits != link.limits
-        link.limits = limits
+        self._note_limits(link)
         was_measured = link.is_measured
         crossing = read_crossing(frame, self._key) if channel.timing.stamping else None
         link.timing.add(at - probe.sent_at, crossing, origin.timing, channel.timing)
@@ -270,6 +270,20 @@ class Discovery:
         link.timing.back = back.timing if back and back.up else None
         if link.is_measured != was_measured:
             self.changes += 1
+
+    def set_shaping(self, shaping: Shaping | None) -> None:
+        self.shaping = shaping
+        for link in self.links.values():
+            self._note_limits(link)
+
+    def _note_limits(self, link: FoundLink) -> None:
+        """Its port is shaped as this machine says, if it is one of ours; else as a proxy does."""
+        channel = self._channels.get(link.source.switch)
+        if channel and (port := channel.ports.get(link.source.port)):
+            reported = channel.port_limits.get(port.number, PortLimits())
+            limits = (self.shaping or {}).get((port.name, port.mac), reported)
+            self.changes += limits != link.limits
+            link.limits = limits
 
     def _add_link(self, source: SwitchPort, target: SwitchPort, speed: int, now: int) -> FoundLink:
         """A new link between two switches takes the place of one of theirs that is down."""

@@ -6,13 +6,11 @@ from chronicle_ryu.controller.topology.discovery import FoundLink
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.settings import Settings
-from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 ASSUMED_CAPACITY = 10**9  # of an undeclared link whose port reports no speed
 _UNLIMITED = 1 << 50
-_ASSUMED_BUFFER_TIME = 5 * MILLISECOND
-_LEAST_ASSUMED_BUFFER = 64_000
-_MOST_ASSUMED_BUFFER = 1_000_000
+_ASSUMED_BUFFER = 10_000  # bytes: ten packets, as in the smallest queues that labs set up
+_ROUNDING = 0.99  # a `tc` rate that is this near to the stated one is the same
 
 
 def declaration(declared: Network, found: FoundLink) -> Link | None:
@@ -70,10 +68,11 @@ def reachable(network: Network, first: str, barred: Container[object] = ()) -> s
     return reached
 
 
-def assumed_buffer(capacity: int) -> int:
-    """The bytes that a port is taken to hold when nobody has said. Every real port has a queue."""
-    size = capacity * _ASSUMED_BUFFER_TIME // (8 * SECOND)
-    return min(max(size, _LEAST_ASSUMED_BUFFER), _MOST_ASSUMED_BUFFER)
+def _least(stated: int | None, shaped: int | None) -> int | None:
+    """What was stated, unless the port is seen to have less."""
+    if stated is None or (shaped is not None and shaped < stated * _ROUNDING):
+        return shaped
+    return stated
 
 
 def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
@@ -83,27 +82,23 @@ def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
     else:
         delay, error = found.delay or (None, 0)
         error = error if settings.delay_error is None else settings.delay_error
-    stated = settings.default_capacity or found.limits.rate
-    capacity = declared.capacity if declared else stated or found.speed
-    assumed = declared is None and not capacity
-    capacity = ASSUMED_CAPACITY if assumed else capacity
-    buffer = declared.buffer if declared else None
-    if buffer is None:
-        buffer = settings.default_buffer
-    if buffer is None:
-        buffer = found.limits.buffer
+    known = _least(declared.capacity if declared else settings.default_capacity, found.limits.rate)
+    stated_buffer = declared.buffer if declared else None
+    buffer = _least(
+        settings.default_buffer if stated_buffer is None else stated_buffer, found.limits.buffer
+    )
     return Link(
         found.source.switch,
         found.target.switch,
-        capacity=capacity,
+        capacity=known or found.speed or ASSUMED_CAPACITY,
         delay=delay,
         delay_error=error,
-        buffer=assumed_buffer(capacity) if buffer is None else buffer,
+        buffer=_ASSUMED_BUFFER if buffer is None else buffer,
         source_port=found.source.port,
         target_port=found.target.port,
         up=found.up,
         mtu=found.mtu_search.mtu,
         buffer_assumed=buffer is None,
-        capacity_reported=declared is None and not (stated or assumed),
-        capacity_assumed=assumed,
+        capacity_reported=not known and bool(found.speed),
+        capacity_assumed=not (known or found.speed),
     )

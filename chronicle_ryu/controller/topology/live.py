@@ -32,6 +32,14 @@ class Topology:
         self._reachable: dict[str, set[str]] = {}  # from each switch, in that network
 
     @property
+    def now(self) -> int:
+        return self._switches.now
+
+    @property
+    def narrowest_capacity(self) -> int:
+        return min((link.capacity for link in self.found().links.values()), default=0)
+
+    @property
     def settles_at(self) -> int:
         """When a link between two connected switches that has not been found counts as down."""
         return self._switches.last_arrival + self.discovery.silence_limit

@@ -58,4 +58,4 @@ def _scenario() -> Scenario:
     with resources.as_file(resources.files("chronicle_ryu.evaluation") / "one-flip.yaml") as path:
         scenario = load_scenario(path)
     flows = tuple(replace(flow, demand=_TRAFFIC) for flow in scenario.flows)
-    return replace(scenario, flows=flows, settings=replace(scenario.settings, repair=True))
+    return replace(scenario, flows=flows)

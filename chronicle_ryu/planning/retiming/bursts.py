@@ -16,7 +16,7 @@ from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Link, LinkId
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import MILLISECOND, format_list
+from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.problem import Schedule, TimingProblem, from_zero, makespan
 from chronicle_ryu.planning.retiming import dead_links, pacing
@@ -32,9 +32,6 @@ _Holds = Mapping[LinkId, int]  # how long each link may hold a packet up
 
 _MTU, _FRAMING = 1500, 18  # bytes
 _PATIENCE = 0.5  # the least seconds that one retiming may take
-# A buffer that nobody stated is assumed to be small, so that no plan overfills it. A packet waits
-# longest in a large one: this much of the link's capacity, within these sizes in bytes.
-_DEEP_TIME, _LEAST_DEEP, _MOST_DEEP = 5 * MILLISECOND, 64_000, 1_000_000
 
 
 def allow_for_bursts(scenario: Scenario, safe: Plan) -> Plan:
@@ -44,9 +41,12 @@ def allow_for_bursts(scenario: Scenario, safe: Plan) -> Plan:
     stages = []
     for stage, step in zip(safe.stages, stage_scenarios(scenario, safe.stages), strict=True):
         roomy = _with_room(step, stage, is_last=stage is safe.stages[-1])
-        retimed = roomy.updates != stage.updates
+        retimed = roomy.safe and roomy.updates != stage.updates
         stages.append(replace(roomy, settles_at=drained_at(step, roomy)) if retimed else roomy)
-    return replace(Plan.in_stages(stages, safe.chosen), utilisation=safe.utilisation)
+    refusals = (replace(stage, chosen=safe.chosen) for stage in stages if not stage.safe)
+    return next(refusals, None) or replace(
+        Plan.in_stages(stages, safe.chosen), utilisation=safe.utilisation
+    )
 
 
 def _with_room(scenario: Scenario, stage: Plan, *, is_last: bool) -> Plan:
@@ -64,7 +64,7 @@ class _Stage:
         links = scenario.network.links
         self._frames = {name: _time_to_send(k, _two_frames(k)) for name, k in links.items()}
         self._full = {
-            name: _time_to_send(k, _two_frames(k) + _deepest_queue(k)) for name, k in links.items()
+            name: _time_to_send(k, _two_frames(k) + k.deepest_queue) for name, k in links.items()
         }
 
     def with_room(self) -> Plan:
@@ -81,7 +81,7 @@ class _Stage:
                     best, schedule, rank = judged, retimed, (*exposure, self._new_queues(judged))
                 if not any(rank):
                     break
-        return self._warning_of(self._exposed(schedule, self._full), self._plan_of(best))
+        return self._as_exposed(self._exposed(schedule, self._full), self._plan_of(best))
 
     def _retimings(self, schedule: Schedule, holds: _Holds) -> Iterator[Schedule]:
         """Other times for the flips, each in the switches' paces."""
@@ -182,15 +182,21 @@ class _Stage:
             settles_at=judged.verdict.settles_at,
         )
 
-    def _warning_of(self, exposed: list[Route], made: Plan) -> Plan:
+    def _as_exposed(self, exposed: list[Route], made: Plan) -> Plan:
+        """The plan is not called safe if a packet may be lost, and is refused for a waypoint."""
         if not exposed:
             return made
-        warning = (
-            f"the old and new paths of {format_list(r.flow.name for r in exposed)} cross, and no "
-            "safe timing was found that waits for full queues. A packet that is held up in a "
-            "burst may be lost, or skip a waypoint. Move by way of a path that crosses neither."
+        guarded = [route for route in exposed if route.flow.always_via]
+        names = format_list(route.flow.name for route in guarded or exposed)
+        text = (
+            f"the old and new paths of {names} cross, and no safe timing was found that waits for "
+            f"full queues. A packet that is held up in a burst may "
+            f"{'skip a waypoint' if guarded else 'be lost'}. Move by way of a path that crosses "
+            "neither."
         )
-        return replace(made, warnings=(*made.warnings, warning))
+        if guarded:
+            return Plan(Status.UNKNOWN, reason=text, chosen=made.chosen)
+        return replace(made, warnings=(*made.warnings, text), may_lose=True)
 
 
 def _crosses(flow: Flow) -> bool:
@@ -218,13 +224,6 @@ def _held_up(scenario: Scenario, holds: _Holds) -> Scenario:
 def _two_frames(link: Link) -> int:
     """The bytes of a packet of full size, and of the one ahead of it."""
     return 2 * ((link.mtu or _MTU) + _FRAMING)
-
-
-def _deepest_queue(link: Link) -> int:
-    if not link.buffer_assumed:
-        return link.buffer or 0
-    deep = min(max(link.capacity * _DEEP_TIME // BYTE, _LEAST_DEEP), _MOST_DEEP)
-    return max(deep, link.buffer or 0)
 
 
 def _time_to_send(link: Link, size: int) -> int:

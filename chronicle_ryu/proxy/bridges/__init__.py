@@ -3,6 +3,5 @@
 follower           starts and stops the proxies as bridges come and go
 database           reads the bridges, and diverts and restores their own controller connections
 stand_in           what a diverted bridge dials in place of its controller
-shaping            each interface's rate and buffer, from the kernel's traffic control
 chronicle_mininet  a Mininet switch class that runs all this; it imports nothing of Chronicle
 """

@@ -20,7 +20,7 @@ _USUAL_FOLDERS = (Path("/var/run/openvswitch"), Path("/usr/local/var/run/openvsw
 _SAVED_TARGET, _SAVED_PROTOCOLS = "chronicle-target", "chronicle-protocols"
 _PROTOCOLS = frozenset({"OpenFlow13", "OpenFlow15"})
 _COLUMNS = {
-    "Bridge": "name,controller,ports,protocols,datapath_type,external_ids",
+    "Bridge": "name,controller,ports,protocols,external_ids",
     "Controller": "_uuid,target,external_ids",
     "Port": "_uuid,interfaces",
     "Interface": "_uuid,name,ofport",
@@ -45,7 +45,6 @@ class BridgeRow:
     interfaces: dict[int, str]  # by port number
     protocols: frozenset[str]  # none means all
     saved_protocols: str | None
-    is_userspace: bool
 
 
 def stand_in_socket(bridge: str) -> str:
@@ -166,5 +165,4 @@ def _bridge(row: dict[str, list[Any]], records: dict[str, dict[str, list[Any]]])
         {port: each["name"][0] for each in interfaces for port in each["ofport"] if port > 0},
         frozenset(row["protocols"]),
         dict(row["external_ids"]).get(_SAVED_PROTOCOLS),
-        is_userspace=row["datapath_type"] == ["netdev"],
     )

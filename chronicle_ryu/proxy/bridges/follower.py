@@ -1,6 +1,6 @@
 """Keeps a proxy beside each bridge, as bridges come and go.
 
-Each round reads the database and the ports' shaping, and brings the proxies into line with them.
+Each round reads the database, and brings the proxies into line with it and the ports' shaping.
 All that blocks runs in one other thread, in order, so that it holds up no commit.
 """
 
@@ -13,16 +13,17 @@ from collections.abc import AsyncIterator, Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from pathlib import Path
+from subprocess import PIPE
 from typing import IO, TypeVar
 
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from chronicle_ryu.openflow.messages import Type
 from chronicle_ryu.proxy.bridges.database import BridgeRow, Database, stand_in_socket
-from chronicle_ryu.proxy.bridges.shaping import PACKET_SIZE, read_shaping
 from chronicle_ryu.proxy.bridges.stand_in import standing_in
 from chronicle_ryu.proxy.connection import parse_address
 from chronicle_ryu.proxy.port_limits import PortLimits, write_limits
 from chronicle_ryu.proxy.server import Send, parse_controller, run_proxy
+from chronicle_ryu.proxy.shaping import COMMAND, parse_shaping
 from chronicle_ryu.proxy.tls import Credentials
 
 _Result = TypeVar("_Result")
@@ -31,9 +32,8 @@ _log = logging.getLogger(__name__)
 _bridge_name: ContextVar[str] = ContextVar("bridge", default="")
 
 _ROUND_SECONDS = 0.5
+_LONGEST_SHAPING = 1 << 24  # bytes in one line
 _PORT_DESCRIPTIONS = (13).to_bytes(2, "big")  # as a multipart's type
-# The userspace datapath's socket takes no more than about this, however long the queue is.
-_LARGEST_USERSPACE_BUFFER = 90 * PACKET_SIZE
 
 
 def name_the_bridge(record: logging.LogRecord) -> bool:
@@ -67,9 +67,11 @@ class Follower:
         self._locks: dict[str, IO[bytes]] = {}  # of the bridges that are ours to restore
         self._proxies: dict[str, _BridgeProxy] = {}
         self._warnings: set[str] = set()
+        self._shaping: dict[str, PortLimits] = {}  # by the interface's name
 
     async def run(self) -> None:
         """Follow the bridges until cancelled, and then leave them as they were."""
+        shaping = asyncio.create_task(self._follow_shaping())
         try:
             while True:
                 try:
@@ -82,7 +84,9 @@ class Follower:
                 await asyncio.sleep(_ROUND_SECONDS)
         finally:
             try:
-                await asyncio.gather(*(proxy.stop() for proxy in self._proxies.values()))
+                shaping.cancel()
+                stops = (proxy.stop() for proxy in self._proxies.values())
+                await asyncio.gather(asyncio.wait([shaping]), *stops)
             finally:
                 self._thread.shutdown()
                 self._release(set(self._locks))
@@ -104,18 +108,29 @@ class Follower:
         if unwanted := self._locks.keys() - wanted.keys():
             await self._in_thread(lambda: self._release(unwanted))
         await self._in_thread(lambda: self._database.divert([each for each, _ in wanted.values()]))
-        try:
-            shaping = await self._in_thread(read_shaping)
-        except OSError as error:
-            shaping = {}
-            warnings.add(f"Cannot read the ports' rates and buffers: {error}.")
         for name, (bridge, controller) in wanted.items():
             if name not in self._proxies:
                 self._proxies[name] = _BridgeProxy(
                     self._database.folder, name, controller, self._clock, self._credentials
                 )
-            self._proxies[name].set_limits(_limits_by_port(bridge, shaping))
+            shaping, ports = self._shaping, bridge.interfaces.items()
+            self._proxies[name].set_limits(
+                {n: shaping[each] for n, each in ports if each in shaping}
+            )
         return warnings
+
+    async def _follow_shaping(self) -> None:
+        reader = await asyncio.create_subprocess_exec(
+            *COMMAND, stdin=PIPE, stdout=PIPE, limit=_LONGEST_SHAPING
+        )
+        assert reader.stdin and reader.stdout
+        try:
+            async for line in reader.stdout:
+                self._shaping = {name: its for (name, _), its in parse_shaping(line).items()}
+            _log.warning("The ports' rates and buffers can no longer be read.")
+        finally:
+            reader.stdin.close()
+            await reader.wait()
 
     def _controller_of(self, bridge: BridgeRow) -> str:
         parse_address(f"unix:{self._database.folder / stand_in_socket(bridge.name)}", "bridge")
@@ -215,11 +230,3 @@ class _BridgeProxy:
         if self._listener:
             send, version = self._listener
             send(write_limits(self._limits, version))
-
-
-def _limits_by_port(bridge: BridgeRow, shaping: dict[str, PortLimits]) -> dict[int, PortLimits]:
-    limits = {port: shaping[name] for port, name in bridge.interfaces.items() if name in shaping}
-    for port, (rate, buffer) in limits.items():
-        if bridge.is_userspace and buffer:
-            limits[port] = PortLimits(rate, min(buffer, _LARGEST_USERSPACE_BUFFER))
-    return limits

@@ -30,7 +30,8 @@ MOMENT = 100 * MILLISECOND
 
 def build(kind="scheduled", notices=True):
     network = SimulatedNetwork(case("paper-example"))
-    network = SimulatedNetwork(network.scenario, kinds=dict.fromkeys(network.switches, kind))
+    kinds = dict.fromkeys(network.switches, kind)
+    network = SimulatedNetwork(network.scenario, kinds=kinds, repair=False)  # so flows stay put
     for switch in network.switches.values():
         switch.datapath.gives_notices = notices
     return network

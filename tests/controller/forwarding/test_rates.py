@@ -27,7 +27,6 @@ def test_a_rate_is_unknown_at_first_then_measured_and_too_much_is_warned_of(runn
     assert views.status(running.controller)["warnings"] == [
         "more is sent than was declared by green"
     ]
-    assert running.apply().notes[0].startswith("green sends 1.")
 
 
 def test_a_counter_that_starts_again_gives_no_false_rate(running):
@@ -40,7 +39,6 @@ def test_a_counter_that_starts_again_gives_no_false_rate(running):
 
 def test_a_measured_demand_is_planned_with_and_stays_measured(running):
     both = "flows: [{name: red, demand: measured, new: [v1, v2, v5]}]"  # onto green's full link
-    assert "has not been measured yet" in running.apply(both).reason
     send(running, {"red": 4 * 10**8, "green": 5 * 10**8})
     assert running.apply(both).state is State.REFUSED
     assert running.apply("flows: [{name: green, demand: measured}]").state is State.DONE

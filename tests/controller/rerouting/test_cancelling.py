@@ -37,6 +37,7 @@ def test_a_cancel_at_any_step_is_honoured_if_it_is_accepted(change, killed):
     network = SimulatedNetwork(case("paper-example"), lead_time=10 * MILLISECOND).start()
     before, accepted_in = everything(network), set()
     for steps in itertools.count():
+        network.run_for(3 * SECOND)  # or the reroute would wait for rates, in more steps
         reroute, taken = network.submit(f"flows: [{CHANGES[change]}]"), itertools.count()
         network.run_until(
             lambda r=reroute, t=taken, n=steps: r.state is not State.QUEUED and next(t) >= n

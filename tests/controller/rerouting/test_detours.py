@@ -9,6 +9,7 @@ from dataclasses import replace
 import pytest
 
 from chronicle_ryu.cli.output.records import print_outcome, print_stages
+from chronicle_ryu.controller.forwarding.rates import Sending
 from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.store.record import Options, Scheme, State, TooLate
 from chronicle_ryu.model.flow import Flow, Path
@@ -242,7 +243,7 @@ def test_only_the_last_try_of_a_refusal_looks_for_ways_out(monkeypatch):
     tcp = Flow("tcp", 0, back, back, present.flows[0].match[:1], "h-v")
     present = replace(present, flows=(*present.flows, tcp))
     text = reroute_file(case("deadlock")).encode()
-    rates = {"tcp": present.network.links[hop].capacity}
+    rates = {"tcp": Sending(present.network.links[hop].capacity, tcp_share=1)}
     planned = jobs.plan_file(text, "reroute.yaml", Options(), present, rates)
     assert len(asked) > 2
     assert asked == [False] * (len(asked) - 1) + [True]
@@ -304,7 +305,7 @@ def test_a_fault_at_any_step_ends_with_every_flow_at_the_start_or_every_flow_at_
 def test_a_link_failure_at_any_step_leaves_whole_paths_and_a_true_record():
     chance = random.Random(1)
     for moments in steps_of_a_reroute(started()):
-        network = started()
+        network = started(repair=False)
         reroute = network.submit(detours=True)
         network.run_for(chance.choice(moments))
         cut(network, *chance.choice([("s1", "p"), ("s1", "u"), ("s2", "w")]))

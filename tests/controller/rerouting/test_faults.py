@@ -99,7 +99,8 @@ def test_a_new_link_that_fails_after_the_flips_sends_the_flow_back():
     assert (reroute.state, network.paths()) == (State.FAILED, network.ends("old"))
 
 
-def test_a_link_that_fails_at_rest_is_reported_with_its_flows_and_nothing_moves(running, caplog):
+def test_without_repair_a_link_that_fails_is_reported_with_its_flows_and_nothing_moves(caplog):
+    running = SimulatedNetwork(case("paper-example"), repair=False).start()
     cut(running, "v3", "v4")
     assert_untouched(running)
     assert warnings(running) == ["link v3:5 -> v4 is down, and loses red"]
@@ -168,7 +169,7 @@ def test_a_flooding_port_is_muted_at_its_switch_for_a_while(running):
 
 @pytest.mark.parametrize("kind", ["scheduled", "flow-mods"])
 def test_another_applications_rule_is_never_replaced_even_in_the_very_same_place(kind):
-    network = SimulatedNetwork(case("paper-example"), kinds={"v2": kind}).start()
+    network = SimulatedNetwork(case("paper-example"), kinds={"v2": kind}, repair=False).start()
     v2 = network.switches["v2"]
     theirs = m.Rule(network.matches["red"], (m.Output(2),), rules.FLOW_PRIORITY, cookie=9)
     network.tell(v2, rules.add(theirs))

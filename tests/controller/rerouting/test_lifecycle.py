@@ -171,7 +171,7 @@ def test_a_flow_on_a_link_that_failed_is_moved_off_it():
 
 
 def start_with_a_dead_link():
-    network = SimulatedNetwork(case("crossing"))
+    network = SimulatedNetwork(case("crossing"), repair=False)
     network.cut.add(("s", network.port("s", "a")))
     network.start_controller()
     for name in network.switches:

@@ -161,7 +161,7 @@ def test_a_flow_of_60_percent_of_a_link_moves_between_equal_paths_and_loses_noth
     assert (count.sent > 1000, count.lost) == (True, 0)
     for record in records:
         assert record["demands_bps"]["out"] > CAPACITY / 2  # so its own overlap overloads b -> e
-        assert any("relies on an assumed buffer" in each for each in record["plan"]["warnings"])
+        assert {link["buffer_bytes"] for link in record["links"]} == {90_000, 10_000}
 
 
 @needs_open_vswitch
@@ -173,12 +173,43 @@ def test_saturating_tcp_moves_between_equal_paths_and_a_drain_says_who_will_shar
 
     senders.append(start_iperf(network, "h3", "h4"))
     wait_for_rates(network, {"out": 0.9 * CAPACITY, "other": 0.9 * CAPACITY})
-    warnings = reroute(network, "drain: [c1]")["plan"]["warnings"]
+    plan = network.chronicle("drain", "c1")["plan"]
     sharing = r"(out and other|other and out) will share a:4 -> c2 and c2:2 -> b,"
-    assert any(re.match(sharing, warning) for warning in warnings), warnings
+    assert plan["may_lose"] and any(re.match(sharing, each) for each in plan["warnings"]), plan
     assert network.rules("c1", "ip") == []
     for address in ("10.0.0.2", "10.0.0.4"):
         assert_carried_by(network, "c2", address)
         before = packets(network, "c2", address)
         wait_until(lambda a=address, n=before: packets(network, "c2", a) > n + 100, "more packets")
     assert all(sender.running for sender in senders)
+
+
+@needs_open_vswitch
+def test_with_no_configuration_a_young_stream_is_not_drained_onto_a_link_shaped_below_it(tmp_path):
+    with Network(tmp_path) as network:
+        for dpid in (1, 2, 3):
+            network.switch(f"s{dpid}", dpid)
+        for cable in (("s1", 2, "s2", 2), ("s1", 3, "s3", 1), ("s3", 2, "s2", 3)):
+            network.cable(*cable)
+        for number in (1, 2):
+            network.host(f"h{number}", f"s{number}", 1, f"10.0.0.{number}/24")
+        network.start_controller()
+        network.wait_for_links(3)
+        assert network.pings("h1", "h2")
+
+        def capacities():
+            return [link["capacity_bps"] for link in network.get("/v1/topology")["links"]]
+
+        def shape(rate):
+            queue = ("root", "tbf", "rate", rate, "burst", "16k", "limit", "90k")
+            network.run("tc", "qdisc", "replace", "dev", "s1-p3", *queue)
+            wait_until(lambda: rate in capacities(), "the port's rate")
+
+        shape(10**6)
+        with paced(network, 2 * 10**6) as count:
+            wait_until(lambda: count.sent > 120, "the stream to begin")
+            assert "too small" in network.chronicle("drain", "s1", "s2", status=1)["reason"]
+            shape(3 * 10**6)
+            assert "may_lose" not in network.chronicle("drain", "s1", "s2")["plan"]
+        assert count.lost == 0
+        assert any("dl_src" in rule for rule in network.rules("s3"))

@@ -1,7 +1,7 @@
 """Reroutes with a fault at a random step, and sometimes a second, judged from the tables.
 
-The controller runs as in production: it measures timing errors, delay errors and some demands, and
-assumes buffers. Reroutes may have stages, add and remove flows, and run beside learnt traffic.
+The controller runs as in production: it measures timing errors, delay errors and some demands.
+Reroutes may have stages, add and remove flows, and run beside learnt traffic.
 
 `--fault-runs N` makes it longer. Each series has its own seed and network, and moves its flows back
 and forth, so whatever one fault leaves behind is still there for the next.
@@ -16,7 +16,6 @@ from itertools import pairwise
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.record import Scheme, State
-from chronicle_ryu.controller.topology.links import assumed_buffer
 from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.plan import Op
@@ -51,13 +50,15 @@ def test_whatever_goes_wrong_every_flow_ends_on_one_whole_path_and_the_report_is
 
 
 def varied(name, chance):
-    """The case with default buffers and some headroom, and maybe a flow to add or to remove."""
+    """The case with buffers of 5 ms and some headroom, and maybe a flow to add or to remove."""
     scenario = case(name)
     links = (
-        replace(link, delay=link.delay * STRETCH.get(name, 1), buffer=assumed_buffer(link.capacity))
+        replace(
+            link, delay=link.delay * STRETCH.get(name, 1), buffer=max(link.capacity // 1600, 64_000)
+        )
         for link in scenario.network.links.values()
     )
-    # Any fuller, and a measured flow would count as greedy, which a plan may squeeze.
+    # That leaves room for a measured flow's margin.
     flows = [replace(flow, demand=flow.demand * 80 // 100) for flow in scenario.flows]
     first = flows[0]
     small = first.demand // 100
@@ -87,6 +88,7 @@ class Series:
             seed=chance.getrandbits(32),
             kinds=kinds,
             detours=True,
+            repair=False,  # or the tables would no longer show where the reroute left its flows
             repeatable=True,
             time_limit=SECOND,
             **SETTINGS | AS_IN_PRODUCTION,
@@ -214,7 +216,8 @@ class Series:
             assert back.state is State.DONE, back.reason
         if self.stations:
             network.talk(*self.stations)
-        network.run_until(lambda: not network.controller.state.routing.unmeasured())
+        routing = network.controller.state.routing
+        network.run_until(lambda: not any(map(routing.rates.is_pending, routing.flows.values())))
         for switch in network.switches.values():
             network.tell(switch, rules.add(self.foreign))
             switch.received.clear()
@@ -276,7 +279,8 @@ class Series:
         if not rebooted:
             for switch in network.switches.values():
                 assert self.foreign in (each.rule for each in switch.datapath.table.rules())
-        assert (report["state"] == "done") == (paths == network.ends("new"))
+        broke_its_plan = "That broke the plan" in (report["reason"] or "")
+        assert (report["state"] == "done" or broke_its_plan) == (paths == network.ends("new"))
         if report["state"] in ("refused", "invalid", "cancelled"):
             assert paths == network.ends("old")
         for flow in (flow for flow in report["flows"] if flow["name"] in paths):

@@ -60,8 +60,15 @@ def test_a_repair_does_not_wait_for_the_links_of_a_switch_that_has_just_connecte
     assert network.talk(A, B)
 
 
-def test_without_repair_a_declared_flow_stays_and_is_shown_as_lost():
+def test_a_declared_flow_is_repaired_with_no_option_set():
     network = network_with_a_flow(declared=True)
+    cut_loudly(network)
+    network.run_for(SECOND)
+    assert network.walk(A, B)[1] != "spine1"
+
+
+def test_without_repair_a_declared_flow_stays_and_is_shown_as_lost():
+    network = network_with_a_flow(declared=True, repair=False)
     cut_loudly(network)
     network.run_for(SECOND)
     [flow] = views.flows(network.controller)["flows"]

@@ -93,7 +93,8 @@ def test_a_switch_that_is_away_keeps_its_flows_in_doubt_across_restarts(running)
     assert (running.paths(), running.strays()) == (running.ends("new"), [])
 
 
-def test_flows_can_be_moved_off_a_switch_that_never_comes_back(running):
+def test_flows_can_be_moved_off_a_switch_that_never_comes_back():
+    running = SimulatedNetwork(case("paper-example"), repair=False).start()
     running.apply("flows: [{name: green, remove: true}]")
     restart(running, away=["v3"])
     running.run_for(40 * SECOND)

@@ -92,6 +92,7 @@ def test_a_reroute_whose_flips_missed_says_so_in_its_outcome(capsys):
     print_outcome(done)
     lines = capsys.readouterr().out.splitlines()
     assert lines[-1].startswith("Note: flips on v2 missed the error that the plan allowed")
+    assert (done["state"], network.verdict().safe) == ("done", True)
     assert timing(network).error_at("v2") >= 29 * MILLISECOND
 
 

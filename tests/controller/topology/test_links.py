@@ -1,9 +1,6 @@
 from dataclasses import replace
 
-import pytest
-
 from chronicle_ryu.controller.store.record import State
-from chronicle_ryu.controller.topology.links import assumed_buffer
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.units import MILLISECOND
 from tests.support.simulated_network import SimulatedNetwork, case
@@ -20,21 +17,14 @@ def without_declared_links(network):
     return network
 
 
-@pytest.mark.parametrize(
-    ("capacity", "size"), [(0, 64_000), (2 * 10**7, 64_000), (10**9, 625_000), (10**10, 10**6)]
-)
-def test_an_assumed_buffer_holds_5_ms_within_limits(capacity, size):
-    assert assumed_buffer(capacity) == size
-
-
 def test_a_move_between_equal_paths_goes_ahead_on_an_assumed_buffer_and_says_so():
     network = noisy().start()
     reroute = network.apply()
     assert (reroute.state, network.paths()) == (State.DONE, network.ends("new"))
     [queue], [warning] = reroute.plan.queues, reroute.plan.warnings
-    assert (queue.link[:2], queue.buffer) == (("b", "e"), 64_000)
+    assert (queue.link[:2], queue.buffer) == (("b", "e"), 10_000)
     assert warning.startswith(f"the plan relies on an assumed buffer at {queue.link}: up to 4.")
-    assert warning.endswith('of 64 KB. Set the link\'s "buffer", or "default_buffer".')
+    assert warning.endswith('of 10 KB. Set the link\'s "buffer", or "default_buffer".')
 
 
 def test_a_default_buffer_of_nothing_refuses_that_move():

@@ -167,11 +167,21 @@ def test_any_crossing_paths_have_room_where_the_links_are_not_full(seed):
     assert_has_room(scenario, plan(scenario, work=100, bursty=True))
 
 
-def test_a_flow_that_only_exact_timing_keeps_within_its_full_links_is_warned_of():
-    tight = flow("tight", "sabcdt", "sbacdt", 2_000_000)
+def only_exact_timing_fits(**more):
+    tight = replace(flow("tight", "sabcdt", "sbacdt", 2_000_000), **more)
     links = {hop.source + hop.target: {"buffer": 0} for hop in tight.old.links + tight.new.links}
     links["sb"]["delay"] = 9 * MILLISECOND
-    scenario = network_for([tight], Timing(), **links)
+    return network_for([tight], Timing(), **links)
+
+
+def test_a_plan_that_only_exact_timing_keeps_within_full_links_says_that_it_may_lose():
+    scenario = only_exact_timing_fits()
     made = plan(scenario, work=100, bursty=True)
-    assert verify_plan(scenario, made).safe
+    assert (verify_plan(scenario, made).safe, made.may_lose) == (True, True)
     assert "paths of tight cross" in made.warnings[-1]
+
+
+def test_such_a_plan_is_refused_if_a_waypoint_is_at_stake():
+    scenario = only_exact_timing_fits(always_via=("c",))
+    assert plan(scenario, work=100).safe
+    assert "may skip a waypoint" in plan(scenario, work=100, bursty=True).reason

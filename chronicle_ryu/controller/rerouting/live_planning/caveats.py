@@ -1,13 +1,15 @@
-"""What a live plan takes on trust, as warnings: a line for each kind, however large the network."""
+"""Where a live plan may lose packets, and what it takes on trust.
+
+There is a line for each kind, however large the network.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.controller.rerouting.live_planning.demands import (
     ABOUT_FULL,
     MINIMAL_RATE,
-    SUBSTANTIAL,
     Demands,
 )
 from chronicle_ryu.model.flow import Flow
@@ -18,19 +20,28 @@ from chronicle_ryu.model.units import format_list, format_rate, format_size
 from chronicle_ryu.planning.traffic.blocks import carrying
 
 _MOST_NAMES = 4
+_RIVAL = 0.1  # of what a link's largest user sends
 
 
-def caveats(planned: Scenario, demands: Demands, made: Plan) -> tuple[str, ...]:
-    """The warnings for a plan. `planned` has the paths and the demands that it was made with."""
+def with_caveats(whole: Plan, planned: Scenario, demands: Demands, made: Plan) -> Plan:
+    """The `whole` plan, with the warnings for `made`, which is all of it or one of its stages.
+
+    `planned` has the paths and the demands that it was made with.
+    """
     joined = _joined_links(planned, demands)
-    return (
+    trusted = (
         *_assumed_buffers(planned.network, made),
         *_reported_capacities(joined),
         *_assumed_capacities(joined),
+    )
+    losses = (
         *_shared_links(planned, demands, joined),
         *_endangered_flows(joined),
-        *_unmeasured_flows(joined),
+        *_oversized_flows(planned, demands),
+        *_unmeasured_flows(planned, joined),
     )
+    warnings = tuple(dict.fromkeys((*whole.warnings, *trusted, *losses)))
+    return replace(whole, warnings=warnings, may_lose=whole.may_lose or bool(losses))
 
 
 @dataclass
@@ -42,13 +53,13 @@ class _JoinedLink:
     gain: int = 0  # in load, leaving out the flows that are idle
     # The most that each user may send, by its kind.
     declared: dict[str, int] = field(default_factory=dict)
-    greedy: dict[str, int] = field(default_factory=dict)
-    steady: dict[str, int] = field(default_factory=dict)  # measured, and not greedy
+    tcp: dict[str, int] = field(default_factory=dict)
+    steady: dict[str, int] = field(default_factory=dict)  # measured, and not TCP
     unmeasured: list[str] = field(default_factory=list)
 
     @property
     def is_contested(self) -> bool:
-        kinds = (self.declared, self.greedy, self.steady)
+        kinds = (self.declared, self.tcp, self.steady)
         return sum(sum(rates.values()) for rates in kinds) > self.link.capacity
 
     def gains_any(self, *kinds: Iterable[str]) -> bool:
@@ -81,8 +92,10 @@ def _add_user(joined: _JoinedLink, flow: Flow, demands: Demands, network: Networ
     name = flow.name
     if name not in demands.counted:
         joined.declared[name] = flow.demand
-    elif name in demands.greedy:  # it grows until its new path is full
-        joined.greedy[name] = min(network.links[hop].capacity for hop in flow.new.links)
+    elif name in demands.tcp:
+        joined.tcp[name] = demands.sent[name]
+        if name in demands.bulk:  # it grows until its new path is full
+            joined.tcp[name] = min(network.links[hop].capacity for hop in flow.new.links)
     elif name not in demands.sent:
         joined.unmeasured.append(name)
     elif demands.sent[name] > MINIMAL_RATE:
@@ -119,13 +132,14 @@ def _assumed_capacities(joined: list[_JoinedLink]) -> Iterator[str]:
 
 
 def _shared_links(planned: Scenario, demands: Demands, joined: list[_JoinedLink]) -> Iterator[str]:
-    """Which flows compete with a greedy one; failing that, which greedy flows had to yield."""
+    """Which flows compete with TCP; failing that, which TCP flows had to yield."""
+    touched = {hop for flow in planned.flows if flow.moves for hop in flow.new.links}
     links_by_rivals: dict[tuple[str, ...], list[LinkId]] = defaultdict(list)
     for each in joined:
-        least = SUBSTANTIAL * each.link.capacity
-        others = (name for name, rate in each.steady.items() if rate >= least)
-        rivals = (*each.greedy, *each.declared, *others)
-        if each.greedy and len(rivals) > 1 and each.is_contested and each.gains_any(rivals):
+        sizes = each.tcp | each.steady
+        others = (name for name, rate in sizes.items() if rate >= _RIVAL * max(sizes.values()))
+        rivals = (*others, *each.declared)
+        if each.tcp and len(rivals) > 1 and each.is_contested and each.gains_any(rivals):
             links_by_rivals[rivals].append(each.link.id)
     if links_by_rivals:
         (rivals, links), *rest = links_by_rivals.items()
@@ -138,11 +152,24 @@ def _shared_links(planned: Scenario, demands: Demands, joined: list[_JoinedLink]
     elif yielded := [
         flow.name
         for flow in planned.flows
-        if flow.name in demands.greedy and flow.moves and flow.demand < demands.counted[flow.name]
+        if flow.name in demands.tcp and flow.demand < demands.counted[flow.name]
+        if flow.moves or any(hop in touched for hop in flow.new.links)
     ]:
         yield (
-            f"there is no plan for the full rate of {_some(yielded)}, which filled a link before: "
+            f"there is no plan for the full rate of {_some(yielded)}, whose TCP must back off: "
             "expect a lower rate or some loss."
+        )
+
+
+def _oversized_flows(planned: Scenario, demands: Demands) -> Iterator[str]:
+    if names := [
+        flow.name
+        for flow in planned.flows
+        if flow.name in demands.lost and flow.moves and flow.demand < demands.firm[flow.name]
+    ]:
+        yield (
+            f"{_some(names)} sent more than the old path could carry, and the new one has no more "
+            "room: expect the loss to go on."
         )
 
 
@@ -151,27 +178,31 @@ def _endangered_flows(joined: list[_JoinedLink]) -> Iterator[str]:
         each
         for each in joined
         if each.declared
-        and (each.greedy or each.steady)
+        and (each.tcp or each.steady)
         and each.is_contested
-        and each.gains_any(each.declared, each.greedy, each.steady)
+        and each.gains_any(each.declared, each.tcp, each.steady)
     ]
     if links:
         declared = _some(name for each in links for name in each.declared)
-        measured = _some(name for each in links for name in (*each.greedy, *each.steady))
+        measured = _some(name for each in links for name in (*each.tcp, *each.steady))
         yield (
             f"the declared demand of {declared} may not be met: measured traffic from {measured} "
             f"can fill {_some(each.link.id for each in links)}. Keep them apart, or limit it."
         )
 
 
-def _unmeasured_flows(joined: list[_JoinedLink]) -> Iterator[str]:
-    """A flow without a rate matters only beside a declared one, or much steady traffic."""
+def _unmeasured_flows(planned: Scenario, joined: list[_JoinedLink]) -> Iterator[str]:
+    """A flow without a rate matters if it moves, or meets a declared one or much steady traffic."""
+    moving = {flow.name for flow in planned.flows if flow.old and flow.moves}
     links = [
         each
         for each in joined
-        if each.unmeasured
-        and (each.declared or sum(each.steady.values()) >= ABOUT_FULL * each.link.capacity)
-        and each.gains_any(each.unmeasured, each.declared)
+        if each.gains_any(moving.intersection(each.unmeasured))
+        or (
+            each.unmeasured
+            and (each.declared or sum(each.steady.values()) >= ABOUT_FULL * each.link.capacity)
+            and each.gains_any(each.unmeasured, each.declared, each.steady)
+        )
     ]
     if links:
         names = _some(name for each in links for name in each.unmeasured)

@@ -1,20 +1,21 @@
 """The reading, planning and drawing that the controller hands to another process."""
 
 import json
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from chronicle_ryu.config import read_reroute
-from chronicle_ryu.controller.rerouting.live_planning.caveats import caveats
+from chronicle_ryu.controller.rerouting.live_planning.caveats import with_caveats
 from chronicle_ryu.controller.rerouting.live_planning.demands import (
     Demands,
-    Rates,
+    Measurements,
     planning_demands,
     with_demands,
 )
 from chronicle_ryu.controller.rerouting.live_planning.drained_places import heeding_drains
 from chronicle_ryu.controller.rerouting.live_planning.mtus import keeping_mtus, smaller_mtu
+from chronicle_ryu.controller.rerouting.live_planning.observed import judge_flips
 from chronicle_ryu.controller.rerouting.live_planning.yielding import plan_yielding
 from chronicle_ryu.controller.store.drains import Drained
 from chronicle_ryu.controller.store.record import Options, Scheme
@@ -28,9 +29,7 @@ from chronicle_ryu.planning.baselines import Ordering, ordering
 from chronicle_ryu.planning.paths.graph import members
 from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
-from chronicle_ryu.planning.problem import TimingProblem
 from chronicle_ryu.planning.traffic.blocks import carrying
-from chronicle_ryu.planning.updates import judge
 from chronicle_ryu.planning.verify.stages import drained_at, stage_scenarios
 
 
@@ -53,7 +52,7 @@ def plan_file(
     name: str,
     options: Options,
     present: Scenario,
-    rates: Rates,
+    rates: Measurements,
     drained: Drained | None = None,
 ) -> Planned:
     asked = read_reroute(text, name, present.network, present.flows)
@@ -77,18 +76,14 @@ def plan_file(
     )
 
 
-def still_safe(present: Scenario, stages: Sequence[Plan], rates: Rates) -> tuple[Plan, ...]:
+def still_safe(present: Scenario, stages: Sequence[Plan], rates: Measurements) -> tuple[Plan, ...]:
     """The stages with the same flips, verified on the network as it is now; or else nothing."""
     scenario = planning_demands(present, rates, strict=False)
     checked = []
     for stage, step in zip(stages, stage_scenarios(scenario, stages), strict=True):
         if refusals.dead_end(step):
             return ()
-        flips: dict[str, dict[str, int]] = defaultdict(dict)
-        for flip in stage.flips:
-            flips[flip.flow][flip.switch] = flip.at
-        schedule = {route: flips[route.flow.name] for route in TimingProblem.of(step).routes}
-        _, updates, verdict = judge(step, schedule)
+        _, updates, verdict = judge_flips(step, {(f.flow, f.switch): f.at for f in stage.flips})
         if not verdict.safe or (verdict.settles_at is None and stage is not stages[-1]):
             return ()
         judged = replace(
@@ -98,7 +93,9 @@ def still_safe(present: Scenario, stages: Sequence[Plan], rates: Rates) -> tuple
     return tuple(checked)
 
 
-def plan_onward(text: bytes, name: str, first: Scenario, rest: Scenario, rates: Rates) -> Planned:
+def plan_onward(
+    text: bytes, name: str, first: Scenario, rest: Scenario, rates: Measurements
+) -> Planned:
     """Plan the `rest` of a reroute, with detours that keep to the goals of its file.
 
     `first` has the flows as that file found them.
@@ -108,7 +105,7 @@ def plan_onward(text: bytes, name: str, first: Scenario, rest: Scenario, rates: 
     return plan_rest(replace(rest, goals=Goals(goals.by_flow, goals.drain, pinned=pinned)), rates)
 
 
-def plan_rest(rest: Scenario, rates: Rates) -> Planned:
+def plan_rest(rest: Scenario, rates: Measurements) -> Planned:
     """Plan from between two stages to the flows' `new` paths, with detours if need be."""
     planned, counted = _plan(rest, Options(detours=True), Demands.of(rest, rates, strict=False))
     names = {flow.name for flow in planned.flows}
@@ -127,13 +124,15 @@ def _document(counted: Scenario, changed: Container[str], made: Plan) -> str:
 
 
 def plan_scenario(
-    declared: Scenario, options: Options, rates: Rates, *, strict: bool = True
+    declared: Scenario, options: Options, rates: Measurements, *, strict: bool = True
 ) -> Planned:
     """Plan with the measured rates. Unless `strict`, a rate that is missing is no obstacle."""
     return _plan(declared, options, Demands.of(declared, rates, strict=strict))[0]
 
 
-def _plan_within_mtus(asked: Scenario, options: Options, rates: Rates) -> tuple[Planned, Scenario]:
+def _plan_within_mtus(
+    asked: Scenario, options: Options, rates: Measurements
+) -> tuple[Planned, Scenario]:
     demands = Demands.of(asked, rates, strict=not options.repair)
     planned, counted = _plan(asked, options, demands, explain=not options.repair)
     made = planned.plan
@@ -147,7 +146,8 @@ def _plan_within_mtus(asked: Scenario, options: Options, rates: Rates) -> tuple[
         if again.plan.safe and not repairs_fewer and smaller_mtu(asked, again.plan) is None:
             return again, counted_again
     if options.allow_smaller_mtu or options.repair:  # for a dead flow, small packets are a gain
-        return replace(planned, plan=replace(made, warnings=(*made.warnings, problem))), counted
+        lossy = replace(made, warnings=(*made.warnings, problem), may_lose=True)
+        return replace(planned, plan=lossy), counted
     reason = f"{problem} Choose another path, or add --allow-smaller-mtu."
     return Planned((), Plan(Status.UNKNOWN, reason=reason)), counted
 
@@ -164,10 +164,9 @@ def _plan(
     routed = declared.with_paths(made.chosen)
     counted = with_demands(routed, used)
     if made.updates:
-        made = replace(made, warnings=made.warnings + caveats(counted, demands, made))
+        made = with_caveats(made, counted, demands, made)
     for stage, step in zip(made.stages, stage_scenarios(counted, made.stages), strict=True):
-        warnings = dict.fromkeys(made.warnings + caveats(step, demands, stage))
-        made = replace(made, warnings=tuple(warnings))
+        made = with_caveats(made, step, demands, stage)
     moved = {name for stage in made.stages for name in stage.chosen}
     flows = tuple(flow for flow in routed.flows if flow.moves or flow.name in moved)
     if options.scheme.is_timed or not made.updates:

@@ -7,9 +7,10 @@ A reroute that is under way can neither wait for that, nor take such flows for i
 import json
 from collections import Counter, defaultdict
 
+from chronicle_ryu.controller.forwarding.rates import Sending
 from chronicle_ryu.controller.rerouting.live_planning.demands import (
     Demands,
-    Rates,
+    Measurements,
     without_margin,
 )
 from chronicle_ryu.model.flow import MEASURED, Flow
@@ -17,7 +18,7 @@ from chronicle_ryu.model.network import Link, LinkId
 from chronicle_ryu.model.scenario import Scenario
 
 
-def with_last_rates(present: Scenario, planning: str, rates: Rates) -> Rates:
+def with_last_rates(present: Scenario, planning: str, rates: Measurements) -> Measurements:
     """The rates, and for each flow that lacks one, what `Reroute.planning` counted on.
 
     It has the demand of each flow that moves, but for the others only their sum on each link.
@@ -36,7 +37,7 @@ def with_last_rates(present: Scenario, planning: str, rates: Rates) -> Rates:
         for hop in unexplained.keys() & flow.old.links:
             unexplained[hop] = max(unexplained[hop] - counted.get(flow.name, flow.demand), 0)
     demands = moving | _share_out(defaultdict(int, unexplained), unknown)
-    return {name: without_margin(demand) for name, demand in demands.items()} | dict(rates)
+    return {name: Sending(without_margin(demand)) for name, demand in demands.items()} | dict(rates)
 
 
 def _share_out(loads: dict[LinkId, int], flows: list[Flow]) -> dict[str, int]:

@@ -1,31 +1,38 @@
-"""Planning again with less for the greedy flows, when their full rates leave no plan.
+"""Planning again with less for TCP, when the flows' full rates leave no plan.
 
 The rates go down in steps, and not at once to nothing, so that path choice still has a reason to
-spread the greedy flows. At each step they are first kept off the links of declared flows.
+spread the TCP flows. At each step they are first kept off the links of traffic that cannot back
+off. Such traffic counts for less than it sends only where it loses the rest already, and then no
+flow may come to lose more.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 from chronicle_ryu.controller.rerouting.live_planning.demands import (
     MINIMAL_RATE,
+    SUBSTANTIAL,
     Demands,
     Rates,
-    with_demands,
+    crossed,
+    to_plan_on,
 )
 from chronicle_ryu.model.goals import FlowGoal, Goals, NamedLinks
+from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.model.units import SECOND, format_list, format_rate
 from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.refusals import overloaded_end
+from chronicle_ryu.planning.traffic.blocks import carrying
 
 # Given a scenario, a time limit in seconds, and whether a refusal is worth its ways out.
 Planner = Callable[[Scenario, float, bool], Plan]
 
 _STEPS = (Fraction(1, 2), Fraction(1, 3), Fraction(1, 5), Fraction(1, 16))  # of the full rates
-_SHARE_OF_TIME = 0.25  # of what is left, for a try after which greedy flows can yield further
+_NO_WORSE = 1.01  # pings and the like may come along
+_SHARE_OF_TIME = 0.25  # of what is left, for a try after which TCP can yield further
 _OUT_OF_TIME = (
     0.6  # of a try's time: path choice gives up sooner, and the search for a timing later
 )
@@ -40,12 +47,12 @@ def plan_yielding(scenario: Scenario, demands: Demands, planner: Planner) -> tup
     time_left = scenario.settings.time_limit / SECOND
     deadline = clock.now() + time_left
     *earlier, last = _tries(scenario, demands)
-    share = _SHARE_OF_TIME if demands.greedy else 1
+    share = _SHARE_OF_TIME if demands.tcp or demands.lost else 1
     answers: list[tuple[Plan, Rates]] = []
 
     def attempt(rates: Rates, goals: Goals, seconds: float, *, is_last: bool = False) -> bool:
-        made = planner(replace(with_demands(scenario, rates), goals=goals), seconds, is_last)
-        made = _too_small_a_link(scenario, demands, made) or made
+        made = planner(replace(to_plan_on(scenario, rates), goals=goals), seconds, is_last)
+        made = _more_loss(scenario, demands, made) or made
         answers.append((made, rates))
         return _can_run(made) and not _stranded(scenario, made)
 
@@ -67,52 +74,82 @@ def _tries(scenario: Scenario, demands: Demands) -> Iterator[tuple[Rates, Goals]
     """The rates and the goals to plan with, from the most faithful to the easiest."""
     full, goals = dict(demands.counted), scenario.goals
     yield full, goals
-    # A greedy flow fills its link whatever it is counted for, so yielding meets no utilisation.
-    greedy = frozenset() if goals.max_utilisation else demands.greedy
-    if greedy:
-        sparing = _sparing_declared_flows(scenario, demands)
+    # Counting a flow for less does not make its link any emptier, so it meets no utilisation.
+    tcp, lost = (frozenset(), {}) if goals.max_utilisation else (demands.tcp, demands.lost)
+    firm = {name: demands.firm[name] - lost.get(name, 0) for name in tcp}
+    if lost:
+        full = full | {name: full[name] - rate for name, rate in lost.items()}
+        yield full, goals
+    if tcp:
+        sparing = _sparing_streams(scenario, demands)
         for step in _STEPS:
-            rates = full | {name: int(full[name] * step) for name in greedy}
+            rates = full | {n: firm[n] + int((full[n] - firm[n]) * step) for n in tcp}
             if sparing != goals:
                 yield rates, sparing
             yield rates, goals
     # Declared demands may fill a link to its last bit, and a minimal rate must not prevent that.
-    idle = {name for name, rate in full.items() if rate == MINIMAL_RATE}
+    idle = {name: 0 for name, rate in full.items() if rate == MINIMAL_RATE}
     has_declared = len(full) < len(scenario.flows)
-    if greedy or (idle and has_declared):
-        yielding = greedy | idle
-        yield full | {f.name: 0 for f in scenario.flows if f.name in yielding and f.new}, goals
+    if tcp or (idle and has_declared):
+        least = idle | firm
+        yield (
+            full | {f.name: least[f.name] for f in scenario.flows if f.name in least and f.new},
+            goals,
+        )
 
 
-def _sparing_declared_flows(scenario: Scenario, demands: Demands) -> Goals:
-    """The goals, and that no greedy flow whose path is open to choice joins a declared flow."""
-    goals = scenario.goals
+def _sparing_streams(scenario: Scenario, demands: Demands) -> Goals:
+    """The goals, and that no TCP whose path is open to choice joins a declared flow or a stream."""
+    goals, links = scenario.goals, scenario.network.links
     if not goals:
         return goals
-    declared = (flow for flow in scenario.flows if flow.name not in demands.counted)
-    named = {hop: NamedLinks(*hop) for flow in declared for hop in flow.new.links}
+    named = {
+        hop: NamedLinks(*hop)
+        for flow in scenario.flows
+        for hop in flow.new.links
+        if flow.name not in demands.counted
+        or demands.firm[flow.name] >= SUBSTANTIAL * links[hop].capacity
+    }
     by_flow = dict(goals.by_flow)
     for flow in scenario.flows:
-        if flow.name in demands.greedy and not flow.moves and flow.name not in goals.pinned:
+        if flow.name in demands.tcp and not flow.moves and flow.name not in goals.pinned:
             own = by_flow.get(flow.name, FlowGoal())
             if avoid := tuple(links for hop, links in named.items() if hop not in flow.old.links):
                 by_flow[flow.name] = replace(own, avoid=own.avoid + avoid)
     return replace(goals, by_flow=by_flow)
 
 
-def _too_small_a_link(scenario: Scenario, demands: Demands, made: Plan) -> Plan | None:
-    """A refusal, if measured flows that are not greedy really send more than a link can carry.
+def _more_loss(scenario: Scenario, demands: Demands, made: Plan) -> Plan | None:
+    """A refusal, if a flow joins a link that is overloaded worse than one of its users knew before.
 
-    The planner misses that where they count for less, because declared demands reserve their room.
+    The planner misses that where a link or a flow is overloaded already.
     """
-    steady = {name: rate for name, rate in demands.sent.items() if name not in demands.greedy}
-    if not made.safe or all(rate <= demands.counted[name] for name, rate in steady.items()):
+    if not (made.safe and demands.counted):
         return None
-    flows = tuple(flow for flow in scenario.with_paths(made.chosen).flows if flow.name in steady)
-    refusal = overloaded_end(with_demands(replace(scenario, flows=flows), steady))
-    if refusal and made.chosen:  # other paths might do
-        return replace(refusal, status=Status.UNKNOWN, chosen=made.chosen)
-    return refusal
+    network, flows = scenario.network, scenario.with_paths(made.chosen).flows
+    before, after, joined = Counter[LinkId](), Counter[LinkId](), set[LinkId]()
+    for flow in flows:
+        if firm := demands.firm.get(flow.name, flow.demand):
+            sent = min(demands.sent.get(flow.name, firm), firm)
+            before.update(dict.fromkeys(crossed(flow, network), sent))
+            after.update(dict.fromkeys(carrying(flow.new, network), firm))
+            joined.update(set(flow.new.links) - set(flow.old.links) if flow.moves else ())
+
+    def fullness(hop: LinkId, loads: Counter[LinkId]) -> float:
+        return loads[hop] / network.links[hop].capacity
+
+    for hop in sorted((hop for hop in joined if fullness(hop, after) > 1), key=str):
+        users = [f for f in flows if hop in f.new.links and demands.firm.get(f.name, f.demand)]
+        known = (max([1, *(fullness(k, before) for k in crossed(f, network))]) for f in users)
+        if fullness(hop, after) > max(min(known) * _NO_WORSE if demands.lost else 0, 1):
+            reason = (
+                f"the new paths overload link {hop}, whatever the timing: "
+                f"{format_rate(after[hop])} from {format_list(flow.name for flow in users)}, "
+                f"with a capacity of {format_rate(network.links[hop].capacity)}."
+            )
+            status = Status.UNKNOWN if made.chosen else Status.INFEASIBLE  # other paths might do
+            return Plan(status, reason=reason, chosen=made.chosen)
+    return None
 
 
 def _can_run(made: Plan) -> bool:
