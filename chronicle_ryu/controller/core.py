@@ -102,10 +102,8 @@ class Controller:
         routing = Routing(topology, merged.flows, self.reroutes.drains)
         tables = Tables(switches, routing)
         pairs = Pairs(switches, topology, routing, tables)
-        foreign, tcp_shares = (
-            ForeignTraffic(switches, routing),
-            TcpShares(switches, topology, routing),
-        )
+        foreign = ForeignTraffic(switches, routing)
+        tcp_shares = TcpShares(switches, topology, routing)
         self.state = NetworkState(switches, topology, routing, tables, pairs, foreign, tcp_shares)
         self._relay = FrameRelay(switches, topology, pairs)
         self._discovery = topology.discovery

@@ -90,11 +90,8 @@ class TcpShares:
             if rate > narrowest * _SMALLEST and flows[name].old.links
             if flows[name].demand == MEASURED or name in rates.over
         ]
-        if (
-            not large
-            or sum(rates.mean.values()) + sum(flow.demand for flow in flows.values())
-            < narrowest * _HARMLESS
-        ):
+        total = sum(rates.mean.values()) + sum(flow.demand for flow in flows.values())
+        if total < narrowest * _HARMLESS:
             return []
         return heapq.nlargest(_MOST_FLOWS, large, key=lambda flow: rates.mean[flow.name])
 

@@ -21,7 +21,7 @@ from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list
 
 _WINDOW = 600 * SECOND  # how late a reroute that was given a time may still begin
-_TIME_TO_STAGE = 2 * SECOND
+_TIME_TO_STAGE = _TIME_FOR_A_RATE = 2 * SECOND
 _TIME_TO_MEASURE = 6 * SECOND
 _TIME_TO_SETTLE = 10 * SECOND
 _POLL_INTERVAL = 100 * MILLISECOND
@@ -65,21 +65,21 @@ class Preparation:
             state.routing.drains.coming = reroute.drains.begun
             state.routing.busy = frozenset(k for f in on_every_path(planned) for k in f.new.links)
             if reroute.options.at is not None:
-                await Until(lambda: reroute.cancelled, self._not_before() - _TIME_TO_STAGE)
+                await self._wait_until(_TIME_FOR_A_RATE + _TIME_TO_STAGE)
                 await self._measure()
-            if reroute.cancelled or not (
-                self._misses_a_learnt_flow(planned) or self._is_outgrown()
-            ):
+            is_outdated = self._misses_a_learnt_flow(planned) or self._is_outgrown()
+            if reroute.cancelled or not is_outdated:
                 break
             await self._measure()
         if not reroute.options.dry_run:
+            await self._wait_until(_TIME_TO_STAGE)
             await state.pairs.make_way(on_every_path(planned))
             current = (as_it_is_now(state.routing, flow) for flow in planned.flows)
             reroute.flows = tuple(filter(None, current))
         return self._execution(planned)
 
     async def _measure(self) -> None:
-        """Give the flows' rates, the ports' and an MTU that is in doubt the time that they take."""
+        """Wait for the flows' rates, the first reading of `tc`, and an MTU that is in doubt."""
         state, discovery = self._state, self._state.topology.discovery
         if self._reroute.options.repair:
             return  # packets are being lost, so it goes by what is known
@@ -105,6 +105,11 @@ class Preparation:
         await self._wait_while(is_rough, state.now + _TIME_TO_SETTLE)
         await self._measure()
         return await self._plan()
+
+    async def _wait_until(self, lead: int) -> None:
+        """Wait until this long before the reroute's time, if it has one."""
+        if (early := self._not_before() - lead) > self._state.now:
+            await Until(lambda: self._reroute.cancelled, early)
 
     async def _wait_while(self, condition: Callable[[], bool], deadline: int) -> None:
         state = self._state
