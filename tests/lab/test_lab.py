@@ -65,7 +65,8 @@ def test_kinds_of_switch_can_be_mixed_in_one_network():
 
 @pytest.mark.parametrize("kind", EACH_KIND)
 def test_the_controller_notices_a_cut_link_and_its_return(kind):
-    with running_lab(ring(), kind) as lab:
+    unrepaired = replace(ring(), settings=replace(ring().settings, repair=False))
+    with running_lab(unrepaired, kind) as lab:
         every = links_up(lab)
         assert len(every) == 8
         for silently in (False, True):

@@ -89,6 +89,23 @@ def paced_tcp(network, pairs):
             [retransmissions[pair]] = TOTAL_RETRANSMISSIONS.unpack(info)
 
 
+@contextlib.contextmanager
+def bulk_tcp(network, source, target):
+    """One transfer, as fast as the switches can forward it."""
+    server = network.spawn("iperf3", "--server", "--one-off", "--forceflush", on=target)
+    server.wait_for("listening")
+    address = network.addresses[target]
+    client = network.spawn("iperf3", "-c", address, f"--time={LONGEST}", "--forceflush", on=source)
+    client.wait_for("bits/sec")
+    yield
+    assert client.running
+    client.stop()
+
+
+def safe_to_unplug(network):
+    return [each["place"] for each in network.get("/v1/status")["drains"] if each["safe_to_unplug"]]
+
+
 def unanswered(ping):
     """Stop a ping, and return the requests before its last answer that got none."""
 
@@ -116,7 +133,7 @@ def wait_for_traffic(network, switch):
 
 @pytest.mark.live
 @needs_open_vswitch
-@needs_program("mnexec", "ping")
+@needs_program("mnexec", "ping", "iperf3")
 def test_the_readme_connects_every_pair_and_drains_cores_with_no_loss(tmp_path):
     manager, (sudo, *script), (prompt, pingall), show_flows, (*drain, first) = readme_commands()
     assert (manager, sudo, prompt) == (["ryu-manager", "chronicle_ryu.app"], "sudo", "mininet>")
@@ -140,7 +157,7 @@ def test_the_readme_connects_every_pair_and_drains_cores_with_no_loss(tmp_path):
             network.spawn("ping", "-n", "-i0.02", f"-w{LONGEST}", network.addresses[one], on=other)
             for one, other in pairs
         ]
-        with paced_tcp(network, pairs) as retransmissions:
+        with paced_tcp(network, pairs) as retransmissions, network.traffic(*pairs[0]) as udp:
             for core in first, *CORES[1:3]:
                 wait_for_traffic(network, core)
                 network.run(*drain, core)
@@ -148,6 +165,13 @@ def test_the_readme_connects_every_pair_and_drains_cores_with_no_loss(tmp_path):
                 assert forwarded(network, core) == 0
         assert [unanswered(ping) for ping in pings] == [[]] * len(pairs)
         assert retransmissions == dict.fromkeys(pairs, 0)
+        assert udp.lost == 0
+
+        network.chronicle("undrain", first)
+        with bulk_tcp(network, *pairs[0]):
+            network.run(*drain, CORES[3])
+            wait_for_traffic(network, first)
+        wait_until(lambda: safe_to_unplug(network) == list(CORES[1:]), "three cores to be empty")
         assert "Traceback" not in network.controller.log()
 
         mininet.type("exit")
