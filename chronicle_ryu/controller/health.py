@@ -3,11 +3,13 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+from chronicle_ryu.controller.forwarding.fragments import fragment_matches
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.topology.hosts import port_of
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Host, LinkId
 from chronicle_ryu.model.units import format_list
+from chronicle_ryu.openflow.kinds.ext340 import Ext340
 
 UP = "up"
 _AWAY = "switch not connected"
@@ -31,6 +33,8 @@ def flow_conditions(state: NetworkState) -> list[tuple[Flow, Condition]]:
     broken, over_demand = routing.broken_flows(), routing.rates.over
     problems = {**state.tables.flow_problems(), **_host_problems(state)}
     doubted = {*broken, *over_demand, *problems, *routing.waiting, *routing.unrouted}
+    lost_fragments = _fragment_problems(state)
+    doubted.update(lost_fragments)
     ends = (hop[:2] for hop, users in routing.users.items() if users and hop.port is None)
     in_use = {switch for hop, users in routing.users.items() if users for switch in hop[:2]}
     unsure = {
@@ -51,8 +55,12 @@ def flow_conditions(state: NetworkState) -> list[tuple[Flow, Condition]]:
             text = f"unconfirmed: {format_list(away)} not connected"
         elif not installed:
             text = "not installed"
+        elif flow.name in over_demand:
+            text = "over its demand"
+        elif flow.name in lost_fragments:
+            text = f"loses fragments: {lost_fragments[flow.name]}"
         else:
-            text = "over its demand" if flow.name in over_demand else "ok"
+            text = "ok"
         return Condition(installed, flow.name in over_demand, down_links, text)
 
     every = routing.flows | routing.waiting | routing.unrouted
@@ -109,6 +117,19 @@ def _host_problems(state: NetworkState) -> dict[str, str]:
         if text := next(filter(None, texts), None):
             problems[flow.name] = text
     return problems
+
+
+def _fragment_problems(state: NetworkState) -> dict[str, str]:
+    """ofsoftswitch13 gives later fragments no ports at all, so no rule with ports takes them."""
+    channels = state.switches.channels.items()
+    portless = {name for name, channel in channels if isinstance(channel.kind, Ext340)}
+    flows = state.routing.declared().values() if portless else ()
+    return state.routing.fragments.problems | {
+        flow.name: f"{format_list(switches)} cannot match them"
+        for flow in flows
+        if (switches := [name for name in flow.old.switches if name in portless])
+        if fragment_matches(flow.match or ())
+    }
 
 
 def _is_installed(state: NetworkState, flow: Flow) -> bool:

@@ -37,6 +37,12 @@ FIELD_TYPES = {
     "icmpv6_type": FieldType(29, 1),
     "icmpv6_code": FieldType(30, 1),
 }
+# With those that only Chronicle's own rules for ARP and neighbour discovery use.
+RULE_FIELD_TYPES = FIELD_TYPES | {
+    "arp_spa": FieldType(22, 4),
+    "arp_tpa": FieldType(23, 4),
+    "ipv6_nd_target": FieldType(31, 16),
+}
 FIELD_BITS = {name: 8 * kind.size for name, kind in FIELD_TYPES.items()} | {
     "vlan_vid": 13,
     "vlan_pcp": 3,
@@ -63,7 +69,7 @@ Side = Literal["src", "dst"]
 
 def make_match(*fields: Field, **exact: int) -> Match:
     every = (*fields, *(Field(name, value) for name, value in exact.items()))
-    return tuple(sorted(every, key=lambda field: FIELD_TYPES[field.name].number))
+    return tuple(sorted(every, key=lambda field: RULE_FIELD_TYPES[field.name].number))
 
 
 def address_fields(ip: str | None, mac: str | None, side: Side) -> list[Field]:

@@ -8,6 +8,7 @@ Learnt flows rank below every other flow, and take no part in any of this.
 from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ class NoRank(ChronicleError):
         )
 
 
+@lru_cache(1 << 15)
 def as_bits(match: Match) -> Bits:
     """The whole match as one value and one mask."""
     value = mask = 0
@@ -52,6 +54,12 @@ def contains(wide: Match, narrow: Match) -> bool:
     """Whether every packet that fits `narrow` fits `wide` too. A match contains itself."""
     (value, mask), (narrow_value, narrow_mask) = as_bits(wide), as_bits(narrow)
     return narrow_mask & mask == mask and narrow_value & mask == value
+
+
+def intersect(one: Match, other: Match) -> bool:
+    """Whether some packet fits both."""
+    (value, mask), (other_value, other_mask) = as_bits(one), as_bits(other)
+    return not (value ^ other_value) & mask & other_mask
 
 
 def ranks_hold(flows: Iterable[Flow]) -> bool:

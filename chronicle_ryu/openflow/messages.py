@@ -247,6 +247,7 @@ class PacketIn(Message):
 
     port: int
     frame: bytes
+    cookie: int = field(default=0, compare=False)  # of the rule that sent it
 
 
 @dataclass(frozen=True, slots=True)

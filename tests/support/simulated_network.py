@@ -15,6 +15,7 @@ from pathlib import Path
 from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario
 from chronicle_ryu.controller.core import Controller, HangUp, Send
 from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.forwarding.fragments import is_for_fragments
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.record import Options
@@ -84,6 +85,14 @@ class SimulatedSwitch:
     def flow_rules(self):
         held = (counted.rule for counted in self.datapath.table.rules())
         return {rule.match: rule for rule in held if rule.priority == rules.FLOW_PRIORITY}
+
+    def loose_fragments(self):
+        """The rules for fragments that do not do as their carrier's does."""
+        carriers = {(rule.cookie, rule.actions) for rule in self.flow_rules().values()}
+        held = (each.rule for each in self.datapath.table.rules() if each.rule.actions)
+        return [
+            r for r in held if is_for_fragments(r.match) and (r.cookie, r.actions) not in carriers
+        ]
 
 
 class SimulatedNetwork:
@@ -306,8 +315,9 @@ class SimulatedNetwork:
         return {flow.name: self.path(flow.name) for flow in self.scenario.flows}
 
     def strays(self):
-        """Every rule of a flow that lies off that flow's path."""
-        return [
+        """Every rule of a flow, or for its fragments, that lies off that flow's path."""
+        astray = [("fragments", name) for name, s in self.switches.items() if s.loose_fragments()]
+        return astray + [
             (flow, name)
             for flow, path in self.paths().items()
             for name, switch in self.switches.items()

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from ipaddress import ip_address
 from typing import Any
@@ -17,7 +16,6 @@ from chronicle_ryu.config.kinds import KINDS, kind_of
 from chronicle_ryu.config.syntax.document import Node, displayable, read_file, without_collection
 from chronicle_ryu.config.syntax.reader import Reader
 from chronicle_ryu.model.errors import InputError, Problem
-from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
@@ -85,10 +83,7 @@ class _Checker:
                 configuration = load.as_configuration(reader, root)
                 _check_start(result, configuration.settings)
                 result.summary = _contents(configuration)
-                result.warnings += [
-                    *configuration.warnings,
-                    *_fragment_warnings(configuration.flows),
-                ]
+                result.warnings += configuration.warnings
             elif result.kind == "scenario":
                 scenario = load.as_scenario(reader, root, live=False)
                 result.summary = _contents(scenario) | _changes(scenario)
@@ -114,7 +109,6 @@ class _Checker:
                 "its switches, links and flows are not checked against a network. "
                 "Name a sound configuration with --config."
             )
-            result.warnings += _fragment_warnings(reroute.flows)
             return
         result.against = self._config
         installed = [flow if flow.old else replace(flow, old=flow.new) for flow in start.flows]
@@ -130,21 +124,6 @@ class _Checker:
                 f"the configuration has no link {format_list(unknown)}. "
                 "The controller will refuse the reroute unless it has discovered each."
             )
-        result.warnings += _fragment_warnings(flow for flow in reroute.flows if not flow.old)
-
-
-def _fragment_warnings(flows: Iterable[Flow]) -> list[str]:
-    names = [
-        flow.name
-        for flow in flows
-        if any(each.name.startswith(("tcp_", "udp_", "sctp_")) for each in flow.match or ())
-    ]
-    if not names:
-        return []
-    return [
-        f"a match on ports does not carry IP fragments, which concerns {format_list(names)}. Keep "
-        "datagrams within the MTU, or add a flow for the same hosts with no ports."
-    ]
 
 
 def _check_start(result: _Result, settings: Settings) -> None:

@@ -69,7 +69,7 @@ class Findings:
         flow = self._routing.flows.get(finding.flow)
         if flow is None or switch not in flow.old.switches:
             return False
-        return rules.flow_slot(flow, switch) == slot
+        return slot in (rules.flow_slot(f, switch) for f in self._routing.with_fragments([flow]))
 
 
 def _summary(findings: list[Finding]) -> list[str]:

@@ -14,6 +14,7 @@ from chronicle_ryu.controller.forwarding import rules, service_rules
 from chronicle_ryu.controller.forwarding.adapting import takes_notices
 from chronicle_ryu.controller.forwarding.findings import Finding
 from chronicle_ryu.controller.forwarding.flow_mods import counted_rules, occupied
+from chronicle_ryu.controller.forwarding.fragments import is_for_fragments
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.rules import Slot, Table
 from chronicle_ryu.controller.forwarding.shadows import Target, describe, find_shadows
@@ -174,7 +175,7 @@ class Mender:
         wanted = routing.table(switch, spared)
         unflipped = routing.unflipped.flows if self._switches.now < routing.unflipped.until else ()
         hosts = self._topology.declared.hosts
-        for flow in moving:
+        for flow in routing.with_fragments(moving):
             if not (flow.old and flow.new) or (at := rules.flow_slot(flow, switch)) not in spared:
                 continue
             old = rules.path_rules(flow, flow.old, hosts).get(switch)
@@ -256,7 +257,7 @@ class Mender:
     def _flows(self) -> dict[Slot, Flow]:
         switch = self._name
         flows = (flow for flow in self._routing.flows.values() if switch in flow.old.switches)
-        return {rules.flow_slot(flow, switch): flow for flow in flows}
+        return {rules.flow_slot(flow, switch): flow for flow in self._routing.with_fragments(flows)}
 
     def _unmended(self, left: list[Slot], reading: _Reading) -> Iterator[tuple[Slot, Finding]]:
         switch, flows = self._name, self._flows() if left else {}
@@ -293,6 +294,7 @@ class Mender:
             Target(rule, self._packets(flows[at], rule) if at in flows else rule.match)
             for at, rule in reading.ours.items()
             if at in flows or rule.priority == service_rules.PROBE_RULE.priority
+            if not is_for_fragments(rule.match)
         ]
         for target, by, whole in sorted(find_shadows(targets, rivals), key=lambda s: s.whole):
             at, verb = rules.slot(target.rule), "shadowed" if whole else "partly shadowed"

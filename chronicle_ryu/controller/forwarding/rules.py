@@ -6,7 +6,7 @@ replace any rule of the same priority and match, so `flow_mods` looks for one fi
 
 import socket
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -45,13 +45,19 @@ Slot = tuple[int, int, Match]  # a switch holds one rule for each table, priorit
 Table = dict[Slot, Rule]
 
 
+class FragmentFlow(Flow):
+    """A flow again, with a match of the fragments that it carries. Its rules are just below."""
+
+    __slots__ = ()
+
+
 def slot(rule: Rule) -> Slot:
     return rule.table, rule.priority, rule.match
 
 
 def priority(flow: Flow) -> int:
     """Ranks are two priorities apart, which leaves room for a two-phase update's tagged rules."""
-    return FLOW_PRIORITY + 2 * flow.rank
+    return FLOW_PRIORITY + 2 * flow.rank - isinstance(flow, FragmentFlow)
 
 
 def flow_slot(flow: Flow, switch: str) -> Slot:
@@ -165,6 +171,21 @@ def tagged_rules(flow: Flow, hosts: Mapping[str, Host]) -> dict[str, Rule]:
         else Rule(match, (PopVlan(),) * (switch == last) + rule.actions, level, rule.cookie)
         for switch, rule in path_rules(flow, flow.new, hosts).items()
     }
+
+
+def alike(parts: Mapping[Flow, Sequence[Flow]]) -> Callable[[Rule], list[Rule]]:
+    """What gives, for any rule of one of these flows, the same rule for each of its parts."""
+    slots = {
+        (cookie(flow), place(flow)): [place(part) for part in each]
+        for flow, each in parts.items()
+        for place in (lambda flow: flow_slot(flow, ""), tagged_slot)
+    }
+
+    def beside(rule: Rule) -> list[Rule]:
+        found = slots.get((rule.cookie & ~_FIRST, slot(rule)), ())
+        return [replace(rule, priority=level, match=match) for _, level, match in found]
+
+    return beside
 
 
 def add(rule: Rule) -> FlowMod:

@@ -2,11 +2,13 @@
 
 From the highest priority down, a table holds:
 
-    65472   sends a probe with the switch's own address back to where it came from
-    65471   mutes, for a port that floods the controller with what the next rules bring
+    65472   sends a probe with the switch's own address back to where it came from; mutes,
+            for a port that floods the controller with what the next rules bring
+    65471   ARP and neighbour discovery between two hosts that have a flow; mutes for probes
     65470   probes; and ARP, neighbour discovery and DHCP, where the controller must see them
     60470   a learnt flow that a declared one would otherwise capture on its way
     40470   declared flows; one whose match contains another's is below it
+    40469   their fragments
       474   a learnt flow on its first switch, from its source's port only
       473   mutes for all other frames
       472   all other frames from a host's port, so that a host that has moved is noticed
@@ -24,6 +26,7 @@ from chronicle_ryu.model.network import Host
 from chronicle_ryu.openflow.messages import CONTROLLER_PORT, IN_PORT, Output, Rule
 
 _SERVICE_PRIORITY = 65_470
+NEIGHBOUR_PRIORITY = _SERVICE_PRIORITY + 1
 _HOST_PORT_PRIORITY = LEARNT_PRIORITY + 2
 _MISS_PRIORITY = 1  # another application's table-miss rule has 0, and is left in place
 _MULTICAST = Field("eth_dst", 1 << 40, 1 << 40)
@@ -65,8 +68,8 @@ def for_all_hosts(declared: Collection[Host]) -> list[Rule]:
 
     Two hosts that talk refresh their ARP and neighbour entries over their learnt flows, and so
     outlast a stopped controller. Where an address is declared, the controller must see that too,
-    so that no other host can claim it. It sees all DHCP, since an offer goes to an address that
-    no host has yet, which a default route would take.
+    so that no other host can claim it, and `neighbours` lets the true claims pass. It sees all
+    DHCP, since an offer goes to an address that no host has yet, which a default route would take.
     """
     matches = _MATCHES[Content.PROBE] + _MATCHES[Content.DHCP]
     matches += [
@@ -102,4 +105,5 @@ def mutes(port: int, content: Content) -> list[Rule]:
     if content is Content.DATA:
         return [Rule(make_match(in_port=port), (), _HOST_PORT_PRIORITY + 1, TEMPORARY)]
     matches = (make_match(*match, in_port=port) for match in _MATCHES[content])
-    return [Rule(match, (), _SERVICE_PRIORITY + 1, TEMPORARY) for match in matches]
+    above = _SERVICE_PRIORITY if content is Content.PROBE else NEIGHBOUR_PRIORITY
+    return [Rule(match, (), above + 1, TEMPORARY) for match in matches]

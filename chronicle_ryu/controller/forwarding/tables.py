@@ -1,10 +1,11 @@
 """Reading the switches' tables, and making them hold what the routing says."""
 
 import logging
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 
-from chronicle_ryu.controller.forwarding import rules, service_rules
+from chronicle_ryu.controller.forwarding import neighbours, rules, service_rules
+from chronicle_ryu.controller.forwarding.companions import Companions
 from chronicle_ryu.controller.forwarding.findings import Findings
 from chronicle_ryu.controller.forwarding.fitness import why_unfit
 from chronicle_ryu.controller.forwarding.flow_mods import (
@@ -50,6 +51,7 @@ class Tables:
         self.trouble: dict[str, str] = {}  # why a switch's table is not right
         self.findings = Findings(routing)  # the audit's
         self.unfit: dict[int, str] = {}  # by dpid: why a switch cannot be used at all
+        self.companions = Companions(switches, routing, self._write_companions)
         self._switches = switches
         self._routing = routing
         self._checked: set[str] = set()
@@ -90,6 +92,13 @@ class Tables:
         """Whether the table has had its first check, and is not being corrected now."""
         return switch in self._checked and self.trouble.get(switch) != _BEING_CHECKED
 
+    def has_passed_on(self, cookie: int) -> bool:
+        """Whether the rule that sent the controller a frame is sure to have delivered it too."""
+        in_doubt = self.unchecked or self.trouble or self.findings.warnings()
+        return (
+            neighbours.is_neighbour_cookie(cookie) and self.companions.is_current and not in_doubt
+        )
+
     def check_soon(self, switches: Iterable[str]) -> None:
         self.unchecked.update(dict.fromkeys(switches, self._switches.now))
 
@@ -109,6 +118,10 @@ class Tables:
         ]
         await finish(requests)
         self.check_soon(request.channel.name for request in requests if not request.succeeded)
+
+    async def _write_companions(self, changes: Mapping[str, Sequence[FlowMod]]) -> None:
+        batches = {c: batch for s, batch in changes.items() if (c := self._outlet(s, batch))}
+        self.check_soon(await self._correct(batches, lambda switch, batch: list(batch)))
 
     def _outlet(self, switch: str, changes: Iterable[FlowMod]) -> Channel | None:
         """A switch that is away gets none: its table is checked when it is back."""
@@ -162,7 +175,10 @@ class Tables:
             found = await self.read(names)
         for switch, table in found.items():
             self._routing.note_first_reading(switch, table)
+            if switch not in self._checked:
+                self.companions.inherit(switch, table)
             self._checked.add(switch)
+        await self.companions.update()
         spared = self._routing.spared()
         each = partial(self._switches.tasks.each, names, self._weight)
 
@@ -177,7 +193,7 @@ class Tables:
             if switch in found and switch in self._switches.channels
             if (needed := corrections(switch, found[switch]))
         }
-        failures = await self._correct(changes)
+        failures = await self._correct(changes, self._untouched)
         changed = {channel.name: set(made) for channel, made in changes.items()}
         found = {switch: table for switch, table in found.items() if switch not in changed}
         found |= await self._read(changed)
@@ -222,7 +238,11 @@ class Tables:
             log.warning("%s has come back with its table wiped; refilling it", channel.name)
             self.count_mend("table")
 
-    async def _correct(self, changes: Mapping[Channel, Sequence[FlowMod]]) -> dict[str, str]:
+    async def _correct(
+        self,
+        changes: Mapping[Channel, Sequence[FlowMod]],
+        still_due: Callable[[str, Iterable[FlowMod]], list[FlowMod]],
+    ) -> dict[str, str]:
         """Make the changes that spare other applications' rules. Returns failures by switch."""
         looks = {
             channel: ask_for_foreign(channel, adds)
@@ -243,7 +263,7 @@ class Tables:
             ]
             if len(allowed) < len(changes[channel]):
                 failures[channel.name] = occupied(channel.name)
-            return [channel.write("a change to its rules", self._untouched(channel.name, allowed))]
+            return [channel.write("a change to its rules", still_due(channel.name, allowed))]
 
         writes = await in_waves(
             self._switches.tasks, changes, lambda channel: len(changes[channel]), write

@@ -5,6 +5,7 @@ that a reroute is moving is never touched, and a new flow shares no rule with an
 that runs ahead of its rules comes to the controller, which delivers it.
 """
 
+import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -25,8 +26,10 @@ from chronicle_ryu.controller.topology.ports import SwitchPort
 from chronicle_ryu.model.flow import MEASURED, Flow, Path, pair_name
 from chronicle_ryu.model.match import make_match
 from chronicle_ryu.model.network import Host
-from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.model.units import MILLISECOND, format_list
 from chronicle_ryu.openflow.messages import Rule
+
+log = logging.getLogger(__name__)
 
 _INTERVAL = 100 * MILLISECOND
 _TIME_TO_FIND_LINKS = 500 * MILLISECOND  # of a switch that has just connected
@@ -54,6 +57,7 @@ class Pairs:
         self._entry: dict[Pair, SwitchPort] = {}  # the port that each pair begins at
         self._from_port = Counter[SwitchPort]()
         self._put_off: set[Pair] = set()  # they were moving when something changed for them
+        self._taken_over: dict[Pair, frozenset[str]] = {}  # where each was captured by then
         self._coming: dict[str, Flow] = {}  # declared flows, as a reroute is about to make them
         self._last_ranking: Ranking | None = None
         self._exceptions: list[tuple[str, Rule]] | None = None
@@ -143,7 +147,8 @@ class Pairs:
             flow.name
             for flow in flows
             if flow.rank != rules.LEARNT_RANK and flow.hosts and flow.hosts[0]
-            if self._ranking().standing(flow.hosts[0], flow.hosts[1]).avoid & {*flow.old.switches}
+            if self._ranking().standing(flow.hosts[0], flow.hosts[1], flow.old).avoid
+            & {*flow.old.switches}
         ]
 
     def _flow(self, source: Host, target: Host, path: Path, rank: int) -> Flow:
@@ -169,6 +174,9 @@ class Pairs:
             self._track(flow)
             self._routing.place(flow, flow.old)
             self._put_off.add(pair_of(flow))  # the declared flows may have changed meanwhile
+            rank, avoid = self._ranking().standing(source, target, flow.old)
+            if rank == flow.rank or not (source.ip and target.ip):  # then they seem not to have
+                self._taken_over[pair_of(flow)] = avoid
 
     def _host_changed(self, mac: str) -> None:
         self._last_ranking = self._exceptions = None
@@ -202,13 +210,21 @@ class Pairs:
         elif (port_of(source), port_of(target)) != (port_of(flow.hosts[0]), port_of(flow.hosts[1])):
             self._remove(flow)  # its next packet gets it a new path
         else:
-            rank, avoid = self._ranking().standing(source, target)
-            if avoid & {*flow.old.switches} and not self.expecting_reroute:
+            rank, avoid = self._ranking().standing(source, target, flow.old)
+            captured_at = avoid & {*flow.old.switches}
+            if captured_at and captured_at <= self._taken_over.get(pair, frozenset()):
+                rank = rank if source.ip and target.ip else flow.rank  # a restart changes nothing
+            elif captured_at and not self.expecting_reroute:
                 other = self._paths.choose(source.switch, target.switch, avoid)
                 if other and not avoid & {*other.switches}:
+                    where = format_list(sorted(captured_at))
+                    log.warning(
+                        "%s leaves its path: a declared flow takes it on %s", flow.name, where
+                    )
                     self._remove(flow)
                     return
-            fresh = replace(self._flow(source, target, flow.old, rank), demand=flow.demand)
+            fresh = self._flow(source, target, flow.old, rank)
+            fresh = replace(fresh, demand=flow.demand, always_via=flow.always_via)
             if fresh != flow:
                 self._installer.install(fresh, instead_of=flow)
 
@@ -224,7 +240,7 @@ class Pairs:
     def _ranking(self) -> Ranking:
         if self._last_ranking is None:
             declared = self._routing.declared() | self._coming
-            self._last_ranking = Ranking(declared.values(), self._hosts.by_mac)
+            self._last_ranking = Ranking(declared.values(), self._hosts)
         return self._last_ranking
 
     def _write_service_rules(self) -> None:
@@ -271,6 +287,7 @@ class Pairs:
             self._of_host[mac].add(pair)
 
     def _untrack(self, pair: Pair) -> None:
+        self._taken_over.pop(pair, None)
         if pair in self._entry:
             self._from_port[self._entry.pop(pair)] -= 1
             for mac in pair:

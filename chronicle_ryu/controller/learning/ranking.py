@@ -5,14 +5,15 @@ it, unless that flow is merely a wider route to some other host, as a default ro
 declared flow must not capture the packet further on, so the learnt flow is ranked above it.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
 
 from chronicle_ryu.controller.forwarding import rules, service_rules
 from chronicle_ryu.controller.topology.frames import IPV4, IPV6
-from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.controller.topology.hosts import Hosts
+from chronicle_ryu.model.flow import NO_PATH, Flow, Path
 from chronicle_ryu.model.match import Field, make_match
 from chronicle_ryu.model.network import Host
 from chronicle_ryu.openflow.messages import Rule
@@ -31,16 +32,30 @@ class Standing(NamedTuple):
 class Ranking:
     """Ranks learnt flows against one set of declared flows and hosts."""
 
-    def __init__(self, declared: Iterable[Flow], hosts: Mapping[str, Host]) -> None:
+    def __init__(self, declared: Iterable[Flow], hosts: Hosts) -> None:
         self._declared = list(declared)
-        self._hosts = hosts
-        self._addresses = {_ip(host.ip) for host in hosts.values() if host.ip and self._declared}
+        self._hosts = hosts.by_mac
+        named = (host for flow in self._declared for host in flow.hosts or () if host)
+        known = (*hosts.declared.values(), *hosts.by_mac.values(), *named) if self._declared else ()
+        self._addresses = {_ip(host.ip) for host in known if host.ip}
         self._towards: dict[Host, list[Flow]] = {}
 
-    def standing(self, source: Host, target: Host) -> Standing:
+    def standing(self, source: Host, target: Host, path: Path = NO_PATH) -> Standing:
+        """Either host may be a router for any address that is not known to be another's.
+
+        A restart forgets which those are. So where that guess would move a flow off the `path`
+        that it has, only the two hosts' own addresses count.
+        """
         if target not in self._towards:
             self._towards[target] = [f for f in self._declared if self._may_fit(f, "dst", target)]
         rivals = [flow for flow in self._towards[target] if self._may_fit(flow, "src", source)]
+        standing = self._among(rivals, source, target)
+        if standing.avoid.isdisjoint(path.switches):
+            return standing
+        sure = (f for f in rivals if _fits(f, "src", source) and _fits(f, "dst", target))
+        return self._among(list(sure), source, target)
+
+    def _among(self, rivals: list[Flow], source: Host, target: Host) -> Standing:
         at_entry = [flow for flow in rivals if source.switch in (flow.old or flow.new).switches]
         floor = max((f.rank for f in at_entry if _is_wider_route(f, target)), default=None)
         winners = {flow.name: flow.rank for flow in at_entry if floor is None or flow.rank > floor}
@@ -93,6 +108,14 @@ class Ranking:
 def needs_exception(host: Host, declared: Iterable[Flow]) -> bool:
     """Whether a declared route would take the host's packets, but for `Ranking.exceptions`."""
     return any(_is_wider_route(flow, host) for flow in declared)
+
+
+def _fits(flow: Flow, side: str, host: Host) -> bool:
+    """Whether the flow names the host, or else no single IP address but the host's."""
+    names = f"ipv4_{side}", f"ipv6_{side}"
+    exact = (f for f in flow.match or () if f.mask is None and f.name in names)
+    is_named = host.name in (flow.source, flow.destination)
+    return is_named or all(not host.ip or _ip(host.ip) == (f.name[:4], f.value) for f in exact)
 
 
 def _is_wider_route(flow: Flow, target: Host) -> bool:

@@ -67,7 +67,7 @@ class FrameRelay:
     def _among_all(self, frame: Frame, port: SwitchPort) -> None:
         now = self._switches.now
         source = self._hosts.hear(frame, port, now)
-        if source is None:
+        if source is None or frame.passed_on:
             return
         if self._pairs.is_exposed(port):
             self._hold(frame, port)  # the answers to it would be captured
@@ -98,10 +98,13 @@ class FrameRelay:
             return  # an announcement, which nobody is waiting for
         if target is None and not frame.is_multicast:
             target = hosts.by_mac.get(frame.destination)
-        if target is None:
-            self._flood(frame, port, map(port_of, self._candidates(frame)))
-        elif frame.content is Content.ARP and frame.asks_for and target.mac and frame.claims:
+        is_request = frame.content is Content.ARP and frame.asks_for and frame.claims
+        if is_request and target and target.mac:
             self._send(arp_reply(frame, target.mac), [port])
+        elif frame.passed_on:
+            return
+        elif target is None:
+            self._flood(frame, port, map(port_of, self._candidates(frame)))
         else:
             self._send(frame.data, [port_of(target)])
 

@@ -61,7 +61,7 @@ async def withdraw(state: NetworkState, flows: Iterable[Flow], pause: int) -> No
     """
     lowest = min((flow.rank for flow in state.routing.declared().values()), default=0)
     rounds: dict[int, dict[Channel, list[Rule]]] = defaultdict(lambda: defaultdict(list))
-    for flow in flows:
+    for flow in state.routing.with_fragments(flows):
         if not flow.new and flow.rank > lowest:
             along = rules.path_rules(flow, flow.old, state.topology.declared.hosts)
             for hop, switch in enumerate(flow.old.switches[1:]):

@@ -15,6 +15,7 @@ from statistics import median_low
 
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
+from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.rerouting.flipping import Bundle, BundleSender, Progress
 from chronicle_ryu.controller.store.record import Commit
 from chronicle_ryu.controller.switches.channel import Channel, Fault, Request, confirm, in_waves
@@ -56,6 +57,7 @@ class TimedExecution:
         """Raises Fault, before anything is sent, if the switches cannot run the plan."""
         self._switches = switches
         self._discovery = topology.discovery
+        self._flows = flows
         self.start: int | None = None
         self._not_before = not_before
         self.last_call: int | None = None
@@ -133,6 +135,17 @@ class TimedExecution:
         """Those of them that are likely to have reached their switch."""
         silent = {sender.channel.name for sender in self._senders if not sender.acknowledged}
         return [c for c in self.flipped if c.observed is not None or c.switch not in silent]
+
+    def carry_fragments(self, routing: Routing) -> None:
+        """Have the rules for each flow's fragments added, flipped and removed with its own."""
+        beside = routing.fragment_rules(self._flows)
+        for batches in (*self._adds.values(), *self._admissions.values(), self._removals):
+            for batch in batches.values():
+                batch += [each for rule in batch for each in beside(rule)]
+        for bundle in self._bundles:
+            bundle.flips += [
+                rules.flip(each) for flip in bundle.flips for each in beside(flip.rule)
+            ]
 
     async def run(
         self,

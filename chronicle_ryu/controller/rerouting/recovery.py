@@ -224,6 +224,7 @@ class Recovery:
             u for u in planned.plan.updates if u.op is not Op.ADD or u.switch in self._tables
         ]
         execution = TimedExecution(state.switches, state.topology, planned.flows, updates)
+        execution.carry_fragments(state.routing)
         fault = await execution.run()
         began = (execution.start or state.now) + state.tasks.unix_offset
         reroute.made_up |= {
@@ -258,7 +259,7 @@ class Recovery:
         """Drop these flows at their first switch, so that no mix of rules skips a waypoint."""
         state = self._state
         drops: dict[Channel, list[Rule]] = {}
-        for flow in flows:
+        for flow in state.routing.with_fragments(flows):
             path = flow.old or flow.new
             if (first := path.switches[0]) in self._tables:
                 rule = replace(self._rules(flow, path)[first], actions=())
@@ -273,7 +274,10 @@ class Recovery:
         if broken:
             names = format_list(flow.name for flow, _ in broken)
             self._notes.append(f"{names} had no whole path, and lost packets until rewritten")
-        await self._block([flow for flow, _ in broken if flow.always_via])
+        routing = self._state.routing
+        bound = routing.fragments.with_waypoints
+        await self._block([flow for flow, _ in broken if flow.always_via or flow.name in bound])
+        broken = [(each, path) for flow, path in broken for each in routing.with_fragments([flow])]
         for first in (False, True):
             writes: dict[Channel, list[Rule]] = {}
             for flow, path in broken:

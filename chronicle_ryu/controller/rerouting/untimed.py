@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
+from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.store.record import Commit
 from chronicle_ryu.controller.switches.channel import Channel, Fault, Request
 from chronicle_ryu.controller.switches.connected import Switches
@@ -49,6 +50,7 @@ class UntimedExecution:
         self.untimed: list[str] = []
         self._switches = switches
         self._ordering = ordering
+        self._beside: Callable[[Rule], list[Rule]] = lambda rule: []
         self._drain_time = drain_time
         self._not_before = not_before
         self._flows = flows = [flow for flow in flows if flow.moves]
@@ -61,6 +63,12 @@ class UntimedExecution:
             if switch not in (flow.old.switches[:1] if tagged else flow.old.switches)
         )
         self._channels = {flip.switch: switches.channel(flip.switch) for flip in ordering.flips}
+
+    def carry_fragments(self, routing: Routing) -> None:
+        """Have the rules for each flow's fragments added and flipped with its own."""
+        self._beside = routing.fragment_rules(self._flows)
+        for batch in self._adds.values():
+            batch += [each for rule in batch for each in self._beside(rule)]
 
     async def run(
         self,
@@ -93,7 +101,8 @@ class UntimedExecution:
                 batches[flip.switch].append(flip.flow)
             for switch, names in batches.items():
                 channel = self._channels[switch]
-                request = channel.write("a flip", (rules.flip(self._new[n][switch]) for n in names))
+                flips = self._by_channel((switch, self._new[name][switch]) for name in names)
+                request = channel.write("a flip", map(rules.flip, *flips.values()))
                 sent[request] = Commit(switch, switches.now + channel.timing.one_way - start, names)
                 self.commits.append(sent[request])
             times = [*(request.deadline for request in sent), ordering.wake_at]
@@ -124,5 +133,5 @@ class UntimedExecution:
     def _by_channel(self, placed: Iterable[tuple[str, Rule]]) -> dict[Channel, list[Rule]]:
         batches: dict[Channel, list[Rule]] = defaultdict(list)
         for switch, rule in placed:
-            batches[self._switches.channel(switch)].append(rule)
+            batches[self._switches.channel(switch)] += rule, *self._beside(rule)
         return batches

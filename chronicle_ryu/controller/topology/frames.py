@@ -44,6 +44,7 @@ class Frame(NamedTuple):
     asks_for: str | None = None  # the address whose owner it wants to hear from
     answers: str | None = None  # of an ARP reply: the address that had asked
     sent_from: str | None = None  # an IPv4 packet's source, which may lie behind a router
+    passed_on: bool = False  # the switches have delivered it, and this is a copy
 
     @property
     def is_multicast(self) -> bool:

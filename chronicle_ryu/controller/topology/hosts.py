@@ -50,6 +50,7 @@ class Hosts:
         self.declared = declared
         self.learning = settings.connect == "all"
         self.by_mac: dict[str, Host] = {}  # a declared host too, with the addresses that it uses
+        self.changes = 0  # counts changes to the hosts and their addresses
         self.on_change: Callable[[str], None] = lambda mac: None
         self._settings = settings
         self._interfaces: dict[str, _Interface] = {}
@@ -58,6 +59,8 @@ class Hosts:
         self._learnt_names: dict[str, str] = {}  # the MAC address behind each
         self._complaints: dict[SwitchPort, tuple[int, str]] = {}
         self._declared_by_ip = {str(ip_address(h.ip)): h for h in declared.values() if h.ip}
+        self.declared_versions = {ip_address(ip).version for ip in self._declared_by_ip}
+        self.declares_link_local = any(ip.startswith("fe80:") for ip in self._declared_by_ip)
         self._declared_on: dict[SwitchPort, Host] = {port_of(h): h for h in declared.values()}
         self._declared_ports: dict[str, set[SwitchPort]] = defaultdict(set)  # of each MAC address
         for host in declared.values():
@@ -69,6 +72,11 @@ class Hosts:
     def named(self) -> dict[str, Host]:
         """The declared hosts as they were declared, and the learnt ones."""
         return {**self.declared, **{h.name: h for h in self.by_mac.values() if h.learnt}}
+
+    def addresses(self, host: Host) -> tuple[str, ...]:
+        """The IP addresses that a host was declared with or has claimed."""
+        interface = self._interfaces.get(host.mac or "")
+        return tuple(sorted({*(interface.addresses if interface else ()), host.ip or ""} - {""}))
 
     def complaints(self, now: int) -> list[str]:
         recent = self._complaints.values()
@@ -102,9 +110,7 @@ class Hosts:
         """Take back a host that an earlier controller knew, unless newer knowledge differs."""
         if mac in self._interfaces and self._interfaces[mac].port != port:
             return None
-        if address and not self._is_first_address(mac, address):
-            address = None
-        return self._learn(mac, port, now, address)
+        return self._learn(mac, port, now, None if address in self._owners else address)
 
     def owner(self, address: str, vlan: int, now: int) -> Host | None:
         """The host to ask about an address. None if it is unknown, or has stopped answering."""
@@ -230,6 +236,7 @@ class Hosts:
             self._release(interface, address)
         del self._interfaces[interface.mac], self._on_port[interface.port][interface.mac]
         self._learnt_names.pop(self.by_mac.pop(interface.mac).name, None)
+        self.changes += 1
         self.on_change(interface.mac)
 
     def _publish(self, interface: _Interface) -> None:
@@ -247,6 +254,7 @@ class Hosts:
                 name = mac
             self._learnt_names[name] = mac
             host = Host(name, *interface.port, ip, mac, learnt=True)
+        self.changes += 1
         if host != before:
             self.by_mac[mac] = host
             self.on_change(mac)

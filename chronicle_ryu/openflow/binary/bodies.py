@@ -39,7 +39,7 @@ _FEATURES = Struct("!Q4xBB2xI4x")  # dpid, tables, auxiliary id, capabilities
 _FLOW_STATS, _BUNDLES = 1 << 0, 1 << 9
 _PORT_STATUS = Struct("!B7x")
 _PORT_DELETED, _PORT_MODIFIED = 1, 2
-_PACKET_IN = Struct("!IHB9x")  # buffer, the frame's length, reason
+_PACKET_IN = Struct("!IHBxQ")  # buffer, the frame's length, reason, cookie
 _BY_ACTION = 1
 # Cookie, its mask, table, command, both timeouts, priority, buffer, out port, out group, flags.
 _FLOW_MOD = Struct("!QQBBIHIIIH2x")
@@ -108,17 +108,17 @@ def decode_port_status(body: bytes, xid: int, dialect: Dialect) -> PortStatus:
 
 
 def encode_packet_in(message: PacketIn) -> bytes:
-    head = _PACKET_IN.pack(NO_BUFFER, len(message.frame), _BY_ACTION)
+    head = _PACKET_IN.pack(NO_BUFFER, len(message.frame), _BY_ACTION, message.cookie)
     return head + encode_match(make_match(in_port=message.port)) + bytes(2) + message.frame
 
 
 def decode_packet_in(body: bytes, xid: int) -> PacketIn:
-    *_, rest = read(_PACKET_IN, body)
+    *_, cookie, rest = read(_PACKET_IN, body)
     match, rest = read_match(rest)
     _, frame = split(rest, 2)
     for field in match:
         if field.name == "in_port":
-            return PacketIn(field.value, frame, xid=xid)
+            return PacketIn(field.value, frame, cookie, xid=xid)
     raise MalformedMessage(errors.BAD_PORT, "a packet-in does not say which port it came from")
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from struct import Struct
 
-from chronicle_ryu.model.match import FIELD_TYPES, Field, Match
+from chronicle_ryu.model.match import RULE_FIELD_TYPES, Field, Match
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.binary.elements import (
     MalformedMessage,
@@ -30,7 +30,7 @@ _UNKNOWN = "oxm_"
 _LONGEST = 4096  # bytes: more than every field that Open vSwitch has, each with a mask
 _REMEMBERED = 1 << 15  # matches: each comes back for every switch of its flow, in every reading
 
-_CODES = {name: _BASIC_CLASS << 16 | kind.number << 9 for name, kind in FIELD_TYPES.items()}
+_CODES = {name: _BASIC_CLASS << 16 | kind.number << 9 for name, kind in RULE_FIELD_TYPES.items()}
 _NAMES = {code: name for name, code in _CODES.items()}
 _NARROW_BITS = {"vlan_vid": 13, "vlan_pcp": 3, "ip_dscp": 6, "ip_ecn": 2, "ipv6_flabel": 20}
 
@@ -55,7 +55,7 @@ def _decode_match(value: bytes) -> Match:
     # Basic fields first: those of other classes may have them as prerequisites.
     entries = sorted(read_entries(value), key=lambda entry: (entry[0] >> 16 != _BASIC_CLASS, entry))
     fields = [_decode_field(header, payload) for header, payload in entries]
-    known = [field.name for field in fields if field.name in FIELD_TYPES]
+    known = [field.name for field in fields if field.name in RULE_FIELD_TYPES]
     if len(set(known)) < len(known):
         raise MalformedMessage(errors.DUP_FIELD, "a match has the same field twice")
     return tuple(field for field in fields if field.mask != 0)
@@ -74,7 +74,7 @@ def _encode_field(field: Field) -> bytes:
     if name not in _CODES:
         header = int(name.removeprefix(_UNKNOWN), 16)
         return _HEADER.pack(header) + value.to_bytes(header & 0xFF, "big")
-    size = FIELD_TYPES[name].size
+    size = RULE_FIELD_TYPES[name].size
     payload = value.to_bytes(size, "big")
     if mask is None:
         return _HEADER.pack(_CODES[name] | size) + payload
@@ -85,7 +85,7 @@ def _decode_field(header: int, payload: bytes) -> Field:
     name = _NAMES.get(header & ~(_HAS_MASK | 0xFF))
     if name is None:
         return Field(f"{_UNKNOWN}{header:08x}", int.from_bytes(payload, "big"))
-    size = FIELD_TYPES[name].size
+    size = RULE_FIELD_TYPES[name].size
     if len(payload) != (2 * size if header & _HAS_MASK else size):
         raise MalformedMessage(errors.MATCH_BAD_LEN, f"{name} cannot be {len(payload)} bytes long")
     value = int.from_bytes(payload[:size], "big")

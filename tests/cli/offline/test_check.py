@@ -107,10 +107,9 @@ def test_checking_leaves_no_file_behind(check, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["file.yaml"]
 
 
-def test_a_match_on_ports_is_warned_of_fragments(check):
-    [warning] = check(TRIANGLE)["warnings"]
-    assert "does not carry IP fragments, which concerns red" in warning
-    assert check(edited(", udp_dst: 5001", "", TRIANGLE))["warnings"] == []
+def test_a_match_on_ports_needs_no_warning(check):
+    assert "udp_dst" in TRIANGLE
+    assert check(TRIANGLE)["warnings"] == []
 
 
 def test_flows_that_name_only_their_hosts_make_a_configuration(check):

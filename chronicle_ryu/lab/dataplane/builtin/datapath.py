@@ -69,7 +69,7 @@ class Datapath:
         if self._ports[port].up and (
             rule := self.table.lookup(read_fields(port, frame), len(frame))
         ):
-            effects += self._output(rule.actions, port, frame)
+            effects += self._output(rule.actions, port, frame, rule.cookie)
         return effects
 
     def set_port(self, number: int, up: bool) -> list[Effect]:
@@ -179,7 +179,9 @@ class Datapath:
         full = m.Error(errors.TABLE_FULL, encode(unfit)[:QUOTED], xid=unfit.xid)
         return [full, bundle.outcome(errors.BUNDLE_MSG_FAILED)]
 
-    def _output(self, actions: Sequence[m.Action], in_port: int, frame: bytes) -> list[Effect]:
+    def _output(
+        self, actions: Sequence[m.Action], in_port: int, frame: bytes, cookie: int = 0
+    ) -> list[Effect]:
         effects: list[Effect] = []
         for action in actions:
             if not isinstance(action, m.Output):
@@ -189,7 +191,7 @@ class Datapath:
                 continue
             port = in_port if action.port == m.IN_PORT else action.port
             if port == m.CONTROLLER_PORT:
-                effects.append(m.PacketIn(in_port, frame[:_LONGEST_PACKET_IN]))
+                effects.append(m.PacketIn(in_port, frame[:_LONGEST_PACKET_IN], cookie))
             elif self._ports[port].up:
                 effects.append(Departure(port, frame))
         return effects

@@ -7,8 +7,8 @@ lookup costs one probe for each shape, however many rules there are.
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from chronicle_ryu.lab.dataplane.builtin.frames import ICMPS, IPV4, IPV6, TRANSPORTS
-from chronicle_ryu.model.match import FIELD_TYPES, VLAN_PRESENT, Field, Match
+from chronicle_ryu.lab.dataplane.builtin.frames import ARP, ICMPS, IPV4, IPV6, TRANSPORTS
+from chronicle_ryu.model.match import RULE_FIELD_TYPES, VLAN_PRESENT, Field, Match
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow.messages import Command, CountedRule, ErrorCode, FlowMod, Rule
 
@@ -18,6 +18,7 @@ _Shape = tuple[tuple[str, int], ...]  # each field's name and mask
 # By the first word of a field's name: the field it depends on, and the values that will do.
 _PREREQUISITES = {
     "ip": ("eth_type", (IPV4, IPV6)),
+    "arp": ("eth_type", (ARP,)),
     "ipv4": ("eth_type", (IPV4,)),
     "ipv6": ("eth_type", (IPV6,)),
     **{name: ("ip_proto", (number,)) for number, name in (TRANSPORTS | ICMPS).items()},
@@ -43,7 +44,7 @@ class Prepared:
 def match_problem(match: Match) -> ErrorCode | None:
     values = {field.name: field.value for field in match}
     for name in values:
-        if name not in FIELD_TYPES:
+        if name not in RULE_FIELD_TYPES:
             return errors.BAD_FIELD
         needed = _PREREQUISITES.get(name.partition("_")[0])
         if needed and values.get(needed[0]) not in needed[1]:

@@ -57,7 +57,8 @@ def test_a_frame_cut_short_yields_only_true_fields():
         ("11", 5001),
         ("00 1101" + "00" * 14, 5001),  # hop-by-hop options
         ("33 1101" + "00" * 10, 5001),  # authentication, whose length is in other units
-        ("2c 1100000100000000", 5001),  # the first fragment
+        ("2c 1100000000000000", 5001),  # a datagram that is its own only fragment
+        ("2c 1100000100000000", 0),  # the first of several
         ("2c 1100000800000000", None),  # a later one
     ],
 )
@@ -66,7 +67,8 @@ def test_ipv6_is_read_through_two_tags_and_its_extension_headers(headers, port):
     packet = f"6b812345 0000 {first} 40 {addresses} {headers[2:]} 00011389"
     fields = read_fields(1, bytes(12) + bytes.fromhex(f"88a8a007 81000009 86dd {packet}"))
     expected = {"vlan_vid": 0x1007, "vlan_pcp": 5, "eth_type": 0x86DD, "ip_dscp": 46}
-    expected |= {"ipv6_flabel": 0x12345, "ipv6_src": 1, "ipv6_dst": 2, "ip_proto": 17}
+    expected |= {"ipv6_flabel": 0x12345, "ipv6_src": 1, "ipv6_dst": 2}
+    expected["ip_proto"] = 44 if port is None else 17
     assert expected.items() < fields.items()
     assert fields.get("udp_dst") == port
 

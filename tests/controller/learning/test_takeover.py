@@ -1,0 +1,39 @@
+"""A restart moves no flow, whatever the new controller does not yet know of the hosts."""
+
+import pytest
+
+from chronicle_ryu.controller.store.record import State
+from tests.support.simulated_hosts import LearningNetwork, Station, declared_station, leaf_spine
+
+ONE, TWO = declared_station(1), declared_station(2)
+BY_SPINE1 = ("leaf1", "spine1", "leaf2")
+
+
+def flows(first, second):
+    """One passes the pair's first switch, and the other only its path."""
+    return f"""flows:
+      - {{name: x, match: {{{first}}}, demand: 1Mbps, new: [leaf1, spine2, leaf3]}}
+      - {{name: y, match: {{{second}}}, demand: 1Mbps, new: [leaf4, spine1, leaf3]}}"""
+
+
+@pytest.mark.parametrize("host_macs", [False, True])
+@pytest.mark.parametrize(
+    "declared",
+    [
+        flows("ipv4_dst: 10.0.0.3, udp_dst: 1", "ipv4_dst: 10.0.0.3, udp_dst: 2"),
+        flows("ipv4_src: 10.1.0.9, udp_dst: 1", "ipv4_dst: 10.0.0.2, udp_dst: 2"),
+        flows("udp_dst: 1", "udp_dst: 2"),
+    ],
+    ids=["to a declared host", "from a silent learnt host", "capturing"],
+)
+def test_a_learnt_flow_stays_where_it_was_put(declared, host_macs):
+    network = LearningNetwork(leaf_spine(4), declared=True, host_macs=host_macs).start()
+    network.introduce(ONE, TWO, declared_station(3), Station("leaf1", 9))
+    assert network.apply(declared.replace("demand", "to: h-leaf3, demand")).state is State.DONE
+    assert network.talk(ONE, TWO)
+    moved = network.apply("flows: [{from: h-leaf1, to: h-leaf2, new: [leaf1, spine1, leaf2]}]")
+    assert moved.state is State.DONE
+    before = [network.walk(ONE, TWO, port=port) for port in (2, 9000)]
+    network.restart()
+    assert network.learnt()["h-leaf1>h-leaf2"]["path"] == BY_SPINE1
+    assert [network.walk(ONE, TWO, port=port) for port in (2, 9000)] == before
