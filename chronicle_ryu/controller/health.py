@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from chronicle_ryu.controller.forwarding.fragments import fragment_matches
+from chronicle_ryu.controller.forwarding.companions.fragments import fragment_matches
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.topology.hosts import port_of
 from chronicle_ryu.model.flow import Flow

@@ -15,7 +15,7 @@ from pathlib import Path
 from chronicle_ryu.config import dump_scenario, load_configuration, load_scenario
 from chronicle_ryu.controller.core import Controller, HangUp, Send
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.fragments import is_for_fragments
+from chronicle_ryu.controller.forwarding.companions.fragments import is_for_fragments
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.record import Options
@@ -90,9 +90,7 @@ class SimulatedSwitch:
         """The rules for fragments that do not do as their carrier's does."""
         carriers = {(rule.cookie, rule.actions) for rule in self.flow_rules().values()}
         held = (each.rule for each in self.datapath.table.rules() if each.rule.actions)
-        return [
-            r for r in held if is_for_fragments(r.match) and (r.cookie, r.actions) not in carriers
-        ]
+        return [r for r in held if is_for_fragments(r) and (r.cookie, r.actions) not in carriers]
 
 
 class SimulatedNetwork:

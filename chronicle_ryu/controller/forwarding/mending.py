@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 from chronicle_ryu.controller.forwarding import rules, service_rules
 from chronicle_ryu.controller.forwarding.adapting import takes_notices
+from chronicle_ryu.controller.forwarding.companions.fragments import is_for_fragments
 from chronicle_ryu.controller.forwarding.findings import Finding
 from chronicle_ryu.controller.forwarding.flow_mods import counted_rules, occupied
-from chronicle_ryu.controller.forwarding.fragments import is_for_fragments
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.rules import Slot, Table
 from chronicle_ryu.controller.forwarding.shadows import Target, describe, find_shadows
@@ -294,7 +294,7 @@ class Mender:
             Target(rule, self._packets(flows[at], rule) if at in flows else rule.match)
             for at, rule in reading.ours.items()
             if at in flows or rule.priority == service_rules.PROBE_RULE.priority
-            if not is_for_fragments(rule.match)
+            if not is_for_fragments(rule)
         ]
         for target, by, whole in sorted(find_shadows(targets, rivals), key=lambda s: s.whole):
             at, verb = rules.slot(target.rule), "shadowed" if whole else "partly shadowed"

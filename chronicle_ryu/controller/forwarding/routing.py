@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from chronicle_ryu.controller.forwarding import rules, service_rules
-from chronicle_ryu.controller.forwarding.fragments import FragmentRoutes, Fragments
+from chronicle_ryu.controller.forwarding.companions.fragments import FragmentRoutes, Fragments
+from chronicle_ryu.controller.forwarding.companions.totals import Totals
 from chronicle_ryu.controller.forwarding.rates import Rates
 from chronicle_ryu.controller.forwarding.rules import FragmentFlow, Slot, Table
 from chronicle_ryu.controller.store.drains import Drains
@@ -45,6 +46,7 @@ class Routing:
         self.why_unrouted: dict[str, str] = {}
         self.unflipped = Unflipped()
         self.rates = Rates()
+        self.totals: dict[str, Totals] = defaultdict(Totals)  # by switch
 
         # Indexes of `flows`.
         self.changes = 0

@@ -4,8 +4,9 @@ import logging
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 
-from chronicle_ryu.controller.forwarding import neighbours, rules, service_rules
-from chronicle_ryu.controller.forwarding.companions import Companions
+from chronicle_ryu.controller.forwarding import rules, service_rules
+from chronicle_ryu.controller.forwarding.companions import neighbours
+from chronicle_ryu.controller.forwarding.companions.updates import Companions
 from chronicle_ryu.controller.forwarding.findings import Findings
 from chronicle_ryu.controller.forwarding.fitness import why_unfit
 from chronicle_ryu.controller.forwarding.flow_mods import (

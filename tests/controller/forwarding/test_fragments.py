@@ -2,7 +2,7 @@
 
 import pytest
 
-from chronicle_ryu.controller.forwarding.fragments import is_for_fragments
+from chronicle_ryu.controller.forwarding.companions.fragments import is_for_fragments
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.record import Scheme, State
 from chronicle_ryu.lab.dataplane.builtin.frames import read_fields
@@ -54,7 +54,7 @@ def fragment_rules(network):
         (switch, each.rule)
         for switch in network.switches.values()
         for each in switch.datapath.table.rules()
-        if is_for_fragments(each.rule.match)
+        if is_for_fragments(each.rule)
     ]
 
 

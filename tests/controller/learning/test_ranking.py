@@ -2,7 +2,7 @@ import pytest
 
 from chronicle_ryu.controller.store.record import State
 from chronicle_ryu.model.units import MILLISECOND, SECOND
-from tests.support.simulated_hosts import BROADCAST, LearningNetwork, Station
+from tests.support.simulated_hosts import BROADCAST, LearningNetwork, Station, declared_station
 from tests.support.simulated_network import HOST_PORT
 
 GATEWAY = Station("leaf3", 3, HOST_PORT, ip="10.0.0.3")
@@ -58,6 +58,17 @@ def test_a_default_route_does_not_take_the_first_packet_for_a_host_that_has_just
     network.inject(newcomer.switch, newcomer.port, announcement)
     network.run_until(lambda: (a.switch, a.port, announcement) in network.frames)
     assert network.talk(a, newcomer)
+
+
+def test_a_declared_hosts_first_answer_waits_for_its_exception_to_a_default_route():
+    network = LearningNetwork(declared=True).start()
+    one, two = declared_station(1), declared_station(2)
+    apply_while(network, DEFAULT_ROUTE, lambda: True)
+    network.apply("flows: [{from: h-leaf1, to: h-leaf2, match: {tcp_dst: 80}}]")
+    network.introduce(one)
+    network.inject(two.switch, two.port, two.is_at(one))
+    network.run_until(lambda: (one.switch, one.port, two.is_at(one)) in network.frames)
+    assert network.talk(one, two)
 
 
 def test_a_default_route_does_not_take_a_dhcp_offer(network, a):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.routing import Routing
+from chronicle_ryu.controller.forwarding.companions.fragments import is_for_fragments
 from chronicle_ryu.controller.forwarding.rules import Slot
 from chronicle_ryu.openflow.messages import NO_COUNT, CountedRule
 
@@ -13,27 +13,27 @@ from chronicle_ryu.openflow.messages import NO_COUNT, CountedRule
 class Totals:
     """Adds up one switch's counters. A rule for fragments may pass from one flow to another."""
 
-    def __init__(self, routing: Routing, switch: str) -> None:
-        self._routing = routing
-        self._names: Mapping[Slot, str] = routing.starting[switch]
+    def __init__(self) -> None:
         self._last_octets: dict[Slot, int] = {}  # of each rule for fragments
         self._carried = Counter[str]()  # the bytes of fragments, while each flow has carried them
 
-    def with_fragments(self, reading: Iterable[CountedRule]) -> list[CountedRule]:
+    def of(self, reading: Iterable[CountedRule], names: Mapping[Slot, str]) -> list[CountedRule]:
         """Each flow's own rule, its count raised by that of the fragments."""
-        carriers, flows = self._routing.fragments.carried, self._routing.flows
         before, self._last_octets = self._last_octets, {}
         own = []
         for counted in reading:
-            name = self._names.get(at := rules.slot(counted.rule), "")
-            if name not in carriers or at == rules.flow_slot(flows[name], ""):
-                own.append((name, counted))
-            else:
+            name = names.get(at := rules.slot(counted.rule), "")
+            if is_for_fragments(counted.rule):
                 self._last_octets[at] = counted.octets
-                self._carried[name] += max(counted.octets - before.get(at, counted.octets), 0)
+                self._carried[name] += max(counted.octets - before.get(at, 0), 0)
+            else:
+                own.append((name, counted))
+        self._carried = Counter(
+            {name: self._carried[name] for name, _ in own if self._carried[name]}
+        )
         return [
             replace(counted, octets=counted.octets + self._carried[name])
-            if self._carried[name] and counted.octets != NO_COUNT
+            if name in self._carried and counted.octets != NO_COUNT
             else counted
             for name, counted in own
         ]

@@ -8,13 +8,17 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from chronicle_ryu.controller.forwarding import neighbours, rules
-from chronicle_ryu.controller.forwarding.fragments import (
+from chronicle_ryu.controller.forwarding import rules
+from chronicle_ryu.controller.forwarding.companions import neighbours
+from chronicle_ryu.controller.forwarding.companions.fragments import (
     FragmentRoutes,
     is_for_fragments,
     route_fragments,
 )
-from chronicle_ryu.controller.forwarding.neighbours import NeighbourRoute, NeighbourRoutes
+from chronicle_ryu.controller.forwarding.companions.neighbours import (
+    NeighbourRoute,
+    NeighbourRoutes,
+)
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.rules import Slot, Table
 from chronicle_ryu.controller.switches.connected import Switches
@@ -65,7 +69,7 @@ class Companions:
         self._routing.inherited[switch] = {
             at: rule
             for at, rule in found.items()
-            if neighbours.is_neighbour_cookie(rule.cookie) or is_for_fragments(rule.match)
+            if neighbours.is_neighbour_cookie(rule.cookie) or is_for_fragments(rule)
         }
         self._restore_hosts(switch, all_addresses=False)
 
@@ -96,7 +100,7 @@ class Companions:
 
     async def _update_neighbours(self) -> None:
         routing, self._neighbours_for = self._routing, self._inputs()
-        wanted = NeighbourRoutes(self._topology.hosts, self._topology.found())
+        wanted = NeighbourRoutes(self._topology.hosts, self._topology.found(), routing.declared())
         flows = sorted(routing.flows.values(), key=lambda flow: (not flow.learnt, flow.name))
         async for flow in self._tasks.each(flows):
             wanted.add(flow)

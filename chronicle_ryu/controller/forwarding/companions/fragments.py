@@ -13,6 +13,7 @@ from functools import lru_cache
 from itertools import combinations
 from typing import Any, NamedTuple
 
+from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.topology.frames import IPV4, IPV6
 from chronicle_ryu.model.conflicts import first_switch
 from chronicle_ryu.model.flow import Flow
@@ -20,6 +21,7 @@ from chronicle_ryu.model.match import Field, Match, Side, address_fields, make_m
 from chronicle_ryu.model.network import Host
 from chronicle_ryu.model.overlap import contains, intersect
 from chronicle_ryu.model.units import format_list
+from chronicle_ryu.openflow.messages import Rule
 
 _FRAGMENT_HEADER = 44  # the protocol that a switch sees in every IPv6 fragment but the first
 # For each protocol, the two fields that are 0 in a fragment.
@@ -88,8 +90,10 @@ def route_fragments(
     return routes
 
 
-def is_for_fragments(match: Match) -> bool:
-    values = {each.name: each.value for each in match}
+def is_for_fragments(rule: Rule) -> bool:
+    if (rule.priority - rules.FLOW_PRIORITY) % 2 == 0:
+        return False  # a flow's own
+    values = {each.name: each.value for each in rule.match}
     protocol = values.get("ip_proto", 0)
     zeroed = protocol in _ZEROED and all(values.get(name) == 0 for name in _ZEROED[protocol])
     return zeroed or protocol == _FRAGMENT_HEADER
@@ -121,7 +125,7 @@ def _groups(
     starts: dict[str, set[str]] = defaultdict(set)
     for destination, _, start, _ in alike:
         starts[destination].add(start)
-    routers = {flow.destination for flow in flows if _is_a_route(flow)} if with_waypoints else ()
+    routers = {flow.destination for flow in flows if is_a_route(flow)} if with_waypoints else ()
 
     towards: dict[str, dict[Match, list[Flow]]] = defaultdict(lambda: defaultdict(list))
     for (destination, match, start, source), same in alike.items():
@@ -214,7 +218,7 @@ def _takes_some(flow: Flow) -> bool:
     return any(intersect(flow.match or (), each) for each in fragment_matches(flow.match or ()))
 
 
-def _is_a_route(flow: Flow) -> bool:
+def is_a_route(flow: Flow) -> bool:
     """Whether the flow takes whole datagrams for more than one address."""
     exact = (each.name for each in flow.match or () if each.mask is None)
     return _is_whole(flow) and {"ipv4_dst", "ipv6_dst"}.isdisjoint(exact)

@@ -8,12 +8,13 @@ other frame goes to the controller alone, which refuses a false claim.
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
 
 from chronicle_ryu.controller.forwarding import rules, service_rules
+from chronicle_ryu.controller.forwarding.companions.fragments import is_a_route
 from chronicle_ryu.controller.topology import frames
 from chronicle_ryu.controller.topology.hosts import Hosts
 from chronicle_ryu.model.flow import Flow
@@ -64,9 +65,12 @@ def sender(rule: Rule) -> tuple[str, int, str] | None:
 class NeighbourRoutes:
     """Collects the routes that some flows need: one each way, for each two hosts."""
 
-    def __init__(self, hosts: Hosts, network: Network) -> None:
+    def __init__(self, hosts: Hosts, network: Network, declared: Mapping[str, Flow]) -> None:
         self._hosts = hosts
         self._links = network.links
+        # A default route would take a new host's packets. So the controller must hear the host,
+        # and give it an exception, before anybody has its answer.
+        self._first_answers = not (hosts.learning and any(map(is_a_route, declared.values())))
         self._known = {**hosts.declared, **{host.name: host for host in hosts.by_mac.values()}}
         self._on_switch: dict[str, list[Host]] = defaultdict(list)
         for host in self._known.values():
@@ -127,7 +131,7 @@ class NeighbourRoutes:
         if not claims or (source.switch, source.port) == (target.switch, target.port):
             return None
         declared = hosts.declared.get(source.name), hosts.declared.get(target.name)
-        matches = _by_ip(*declared)
+        matches = _by_ip(*declared) if self._first_answers else ()
         if source.mac and target.mac:
             by_mac = (
                 each for each in claims if not (matches and each == source.ip and "." in each)
