@@ -167,6 +167,16 @@ def test_fragments_pass_a_new_flows_waypoint_from_its_first_packet():
     assert (way(network), len(fragment_rules(network))) == (by(2), 3)
 
 
+def test_a_change_of_carrier_skips_no_waypoint_where_the_two_paths_cross():
+    first = ("leaf1", "spine1", "leaf3", "spine2", "leaf2")
+    second = ("leaf1", "spine2", "leaf3", "spine1", "leaf2")
+    bound, allowed = ", always_via: spine2", (None, first, second)
+    network = with_flows(flow(9000, first, bound), flow(9001, second, bound))
+    assert way(network) == first
+    apply(network, "{name: f9000, remove: true}", always=lambda: way(network) in allowed)
+    assert way(network) == second
+
+
 def test_fragments_are_dropped_where_no_path_has_all_their_waypoints_and_the_flows_say_so():
     bound = (flow(9000 + n, by(n), f", always_via: spine{n}") for n in (1, 2))
     network = with_flows(*bound, flow(None, by(3)))

@@ -34,25 +34,28 @@ _CACHES_LAG = 20 * MILLISECOND  # Open vSwitch follows a new rule a little after
 
 Placed = dict[tuple[str, Slot], Rule]  # by switch and slot
 Writer = Callable[[Mapping[str, Sequence[FlowMod]]], Awaitable[None]]
+Sender = Callable[[str, FlowMod], None]
 
 
 class Companions:
     """Works out the rules for fragments and for neighbours, and writes what has changed."""
 
-    def __init__(self, switches: Switches, routing: Routing, write: Writer) -> None:
-        self.updating = False
+    def __init__(self, switches: Switches, routing: Routing, write: Writer, send: Sender) -> None:
+        """`write` waits for the switches, and `send` does not."""
         self._tasks = switches.tasks
         self._switches = switches
         self._routing = routing
         self._topology = routing.topology
-        self._write_changes = write
+        self._write = write
+        self._send = send
+        self._updating = self._handing_over = False
         self._routes: set[NeighbourRoute] = set()
         self._neighbours_for: object = None
         self._fragments_for: object = None
 
     @property
     def is_current(self) -> bool:
-        return not self.updating and self._neighbours_for == self._inputs()
+        return not self._updating and self._neighbours_for == self._inputs()
 
     async def run(self) -> None:
         """Follow learnt flows, hosts and links. A reroute calls `update` itself."""
@@ -62,7 +65,7 @@ class Companions:
             pause = _SHORTEST_PAUSE + len(routing.flows) * _PAUSE_PER_FLOW
             await tasks.sleep_until(tasks.now + pause)
             if tasks.now > self._switches.commits_until:
-                await self.update(beside_a_reroute=bool(routing.moving))
+                await self.update(beside_a_reroute=True)
 
     def inherit(self, switch: str, found: Table) -> None:
         """Take the first reading of a switch's table."""
@@ -73,26 +76,34 @@ class Companions:
         }
         self._restore_hosts(switch, all_addresses=False)
 
-    async def update(self, *, beside_a_reroute: bool = False, about_to_move: bool = False) -> None:
-        """With `about_to_move`, the moving flows are still on their old paths.
-
-        `beside_a_reroute` leaves the fragments alone, since their rules may be flipping.
-        """
-        await Until(lambda: not self.updating)
-        self.updating = True
+    async def update(self, *, beside_a_reroute: bool = False) -> None:
+        """`beside_a_reroute`, fragments are left alone if their rules may be flipping."""
+        await Until(lambda: not self._updating)
+        self._updating = True
         routing = self._routing
         read = len(routing.inherited)
         unsure = routing.waiting or routing.moving or any(routing.unclaimed.values())
         all_known = not unsure and self._switches.channels.keys() <= routing.inherited.keys()
         for switch in routing.inherited if all_known else ():
             self._restore_hosts(switch, all_addresses=True)
-        if not beside_a_reroute:
-            await self._update_fragments(about_to_move)
-        if not about_to_move and self._neighbours_for != self._inputs():
+        if not (beside_a_reroute and routing.moving):
+            await self.update_fragments()
+        if self._neighbours_for != self._inputs():
             await self._update_neighbours()
         if any(routing.inherited.values()):
-            await self._release_inherited(all_known=all_known and read == len(routing.inherited))
-        self.updating = False
+            self._release_inherited(all_known=all_known and read == len(routing.inherited))
+        self._updating = False
+
+    async def update_fragments(self, *, about_to_move: bool = False) -> None:
+        """With `about_to_move`, the moving flows are still on their old paths."""
+        await Until(lambda: not self._handing_over)
+        routing = self._routing
+        inputs = routing.declared_changes, self._topology.discovery.changes, len(routing.inherited)
+        if routing.moving or self._fragments_for != inputs:
+            self._fragments_for = None if routing.moving else inputs
+            self._handing_over = True
+            await self._hand_over(self._choose_carriers(about_to_move))
+            self._handing_over = False
 
     def _inputs(self) -> object:
         topology = self._topology
@@ -115,56 +126,47 @@ class Companions:
             routing.neighbour_rules[switch][at] = rule
         # Meanwhile the controller relays these frames too, so the order is of no account.
         held = self._inherited() | gone
-        await self._write(rules.add, {at: r for at, r in come.items() if held.get(at) != r})
-        await self._write(rules.delete, {at: r for at, r in gone.items() if at not in come})
+        await self._add({at: rule for at, rule in come.items() if held.get(at) != rule})
+        self._delete(gone)
 
-    async def _update_fragments(self, about_to_move: bool) -> None:
-        routing = self._routing
-        inputs = routing.declared_changes, self._topology.discovery.changes, len(routing.inherited)
-        if self._fragments_for == inputs and not routing.moving:
-            return
-        self._fragments_for = None if routing.moving else inputs
-        routes, flows = self._choose_carriers(about_to_move), routing.declared()
-        was = routing.fragments
+    async def _hand_over(self, routes: FragmentRoutes) -> None:
+        """Put the fragments on their new carriers' paths, with no gap and no loop."""
+        routing, tasks = self._routing, self._tasks
+        flows, was = routing.declared(), routing.fragments.carried
         changed = [
             flows[name]
-            for name in {*was.carried, *routes.carried} & flows.keys()
-            if was.carried.get(name) != routes.carried.get(name)
+            for name in {*was, *routes.carried} & flows.keys()
+            if was.get(name) != routes.carried.get(name)
         ]
         before = routing.fragment_drops() | self._fragment_rules(changed)
         routing.set_fragments(routes)
-        held = self._inherited() | before
-        # A flow that is being added lets in its own fragments, unless they flow already.
-        paths = {
-            flow.name: flow.old or flow.new
-            for flow in changed
-            if flow.old or not held.keys().isdisjoint(self._fragment_rules([flow]))
-        }
-        after = self._fragment_rules(flow for flow in changed if flow.name in paths)
-        rounds: dict[int, Placed] = defaultdict(dict)
-        blocks = routing.fragment_drops()
-        for flow in (flow for flow in changed if flow.name in paths):
-            switches, own = paths[flow.name].switches, self._fragment_rules([flow])
-            turns = {s for (s, at), r in own.items() if held.get((s, at), r).actions != r.actions}
+        held, blocks, in_flight = self._inherited() | before, routing.fragment_drops(), 0
+        rounds: dict[int, Placed] = defaultdict(dict)  # by the number of hops still to go
+        for flow in changed:
+            switches, own = (flow.old or flow.new).switches, self._fragment_rules([flow])
+            if not flow.old and held.keys().isdisjoint(own):
+                continue  # the reroute that adds it lets its fragments in
+            in_flight = max(in_flight, self._time_in_flight(flow))
             # Where the two paths meet and part again, a mix of them might skip a waypoint.
+            turns = {
+                at[0] for at, rule in own.items() if held.get(at, rule).actions != rule.actions
+            }
             may_skip = flow.name in routes.with_waypoints and turns - {switches[0]}
             for at, rule in own.items():
+                before.pop(at, None)
                 if may_skip and at[0] == switches[0]:
-                    held.pop(at, None)
                     blocks[at] = replace(rule, actions=())
+                    held.pop(at, None)
                 if held.get(at) != rule:
                     rounds[switches[::-1].index(at[0])][at] = rule
-        in_flight = self._time_in_flight(changed)
         if blocks := {at: rule for at, rule in blocks.items() if held.get(at) != rule}:
-            await self._write(rules.add, blocks)
-            await self._tasks.sleep_until(self._tasks.now + in_flight)
-        # From the last switch back, so that a fragment always finds the rest of its way.
+            await self._add(blocks)
+            await tasks.sleep_until(tasks.now + in_flight)
         for _, placed in sorted(rounds.items()):
-            await self._write(rules.add, placed)
-        wanted = after | routing.fragment_drops()
-        if unwanted := {at: rule for at, rule in before.items() if at not in wanted}:
-            await self._tasks.sleep_until(self._tasks.now + in_flight)
-            await self._write(rules.delete, unwanted)
+            await self._add(placed)
+        if before and changed:
+            await tasks.sleep_until(tasks.now + in_flight)
+        self._delete(before)
 
     def _choose_carriers(self, about_to_move: bool) -> FragmentRoutes:
         """A carrier stays one while it can, through a restart too."""
@@ -203,10 +205,9 @@ class Companions:
             for each in rules.path_rules(part, flow.old or flow.new, hosts).items()
         )
 
-    def _time_in_flight(self, flows: Iterable[Flow]) -> int:
+    def _time_in_flight(self, flow: Flow) -> int:
         links = self._topology.found().links
-        delays = (sum(links[k].delay or 0 for k in f.old.links if k in links) for f in flows)
-        return 2 * max(delays, default=0) + _CACHES_LAG
+        return 2 * sum(links[k].delay or 0 for k in flow.old.links if k in links) + _CACHES_LAG
 
     def _inherited(self) -> Placed:
         inherited = self._routing.inherited.items()
@@ -222,27 +223,31 @@ class Companions:
                 if is_welcome and (all_addresses or ":" in address):
                     hosts.restore(mac, port, address, self._tasks.now)
 
-    async def _release_inherited(self, *, all_known: bool) -> None:
+    def _release_inherited(self, *, all_known: bool) -> None:
         """Let go of the rules that are ours again. Once all is known, delete the others."""
         routing = self._routing
         unwanted = {at: rule for at, rule in self._inherited().items() if not routing.wants(*at)}
         routing.inherited = {switch: {} for switch in routing.inherited}
         if all_known:
-            await self._write(rules.delete, unwanted)
+            self._delete(unwanted)
         else:
             for (switch, at), rule in unwanted.items():
                 routing.inherited[switch][at] = rule
 
-    async def _write(self, change: Callable[[Rule], FlowMod], placed: Placed) -> None:
-        """A switch that has yet to be read gets its rules then, and one that is wanted stays."""
-        routing = self._routing
+    async def _add(self, placed: Placed) -> None:
+        """A switch that has yet to be read gets its rules then."""
         changes: dict[str, list[FlowMod]] = defaultdict(list)
-        for (switch, at), rule in placed.items():
-            stays = change is rules.delete and routing.wants(switch, at)
-            if switch in routing.inherited and not stays:
-                changes[switch].append(change(rule))
+        for (switch, _), rule in placed.items():
+            if switch in self._routing.inherited:
+                changes[switch].append(rules.add(rule))
         if changes:
-            await self._write_changes(changes)
+            await self._write(changes)
+
+    def _delete(self, placed: Placed) -> None:
+        """Those that are not wanted. No answer is awaited, as they may be on a dead switch."""
+        for (switch, at), rule in placed.items():
+            if not self._routing.wants(switch, at):
+                self._send(switch, rules.delete(rule))
 
 
 def _placed(on_switches: Iterable[tuple[str, Rule]]) -> Placed:
