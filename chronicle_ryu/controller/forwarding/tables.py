@@ -52,7 +52,7 @@ class Tables:
         self.trouble: dict[str, str] = {}  # why a switch's table is not right
         self.findings = Findings(routing)  # the audit's
         self.unfit: dict[int, str] = {}  # by dpid: why a switch cannot be used at all
-        self.companions = Companions(switches, routing, self._write_companions, self.send)
+        self.companions = Companions(switches, routing, self._write_companions)
         self._switches = switches
         self._routing = routing
         self._checked: set[str] = set()

@@ -34,20 +34,17 @@ _CACHES_LAG = 20 * MILLISECOND  # Open vSwitch follows a new rule a little after
 
 Placed = dict[tuple[str, Slot], Rule]  # by switch and slot
 Writer = Callable[[Mapping[str, Sequence[FlowMod]]], Awaitable[None]]
-Sender = Callable[[str, FlowMod], None]
 
 
 class Companions:
     """Works out the rules for fragments and for neighbours, and writes what has changed."""
 
-    def __init__(self, switches: Switches, routing: Routing, write: Writer, send: Sender) -> None:
-        """`write` waits for the switches, and `send` does not."""
+    def __init__(self, switches: Switches, routing: Routing, write: Writer) -> None:
         self._tasks = switches.tasks
         self._switches = switches
         self._routing = routing
         self._topology = routing.topology
         self._write = write
-        self._send = send
         self._updating = self._handing_over = False
         self._routes: set[NeighbourRoute] = set()
         self._neighbours_for: object = None
@@ -246,8 +243,8 @@ class Companions:
     def _delete(self, placed: Placed) -> None:
         """Those that are not wanted. No answer is awaited, as they may be on a dead switch."""
         for (switch, at), rule in placed.items():
-            if not self._routing.wants(switch, at):
-                self._send(switch, rules.delete(rule))
+            if switch in self._switches.channels and not self._routing.wants(switch, at):
+                self._switches.channels[switch].send(rules.delete(rule))
 
 
 def _placed(on_switches: Iterable[tuple[str, Rule]]) -> Placed:
