@@ -92,8 +92,7 @@ def test_each_example_is_sound_and_has_a_safe_plan(file, monkeypatch):
     monkeypatch.setenv("CHRONICLE_CONFIG", "configs/paper-network.yaml")
     checked = CliRunner().invoke(main, ["check", str(file), "--json"])
     [result] = json.loads(checked.stdout)["files"]
-    warnings = [each for each in result["warnings"] if "IP fragments" not in each]
-    assert (result["valid"], warnings) == (True, [])
+    assert (result["valid"], result["warnings"]) == (True, [])
     assert file.read_text().startswith("# ")
     if file.name in ("paper-network.yaml", "paper-reroute.yaml"):
         return  # they leave delays to a controller, which plans them in the tutorial's test

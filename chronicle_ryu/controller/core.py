@@ -128,6 +128,7 @@ class Controller:
         self.tasks.start(foreign.run())
         self.tasks.start(self.identity.run())
         self.tasks.start(tcp_shares.run())
+        self.tasks.start(tables.companions.run())
         if topology.hosts.learning:
             self.tasks.start(pairs.run())
 
@@ -286,4 +287,5 @@ class Controller:
         if frame.content is Content.PROBE:
             self._discovery.receive(channel, packet.port, packet.frame, at)
         else:
-            self._relay.receive(frame, port)
+            passed_on = self.state.tables.has_passed_on(packet.cookie)
+            self._relay.receive(frame._replace(passed_on=passed_on), port)

@@ -55,7 +55,7 @@ def test_a_script_balances_the_load_and_another_application_drains_a_switch(tmp_
         network.wait_until_ready()
 
         def flows_on(switch):
-            return len(network.rules(switch, "udp"))
+            return sum("tp_dst=500" in rule for rule in network.rules(switch, "udp"))
 
         with network.traffic("h1", "h2", 5001) as one, network.traffic("h1", "h2", 5002) as two:
             loop = network.spawn(sys.executable, EXAMPLES / "traffic_engineering.py")

@@ -2,6 +2,7 @@
 
 routing          where each flow is meant to be
 tables           reading the tables, and correcting them
+companions       the rules for a flow's fragments, and for its hosts' ARP
 audit            when each table is looked at, between reroutes and during them
 mending          putting back what another hand has deleted or changed
 shadows          other applications' rules that take our packets

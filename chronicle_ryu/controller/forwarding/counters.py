@@ -81,7 +81,8 @@ async def _read_counters(switches: Switches, routing: Routing, channel: Channel)
     questions = rules.read_requests(channel.dialect, first_only=True)
     reading = channel.request("its counters", *questions, listing=len(names))
     await finish([reading])
-    async for counted in switches.tasks.each(counted_rules(reading)):
+    totals = routing.totals[channel.name].of(counted_rules(reading), names)
+    async for counted in switches.tasks.each(totals):
         if name := names.get(rules.slot(counted.rule)):
             routing.rates.record(routing.flows[name], counted, reading.sent_at)
             if name in routing.rates.uncounted:

@@ -300,6 +300,8 @@ class Lifecycle:
             reroute.unsettled.clear()
             self._enter(State.REFUSED, str(error))
             return False
+        await state.tables.companions.update_fragments(about_to_move=True)
+        execution.carry_fragments(state.routing)
         await state.tasks.give_way(len(flows))
         return True
 

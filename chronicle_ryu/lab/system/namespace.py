@@ -80,7 +80,7 @@ class Namespace:
         self.ip("link", "set", interface, "address", mac)
         self.ip("address", "add", ip, "dev", interface)
         self.ip("route", "add", "default", "dev", interface)
-        # ARP needs the controller. Asking once keeps an experiment that stops it repeatable.
+        # Asking once keeps an experiment repeatable.
         self.ip(
             *("ntable", "change", "name", "arp_cache", "dev", interface),
             *("base_reachable", _ARP_LIFETIME),
