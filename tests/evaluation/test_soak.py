@@ -47,7 +47,8 @@ def test_the_rules_and_bundles_of_a_waiting_reroute_are_counted(monkeypatch):
         number = lab.client.submit(dump_scenario(lab.scenario).encode(), "ring.yaml")["id"]
         wait_until(lambda: lab.client.reroute(number)["state"] == "scheduled")
         held = holdings(lab)
-    for_probes, for_arp, for_flows = 8, 2, 8  # each switch both traps and reflects probes
+    # Each switch both traps and reflects probes. ARP is trapped at each host, and follows the path.
+    for_probes, for_arp, for_flows = 8, 2 + 6, 8
     assert held["switches", "rules"] == for_probes + for_arp + for_flows
     assert held["switches", "bundles"] == 2
     assert held["proxy of west", "sockets"] >= 2

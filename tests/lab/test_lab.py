@@ -16,7 +16,7 @@ from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.live
 
-IPV4, PROBE = 0x0800, 0x88B5
+IPV4, ARP, PROBE = 0x0800, 0x0806, 0x88B5
 needs_tools = needs_program("ping", "iperf3")
 
 
@@ -46,7 +46,7 @@ def test_ping_and_iperf3_work_on_a_ring_of_open_vswitch_and_nothing_is_flooded()
         assert 1e6 < report["end"]["sum_received"]["bits_per_second"] < 5e6
 
         for link, count in lab.link_counts().items():
-            assert set(count.carried) == ({PROBE} if "south" in link else {PROBE, IPV4}), link
+            assert set(count.carried) == ({PROBE} if "south" in link else {PROBE, IPV4, ARP}), link
 
         assert lab.reroute()["state"] == "done"
         assert ping(lab) >= 80

@@ -2,6 +2,8 @@
 
 import os
 import sys
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from ipaddress import ip_address
 from typing import Any
@@ -13,13 +15,15 @@ from chronicle_ryu.cli.options import json_option
 from chronicle_ryu.cli.output.printing import counted, print_json
 from chronicle_ryu.config import load
 from chronicle_ryu.config.kinds import KINDS, kind_of
+from chronicle_ryu.config.settings import connects_all
 from chronicle_ryu.config.syntax.document import Node, displayable, read_file, without_collection
 from chronicle_ryu.config.syntax.reader import Reader
 from chronicle_ryu.model.errors import InputError, Problem
-from chronicle_ryu.model.network import Network
+from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.settings import Settings
-from chronicle_ryu.model.units import format_list
+from chronicle_ryu.model.units import format_list, format_rate
 
 
 @dataclass
@@ -83,7 +87,7 @@ class _Checker:
                 configuration = load.as_configuration(reader, root)
                 _check_start(result, configuration.settings)
                 result.summary = _contents(configuration)
-                result.warnings += configuration.warnings
+                result.warnings += (*configuration.warnings, *_overloads(configuration))
             elif result.kind == "scenario":
                 scenario = load.as_scenario(reader, root, live=False)
                 result.summary = _contents(scenario) | _changes(scenario)
@@ -112,7 +116,7 @@ class _Checker:
             return
         result.against = self._config
         installed = [flow if flow.old else replace(flow, old=flow.new) for flow in start.flows]
-        learning = start.settings.connect == "all"
+        learning = connects_all(start)
         reroute = load.as_reroute(
             reader, root, start.network, installed, discovered=False, learning=learning
         )
@@ -123,6 +127,22 @@ class _Checker:
             result.warnings.append(
                 f"the configuration has no link {format_list(unknown)}. "
                 "The controller will refuse the reroute unless it has discovered each."
+            )
+
+
+def _overloads(configuration: Scenario) -> Iterator[str]:
+    """The links whose stated capacity is less than the flows that are stated to take them."""
+    users: dict[LinkId, list[Flow]] = defaultdict(list)
+    for flow in configuration.flows:
+        for hop in flow.old.links:
+            users[hop].append(flow)
+    for hop, flows in users.items():
+        link, load = configuration.network.links.get(hop), sum(flow.demand for flow in flows)
+        capacity = link.capacity if link else configuration.settings.default_capacity
+        if capacity and load > capacity:
+            yield (
+                f"{format_list(flow.name for flow in flows)} put {format_rate(load)} on {hop}, "
+                f"which has {format_rate(capacity)}. A reload adds no flow that does not fit."
             )
 
 

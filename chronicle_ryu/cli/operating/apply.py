@@ -30,5 +30,5 @@ def command(file: str, scheme: str, hold: bool, api: str, **options: Any) -> Non
     the following.
     """
     client = ApiClient(api)
-    submit = partial(client.submit, read_file(file), file, scheme, hold=hold)
+    submit = partial(client.submit, read_file(file), file, scheme, hold=None if hold else False)
     run(client, submit, from_file=True, **options)

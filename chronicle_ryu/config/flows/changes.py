@@ -126,7 +126,14 @@ class ChangeReader:
         """The flow keeps its `always_via` unless the entry has one."""
         if (node := entry.fields.get("always_via")) is None:
             return flow
-        return replace(flow, always_via=self._goals.waypoints(node, entry.where))
+        waypoints = self._goals.waypoints(node, entry.where)
+        if waypoints and flow.learnt:
+            entry.report(
+                "always_via",
+                f"{flow.name} is learnt, and would lose its waypoints whenever it fell idle. "
+                'Give the entry a "name" of its own, to declare a flow between these hosts.',
+            )
+        return replace(flow, always_via=waypoints)
 
     def _may_be_learnt(self, entry: Entry) -> bool:
         """Whether the entry may mean a host or a flow that a controller has learnt."""

@@ -223,8 +223,7 @@ class Pairs:
                     )
                     self._remove(flow)
                     return
-            fresh = self._flow(source, target, flow.old, rank)
-            fresh = replace(fresh, demand=flow.demand, always_via=flow.always_via)
+            fresh = replace(self._flow(source, target, flow.old, rank), demand=flow.demand)
             if fresh != flow:
                 self._installer.install(fresh, instead_of=flow)
 

@@ -136,3 +136,9 @@ def test_what_only_the_controller_knows_is_not_refused(check, tmp_path):
     assert (result["problems"], result["summary"]["moves"]) == ([], 2)
     assert "10.0.1.1>h4 and h2>10.0.1.4 can be checked for form alone" in result["warnings"][0]
     assert lines(check("flows: [{from: h11, to: h4}]", "--config", config)) == [1]
+
+
+def test_flows_that_overload_a_stated_capacity_are_warned_of(check):
+    assert check(NETWORK.read_text())["warnings"] == []
+    warnings = check(NETWORK.read_text().replace("demand: 2Mbps", "demand: 9Mbps"))["warnings"]
+    assert warnings[0].startswith("red put 9 Mbps on v1")

@@ -37,3 +37,14 @@ def test_a_learnt_flow_stays_where_it_was_put(declared, host_macs):
     network.restart()
     assert network.learnt()["h-leaf1>h-leaf2"]["path"] == BY_SPINE1
     assert [network.walk(ONE, TWO, port=port) for port in (2, 9000)] == before
+
+
+def test_waypoints_need_a_declared_flow_since_a_learnt_one_does_not_last():
+    one, other = Station("leaf1", 1), Station("leaf2", 2)
+    network = LearningNetwork().start()
+    network.introduce(one, other)
+    assert network.talk(one, other)
+    entry = f"from: {one.ip}, to: {other.ip}, always_via: [spine2]"
+    assert 'Give the entry a "name"' in network.apply(f"flows: [{{{entry}}}]").reason
+    assert network.apply(f"flows: [{{name: guarded, {entry}}}]").reason is None
+    assert network.walk(one, other)[1] == "spine2"
