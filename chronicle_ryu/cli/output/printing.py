@@ -84,52 +84,49 @@ def counted(number: int, noun: str) -> str:
 
 def print_schedule(plan_json: dict[str, Any]) -> None:
     """Print what Plan.to_json() holds: a summary, and the updates by time and switch."""
-    out = console()
     status, updates = Status(plan_json["status"]), plan_json.get("updates", [])
     for warning in plan_json.get("warnings", ()):
         print_warning(warning)
     may_lose = plan_json.get("may_lose")
-    name, style = (
-        ("Plan that may lose packets", "bold yellow") if may_lose else ("Safe plan", "bold green")
-    )
+    name, colour = ("Plan that may lose packets", "yellow") if may_lose else ("Safe plan", "green")
     if stages := plan_json.get("stages"):
-        out.print(f"{name}, with detours, in {len(stages)} stages.", style=style)
+        click.secho(f"{name}, with detours, in {len(stages)} stages.", fg=colour, bold=True)
         _print_utilisation(plan_json)
         for number, stage in enumerate(stages, 1):
             after = ", once the one before has drained" if number > 1 else ""
-            out.print(f"\nStage {number}{after}:", style="bold")
+            click.secho(f"\nStage {number}{after}:", bold=True)
             _print_steps(stage)
         return
     if status in (Status.UNKNOWN, Status.INFEASIBLE):
         verb = "was found" if status is Status.UNKNOWN else "exists"
-        out.print(f"No safe plan {verb}: {plan_json['reason']}", soft_wrap=True)
+        click.echo(f"No safe plan {verb}: {plan_json['reason']}")
         if ways_out := plan_json.get("ways_out"):
             click.echo("\nThere is a plan with any one of these:")
             print_lines(f"  {way['message']}" for way in ways_out)
         return
     if not updates and status is Status.UNSAFE:
-        out.print(f"UNSAFE: {plan_json['reason']}", style="bold red", soft_wrap=True)
+        click.secho(f"UNSAFE: {plan_json['reason']}", fg="red", bold=True)
         return
     if not updates:
-        out.print("No flow changes its path, so there is nothing to do.")
+        click.echo("No flow changes its path, so there is nothing to do.")
         _print_utilisation(plan_json)
         return
     makespan = f"a makespan of {format_duration(plan_json['makespan_ns'])}"
     chosen = plan_json.get("paths") or "utilisation" in plan_json
     if status is Status.UNSAFE:
-        summary, style = f"UNSAFE plan, with {makespan}: {plan_json['reason']}", "bold red"
+        summary, colour = f"UNSAFE plan, with {makespan}: {plan_json['reason']}", "red"
     elif may_lose:
         summary = f"{name}, as said above, with {makespan}."
     elif status is Status.OPTIMAL and chosen:
-        summary = f"Safe plan (optimal timing for the chosen paths), with {makespan}."
+        summary = f"{name} (optimal timing for the chosen paths), with {makespan}."
     elif status is Status.OPTIMAL:
-        summary = f"Safe plan (optimal), with {makespan}."
+        summary = f"{name} (optimal), with {makespan}."
     else:
         bound = plan_json["lower_bound_ns"]
         none = "On these paths, none" if chosen else "None"
         limit = f" {none} is shorter than {format_duration(bound)}." if bound else ""
-        summary = f"Safe plan (feasible), with {makespan}.{limit}"
-    out.print(summary, style=style, soft_wrap=True)
+        summary = f"{name} (feasible), with {makespan}.{limit}"
+    click.secho(summary, fg=colour, bold=True)
     if lost := plan_json.get("lost_bytes"):
         click.echo(f"It loses {format_losses(lost)}.")
     _print_utilisation(plan_json)
@@ -146,16 +143,16 @@ def _print_utilisation(plan_json: dict[str, Any]) -> None:
 
 
 def _print_steps(plan_json: dict[str, Any]) -> None:
-    out, updates = console(), plan_json["updates"]
+    updates = plan_json["updates"]
     ops = Counter(Op(update["op"]) for update in updates)
-    out.print(
+    click.echo(
         f"{counted(len({update['flow'] for update in updates}), 'flow')} to move: "
         f"{counted(ops[Op.ADD], 'add')}, {counted(ops[Op.MODIFY], 'flip')} and "
         f"{counted(ops[Op.DELETE], 'delete')}.\n"
     )
     if paths := plan_json.get("paths"):
         print_lines(f"{name} takes {' > '.join(hops)}." for name, hops in paths.items())
-        out.print()
+        click.echo()
     _print_updates(updates)
     print_queues(plan_json.get("queues", ()))
     print_effects(plan_json)

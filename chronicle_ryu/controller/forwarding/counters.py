@@ -1,4 +1,4 @@
-"""Reading the flows' byte counters: in turn, and afresh before a plan is made."""
+"""Reading the flows' byte counters: in turn, and afresh for a plan."""
 
 from collections.abc import Callable, Iterable
 
@@ -32,13 +32,10 @@ async def poll_counters(
             await _read_counters(switches, routing, channel)
 
 
-async def measure_rates(
+async def wait_for_rates(
     switches: Switches, routing: Routing, cancelled: Callable[[], bool] = bool
 ) -> None:
-    """Read every flow's counter now, and wait for the rates that are not known yet.
-
-    That takes a round trip where flows are steady or idle, and 2 s after one has begun to send.
-    """
+    """Wait for the rates that are not known yet, which takes 2 s after a flow begins to send."""
     began, rates = switches.now, routing.rates
 
     def pending(names: Iterable[str]) -> dict[str, str]:
@@ -52,17 +49,20 @@ async def measure_rates(
             if flow.old.switches[0] in switches.channels
         }
 
-    await _read_at_once(switches, routing, [*switches.channels])
     for _ in range(2):  # once more for the flows that began meanwhile; some always may
         awaited = pending(routing.flows)
         while awaited and switches.now < began + _TIME_TO_MEASURE and not cancelled():
-            await switches.tasks.sleep_until(switches.now + _URGENT_INTERVAL)
-            await _read_at_once(switches, routing, set(awaited.values()))
-            awaited = pending(awaited)
+            next_reading = switches.now + _URGENT_INTERVAL
+            await read_afresh(switches, routing, set(awaited.values()))
+            if awaited := pending(awaited):
+                await switches.tasks.sleep_until(next_reading)
 
 
-async def _read_at_once(switches: Switches, routing: Routing, names: Iterable[str]) -> None:
-    """A switch that does not answer holds up nothing for long."""
+def read_afresh(switches: Switches, routing: Routing, names: Iterable[str]) -> Until:
+    """Ask these switches for their counters now. Await the result for the answers.
+
+    A switch that does not answer holds up nothing for long.
+    """
     unread = {name for name in names if routing.starting[name] and name in switches.channels}
 
     async def read(name: str) -> None:
@@ -72,7 +72,7 @@ async def _read_at_once(switches: Switches, routing: Routing, names: Iterable[st
     for name in sorted(unread):
         switches.tasks.start(read(name))
     patience = _SHORTEST_INTERVAL + len(routing.flows) * _INTERVAL_PER_FLOW // 4
-    await Until(lambda: not unread, switches.now + patience)
+    return Until(lambda: not unread, switches.now + patience)
 
 
 async def _read_counters(switches: Switches, routing: Routing, channel: Channel) -> None:

@@ -75,6 +75,11 @@ class Rates:
             return False  # nothing speaks against its demand
         return name not in self.uncounted
 
+    def has_leapt(self, flow: Flow) -> bool:
+        """Whether the flow is seen to send, at a rate that is not known yet."""
+        readings = self._readings.get(flow.name)
+        return bool(readings and readings[-1].octets > FEW_FRAMES and self.is_pending(flow))
+
     def was_read(self, name: str) -> bool:
         return name in self._readings
 

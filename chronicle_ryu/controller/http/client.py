@@ -14,6 +14,7 @@ Document = dict[str, Any]
 
 _TIMEOUT = 30.0
 _POLL_INTERVAL = 0.05
+_FINAL_STATES, _FINAL_INTERVAL = ("draining", "checking"), 0.015  # no flip can be held up by then
 _DISTANT = 2_000_000_000
 
 
@@ -78,7 +79,8 @@ class ApiClient:
             if reroute["finished"]:
                 return
             distant = (reroute["at_ns"] or 0) > time.time_ns() + _DISTANT
-            time.sleep(1 if distant else _POLL_INTERVAL)
+            interval = _FINAL_INTERVAL if reroute["state"] in _FINAL_STATES else _POLL_INTERVAL
+            time.sleep(1 if distant else interval)
 
     def wait(self, number: int) -> Document:
         for _ in self.follow(number):

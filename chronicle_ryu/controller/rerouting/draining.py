@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.flow_mods import write_rules
@@ -34,6 +35,7 @@ def drain_time(network: Network, margin: int, flows: Iterable[Flow]) -> int:
     """
     links = network.links
 
+    @cache
     def delay(hop: LinkId) -> int:
         if (link := links.get(hop)) is None:
             return 0

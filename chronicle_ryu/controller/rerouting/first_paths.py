@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from chronicle_ryu.controller.forwarding.counters import measure_rates
+from chronicle_ryu.controller.forwarding.counters import wait_for_rates
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.live_planning.demands import Measurements, planning_demands
 from chronicle_ryu.controller.store.serialization import write_flow
@@ -18,7 +18,7 @@ from chronicle_ryu.planning import clock
 
 async def route_new_flows(state: NetworkState, goals: Goals) -> dict[str, str | None]:
     """Place every unrouted flow that has a path. Returns them, serialized for the journal."""
-    await measure_rates(state.switches, state.routing)
+    await wait_for_rates(state.switches, state.routing)
     routing, present = state.routing, state.scenario()
     flows = dict(routing.unrouted)
     scenario = replace(present, flows=(*present.flows, *flows.values()), goals=goals)

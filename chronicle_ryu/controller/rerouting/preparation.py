@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from chronicle_ryu.controller.forwarding.counters import measure_rates
+from chronicle_ryu.controller.forwarding.counters import read_afresh, wait_for_rates
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.detours import Detours, as_it_is_now, on_every_path
 from chronicle_ryu.controller.rerouting.draining import drain_margin, drain_time
@@ -16,7 +16,7 @@ from chronicle_ryu.controller.rerouting.untimed import UntimedExecution
 from chronicle_ryu.controller.store.record import Reroute, Scheme
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
-from chronicle_ryu.model.flow import MEASURED
+from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_list
 
@@ -57,20 +57,16 @@ class Preparation:
             )
         if (late := state.now - self._not_before()) > _WINDOW:
             raise Fault(f"its time passed {late // (60 * SECOND):,} minutes ago")
-        await self._measure()
         for _ in range(_PLANNING_ATTEMPTS):
+            await self._measure()
+            counters = self._read_counters()  # they come in while the plan is made
             planned = await self._plan_patiently()
-            if reroute.options.dry_run:
-                break
-            state.routing.drains.coming = reroute.drains.begun
-            state.routing.busy = frozenset(k for f in on_every_path(planned) for k in f.new.links)
-            if reroute.options.at is not None:
-                await self._wait_until(_TIME_FOR_A_RATE + _TIME_TO_STAGE)
-                await self._measure()
+            await counters
+            if not reroute.options.dry_run:
+                await self._reserve(planned)
             is_outdated = self._misses_a_learnt_flow(planned) or self._is_outgrown()
             if reroute.cancelled or not is_outdated:
                 break
-            await self._measure()
         if not reroute.options.dry_run:
             await self._wait_until(_TIME_TO_STAGE)
             await state.pairs.make_way(on_every_path(planned))
@@ -78,13 +74,27 @@ class Preparation:
             reroute.flows = tuple(filter(None, current))
         return self._execution(planned)
 
+    async def _reserve(self, planned: jobs.Planned) -> None:
+        """Keep new pairs off what the plan needs, until it is nearly time to run it."""
+        routing, reroute = self._state.routing, self._reroute
+        routing.drains.coming = reroute.drains.begun
+        routing.busy = frozenset(k for f in on_every_path(planned) for k in f.new.links)
+        if reroute.options.at is not None:
+            await self._wait_until(_TIME_FOR_A_RATE + _TIME_TO_STAGE)
+            await self._read_counters()
+
+    def _read_counters(self) -> Until:
+        state = self._state
+        names = () if self._reroute.options.repair else state.switches.channels
+        return read_afresh(state.switches, state.routing, names)
+
     async def _measure(self) -> None:
         """Wait for the flows' rates, the first reading of `tc`, and an MTU that is in doubt."""
         state, discovery = self._state, self._state.topology.discovery
         if self._reroute.options.repair:
             return  # packets are being lost, so it goes by what is known
         deadline = state.now + _TIME_TO_MEASURE
-        await measure_rates(state.switches, state.routing, lambda: self._reroute.cancelled)
+        await wait_for_rates(state.switches, state.routing, lambda: self._reroute.cancelled)
         await self._wait_while(
             lambda: discovery.doubts_an_mtu or discovery.shaping is None, deadline
         )
@@ -152,12 +162,18 @@ class Preparation:
 
     def _is_outgrown(self) -> bool:
         """Whether some flow has come to send much more than it did when the plan was made."""
-        state, before = self._state, self._rates
-        least = state.topology.narrowest_capacity * _NOTICEABLE
+        routing, rates = self._state.routing, self._state.routing.rates
+        least = self._state.topology.narrowest_capacity * _NOTICEABLE
+
+        def has_grown(flow: Flow) -> bool:
+            counted = self._rates[flow.name].rate if flow.name in self._rates else 0
+            goes_by_its_rate = flow.demand == MEASURED or flow.name in rates.over
+            return goes_by_its_rate and rates.mean.get(flow.name, 0) > least + _GROWTH * counted
+
         return not self._reroute.options.repair and any(
-            rate > least + _GROWTH * (before[name].rate if name in before else 0)
-            for name, rate in state.routing.rates.mean.items()
-            if state.routing.flows[name].demand == MEASURED or name in state.routing.rates.over
+            rates.has_leapt(flow) or has_grown(flow)
+            for flow in routing.flows.values()
+            if flow.old.links
         )
 
     def _note_uncounted(self) -> None:
