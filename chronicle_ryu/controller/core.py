@@ -99,7 +99,7 @@ class Controller:
         )
         self.identity = NetworkIdentity(switches, journal, self.reroutes)
         topology = Topology(declared, switches)
-        routing = Routing(topology, merged.flows, self.reroutes.drains)
+        routing = Routing(topology, merged.flows, configuration.goals, self.reroutes.drains)
         tables = Tables(switches, routing)
         pairs = Pairs(switches, topology, routing, tables)
         foreign = ForeignTraffic(switches, routing)
@@ -120,9 +120,7 @@ class Controller:
         self._connections: dict[Channel, None] = {}
         self._admitted_at = now - _ADMISSION_GAP
         self._holders: dict[int, Channel] = {}  # of each dpid
-        self.tasks.start(
-            Dispatcher(self.state, self.reroutes, journal.horizon(), configuration.goals).run()
-        )
+        self.tasks.start(Dispatcher(self.state, self.reroutes, journal.horizon()).run())
         self.audit = Audit(switches, topology, routing, tables)
         self.tasks.start(self.audit.run())
         self.tasks.start(foreign.run())

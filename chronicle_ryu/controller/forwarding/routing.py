@@ -15,6 +15,7 @@ from chronicle_ryu.controller.topology.links import missing_link, resolve
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.conflicts import first_switch
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
+from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.network import Host, LinkId, Network
 from chronicle_ryu.openflow.messages import Rule
 
@@ -36,8 +37,11 @@ class Unflipped(NamedTuple):
 class Routing:
     """Each flow's path, and the rules that follow from it."""
 
-    def __init__(self, topology: Topology, configured: Collection[Flow], drains: Drains) -> None:
+    def __init__(
+        self, topology: Topology, configured: Collection[Flow], goals: Goals, drains: Drains
+    ) -> None:
         self.topology = topology
+        self.goals = goals  # the configuration's, for the flows that state no path
         self.drains = drains
         self.flows: dict[str, Flow] = {}  # each on one path: `old` and `new` are equal
         self.moving: dict[str, Flow] = {}  # somewhere between `old` and `new`

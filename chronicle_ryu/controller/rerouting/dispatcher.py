@@ -15,7 +15,6 @@ from chronicle_ryu.controller.rerouting.repairs import Repairs
 from chronicle_ryu.controller.store.queue import RerouteQueue
 from chronicle_ryu.controller.store.record import Reroute
 from chronicle_ryu.controller.tasks import Until
-from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 log = logging.getLogger(__name__)
@@ -28,14 +27,8 @@ _POLL_INTERVAL = 50 * MILLISECOND
 class Dispatcher:
     """Decides what is done to the switches next, and does one thing at a time."""
 
-    def __init__(
-        self, state: NetworkState, reroutes: RerouteQueue, horizon: int, goals: Goals
-    ) -> None:
-        """`horizon` is how far ahead an earlier controller last sent commits.
-
-        `goals` are the configuration's, for the flows that state no path.
-        """
-        self._goals = goals
+    def __init__(self, state: NetworkState, reroutes: RerouteQueue, horizon: int) -> None:
+        """`horizon` is how far ahead an earlier controller last sent commits."""
         self._state = state
         self._reroutes = reroutes
         self._recovery = Recovery(state)
@@ -188,5 +181,5 @@ class Dispatcher:
             state.tables.check_soon(path.switches)
         self._restarted &= not self._is_known()
         if state.routing.unrouted and self._has_all_switches() and self._knows_pairs():
-            self._reroutes.save_flows(await route_new_flows(state, self._goals))
+            self._reroutes.save_flows(await route_new_flows(state))
         self._repairs.consider()

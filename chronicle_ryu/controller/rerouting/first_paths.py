@@ -10,18 +10,17 @@ from chronicle_ryu.controller.store.serialization import write_flow
 from chronicle_ryu.controller.topology.links import portable
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.flow import Path
-from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.planning import clock
 
 
-async def route_new_flows(state: NetworkState, goals: Goals) -> dict[str, str | None]:
+async def route_new_flows(state: NetworkState) -> dict[str, str | None]:
     """Place every unrouted flow that has a path. Returns them, serialized for the journal."""
     await wait_for_rates(state.switches, state.routing)
     routing, present = state.routing, state.scenario()
     flows = dict(routing.unrouted)
-    scenario = replace(present, flows=(*present.flows, *flows.values()), goals=goals)
+    scenario = replace(present, flows=(*present.flows, *flows.values()), goals=routing.goals)
     try:
         paths, reasons = await state.tasks.offload(
             partial(_choose, scenario, routing.rates.snapshot())

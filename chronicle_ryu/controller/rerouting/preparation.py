@@ -131,6 +131,8 @@ class Preparation:
         self._note_uncounted()
         self._update_request()
         present = state.scenario(ending=reroute.drains.ended)
+        if reroute.options.repair:  # nobody asked for it, so it keeps to what was configured
+            present = replace(present, goals=routing.goals)
         drained = routing.drains.on(present.network, without=reroute.drains.ended)
         asked, begun = (reroute.text, reroute.name, reroute.options), state.now
         self._rates = routing.rates.snapshot()

@@ -1,6 +1,7 @@
 import pytest
 
 from chronicle_ryu.controller.http import views
+from chronicle_ryu.model.goals import FlowGoal, Goals
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow import errors
 from chronicle_ryu.openflow import messages as m
@@ -134,3 +135,15 @@ def test_a_flow_that_is_cut_off_is_not_asked_to_relax_goals_that_nobody_set():
     refused = [each for each in network.controller.reroutes.summaries(99) if each["reason"]]
     assert refused
     assert all("no links that are up lead from leaf" in each["reason"] for each in refused)
+
+
+@pytest.mark.parametrize(
+    ("goal", "spine"),
+    [(FlowGoal(avoid=("spine2",)), "spine3"), (FlowGoal(via=("spine1",)), "spine1")],
+)
+def test_a_repair_keeps_to_the_goals_that_the_configuration_gives_a_flow(goal, spine):
+    network = network_with_a_flow(declared=True)
+    network.controller.state.routing.goals = Goals({"backup": goal})
+    cut_loudly(network)
+    network.run_for(SECOND)
+    assert network.walk(A, B)[1] == spine

@@ -20,7 +20,7 @@ from chronicle_ryu.controller.rerouting.live_planning.yielding import plan_yield
 from chronicle_ryu.controller.store.drains import Drained
 from chronicle_ryu.controller.store.record import Options, Scheme
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.goals import Goals, Place
+from chronicle_ryu.model.goals import FlowGoal, Goals, Place
 from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
@@ -56,7 +56,8 @@ def plan_file(
     drained: Drained | None = None,
 ) -> Planned:
     asked = read_reroute(text, name, present.network, present.flows)
-    scenario = replace(asked, settings=present.settings, timing=present.timing)
+    goals = _with_lasting_goals(asked.goals, present)
+    scenario = replace(asked, settings=present.settings, timing=present.timing, goals=goals)
     planned, counted = _plan_within_mtus(scenario, options, rates)
     planned = replace(planned, plan=heeding_drains(planned.plan, planned.flows, drained or {}))
     before = {flow.name: flow for flow in present.flows}
@@ -74,6 +75,18 @@ def plan_file(
         earlier_waypoints=waypoints,
         document=_document(counted, changed, planned.plan),
     )
+
+
+def _with_lasting_goals(asked: Goals, present: Scenario) -> Goals:
+    """The goals that were asked, and those in `present` of each flow that must leave its path."""
+    links, by_flow = present.network.links, dict(asked.by_flow)
+    for flow in present.flows:
+        own = present.goals.by_flow.get(flow.name)
+        if own and (flow.name in by_flow or not all(links[hop].up for hop in flow.old.links)):
+            by_flow[flow.name] = replace(
+                own, avoid=own.avoid + by_flow.get(flow.name, FlowGoal()).avoid
+            )
+    return replace(asked, by_flow=by_flow)
 
 
 def still_safe(present: Scenario, stages: Sequence[Plan], rates: Measurements) -> tuple[Plan, ...]:
