@@ -1,4 +1,4 @@
-"""Paced and greedy traffic on Open vSwitch, over shaped links for which no buffer is declared.
+"""Paced traffic and bulk TCP on Open vSwitch, over shaped links for which no buffer is declared.
 
 h1, h3 - a - c1 or c2 - b - e - h2, with h4 on b
 """

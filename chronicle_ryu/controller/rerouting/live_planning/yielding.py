@@ -92,10 +92,8 @@ def _tries(scenario: Scenario, demands: Demands) -> Iterator[tuple[Rates, Goals]
     has_declared = len(full) < len(scenario.flows)
     if tcp or (idle and has_declared):
         least = idle | firm
-        yield (
-            full | {f.name: least[f.name] for f in scenario.flows if f.name in least and f.new},
-            goals,
-        )
+        staying = {f.name: least[f.name] for f in scenario.flows if f.name in least and f.new}
+        yield full | staying, goals
 
 
 def _sparing_streams(scenario: Scenario, demands: Demands) -> Goals:
@@ -120,9 +118,9 @@ def _sparing_streams(scenario: Scenario, demands: Demands) -> Goals:
 
 
 def _more_loss(scenario: Scenario, demands: Demands, made: Plan) -> Plan | None:
-    """A refusal, if a flow joins a link that is overloaded worse than one of its users knew before.
+    """A refusal, if the new paths make some flow lose more of its packets than it does now.
 
-    The planner misses that where a link or a flow is overloaded already.
+    The planner cannot see that where it is given a wider link or a smaller flow than the real one.
     """
     if not (made.safe and demands.counted):
         return None
@@ -140,8 +138,11 @@ def _more_loss(scenario: Scenario, demands: Demands, made: Plan) -> Plan | None:
 
     for hop in sorted((hop for hop in joined if fullness(hop, after) > 1), key=str):
         users = [f for f in flows if hop in f.new.links and demands.firm.get(f.name, f.demand)]
-        known = (max([1, *(fullness(k, before) for k in crossed(f, network))]) for f in users)
-        if fullness(hop, after) > max(min(known) * _NO_WORSE if demands.lost else 0, 1):
+        # How full the fullest link is now, for the user that fares best.
+        endured = min(
+            max((fullness(k, before) for k in crossed(f, network)), default=0) for f in users
+        )
+        if fullness(hop, after) > endured * _NO_WORSE or endured <= 1:
             reason = (
                 f"the new paths overload link {hop}, whatever the timing: "
                 f"{format_rate(after[hop])} from {format_list(flow.name for flow in users)}, "
