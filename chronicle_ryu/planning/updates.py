@@ -23,6 +23,8 @@ from chronicle_ryu.planning.verify.queue_bounds import load_ceilings, longest_wa
 from chronicle_ryu.planning.verify.verifier import Verdict, verify
 from chronicle_ryu.planning.verify.windows import Windows, is_finite
 
+Flips = Mapping[tuple[str, str], int]  # the time of each, by its flow and its switch
+
 _JUDGING = 0.0002  # seconds for each fork, as work is counted
 
 
@@ -54,13 +56,21 @@ def judge(scenario: Scenario, schedule: Schedule) -> Judged:
     return Judged(schedule, updates, verdict)
 
 
-def schedule_of(problem: TimingProblem, plan: Plan) -> Schedule:
-    """The times at which a plan of one stage flips the problem's flows."""
-    times = {(flip.flow, flip.switch): flip.at for flip in plan.flips}
+def flip_times(plan: Plan) -> Flips:
+    return {(flip.flow, flip.switch): flip.at for flip in plan.flips}
+
+
+def schedule_of(problem: TimingProblem, flips: Flips) -> Schedule:
+    """These times, as a schedule for the problem's flows."""
     return {
-        route: {block.switch: times[route.flow.name, block.switch] for block in route.blocks}
+        route: {block.switch: flips[route.flow.name, block.switch] for block in route.blocks}
         for route in problem.routes
     }
+
+
+def judge_flips(scenario: Scenario, flips: Flips) -> Judged:
+    """The verifier's word on these times for the scenario's flips."""
+    return judge(scenario, schedule_of(TimingProblem.of(scenario), flips))
 
 
 def updates_for(scenario: Scenario, schedule: Schedule, admit_from: int = 0) -> tuple[Update, ...]:

@@ -19,14 +19,13 @@ from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.switches.channel import Channel, Fault, finish
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
-from chronicle_ryu.controller.topology import frames
+from chronicle_ryu.controller.topology.frames import IPV4, IPV6, TCP
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.match import Match, make_match
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import Rule, RulesRequest
 
-_TCP = 6
 _INTERVAL = 750 * MILLISECOND  # longer than a counter may lag
 _LOOK_AGAIN = 10 * SECOND  # at a flow that had no TCP
 _MOST_FLOWS = 256
@@ -185,7 +184,7 @@ def _tcp_within(match: Match) -> list[Match]:
     stated = {field.name: field.value for field in match}
     others = [field for field in match if field.name not in ("eth_type", "ip_proto")]
     return [
-        make_match(*others, eth_type=version, ip_proto=_TCP)
-        for version in (frames.IPV4, frames.IPV6)
-        if stated.get("eth_type", version) == version and stated.get("ip_proto", _TCP) == _TCP
+        make_match(*others, eth_type=version, ip_proto=TCP)
+        for version in (IPV4, IPV6)
+        if stated.get("eth_type", version) == version and stated.get("ip_proto", TCP) == TCP
     ]

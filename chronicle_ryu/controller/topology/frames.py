@@ -8,7 +8,7 @@ from typing import NamedTuple
 from chronicle_ryu.controller.topology import probes
 
 ARP, IPV4, IPV6 = 0x0806, 0x0800, 0x86DD
-UDP, ICMPV6 = 17, 58
+TCP, UDP, ICMPV6 = 6, 17, 58
 SOLICITATION, ADVERTISEMENT = 135, 136
 DHCP_PORTS = (67, 68)
 

@@ -23,7 +23,7 @@ from chronicle_ryu.planning.retiming import dead_links, pacing
 from chronicle_ryu.planning.retiming.spacing import space
 from chronicle_ryu.planning.traffic.blocks import Route
 from chronicle_ryu.planning.traffic.loads import BYTE
-from chronicle_ryu.planning.updates import Judged, judge, judging_time, schedule_of
+from chronicle_ryu.planning.updates import Judged, flip_times, judge, judging_time, schedule_of
 from chronicle_ryu.planning.verify.arrival_windows import possible_strays
 from chronicle_ryu.planning.verify.stages import drained_at, stage_scenarios
 from chronicle_ryu.planning.verify.windows import FOREVER
@@ -69,7 +69,7 @@ class _Stage:
 
     def with_room(self) -> Plan:
         """Room for full buffers; or else for as many flows as can have it, and two frames."""
-        schedule = given = schedule_of(self._problem, self._safe)
+        schedule = given = schedule_of(self._problem, flip_times(self._safe))
         best, rank = None, (*self._exposure(given), 0)
         for holds in (self._full, self._frames):
             for retimed in self._retimings(schedule, holds):

@@ -137,7 +137,8 @@ def _shared_links(planned: Scenario, demands: Demands, joined: list[_JoinedLink]
     links_by_rivals: dict[tuple[str, ...], list[LinkId]] = defaultdict(list)
     for each in joined:
         sizes = each.tcp | each.steady
-        others = (name for name, rate in sizes.items() if rate >= _RIVAL * max(sizes.values()))
+        least = _RIVAL * max(sizes.values(), default=0)
+        others = (name for name, rate in sizes.items() if rate >= least)
         rivals = (*others, *each.declared)
         if each.tcp and len(rivals) > 1 and each.is_contested and each.gains_any(rivals):
             links_by_rivals[rivals].append(each.link.id)

@@ -15,7 +15,6 @@ from chronicle_ryu.controller.rerouting.live_planning.demands import (
 )
 from chronicle_ryu.controller.rerouting.live_planning.drained_places import heeding_drains
 from chronicle_ryu.controller.rerouting.live_planning.mtus import keeping_mtus, smaller_mtu
-from chronicle_ryu.controller.rerouting.live_planning.observed import judge_flips
 from chronicle_ryu.controller.rerouting.live_planning.yielding import plan_yielding
 from chronicle_ryu.controller.store.drains import Drained
 from chronicle_ryu.controller.store.record import Options, Scheme
@@ -30,6 +29,7 @@ from chronicle_ryu.planning.paths.graph import members
 from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
 from chronicle_ryu.planning.traffic.blocks import carrying
+from chronicle_ryu.planning.updates import flip_times, judge_flips
 from chronicle_ryu.planning.verify.stages import drained_at, stage_scenarios
 
 
@@ -96,7 +96,7 @@ def still_safe(present: Scenario, stages: Sequence[Plan], rates: Measurements) -
     for stage, step in zip(stages, stage_scenarios(scenario, stages), strict=True):
         if refusals.dead_end(step):
             return ()
-        _, updates, verdict = judge_flips(step, {(f.flow, f.switch): f.at for f in stage.flips})
+        _, updates, verdict = judge_flips(step, flip_times(stage))
         if not verdict.safe or (verdict.settles_at is None and stage is not stages[-1]):
             return ()
         judged = replace(

@@ -5,8 +5,7 @@ verifier can tell, so it is given the plan's links and loads with the observed t
 """
 
 import json
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -19,10 +18,7 @@ from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.timing import Timing
 from chronicle_ryu.model.units import format_duration, format_list
-from chronicle_ryu.planning.problem import TimingProblem
-from chronicle_ryu.planning.updates import Judged, judge
-
-Flips = Mapping[tuple[str, str], int]  # the time of each, by its flow and its switch
+from chronicle_ryu.planning.updates import Flips, judge_flips
 
 
 async def judge_landings(tasks: Tasks, reroute: Reroute) -> None:
@@ -56,15 +52,6 @@ async def judge_landings(tasks: Tasks, reroute: Reroute) -> None:
         reroute.broken = reroute.broken or f"{late}. That broke the plan: {harms[0]}"
     elif not made_up and (note := f"{late}, which did no harm") not in reroute.notes:
         reroute.notes.append(note)
-
-
-def judge_flips(scenario: Scenario, flips: Flips) -> Judged:
-    """The verifier's word on these times for the scenario's flips."""
-    by_flow: dict[str, dict[str, int]] = defaultdict(dict)
-    for (name, switch), at in flips.items():
-        by_flow[name][switch] = at
-    routes = TimingProblem.of(scenario).routes
-    return judge(scenario, {route: by_flow[route.flow.name] for route in routes})
 
 
 def _harms(planning: str, flows: Sequence[Flow], landed: Flips, timing: Timing) -> list[str]:
