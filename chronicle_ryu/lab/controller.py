@@ -38,10 +38,17 @@ format = %(asctime)s %(levelname)s %(name)s: %(message)s
 
 
 class ControllerProcess:
-    """The `ryu-manager` process of a lab, with its configuration, log and API client."""
+    """The `ryu-manager` process of a lab, with its configuration, log and API client.
+
+    Given a `checkout`, it runs the code in that folder.
+    """
 
     def __init__(
-        self, sandbox: Sandbox, configuration: Scenario | Path, api: str | None = None
+        self,
+        sandbox: Sandbox,
+        configuration: Scenario | Path,
+        api: str | None = None,
+        checkout: Path | None = None,
     ) -> None:
         # Whoever has the address would answer in this controller's place.
         if api and (reason := why_not_free(api)):
@@ -60,6 +67,7 @@ class ControllerProcess:
         self._logging = sandbox.directory / "logging.conf"
         self._logging.write_text(_LOGGING)
         self._sandbox = sandbox
+        self._checkout = checkout
         self._process: Process | None = None
 
     def start(self) -> None:
@@ -75,6 +83,8 @@ class ControllerProcess:
                 "CHRONICLE_API": self.api,
                 "CHRONICLE_JOURNAL": str(self._sandbox.directory / "journal.sqlite"),
             }
+            if self._checkout:
+                env["PYTHONPATH"] = str(self._checkout.absolute())
             self._process = self._sandbox.start("controller", argv, env)
 
     def stop(self) -> None:
