@@ -10,7 +10,7 @@ of its `runs` is a whole process, measured by the `stopwatch`. `elephants` are i
 `flip_error` measures how punctually each kind of switch flips, `soak` what many reroutes leave
 behind, `scale` the controller on a large network, and `file_limits` the reader on large files.
 `learning` connects every pair of a large fat-tree. It and `scale` time the API with `watching`.
-`mending` times how quickly harm is put right.
+`mending` times how quickly harm is put right, and `changes` repairs, moves and reloads.
 `utilisation` holds the choice of paths to its bound.
 
 `simulation` and `testbed` rerun the paper's comparison with the untimed schemes.

@@ -25,7 +25,7 @@ class Check:
     case: str
     target: str
     measured: str
-    met: bool
+    met: bool | None  # None for a figure that has nothing to be compared with
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

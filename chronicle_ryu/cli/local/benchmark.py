@@ -223,6 +223,44 @@ def paths(backbone: str, seed: int, time_limit: float, as_json: bool) -> None:
         _report(list(checks(backbone, seed, time_limit, folder)), as_json)
 
 
+@command.command(context_settings={"show_default": True})
+@click.option(
+    "--only", type=click.Choice(["outages", "moves", "clients", "reload"]), help="Run one part."
+)
+@click.option("--runs", type=click.IntRange(1, 100), default=3, help="Of each case.")
+@click.option(
+    "--against",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="CHECKOUT",
+    help="Another checkout, whose controller takes turns in the parts clients and reload.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print every check as JSON.")
+def changes(only: str | None, runs: int, against: Path | None, as_json: bool) -> None:
+    """Time repairs, moves and reloads on Open vSwitch.
+
+    A target that is relative to another checkout is judged only with --against. The exit status is
+    1 if a target is missed.
+    """
+    from chronicle_ryu.evaluation.changes import moves, outages, reloads
+
+    # Python would fall back on the installed package, which would then be compared with itself.
+    if against and not (against / "chronicle_ryu" / "app.py").is_file():
+        message = f"{against} has no chronicle_ryu/app.py. Give the top folder of a checkout."
+        raise click.BadParameter(message, param_hint="--against")
+    parts = {
+        "outages": outages.checks(runs),
+        "moves": moves.checks(runs),
+        "clients": moves.client_checks(runs, against),
+        "reload": reloads.checks(runs, against),
+    }
+    checks = []
+    for part in [only] if only else parts:
+        for check in parts[part]:
+            click.echo(f"{check.case}: {check.measured}", err=True)
+            checks.append(check)
+    _report(checks, as_json)
+
+
 def _check_time_limit(time_limit: float) -> None:
     if not 0 < time_limit <= _LONGEST_LIMIT:
         message = f"it must be more than 0, and at most {_LONGEST_LIMIT}."
@@ -231,7 +269,7 @@ def _check_time_limit(time_limit: float) -> None:
 
 def _report(checks: list["Check"], as_json: bool) -> None:
     """Print the checks, and exit with 1 if one was missed."""
-    met = all(check.met for check in checks)
+    met = all(check.met for check in checks if check.met is not None)
     if as_json:
         print_json({"met": met, "machine": _machine(), "checks": [c.to_json() for c in checks]})
     else:
@@ -287,10 +325,10 @@ def _print_checks(checks: list["Check"]) -> None:
     table = Table(box=None, pad_edge=False)
     for heading in "case", "target", "measured", "result":
         table.add_column(heading, overflow="fold")
+    results = {True: Text("met", "green"), False: Text("missed", "bold red"), None: Text()}
     for check in checks:
-        result = Text("met", "green") if check.met else Text("missed", "bold red")
-        table.add_row(check.case, check.target, check.measured, result)
+        table.add_row(check.case, check.target, check.measured, results[check.met])
     out = console()
     out.print(table)
-    met = sum(check.met for check in checks)
-    out.print(f"\n{met} of {counted(len(checks), 'target')} met on {_machine()}.")
+    verdicts = [check.met for check in checks if check.met is not None]
+    out.print(f"\n{sum(verdicts)} of {counted(len(verdicts), 'target')} met on {_machine()}.")

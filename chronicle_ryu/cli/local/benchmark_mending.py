@@ -14,7 +14,7 @@ from chronicle_ryu.cli.output.printing import print_json, print_table
 @click.option("--flows", type=click.IntRange(1, 50_000), default=2500, help="For the audit.")
 @json_option
 def mending(only: str | None, runs: int, flows: int, as_json: bool) -> None:
-    """Delete rules and cut a link under traffic, and time the audit of the tables.
+    """Delete and change rules under traffic, and time the audit of the tables.
 
     The outages need Open vSwitch. The exit status is 1 if a target is missed.
     """

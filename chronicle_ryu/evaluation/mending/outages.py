@@ -34,7 +34,6 @@ def checks(runs: int) -> Iterator[Check]:
             10,
             lambda lab: lab.lose_rules("exit", FLOW_PRIORITY),
         ),
-        ("a cut link", "ovs", 0.1, lambda lab: lab.cut("entry", "exit")),
     ]
     for name, kind, target, harm in harms:
         lost = [_outage(kind, harm, target + _WATCHED_FOR) for _ in range(runs)]
