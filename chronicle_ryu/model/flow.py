@@ -67,7 +67,7 @@ class Flow:
 
     @property
     def moves(self) -> bool:
-        return self.old != self.new
+        return self.old is not self.new and self.old != self.new
 
     def missed_waypoints(self, path: Path) -> list[str]:
         """The switches of `always_via` that a path does not pass, if it is a whole path."""

@@ -27,7 +27,7 @@ from chronicle_ryu.planning.updates import Judged, judge, judging_time
 from chronicle_ryu.planning.verify.losses import losses
 from chronicle_ryu.planning.ways_out import ways_out
 
-__all__ = ["ALGORITHMS", "at_once", "plan", "plan_offline"]
+__all__ = ["ALGORITHMS", "at_once", "plan", "plan_of", "plan_offline"]
 
 _PATH_ATTEMPTS = 3
 _VERDICTS_FOR_ADVICE = 4
@@ -41,6 +41,11 @@ class _Attempt:
     plan: Plan
     stage: StageSearch | None = None  # None if there were no paths, or none worth a search
     chosen: Mapping[str, Path] = field(default_factory=dict)
+
+    @property
+    def has_no_end(self) -> bool:
+        """Whether it is proven that no new paths will do, so that no stages can lead to them."""
+        return self.plan.status is Status.INFEASIBLE and not (self.stage or self.chosen)
 
 
 def plan(
@@ -103,7 +108,7 @@ def at_once(scenario: Scenario, time_limit: float = 10.0) -> Plan:
     for routed in _choices_of_paths(scenario, clock.now() + time_limit):
         if isinstance(routed, Plan):
             return made or routed
-        made = refusals.dead_end(routed) or _plan_of(
+        made = refusals.dead_end(routed) or plan_of(
             routed, judge(routed, TimingProblem.of(routed).at_once())
         )
         made = _with_paths(made, _chosen(scenario, routed))
@@ -125,7 +130,7 @@ def _search(
     attempt = _in_one_stage(scenario, options, until, allow_overload)
     if attempt.plan.safe:
         return _with_paths(attempt.plan, attempt.chosen)
-    if detours and (staged := _in_stages(scenario, options, deadline)):
+    if detours and not attempt.has_no_end and (staged := _in_stages(scenario, options, deadline)):
         return staged
 
     seconds = min(max(deadline - clock.now(), _LEAST_AFTERWARDS), _MOST_AFTERWARDS)
@@ -206,7 +211,7 @@ def _on_these_paths(
         stage.search_with_buffers()
         stage.search_to_the_end()
     if (best := stage.found.best) and best.verdict.safe:
-        return _Attempt(_plan_of(scenario, best, stage.proof.bound), stage)
+        return _Attempt(plan_of(scenario, best, stage.proof.bound), stage)
     return _Attempt(refusals.no_plan(stage), stage)
 
 
@@ -216,8 +221,6 @@ def _in_stages(scenario: Scenario, options: SearchOptions, deadline: float) -> P
     def plan_stage(stage: Scenario, until: float) -> Plan:
         return _on_these_paths(stage, replace(options, hasty=True), until).plan
 
-    if not scenario.goals and (refusals.dead_end(scenario) or refusals.overloaded_end(scenario)):
-        return None
     return plan_in_stages(scenario, plan_stage, deadline)
 
 
@@ -228,7 +231,7 @@ def _least_loss(stage: StageSearch, deadline: float) -> Plan | None:
         least = stage.found.add(stage.least_loss(deadline))
     if least.verdict.harm.strays:
         return None
-    made = _plan_of(stage.scenario, least, stage.proof.bound)
+    made = plan_of(stage.scenario, least, stage.proof.bound)
     return made if made.safe else replace(made, lost=losses(stage.scenario, least.updates))
 
 
@@ -273,7 +276,8 @@ def _has_time_for_advice(problem: TimingProblem, deadline: float) -> bool:
     return needed <= max(deadline - clock.now(), _LEAST_AFTERWARDS)
 
 
-def _plan_of(scenario: Scenario, judged: Judged, bound: int = 0) -> Plan:
+def plan_of(scenario: Scenario, judged: Judged, bound: int = 0) -> Plan:
+    """The plan for a judged schedule. No safe one has a makespan below `bound`."""
     verdict = judged.verdict
     made = Plan(
         Status.FEASIBLE,

@@ -9,6 +9,9 @@ trees       the cheapest paths of many flows at once
 spreading   lowering the peak utilisation of thousands of flows, in bulk
 mix         the blend of some routings that has the lowest peak
 relaxation  a peak that no routing can go below
+cuts        links that are too small, together, for the flows that have no way round them
+relief      moving flows off the links that are over their limits
+repair      new paths for as many broken flows as fit
 choice      which flows move: those that must, then those that make room
 refusals    why there are no paths, and whether that is proven
 """

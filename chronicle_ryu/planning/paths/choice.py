@@ -1,16 +1,12 @@
 """Which flows move: those that must, then as few others as will make room.
 
-Flows that miss a goal are routed first, largest first. Each link that is then over its limit is
-relieved by moving flows onto paths with room. Where no flow has such a path, one is pushed onto
-another full link, which is relieved in its turn; a grudge against links that keep overflowing
-stops this from going round in circles. Last, each flow that need not have moved is put back, and
-twins are brought onto mirrored paths.
+Flows that miss a goal are routed first, largest first, and refused if a cut is too small for them.
+Each link that is then over its limit is relieved. Last, each flow that need not have moved is put
+back, and twins are brought onto mirrored paths.
 
 For the lowest peak, the limits then fall a step at a time. Many flows are first spread in bulk.
 """
 
-import random
-from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -22,13 +18,16 @@ from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.planning import clock
 from chronicle_ryu.planning.paths import refusals
+from chronicle_ryu.planning.paths.cuts import Cuts
 from chronicle_ryu.planning.paths.graph import OutOfTime
 from chronicle_ryu.planning.paths.placement import Limits, Placement
 from chronicle_ryu.planning.paths.relaxation import lower_bound
+from chronicle_ryu.planning.paths.relief import Relief
 from chronicle_ryu.planning.paths.twins import mirror_twins
 
 _STRICT_ATTEMPTS = 2  # in these, other flows make room before a disfavoured place is taken
 _PUSHES = 200  # before a goal is given up
+_MANY_TO_PLACE = 100  # flows, from which on a cut is quicker to find than their paths
 _PUSHES_TO_LOWER = 12
 _STEP = Fraction(49, 50)  # each round of lowering takes at least 2% off the peak,
 _WORTH = Fraction(1, 50)  # and is worth moving this share of the flows,
@@ -77,7 +76,7 @@ class _Choice:
         self._bound: Fraction | None = None
         self._goals = scenario.goals
         self._start = dict(self.placement.paths)
-        self._random = random.Random(0)
+        self._relief = Relief(self.placement)
         self._cut_short = False
         self._must = {
             flow.name: None
@@ -88,17 +87,26 @@ class _Choice:
     def make(self) -> None:
         placement, share = self.placement, self._goals.max_utilisation
         limits = self._limits(share or Fraction(1))
+        cuts = Cuts(placement, limits, everywhere=bool(share))
+        are_many = len(self._must) >= _MANY_TO_PLACE
+        if are_many:
+            self._refuse_if_too_small(cuts, limits)
         self._place(limits)
-        if not self._relieve(limits, _PUSHES, everywhere=bool(share)):
-            raise refusals.no_room(
-                placement, self._must, self._over(limits, bool(share))[0], limits
-            )
+        if not are_many and self._relief.over(limits, bool(share)):
+            self._refuse_if_too_small(cuts, limits)
+        if not self._relief.relieve(limits, _PUSHES, everywhere=bool(share)):
+            link = self._relief.over(limits, bool(share))[0]
+            raise refusals.no_room(placement, cuts.across([link], self._must), limits)
         if share == LOWEST:
             self._lower()
         else:
-            self._put_back(limits, everywhere=bool(share))
+            self._relief.put_back(self._must, limits, everywhere=bool(share))
         if any(flow.twin for flow in placement.flows.values()):
             self._mirror_twins(limits)
+
+    def _refuse_if_too_small(self, cuts: Cuts, limits: Limits) -> None:
+        if cut := cuts.too_small_for(self._must):
+            raise refusals.too_small(self.placement, cut, limits)
 
     def _mirror_twins(self, limits: Limits) -> None:
         """After a failure to schedule, no flow is moved merely to follow its twin."""
@@ -130,8 +138,8 @@ class _Choice:
         placement, share = self.placement, self._goals.max_utilisation
         last, limits = dict(placement.paths), self._limits(share or Fraction(1))
         room = min(limits[link], placement.capacity[link] - placement.flows[name].demand)
-        cleared = self._unload(link, {**limits, link: room}, keep=name)
-        if not cleared or self._over(limits, bool(share)):
+        cleared = self._relief.unload(link, {**limits, link: room}, keep=name)
+        if not cleared or self._relief.over(limits, bool(share)):
             placement.restore(last)
 
     def _limits(self, share: Fraction) -> Limits:
@@ -165,87 +173,6 @@ class _Choice:
             placement.put(name, path)
         return bool(path)
 
-    def _over(self, limits: Limits, everywhere: bool) -> list[LinkId]:
-        """Unless utilisation is the goal, a link that no changing flow touches is left alone."""
-        placement = self.placement
-        return [
-            link
-            for link, load in placement.load.items()
-            if load > limits[link] and (everywhere or placement.touched[link])
-        ]
-
-    def _relieve(self, limits: Limits, pushes: int, *, everywhere: bool) -> bool:
-        placement, grudges = self.placement, Counter[LinkId]()
-        while over := self._over(limits, everywhere):
-            stuck = [link for link in over if not self._unload(link, limits)]
-            if not stuck:
-                continue
-            link = self._random.choice(stuck)
-            names = [name for name in placement.users[link] if name in placement.movable]
-            if not (pushes and names):
-                return not self._over(limits, everywhere)
-            pushes -= 1
-            grudges[link] += 1
-            name = self._random.choice(names)
-            here = placement.lift(name)
-            placement.put(name, placement.route(name, limits, grudges) or here)
-        return True
-
-    def _unload(self, link: LinkId, limits: Limits, keep: str | None = None) -> bool:
-        """Move flows off the link onto paths with room, until it is within its limit."""
-        placement = self.placement
-        names = [
-            name for name in placement.users[link] if name in placement.movable and name != keep
-        ]
-
-        def preference(name: str) -> tuple[bool, int, int]:
-            # Moving a flow again is free. Otherwise, the smallest that is enough, or the largest.
-            flow = placement.flows[name]
-            return (
-                placement.paths[name].links == flow.old.links,
-                -min(flow.demand, excess),
-                flow.demand,
-            )
-
-        while (excess := placement.load[link] - limits[link]) > 0:
-            names.sort(key=preference, reverse=True)
-            while names:
-                name = names.pop()
-                here = placement.lift(name)
-                path = placement.route(name, limits)
-                placement.put(name, path or here)
-                if path:
-                    break
-            else:
-                return False
-        return True
-
-    def _put_back(self, limits: Limits, *, everywhere: bool) -> None:
-        placement = self.placement
-        returned = True
-        while returned:  # one flow's return can make room for another's
-            returned = False
-            for name, path in placement.chosen().items():
-                if name not in self._must and not (everywhere and self._is_shut_out(name, limits)):
-                    placement.put(name, self._start[name])
-                    if any(
-                        placement.load[link] > limits[link]
-                        and (everywhere or placement.touched[link])
-                        for link in self._start[name].links
-                    ):
-                        placement.put(name, path)
-                    else:
-                        returned = True
-
-    def _is_shut_out(self, name: str, limits: Limits) -> bool:
-        """Whether a link that the flow has left lacks room for it. Quicker than to try."""
-        placement = self.placement
-        demand, here = placement.flows[name].demand, placement.paths[name].links
-        return any(
-            placement.load[link] + demand > limits[link] and link not in here
-            for link in placement.carrying(self._start[name])
-        )
-
     def _peak(self) -> Fraction:
         loads, capacity = self.placement.load, self.placement.capacity
         top = max(loads, key=lambda link: loads[link] / capacity[link], default=None)
@@ -260,10 +187,12 @@ class _Choice:
         best, peak, moved = dict(placement.paths), self._peak(), len(placement.chosen())
         try:
             while peak and peak * _STEP >= (self._bound or 0):
-                if not self._relieve(self._limits(peak * _STEP), _PUSHES_TO_LOWER, everywhere=True):
+                if not self._relief.relieve(
+                    self._limits(peak * _STEP), _PUSHES_TO_LOWER, everywhere=True
+                ):
                     break
                 before, peak = peak, self._peak()
-                if peak > 1 and self._over(placement.capacity, everywhere=False):
+                if peak > 1 and self._relief.over(placement.capacity, everywhere=False):
                     continue  # not yet an end state that may be planned
                 optional = (name for name in placement.chosen() if name not in self._must)
                 if placement.caution > 1 and any(map(placement.tight_links, optional)):
@@ -275,7 +204,8 @@ class _Choice:
         except OutOfTime:
             self._cut_short = True
         placement.restore(best)
-        self._put_back(self._limits(min(self._peak(), Fraction(1))), everywhere=True)
+        limits = self._limits(min(self._peak(), Fraction(1)))
+        self._relief.put_back(self._must, limits, everywhere=True)
 
     def _spread(self) -> None:
         from chronicle_ryu.planning.paths.spreading import Spreading  # NumPy is slow to load
@@ -290,7 +220,9 @@ class _Choice:
         placement.restore(spread := spreading.kept())
         if placement.caution > 1:  # a later move may have made a link tight for an earlier one
             placement.restore({name: last[name] for name in spread if placement.tight_links(name)})
-        if self._over(placement.capacity, everywhere=False):  # not an end state that may be planned
+        if self._relief.over(
+            placement.capacity, everywhere=False
+        ):  # not an end state that may be planned
             placement.restore(last)
 
     def _is_worth(self, before: Fraction, after: Fraction, moves: int) -> bool:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count, product
+from math import inf
 
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.goals import Place
@@ -122,6 +123,35 @@ class Graph:
                     walk = (*switches, there), (*links, link)
                     heappush(heap, (*rank, total, arrival + delay, onward, *walk))
         return None
+
+    def distances(self, target: str, barred: Barred) -> dict[str, int]:
+        """The least delay to the target, from each switch that has a path to it."""
+        left = self._estimate(Wish(target, target, barred, ()))
+        return {switch: delay for (switch, _), delay in left.items()}
+
+    def may_reach(self, wish: Wish) -> bool:
+        """False only if no simple path meets the wish."""
+        if not wish.has_stops:
+            return (wish.source, wish.complete) in self._estimate(wish)
+        try:
+            return self.best(wish, lambda link, arrival: 0, inf) is not None
+        except OutOfTime:
+            return True
+
+    def has_room(
+        self, wish: Wish, demand: int, load: Mapping[LinkId, int], limits: Mapping[LinkId, int]
+    ) -> bool:
+        """Whether links with room join the ends, whatever the stops. Far quicker than `best`."""
+        barred, reached, seen = wish.barred, [wish.source], {wish.source}
+        while reached:
+            for link, there, _ in self._out[reached.pop()]:
+                if there not in seen and load[link] + demand <= limits[link] and link not in barred:
+                    if there == wish.target:
+                        return True
+                    seen.add(there)
+                    if there not in barred:
+                        reached.append(there)
+        return False
 
     def _estimate(self, wish: Wish) -> dict[State, int]:
         # Without stops the source plays no part, and many flows can share the work.

@@ -6,8 +6,8 @@ for it. Worse is a shortcut onto a tight link of the flow's own old path, where 
 up with old ones whatever the timing. Both have a price, in the unit of delay.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
@@ -62,15 +62,17 @@ class Placement:
             self.movable -= {name for name in self.open if self.unmeasured(self.flows[name])}
         self._drained = members(goals.drain, network)
         self._barred: dict[object, Barred] = {}
+        self._carrying: dict[tuple[LinkId, ...], tuple[LinkId, ...]] = {}
 
         self.caution = 1  # multiplies the price of tight links
+        self.together: Mapping[LinkId, int] = {}  # the load that may take a shortcut all at once
         self.shunned: dict[str, set[Path]] = defaultdict(set)
         self.paths: dict[str, Path] = {}  # lacks a flow while it is lifted
         self._rivals = Rivals(self.flows, self.paths, network.hosts)
         staying = staying_loads(network, scenario.flows)
         self.load = {hop: staying[hop] for hop in network.links}
         self.users: dict[LinkId, dict[str, None]] = {hop: {} for hop in network.links}
-        self.touched = Counter[LinkId]()  # by how many flows that change
+        self.touched = dict.fromkeys(network.links, 0)  # by how many flows that change
         before = loads_before(network, scenario.flows)
         self.either = {hop: before[hop] for hop in network.links}  # the load before or after
         for flow in scenario.flows:
@@ -124,6 +126,13 @@ class Placement:
             self._barred[key] = barred | self._drained | members(key[1], self.scenario.network)
         switches = (flow.old or flow.new).switches
         return switches[0], switches[-1], self._barred[key]
+
+    def kind(self, name: str) -> Hashable:
+        """What flows have in common if, but for their demands, the same paths are open to them."""
+        if name in self.shunned or self._rivals.overlaps_any(name):
+            return name
+        flow, own = self.flows[name], self.scenario.goals.by_flow.get(name)
+        return flow.old.links, flow.new.links, flow.new.switches, flow.always_via, own
 
     def is_plain(self, name: str) -> bool:
         """Whether a flow may take any path that keeps off some places, whatever others do."""
@@ -198,10 +207,12 @@ class Placement:
                 if grudges is None or demand > limits[link]:
                     return None
                 cost += _OVER * self.caution * unit * (1 + grudges.get(link, 0))
-            if either[link] + demand > capacity[link]:
-                if link not in before:
+            if link not in before:
+                if either[link] + demand > capacity[link]:
                     cost += tight
-                elif arrival < before[link]:
+            elif arrival < before[link]:
+                doubled = max(demand, self.together.get(link, 0))
+                if either[link] + doubled > capacity[link]:
                     cost += shortcut
             return cost
 
@@ -253,16 +264,20 @@ class Placement:
             and self.either[link] + flow.demand * (link in before) > self.capacity[link]
         ]
 
-    def carrying(self, path: Path) -> Iterable[LinkId]:
-        return carrying(path, self.scenario.network) if self.dead else path.links
+    def carrying(self, path: Path) -> tuple[LinkId, ...]:
+        if not self.dead:
+            return path.links
+        if (links := self._carrying.get(path.links)) is None:
+            links = self._carrying[path.links] = tuple(carrying(path, self.scenario.network))
+        return links
 
     def _arrivals(self, path: Path) -> dict[LinkId, int]:
-        links = list(self.carrying(path))
+        links = self.carrying(path)
         times = accumulate((self.delays[link] for link in links), initial=0)
         return dict(zip(links, times, strict=False))
 
     def _count(self, flow: Flow, path: Path, sign: int) -> None:
-        before = tuple(self.carrying(flow.old))
+        before = self.carrying(flow.old)
         for link in self.carrying(path):
             self.load[link] += sign * flow.demand
             if link not in before:
@@ -271,6 +286,6 @@ class Placement:
                 self.users[link][flow.name] = None
             else:
                 del self.users[link][flow.name]
-        if path != flow.old:
+        if path.links != flow.old.links:
             for link in flow.old.links + path.links:
                 self.touched[link] += sign

@@ -1,19 +1,17 @@
 """Why there are no paths. A refusal is proven only by an argument that covers every choice."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from math import inf
 
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.goals import FlowGoal
 from chronicle_ryu.model.network import LinkId
 from chronicle_ryu.model.path_checks import breaches
 from chronicle_ryu.model.units import format_list, format_rate
-from chronicle_ryu.planning import clock
-from chronicle_ryu.planning.paths.graph import Graph, OutOfTime, Wish, members
+from chronicle_ryu.planning.paths.cuts import Cut, graph_of
+from chronicle_ryu.planning.paths.graph import OutOfTime, Wish, members
 from chronicle_ryu.planning.paths.placement import Limits, Placement
 
-_PROOF_TIME = 0.5  # seconds
 _WIDTH = 8
 
 
@@ -51,7 +49,7 @@ def no_path(placement: Placement, name: str, limits: Limits) -> NoPaths:
         return NoPaths(f"{start} that path is stated. Change it, or leave it out.", proven=True)
     up = [link for link in limits if link not in placement.dead]
     wish = placement.wish(name)
-    if not _may_reach(Wish(wish.source, wish.target, frozenset(), ()), _graph(placement, up)):
+    if not graph_of(placement, up).may_reach(Wish(wish.source, wish.target, frozenset(), ())):
         return NoPaths(
             f'flow "{name}" needs a path, but no links that are up lead {ends}. Check the cables '
             "between them.",
@@ -60,7 +58,7 @@ def no_path(placement: Placement, name: str, limits: Limits) -> NoPaths:
     wide = [link for link in up if flow.demand <= limits[link]]
     if closed := _closed_in_the_way(placement, name, wide):
         return NoPaths(f"{start} the way that is left {ends} passes {closed}.", proven=True)
-    if not _may_reach(wish, _graph(placement, up)):
+    if not graph_of(placement, up).may_reach(wish):
         reason = f"{start} no path {ends} over links that are up meets its goals. Relax them."
         if flow.always_via:
             reason = (
@@ -70,15 +68,18 @@ def no_path(placement: Placement, name: str, limits: Limits) -> NoPaths:
         elif name not in scenario.goals.by_flow and not flow.new.is_open:
             reason = f"{start} no path {ends} over links that are up keeps off that."
         return NoPaths(reason, proven=True)
-    if not _may_reach(wish, _graph(placement, wide)):
-        return NoPaths(
-            f"{start} each path {ends} that meets its goals has a link too small for its "
-            f"{format_rate(flow.demand)}. Relax the goals, or add capacity.",
-            proven=True,
-        )
+    if not graph_of(placement, wide).may_reach(wish):
+        goals = scenario.goals
+        if name in goals.by_flow or goals.drain or goals.max_utilisation:
+            paths, advice = f"each path {ends} that meets its goals", "Relax the goals, or add"
+        else:
+            paths, advice = f"each path {ends}", "Add"
+        rate = format_rate(flow.demand)
+        reason = f"{start} {paths} has a link too small for its {rate}. {advice} capacity."
+        return NoPaths(reason, proven=True)
     if name not in placement.movable:
         cause = f"the delay of {format_list(placement.unmeasured(flow))} is not known. Declare it."
-    elif not _may_reach(wish, _graph(placement, filter(placement.delays.__contains__, wide))):
+    elif not graph_of(placement, filter(placement.delays.__contains__, wide)).may_reach(wish):
         unknown = format_list(link for link in wide if link not in placement.delays)
         cause = f"each path {ends} needs a link whose delay is not known. Declare it for {unknown}."
     elif placement.rivals(name):
@@ -112,47 +113,46 @@ def no_first_path(placement: Placement, name: str) -> str:
     )
 
 
-def no_room(placement: Placement, must: Collection[str], link: LinkId, limits: Limits) -> NoPaths:
-    """For a link that stays over its limit."""
+def too_small(placement: Placement, cut: Cut, limits: Limits) -> NoPaths:
+    """For links that cannot hold what has no way round them."""
+    if len(cut.links) == 1:
+        links, bound, together = f"link {cut.links[0]}", "its capacity", ""
+    else:
+        links, bound, together = f"links {format_list(cut.links)}", "their capacity", " in all"
+    if any(limits[link] != placement.capacity[link] for link in cut.links):
+        bound = '"max_utilisation"'
+    return NoPaths(
+        f"{links} must carry {format_rate(cut.load)} from {format_list(cut.flows)}, for want of "
+        f"another path, and {bound} allows {format_rate(cut.room)}{together}. Relax the goals, or "
+        f"add capacity.{_another_way(placement, cut.flows, cut.links)}",
+        proven=True,
+    )
+
+
+def no_room(placement: Placement, cut: Cut, limits: Limits) -> NoPaths:
+    """For a cut of one link, which a search has left over its limit."""
+    if cut.is_too_small:
+        return too_small(placement, cut, limits)
+    (link,) = cut.links
     bound = "its capacity" if limits[link] == placement.capacity[link] else '"max_utilisation"'
-    users = placement.users[link]
-    detours = _graph(
-        placement, (hop for hop in limits if hop != link and hop not in placement.dead)
-    )
-
-    def is_captive(name: str) -> bool:
-        if name not in placement.open:
-            return True
-        may_stay_away = name not in must and link not in placement.carrying(
-            placement.flows[name].old
-        )
-        return not may_stay_away and not _may_reach(placement.wish(name), detours)
-
-    captive = list(filter(is_captive, users))
-    # If every flow on it is free to stay, the link may keep an overload that it had before.
-    binding = bool(placement.scenario.goals.max_utilisation) or any(
-        name in must or placement.flows[name].moves for name in captive
-    )
-    load = sum(placement.flows[name].demand for name in captive)
-    others = [hop for hop in limits if hop != link and hop not in placement.dead]
-    causes = (
-        _closed_in_the_way(placement, name, others) for name in captive if name in placement.open
-    )
-    closed = next((f" Another way passes {cause}." for cause in causes if cause), "")
-    if binding and load > limits[link]:
-        return NoPaths(
-            f"link {link} must carry {format_rate(load)} from {format_list(captive)}, for want of "
-            f"another path, and {bound} allows {format_rate(limits[link])}. Relax the goals, or "
-            f"add capacity.{closed}",
-            proven=True,
-        )
     return NoPaths(
         f"no paths were found that fit: link {link} is left with "
-        f"{format_rate(placement.load[link])} from {format_list(users)}, and {bound} allows "
-        f"{format_rate(limits[link])}. Relax the goals, add capacity, or state some paths "
-        f"yourself.{closed}",
+        f"{format_rate(placement.load[link])} from {format_list(placement.users[link])}, and "
+        f"{bound} allows {format_rate(limits[link])}. Relax the goals, add capacity, or state some "
+        f"paths yourself.{_another_way(placement, cut.flows, cut.links)}",
         proven=False,
     )
+
+
+def _another_way(placement: Placement, names: Iterable[str], cut: Sequence[LinkId]) -> str:
+    """A sentence on the closed places that keep one of these flows from going round the cut."""
+    network = placement.scenario.network
+    if not (network.closed or network.full):
+        return ""
+    others = [hop for hop in network.links if hop not in cut and hop not in placement.dead]
+    unlike = {placement.kind(name): name for name in names if name in placement.open}
+    causes = (_closed_in_the_way(placement, name, others) for name in unlike.values())
+    return next((f" Another way passes {cause}." for cause in causes if cause), "")
 
 
 def _closed_in_the_way(placement: Placement, name: str, links: Collection[LinkId]) -> str | None:
@@ -161,7 +161,7 @@ def _closed_in_the_way(placement: Placement, name: str, links: Collection[LinkId
     full = network.full.difference(placement.flows[name].old.switches)
     closed: dict[str | LinkId, str] = dict.fromkeys(full, "has a full table")
     closed.update(network.closed)
-    if not closed or _may_reach(placement.wish(name), graph := _graph(placement, links)):
+    if not closed or (graph := graph_of(placement, links)).may_reach(placement.wish(name)):
         return None
     own = members((*goals.drain, *goals.by_flow.get(name, FlowGoal()).avoid), network)
     try:
@@ -174,15 +174,3 @@ def _closed_in_the_way(placement: Placement, name: str, links: Collection[LinkId
         return None
     steps: tuple[str | LinkId, ...] = (*path.switches[1:-1], *path.links) if path else ()
     return ", and ".join(f"{each}, which {closed[each]}" for each in steps if each in closed)
-
-
-def _graph(placement: Placement, links: Iterable[LinkId]) -> Graph:
-    return Graph(dict.fromkeys(links, 1), min(placement.deadline, clock.now() + _PROOF_TIME))
-
-
-def _may_reach(wish: Wish, graph: Graph) -> bool:
-    """False only if no simple path in the graph meets the wish."""
-    try:
-        return graph.best(wish, lambda link, arrival: 0, inf if wish.has_stops else 1) is not None
-    except OutOfTime:
-        return True

@@ -7,7 +7,8 @@ narrower of the two and passes the first switch of the wider.
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import and_
 from typing import NamedTuple
 
 from chronicle_ryu.model.conflicts import Senders, conflict, first_switch, is_inside, never_rides
@@ -69,7 +70,7 @@ class Rivals:
         return not any(conflict(flow, rival, self._senders) for rival in rivals)
 
     def overlaps_any(self, name: str) -> bool:
-        return bool(self._overlapping(name))
+        return not self._are_apart and bool(self._overlapping(name))
 
     def _always_share(self, flow: Flow, other: Flow) -> bool:
         """Whether the two may share switches whichever path `flow` is given."""
@@ -97,6 +98,12 @@ class Rivals:
             for other in groups.get(value & common, ())
             if other != name
         ]
+
+    @cached_property
+    def _are_apart(self) -> bool:
+        """Whether the bits that every match tests are enough to tell all of them apart."""
+        common = reduce(and_, {mask for _, mask in self._bits.values()}, -1)
+        return len({value & common for value, _ in self._bits.values()}) == len(self._bits)
 
     @cached_property
     def _bits(self) -> dict[str, Bits]:

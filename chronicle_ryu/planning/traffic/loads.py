@@ -5,11 +5,11 @@ Searches and bounds that change one flow at a time keep running totals of their 
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import takewhile
 
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import SECOND
-from chronicle_ryu.planning.traffic.blocks import carrying
 from chronicle_ryu.planning.traffic.steps import Steps
 
 BYTE = 8 * SECOND  # in the unit of a load times a time: bit/s times ns
@@ -26,13 +26,13 @@ def total_loads(demands: Iterable[tuple[Iterable[LinkId], int]]) -> Counter[Link
 
 def steady_loads(network: Network, demands: Iterable[tuple[Path, int]]) -> Counter[LinkId]:
     """The load on each link while each of these demands keeps to its path."""
+    by_path: dict[tuple[LinkId, ...], int] = defaultdict(int)  # many flows share a path
+    for path, demand in demands:
+        by_path[path.links] += demand
     down = {name for name, link in network.links.items() if not link.up}
     return total_loads(
-        (
-            carrying(path, network) if down and not down.isdisjoint(path.links) else path.links,
-            demand,
-        )
-        for path, demand in demands
+        (links if down.isdisjoint(links) else takewhile(lambda k: k not in down, links), demand)
+        for links, demand in by_path.items()
     )
 
 

@@ -108,9 +108,8 @@ def verify(scenario: Scenario, updates: Iterable[Update], routes: Iterable[Route
     """`routes` are any that the caller has already made over the same links, to save time."""
     links = scenario.network.links
     times, mistakes = _read(scenario, updates, routes)
-    dead, warnings = _dead_links(scenario)
+    dead = [DeadLink(r.flow.name, k) for r in times for k in r.flow.new.links if not links[k].up]
     before = loads_before(scenario.network, scenario.flows)
-    warnings += _overloaded_before(scenario, before)
     overloads, strays = _trace_all(scenario, times)
 
     # A link that starts overloaded may stay so for a time, but its buffer is full already.
@@ -142,11 +141,17 @@ def verify(scenario: Scenario, updates: Iterable[Update], routes: Iterable[Route
     return Verdict(
         (*mistakes, *hurried, *dead, *certain, *overflows, *timed[len(certain) :]),
         tuple(queues),
-        tuple(warnings),
+        (*_down_before(scenario), *_overloaded_before(scenario, before)),
         effects.longest_wait(scenario, times, waits),
         effects.reordered(scenario, times, waits),
         queueing.settles_at,
     )
+
+
+def wrong_before(scenario: Scenario) -> tuple[str, ...]:
+    """A verdict's warnings, which hold whatever the plan."""
+    before = loads_before(scenario.network, scenario.flows)
+    return (*_down_before(scenario), *_overloaded_before(scenario, before))
 
 
 def _read(
@@ -254,19 +259,17 @@ def _overloaded_before(scenario: Scenario, loads: Mapping[LinkId, int]) -> Itera
             )
 
 
-def _dead_links(scenario: Scenario) -> tuple[list[DeadLink], list[str]]:
-    """Faults for the new paths that take a link that is down, and warnings for the old ones."""
+def _down_before(scenario: Scenario) -> Iterator[str]:
     down = {name for name, link in scenario.network.links.items() if not link.up}
-    faults: list[DeadLink] = []
     losing = defaultdict(list)
     for flow in scenario.flows if down else ():
-        faults += (DeadLink(flow.name, k) for k in flow.new.links if k in down and flow.moves)
         for link in filter(down.__contains__, flow.old.links):
             losing[link].append(flow.name)
-    return faults, [
-        f"link {link} is down, so the packets of {format_list(names)} are lost while they take it."
-        for link, names in losing.items()
-    ]
+    for link, names in losing.items():
+        yield (
+            f"link {link} is down, so the packets of {format_list(names)} are lost while they "
+            "take it."
+        )
 
 
 def _follow_queues(scenario: Scenario, times: _Times, strays: list[Stray]) -> _Queueing:
