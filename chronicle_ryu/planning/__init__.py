@@ -1,6 +1,7 @@
 """When each switch must flip each flow, and whether a plan is safe. No I/O.
 
 planner    the way in: the steps from a scenario to a verified plan, in order
+repair     the way in for flows that are losing their packets: moves as many as fit
 stage      the steps that plan one stage
 shortlist  the schedules that the verifier has judged, and which is best
 batches    flows with the same two paths, planned as one

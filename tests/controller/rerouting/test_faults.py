@@ -123,7 +123,7 @@ def test_with_repair_the_flows_that_have_another_way_move_and_the_others_are_nam
     assert network.path("red") == ("v1", "v2", "v5")
     repair = record(network.controller.reroutes.find(2))
     assert (repair["name"], repair["state"]) == ("repair", "done")
-    assert "no working path was found for blue." in repair["plan"]["warnings"]
+    assert repair["plan"]["warnings"][-1].startswith("no working path was found for blue: ")
     network.run_for(60 * SECOND)
     assert len(network.controller.reroutes.summaries(99)) <= 4  # it tries again only on a change
 

@@ -23,11 +23,11 @@ from chronicle_ryu.model.goals import FlowGoal, Goals, Place
 from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.planning import clock, refusals
+from chronicle_ryu.planning import refusals
 from chronicle_ryu.planning.baselines import Ordering, ordering
 from chronicle_ryu.planning.paths.graph import members
-from chronicle_ryu.planning.paths.repair import repairable
 from chronicle_ryu.planning.planner import at_once, plan
+from chronicle_ryu.planning.repair import plan_repair
 from chronicle_ryu.planning.traffic.blocks import carrying
 from chronicle_ryu.planning.updates import flip_times, judge_flips
 from chronicle_ryu.planning.verify.stages import drained_at, stage_scenarios
@@ -191,8 +191,12 @@ def _plan(
 
 def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, explain: bool) -> Plan:
     if options.repair:
-        deadline = clock.now() + time_limit / 2
-        scenario = repairable(scenario, deadline, declared_too=scenario.settings.repair)
+        broken = [
+            flow.name
+            for flow in scenario.flows
+            if (flow.learnt or scenario.settings.repair) and _is_broken(flow, scenario)
+        ]
+        return plan_repair(scenario, broken, time_limit, make_room=True)
     if options.scheme is Scheme.TIMED:
         return plan(
             scenario,
@@ -204,6 +208,12 @@ def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, expla
             bursty=True,
         )
     return at_once(scenario, time_limit)
+
+
+def _is_broken(flow: Flow, scenario: Scenario) -> bool:
+    avoid = scenario.goals.by_flow.get(flow.name, FlowGoal()).avoid
+    is_up = all(scenario.network.links[hop].up for hop in flow.old.links)
+    return not is_up or any(place in flow.old.switches for place in avoid)
 
 
 def draw(
