@@ -200,7 +200,10 @@ class Controller:
     def advance(self, now: int) -> list[Action]:
         """Do whatever has become possible or due."""
         self.tasks.run(now)
+        changes = self._discovery.changes
         self._discovery.send_probes(now)
+        if self._discovery.changes != changes:
+            self.tasks.run(now)
         self._note_missing_speeds()
         actions: list[Action] = []
         for channel in list(self._connections):

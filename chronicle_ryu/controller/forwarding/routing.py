@@ -11,7 +11,7 @@ from chronicle_ryu.controller.forwarding.companions.totals import Totals
 from chronicle_ryu.controller.forwarding.rates import Rates
 from chronicle_ryu.controller.forwarding.rules import FragmentFlow, Slot, Table
 from chronicle_ryu.controller.store.drains import Drains
-from chronicle_ryu.controller.topology.links import missing_link, resolve
+from chronicle_ryu.controller.topology.links import resolve
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.conflicts import first_switch
 from chronicle_ryu.model.flow import NO_PATH, Flow, Path
@@ -201,9 +201,9 @@ class Routing:
     def resolve(self) -> Iterator[tuple[Flow, Path]]:
         """The flows that can now be placed, or placed better, on the links that have been found.
 
-        A flow that lacks a link waits, its rules left as they are, until the link is overdue.
+        A flow that lacks a link waits, its rules left as they are, until looking for it is over.
         """
-        found, is_overdue = self.topology.found(), self.topology.is_overdue
+        found = self.topology.found()
         successors = self.topology.discovery.successors
         unfound = {
             k for k, users in self.users.items() if users and (k.port is None or k in successors)
@@ -214,8 +214,7 @@ class Routing:
             hops = tuple(successors.get(hop, hop) for hop in flow.old.links)
             path = resolve(replace(flow.old, links=hops), found)
             if flow.name in self.waiting:
-                whole = all(hop in found.links for hop in path.links)
-                if not whole and not is_overdue(path.switches):
+                if not self.topology.is_settled(path):
                     continue
             elif path == flow.old:
                 continue
@@ -223,12 +222,7 @@ class Routing:
 
     def broken_flows(self) -> dict[str, list[LinkId]]:
         """The flows that take a link that is down, with those links."""
-        found = self.topology.found().links
-
-        def is_down(hop: LinkId) -> bool:
-            return not found[hop].up if hop in found else self.topology.is_overdue(hop[:2])
-
-        down = {hop for hop, users in self.users.items() if users and is_down(hop)}
+        down = {hop for hop, users in self.users.items() if users and self.topology.is_down(hop)}
         flows = self.flows.values() if down else ()
         return {f.name: hops for f in flows if (hops := [h for h in f.old.links if h in down])}
 
@@ -238,11 +232,7 @@ class Routing:
         found = topology.found(fresh=fresh)
         hops = [hop for hop, users in self.users.items() if users]
         hops += (hop for flow in self.moving.values() for hop in flow.old.links + flow.new.links)
-        missing = {
-            hop: missing_link(hop, topology.declared, down=topology.is_overdue(hop[:2]))
-            for hop in hops
-            if hop not in found.links
-        }
+        missing = {hop: topology.missing_link(hop) for hop in hops if hop not in found.links}
         return replace(found, links={**found.links, **missing})
 
     def size(self, switch: str) -> int:

@@ -90,7 +90,7 @@ class Dispatcher:
 
     def _changes(self) -> object:
         state = self._state
-        overdue = state.now >= state.topology.settles_at, state.now >= state.topology.gives_up_at
+        overdue = state.now >= state.topology.settles_at
         links = state.topology.discovery.changes
         unrouted = len(state.routing.unrouted), bool(state.routing.unrouted) and self._knows_pairs()
         return state.switches.arrivals, links, state.tables.changes, unrouted, overdue
@@ -112,12 +112,13 @@ class Dispatcher:
         flows = (flow for reroute in self._interrupted for flow in reroute.flows)
         used = {name for flow in flows for name in (*flow.old.switches, *flow.new.switches)}
         needed = {*state.topology.declared.switches, *used}
-        return not state.routing.waiting and state.topology.is_overdue(needed)
+        is_settled = state.switches.arrivals and state.topology.is_settled(needed)
+        return bool(is_settled) and not state.routing.waiting
 
     def _has_all_switches(self) -> bool:
         state = self._state
-        connected = state.topology.declared.switches.keys() <= state.switches.channels.keys()
-        return not state.routing.waiting and (connected or state.now >= state.topology.gives_up_at)
+        missing = state.topology.declared.switches.keys() - state.switches.channels.keys()
+        return not state.routing.waiting and state.topology.is_settled(missing)
 
     def _knows_pairs(self) -> bool:
         """Whether the learnt flows that an earlier controller left have all been taken over."""
@@ -136,11 +137,12 @@ class Dispatcher:
             return None
         if self._restarted and not self._is_known():
             return None
-        if any(state.routing.unclaimed.values()):
-            return None  # the plan must count the learnt flows that are being taken over
         # Packets are being lost, so a repair goes by the links that are known.
         repair = next((reroute for reroute in queue if reroute.options.repair), None)
-        if state.now < state.topology.settles_at and (
+        search = state.topology.discovery.search
+        if any(state.routing.unclaimed.values()) and search.is_under_way and not repair:
+            return None  # the plan must count the learnt flows that are being taken over
+        if (state.now < state.topology.settles_at or search.ends_at) and (
             state.routing.waiting or (state.topology.discovery.is_learning and not repair)
         ):
             return None

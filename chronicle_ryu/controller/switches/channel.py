@@ -104,8 +104,8 @@ class Channel:
         self.flips = FlipLatency()
         self.outbox: list[Message] = []
         self.answers = 0  # counts them, for those who wait on any of several requests
+        self.timeout = timeout  # for an answer
         self._tasks = tasks
-        self._timeout = timeout
         self._xid = self._xid_before_first = xid
         self._next_complaint = self._busy_until = tasks.now
         self._awaited: dict[int, Request] = {}
@@ -141,7 +141,7 @@ class Channel:
         unanswered = {xids[-1], *(xid for xid, each in sent if isinstance(each, RulesRequest))}
         work = (len(xids) - 1 + listing) * _TIME_PER_MESSAGE
         self._busy_until = max(self._busy_until if self._awaited else now, now) + work
-        deadline = max(self._busy_until, due or now) + self._timeout
+        deadline = max(self._busy_until, due or now) + self.timeout
         request = Request(self, what, xids, now, deadline, unanswered)
         self._awaited.update(dict.fromkeys(xids, request))
         return request

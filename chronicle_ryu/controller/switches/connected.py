@@ -11,6 +11,8 @@ from chronicle_ryu.model.settings import Settings
 from chronicle_ryu.model.timing import Pace, Timing
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 
+TIME_TO_DIAL = 10 * SECOND  # switches dial again after up to 8 s
+
 _OWN_TIMER_ERROR = 5 * MILLISECOND  # what a busy event loop adds to a flip that it fires itself
 _TURNAROUND = 20 * MILLISECOND  # from one commit's reply to the next commit, in that same loop
 _FULL_REMEMBERED = 10 * SECOND
@@ -38,6 +40,7 @@ class Switches:
         self.channels: dict[str, Channel] = {}  # of the switches that are ready for use
         self.arrivals = 0  # counts switches becoming ready, for those who wait on one
         self.last_arrival = 0
+        self.remembered: set[str] = set()  # those that an earlier controller gave its rules
         self.commits_until = 0  # no switch holds a commit of ours for later than this
         self._declared = declared
         self._failures: dict[str, tuple[int, int]] = {}  # how often each has failed, and when last
@@ -47,8 +50,16 @@ class Switches:
     def now(self) -> int:
         return self.tasks.now
 
+    def redeclare(self, declared: Mapping[str, Switch], settings: Settings) -> None:
+        """Take on a changed configuration, which must rename no switch."""
+        before, after = ({s.dpid: s.name for s in d.values()} for d in (self._declared, declared))
+        self.names.redeclare(before, after)
+        self._declared, self.settings = declared, settings
+        for channel in self.channels.values():
+            channel.timeout = settings.reply_timeout
+
     def add(self, channel: Channel) -> None:
-        channel.ready = True
+        channel.ready, channel.timeout = True, self.settings.reply_timeout
         self.channels[channel.name] = channel
         self.arrivals += 1
         self.last_arrival = self.now

@@ -19,14 +19,13 @@ from chronicle_ryu.controller.store.journal import Journal, JournalError, KnownS
 from chronicle_ryu.controller.store.queue import RerouteQueue
 from chronicle_ryu.controller.switches import session
 from chronicle_ryu.controller.switches.channel import Channel
-from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.switches.connected import TIME_TO_DIAL, Switches
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import SECOND
 from chronicle_ryu.openflow.messages import MAX_PORT
 
 log = logging.getLogger(__name__)
 
-_TIME_TO_DIAL = 10 * SECOND  # switches dial again after up to 8 s
 _NO_MAC = bytes(6)
 
 
@@ -50,6 +49,8 @@ class NetworkIdentity:
         self._doubt: tuple[int, int] | None = None  # since when, and the last reroute before that
         for dpid, name in switches.names.by_dpid.items():
             self._follow_name(dpid, name)
+        # The rule that sends probes back goes by the switch's name.
+        switches.remembered = {s.name for d, s in self._known.items() if s == self._saved[d]}
 
     def notice(self, channel: Channel) -> None:
         """Call this when a switch has become ready, and when one of its ports changes."""
@@ -74,7 +75,7 @@ class NetworkIdentity:
             except JournalError as error:
                 log.error("%s", error)
             now = self._switches.now
-            deadline = max(self._doubt[0] + _TIME_TO_DIAL, now + SECOND) if self._doubt else None
+            deadline = max(self._doubt[0] + TIME_TO_DIAL, now + SECOND) if self._doubt else None
             await self._until_news(seen, deadline)
 
     def _until_news(self, seen: int, deadline: int | None) -> Until:
@@ -86,6 +87,7 @@ class NetworkIdentity:
         if not strangers or await self._has_a_witness(channels):
             self._remember(self._known)
         elif not self._doubt and not self._journal.has_state():
+            self._switches.remembered.clear()
             self._remember({})
         elif self._is_another_network(strangers):
             log.warning(
@@ -115,7 +117,7 @@ class NetworkIdentity:
             return changed == len(known)
         if self._doubt is None:
             self._doubt, reroutes.paused = (now, reroutes.last_id), True
-        return 2 * changed > len(known) or now >= self._doubt[0] + _TIME_TO_DIAL
+        return 2 * changed > len(known) or now >= self._doubt[0] + TIME_TO_DIAL
 
     def _remember(self, others: Mapping[int, KnownSwitch]) -> None:
         """Record the connected switches. Ports that have gone are kept, as they may come back."""

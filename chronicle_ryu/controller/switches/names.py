@@ -29,7 +29,26 @@ class SwitchNames:
         self.replaced: str | None = None  # how a switch showed that the network is another
         self._own: dict[int, list[str]] = {}  # what each of the others first called itself
         self._holders: dict[str, Channel] = {}  # of their names; open or not
+        self._met: set[int] = set()  # the dpids that have connected
         self._save = save
+
+    def would_rename(self, fixed: Mapping[int, str]) -> bool:
+        """Whether these names give a known switch another name, or its name to another dpid."""
+        dpids = {name: dpid for dpid, name in self.by_dpid.items()}
+        return any(
+            self.by_dpid.get(dpid, name) != name or dpids.get(name, dpid) != dpid
+            for dpid, name in fixed.items()
+        )
+
+    def redeclare(self, before: Mapping[int, str], after: Mapping[int, str]) -> None:
+        """A switch that is no longer declared keeps its name, if it has ever connected."""
+        for dpid in before.keys() - after.keys():
+            if dpid in self._met:
+                self._save(dpid, before[dpid])
+            else:
+                del self.by_dpid[dpid]
+        self.by_dpid.update(after)
+        self._own = {dpid: own for dpid, own in self._own.items() if dpid not in after}
 
     def provisional(self, dpid: int) -> str:
         return self.by_dpid.get(dpid, format_dpid(dpid))
@@ -50,6 +69,7 @@ class SwitchNames:
                 self.by_dpid[dpid], self._own[dpid] = next(free, format_dpid(dpid)), own
                 self._save(dpid, self.by_dpid[dpid])
             self._holders[self.by_dpid[dpid]] = channel
+        self._met.add(dpid)
         channel.name = self.by_dpid[dpid]
 
     def _change(self, dpid: int, own: list[str]) -> str | None:

@@ -3,6 +3,8 @@
 live       the topology as it is known now
 links      what was found about a link, merged with what was declared
 discovery  sending probes, and noticing links come and go
+search     when a link that no probe has crossed counts as down
+stalls     which switches answer
 delays     a link's delay and its error, from its probes
 mtu        finding a link's MTU
 probes     a probe's frame

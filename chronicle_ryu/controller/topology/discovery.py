@@ -6,6 +6,7 @@ one from its port, and it came in on a port that is not a host's.
 
 A switch that has lost its control channel may still forward. So a link that falls silent is also
 sent probes that the far switch sends back by itself, and is down only if those stay away too.
+Silence counts only while the switch that sends the probes answers.
 
 A switch that stamps probes is also sent *loopbacks*: probes out of its port to the controller,
 which show how much of a probe's time is spent in the switch.
@@ -13,22 +14,24 @@ which show how much of a probe's time is spent in the switch.
 
 import heapq
 import logging
-import random
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from chronicle_ryu.controller.switches.channel import Channel
+from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.switches.estimates import SAMPLES_NEEDED, Estimate
 from chronicle_ryu.controller.topology.delays import LinkTiming
 from chronicle_ryu.controller.topology.mtu import USUAL, MtuSearch
-from chronicle_ryu.controller.topology.ports import PortRoles, SwitchPort
+from chronicle_ryu.controller.topology.ports import PortRoles, Role, SwitchPort
 from chronicle_ryu.controller.topology.probes import (
     Probe,
     read_crossing,
     read_probe,
+    reflector,
     with_form,
     write_probe,
 )
+from chronicle_ryu.controller.topology.search import Search
+from chronicle_ryu.controller.topology.stalls import STALL, Stalls
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import CONTROLLER_PORT, MAX_PORT, Output, PacketOut
@@ -37,12 +40,13 @@ from chronicle_ryu.proxy.shaping import Shaping
 
 log = logging.getLogger(__name__)
 
+LONGEST_DELAY = 5 * SECOND  # a probe that is older does not count
+UNKNOWN_PORT = 0  # the far end of a link that only reflections have shown
+
 _BURST_GAP = 50 * MILLISECOND
 _GAP_PER_OVERDUE_LINK = 5 * MILLISECOND
 _TICK = 5 * MILLISECOND  # probes leave only on these, so that one wake-up serves several
-_OLDEST_PROBE = 5 * SECOND  # and so the longest delay that can be measured
 _INTERVALS_TO_FAIL = 3
-_STALL = 200 * MILLISECOND
 _MTU_AFTER = 400 * MILLISECOND  # large probes would hold up those that measure the delay
 
 
@@ -58,6 +62,7 @@ class FoundLink:
     declared_as: tuple[LinkId, int]  # its name and far port when first found, before any recabling
     up: bool = True
     removed: bool = False  # one of its ports no longer exists
+    round_trip: int | None = None  # of the last reflection, while the far port is unknown
     timing: LinkTiming = field(default_factory=LinkTiming)
     limits: PortLimits = field(default_factory=PortLimits)  # of the source's port
 
@@ -71,6 +76,9 @@ class FoundLink:
 
     @property
     def delay(self) -> Estimate | None:
+        """If only reflections have crossed it, it is anything up to their round trip."""
+        if self.round_trip is not None:
+            return Estimate(self.round_trip // 2, self.round_trip // 2)
         return self.timing.delay
 
 
@@ -81,33 +89,27 @@ class _Sender:
     due: int
     burst: int
     newest_heard: int  # the sending time of the last probe that counted
+    hairpin: bool = False  # whatever it sends comes back, so a reflection shows nothing
 
 
 class Discovery:
     """Sends the probes, and keeps the links that they have found."""
 
-    def __init__(
-        self,
-        declared: Network,
-        channels: Mapping[str, Channel],
-        interval: int,
-        key: bytes,
-        chance: random.Random,
-    ) -> None:
+    def __init__(self, declared: Network, switches: Switches) -> None:
         self.links: dict[SwitchPort, FoundLink] = {}
-        # Counts links coming, being measured and going, for those who wait on them.
+        # Counts links coming, being measured and going, and the steps of the search for them.
         self.changes = 0
-        self.silence_limit = max(_INTERVALS_TO_FAIL * interval, SECOND)  # then a link is down
+        self.search = Search(switches)
         self.shaping: Shaping | None = {}  # of this machine's interfaces; None until it is read
         self.successors: dict[LinkId, LinkId] = {}  # of the links whose cable has another port now
-        self._channels = channels
+        self._channels = switches.channels
+        self._stalls = Stalls(switches.channels)
         self._miswired: dict[SwitchPort, int] = {}  # when a host's port last had a switch's probe
         self._mtu_schedule: list[tuple[int, SwitchPort]] = []
-        self._interval = interval
-        self._key = key
-        self._chance = chance
+        self._interval = switches.settings.probe_interval
+        self._key = switches.chance.randbytes(32)
+        self._chance = switches.chance
         self.roles = PortRoles(declared, self.silence_limit)
-        self._host_ports = self.roles.declared_for_hosts
         self._names: dict[int, str] = {}
         self._macs: dict[SwitchPort, bytes] = {}
         self._senders: dict[SwitchPort, _Sender] = {}
@@ -116,15 +118,21 @@ class Discovery:
         self._schedule: list[tuple[int, SwitchPort]] = []
 
     @property
+    def silence_limit(self) -> int:
+        """For how long a link may be silent before it is down."""
+        return max(_INTERVALS_TO_FAIL * self._interval, SECOND)
+
+    @property
     def next_probe(self) -> int | None:
         firsts = [each[0][0] for each in (self._schedule, self._mtu_schedule) if each]
-        return min(firsts, default=None)
+        return min(firsts + self.search.deadlines, default=None)
 
     @property
     def is_learning(self) -> bool:
         """Whether more links, or a first delay for one, may be known in a moment."""
         return any(sender.burst for sender in self._senders.values()) or any(
-            link.up and not link.is_measured for link in self.links.values()
+            link.up and not link.is_measured and link.target.port != UNKNOWN_PORT
+            for link in self.links.values()
         )
 
     @property
@@ -141,7 +149,25 @@ class Discovery:
     def leads_to_a_switch(self, host_port: SwitchPort, now: int) -> bool:
         return host_port in self._miswired and now - self._miswired[host_port] < self.silence_limit
 
+    def redeclare(self, declared: Network, interval: int, now: int) -> None:
+        """Follow a change of the declared hosts' ports, or of the time between probes."""
+        self.changes += 1
+        if interval != self._interval:
+            self._interval = interval
+            for link in self.links.values():
+                link.heard_at = now  # its silence so far is by the old measure
+            for end, sender in self._senders.items():
+                self._schedule_probe(end, sender, now + self._chance.randrange(interval))
+        for end in self.roles.redeclare(declared, self.silence_limit, now):
+            if end in self.roles.declared_for_hosts:
+                self._senders.pop(end, None)
+                self._overdue.discard(end)
+                self._fail_links_at(end, "is now declared as a host's", removed=True)
+            elif self.roles.role(end, now) is not Role.DOWN:
+                self._burst(end, now)
+
     def switch_ready(self, channel: Channel, now: int) -> None:
+        self.search.begin(channel.name, now, self.silence_limit)
         self._names[channel.dpid] = channel.name
         ports = set(channel.ports) | self.roles.ports_of(channel.name)
         for link in self.links.values():
@@ -149,7 +175,7 @@ class Discovery:
                 if end.switch == channel.name:
                     link.heard_at = now  # its silence so far was the switch's, not the link's
                     ports.add(end.port)
-        for port in sorted(ports):
+        for port in sorted(ports - {UNKNOWN_PORT}):
             end = SwitchPort(channel.name, port)
             if self._is_another_interface(channel, end):
                 self.roles.forget(end, now)
@@ -162,6 +188,7 @@ class Discovery:
 
     def port_changed(self, channel: Channel, port: int, now: int) -> None:
         end = SwitchPort(channel.name, port)
+        self.changes += self.search.is_under_way  # a link that is not found may depend on it
         if port in channel.ports:
             self._macs[end] = channel.ports[port].mac
         if port in channel.ports and channel.ports[port].up:
@@ -184,7 +211,10 @@ class Discovery:
                 self._fail(link, f"{end} {news}")
 
     def send_probes(self, now: int) -> None:
-        self._excuse_a_stall(now)
+        self._excuse_own_stall(now)
+        for switch in [name for name, end in self.search.ends_at.items() if end <= now]:
+            self._excuse_stall_of(switch, now)
+        self.changes += self.search.advance(now, self.silence_limit)
         self._try_mtus(now)
         while self._schedule and self._schedule[0][0] <= now:
             due, end = heapq.heappop(self._schedule)
@@ -201,11 +231,15 @@ class Discovery:
                 continue
             # Ports that claim to be down are probed too: some switches never take that back.
             link = self.links.get(end)
-            probe, overdue = Probe(channel.dpid, end.port, now), self._is_overdue(link, now)
-            if (link and link.up) or sender.burst % 3 == 0:  # most of a burst is for measuring
+            overdue = link is not None and self._is_overdue(link, now)
+            if self.search.ends_at:
+                self._excuse_stall_of(end.switch, now)
+            is_needed = (link and link.up) or sender.burst % 3 == 0  # a burst is for measuring
+            if is_needed and self._stalls.is_answering(end.switch, now):
+                probe = Probe(channel.dpid, end.port, now)
                 self._send(channel, probe)
-                if link and (overdue or link.target.switch not in self._channels):
-                    self._send(channel, probe, reflect_at=link.target.switch)
+                for switch in self._reflectors(link, sender, now, overdue=overdue):
+                    self._send(channel, probe, reflect_at=switch)
             sender.burst = max(sender.burst - 1, 0)
             if sender.burst:
                 gap = _BURST_GAP
@@ -217,6 +251,23 @@ class Discovery:
                 # At random, so that the probes of a large network do not all fall due together.
                 gap = self._interval * self._chance.randint(80, 100) // 100
             self._schedule_probe(end, sender, now + min(self._interval, gap))
+
+    def _reflectors(
+        self, link: FoundLink | None, sender: _Sender, now: int, *, overdue: bool
+    ) -> list[str]:
+        """The switches that may be beyond a port, and may not report its probes."""
+        names = set()
+        if link and (overdue or link.target.switch not in self._channels):
+            names.add(link.target.switch)
+        is_unexplained = not (link and link.up) and sender.burst < SAMPLES_NEEDED
+        search = self.search
+        if is_unexplained and (sender.burst or search.is_under_way) and not search.is_put_off():
+            names |= self._unreachable(now)
+        return sorted(names)
+
+    def _unreachable(self, now: int) -> set[str]:
+        stalled = (name for name in self._channels if not self._stalls.is_answering(name, now))
+        return self.search.missing().union(stalled)
 
     def receive(self, channel: Channel, port: int, frame: bytes, at: int) -> None:
         probe = read_probe(frame, self._key)
@@ -231,21 +282,24 @@ class Discovery:
         sender, origin = self._senders.get(source), self._channels.get(source.switch)
         if sender is None or origin is None or probe.port not in origin.ports:
             return
-        if at - probe.sent_at > _OLDEST_PROBE:
+        if at - probe.sent_at > LONGEST_DELAY:
             return
         link = self.links.get(source)
-        if probe.reflected or probe.size:
-            if link and probe.reflected and target == source:
-                self._heard_reflection(link, at)
-            elif link and probe.size and target == link.target:
+        if probe.reflected:
+            if target == source and not sender.hairpin:
+                self._heard_reflection(source, frame, probe.sent_at, at)
+            return
+        if probe.size:
+            if link and target == link.target:
                 before = link.mtu_search.mtu or USUAL
                 link.mtu_search.heard(probe.size, probe.sent_at, at)
                 self.changes += min(link.mtu_search.mtu or USUAL, USUAL) != min(before, USUAL)
                 self._schedule_mtu(link)
             return
+        sender.hairpin = source == target and link is None
         if probe.sent_at <= sender.newest_heard or source == target:
             return
-        if target in self._host_ports:
+        if target in self.roles.declared_for_hosts:
             self._miswired[target] = at
             return
         self.roles.heard_probe(source)
@@ -255,11 +309,9 @@ class Discovery:
         sender.newest_heard = probe.sent_at
 
         if link is None or link.target != target or not link.up:
-            link = self._add_link(source, target, origin.ports[probe.port].speed, at)
-            self.changes += 1
-            log.info("link %s is up", link.id)
+            link = self._add_link(source, target, at)
             self._burst(source, at, SAMPLES_NEEDED)
-            if target not in self.links or not self.links[target].up:
+            if not ((back := self._reverse(link)) and back.up):
                 self._burst(target, at)
         link.heard_at = at
         self._note_limits(link)
@@ -285,7 +337,7 @@ class Discovery:
             self.changes += limits != link.limits
             link.limits = limits
 
-    def _add_link(self, source: SwitchPort, target: SwitchPort, speed: int, now: int) -> FoundLink:
+    def _add_link(self, source: SwitchPort, target: SwitchPort, now: int) -> FoundLink:
         """A new link between two switches takes the place of one of theirs that is down."""
         name = LinkId(source.switch, target.switch, source.port)
         before = self.links.get(source)
@@ -297,14 +349,29 @@ class Discovery:
                 self.successors |= dict.fromkeys((*earlier, before.id), name)
         self.successors.pop(name, None)
         search = MtuSearch(name, now + _MTU_AFTER, before.mtu_search.mtu if before else None)
-        declared_as = before.declared_as if before else (name, target.port)
+        declared_as = name, target.port
+        if before and before.declared_as[1] != UNKNOWN_PORT:
+            declared_as = before.declared_as
+        speed = self._channels[source.switch].ports[source.port].speed
         link = self.links[source] = FoundLink(source, target, now, speed, search, declared_as)
         self._schedule_mtu(link)
+        self.changes += 1
+        log.info("link %s is up", name)
         return link
 
-    def _heard_reflection(self, link: FoundLink, at: int) -> None:
+    def _heard_reflection(self, source: SwitchPort, frame: bytes, sent_at: int, at: int) -> None:
         """The link works in both directions, and the far switch forwards."""
-        self.roles.heard_probe(link.source)
+        link = self.links.get(source)
+        if not (link and frame.startswith(reflector(link.target.switch))):
+            far = next((n for n in self._unreachable(at) if frame.startswith(reflector(n))), None)
+            if far is None or (link and link.up):
+                return
+            link = self._add_link(source, SwitchPort(far, UNKNOWN_PORT), at)
+        if link.target.port == UNKNOWN_PORT:
+            if self._stalls.is_answering(link.target.switch, at):
+                return  # now it can report the probes, and must
+            link.round_trip = at - sent_at
+        self.roles.heard_probe(source)
         for each in (link, self._reverse(link)):
             if each and (each.up or link.target.switch not in self._channels):
                 self.changes += not each.up
@@ -314,11 +381,24 @@ class Discovery:
         back = self.links.get(link.target)
         return back if back and back.target == link.source else None
 
-    def _excuse_a_stall(self, now: int) -> None:
+    def _excuse_own_stall(self, now: int) -> None:
         """While the controller stood still it sent no probes, so that silence was its own."""
-        if self._schedule and (stall := now - self._schedule[0][0]) > _STALL:
-            for link in self.links.values():
-                link.heard_at = min(link.heard_at + stall, now)
+        if self._schedule and now - (due := self._schedule[0][0]) > STALL:
+            for switch in self._channels:
+                self._excuse(switch, due, now)
+
+    def _excuse_stall_of(self, switch: str, now: int) -> None:
+        start, end = self._stalls.check(switch, now)
+        if start < end:
+            self._excuse(switch, start, end)
+
+    def _excuse(self, switch: str, start: int, end: int) -> None:
+        """Do not count a time in which a switch sent no probes against its links."""
+        if switch in self.search.ends_at:
+            self.search.ends_at[switch] += end - start
+        for port in self._channels[switch].ports:
+            if link := self.links.get(SwitchPort(switch, port)):
+                link.heard_at += max(end - max(start, link.heard_at), 0)
 
     def _send_loopback(self, end: SwitchPort, due: int, now: int) -> None:
         sender, channel = self._loopbacks[end.switch], self._channels.get(end.switch)
@@ -351,16 +431,22 @@ class Discovery:
             frame = with_form(frame, self._key)
         channel.send(PacketOut((Output(probe.port),), frame))
 
-    def _is_overdue(self, link: FoundLink | None, now: int) -> bool:
+    def _is_overdue(self, link: FoundLink, now: int) -> bool:
         """Whether to probe harder, so that only a dead link, not a busy one, stays silent."""
-        if link is None or not link.up:
+        expected = now - link.timing.transits.least
+        if not link.up or expected - link.heard_at <= self._interval * 3 // 2:
             return False
-        silence = now - link.heard_at - link.timing.transits.least
-        if silence > self.silence_limit:
+        far, back = link.target.switch, self._reverse(link)
+        for switch in (link.source.switch, far):
+            self._excuse_stall_of(switch, now)
+        is_reported = self._stalls.is_answering(far, now)
+        if back and not back.up and not is_reported:
+            link.heard_at = now  # no reflection could come back either
+        if expected - link.heard_at > self.silence_limit:
             self._fail(link, "its probes no longer arrive")
-            if link.target.switch not in self._channels and (back := self._reverse(link)):
-                self._fail(back, f"{back.source.switch} is away, and no longer forwards")
-        return link.up and silence > self._interval * 3 // 2
+            if back and not is_reported:
+                self._fail(back, f"{far} is away, and no longer forwards")
+        return link.up
 
     def _fail(self, link: FoundLink, cause: str) -> None:
         if link.up:
@@ -369,7 +455,7 @@ class Discovery:
             log.warning("link %s is down: %s", link.id, cause)
 
     def _burst(self, end: SwitchPort, now: int, size: int = SAMPLES_NEEDED + 1) -> None:
-        if end.port > MAX_PORT or end in self._host_ports:
+        if end.port > MAX_PORT or end in self.roles.declared_for_hosts:
             return
         sender = self._senders.setdefault(end, _Sender(due=now, burst=0, newest_heard=now - 1))
         sender.burst = size

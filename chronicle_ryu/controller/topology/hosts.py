@@ -47,17 +47,22 @@ class Hosts:
     """Where each host is, and which addresses it has."""
 
     def __init__(self, declared: Mapping[str, Host], settings: Settings) -> None:
-        self.declared = declared
-        self.learning = settings.connect == "all"
+        self.learning = False
         self.by_mac: dict[str, Host] = {}  # a declared host too, with the addresses that it uses
         self.changes = 0  # counts changes to the hosts and their addresses
         self.on_change: Callable[[str], None] = lambda mac: None
-        self._settings = settings
         self._interfaces: dict[str, _Interface] = {}
         self._on_port: dict[SwitchPort, dict[str, _Interface]] = defaultdict(dict)
         self._owners: dict[str, dict[int, _Interface]] = defaultdict(dict)  # by address and VLAN
         self._learnt_names: dict[str, str] = {}  # the MAC address behind each
         self._complaints: dict[SwitchPort, tuple[int, str]] = {}
+        self.redeclare(declared, settings)
+
+    def redeclare(self, declared: Mapping[str, Host], settings: Settings) -> None:
+        """Take on a configuration. What was learnt stays, unless the file says otherwise."""
+        was_learning, self.learning = self.learning, settings.connect == "all"
+        self.declared, self._settings = declared, settings
+        self.changes += 1
         self._declared_by_ip = {str(ip_address(h.ip)): h for h in declared.values() if h.ip}
         self.declared_versions = {ip_address(ip).version for ip in self._declared_by_ip}
         self.declares_link_local = any(ip.startswith("fe80:") for ip in self._declared_by_ip)
@@ -66,8 +71,28 @@ class Hosts:
         for host in declared.values():
             if host.mac:
                 self._declared_ports[host.mac].add(port_of(host))
-                if host.mac not in self._interfaces:
-                    self._publish(self._add(host.mac, port_of(host), _LONG_AGO, host))
+        by_mac = {host.mac: host for host in reversed(list(declared.values()))}
+        for interface in list(self._interfaces.values()):
+            needs_declaring = interface.declared or (was_learning and not self.learning)
+            entry = interface.declared = by_mac.get(interface.mac) or self._by_address(interface)
+            for address in interface.addresses.keys() & self._declared_by_ip.keys():
+                self._release(interface, address)
+            has_moved = entry and port_of(entry) != interface.port
+            if has_moved or (needs_declaring and not entry):
+                self._forget(interface)
+            else:
+                self._publish(interface)
+        for host in declared.values():
+            if host.mac and host.mac not in self._interfaces:
+                self._publish(self._add(host.mac, port_of(host), _LONG_AGO, host))
+
+    def _by_address(self, interface: _Interface) -> Host | None:
+        """The host without a MAC address that is declared on its port, with its IP address."""
+        addresses = [*interface.addresses]
+        if interface.declared and interface.declared.ip:
+            addresses.insert(0, str(ip_address(interface.declared.ip)))
+        hosts = filter(None, map(self._declared_by_ip.get, addresses))
+        return next((h for h in hosts if port_of(h) == interface.port and not h.mac), None)
 
     def named(self) -> dict[str, Host]:
         """The declared hosts as they were declared, and the learnt ones."""

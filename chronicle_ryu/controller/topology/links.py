@@ -2,13 +2,12 @@
 
 from collections.abc import Container, Iterable
 
-from chronicle_ryu.controller.topology.discovery import FoundLink
+from chronicle_ryu.controller.topology.discovery import UNKNOWN_PORT, FoundLink
 from chronicle_ryu.model.flow import Path
-from chronicle_ryu.model.network import Link, LinkId, Network
+from chronicle_ryu.model.network import Link, Network
 from chronicle_ryu.model.settings import Settings
 
 ASSUMED_CAPACITY = 10**9  # of an undeclared link whose port reports no speed
-_UNLIMITED = 1 << 50
 _ASSUMED_BUFFER = 10_000  # bytes: ten packets, as in the smallest queues that labs set up
 _ROUNDING = 0.99  # a `tc` rate that is this near to the stated one is the same
 
@@ -19,7 +18,7 @@ def declaration(declared: Network, found: FoundLink) -> Link | None:
         link
         for name, far_port in ((found.id, found.target.port), found.declared_as)
         for link in declared.links_between(*name)
-        if link.target_port in (None, far_port)
+        if link.target_port in (None, far_port) or far_port == UNKNOWN_PORT
     )
     return next(fitting, None)
 
@@ -45,13 +44,6 @@ def portable(path: Path, network: Network) -> Path:
         for hop in path.links
     )
     return Path(path.switches, tuple(hops))
-
-
-def missing_link(hop: LinkId, declared: Network, *, down: bool) -> Link:
-    """Stands in for a link that a flow is meant to take, but that no probe has crossed."""
-    candidates = declared.links_between(*hop)
-    capacity = candidates[0].capacity if candidates else _UNLIMITED
-    return Link(hop.source, hop.target, capacity, None, source_port=hop.port, up=not down)
 
 
 def reachable(network: Network, first: str, barred: Container[object] = ()) -> set[str]:
@@ -95,7 +87,7 @@ def _merge(declared: Link | None, found: FoundLink, settings: Settings) -> Link:
         delay_error=error,
         buffer=_ASSUMED_BUFFER if buffer is None else buffer,
         source_port=found.source.port,
-        target_port=found.target.port,
+        target_port=None if found.target.port == UNKNOWN_PORT else found.target.port,
         up=found.up,
         mtu=found.mtu_search.mtu,
         buffer_assumed=buffer is None,

@@ -1,15 +1,18 @@
 """The network's topology as it is known now."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from chronicle_ryu.controller.switches.connected import Switches
-from chronicle_ryu.controller.topology.discovery import Discovery
+from chronicle_ryu.controller.topology.discovery import LONGEST_DELAY, Discovery
 from chronicle_ryu.controller.topology.hosts import Hosts
 from chronicle_ryu.controller.topology.links import live_network, reachable
-from chronicle_ryu.model.network import Network
-from chronicle_ryu.model.units import SECOND
+from chronicle_ryu.controller.topology.ports import Role, SwitchPort
+from chronicle_ryu.model.flow import Path
+from chronicle_ryu.model.network import Link, LinkId, Network
+from chronicle_ryu.openflow.messages import MAX_PORT
 
-_TIME_TO_CONNECT = 30 * SECOND  # switches dial again after up to 8 s
+_UNLIMITED = 1 << 50
 
 
 class Topology:
@@ -18,18 +21,19 @@ class Topology:
     def __init__(self, declared: Network, switches: Switches) -> None:
         self.declared = declared
         self.hosts = Hosts(declared.hosts, switches.settings)
-        self.discovery = Discovery(
-            declared,
-            switches.channels,
-            switches.settings.probe_interval,
-            switches.chance.randbytes(32),
-            switches.chance,
-        )
+        self.discovery = Discovery(declared, switches)
         self.roles = self.discovery.roles
         self.roles.on_hosts_gone = self.hosts.forget_port
         self._switches = switches
         self._found: tuple[int, Network] | None = None
         self._reachable: dict[str, set[str]] = {}  # from each switch, in that network
+
+    def redeclare(self, declared: Network) -> None:
+        """Take on a changed configuration, just after `Switches.redeclare`."""
+        settings = self._switches.settings
+        self.declared = declared
+        self.discovery.redeclare(declared, settings.probe_interval, self.now)
+        self.hosts.redeclare(declared.hosts, settings)
 
     @property
     def now(self) -> int:
@@ -41,20 +45,86 @@ class Topology:
 
     @property
     def settles_at(self) -> int:
-        """When a link between two connected switches that has not been found counts as down."""
+        """When the links of the switch that connected last have had their time to be found."""
         return self._switches.last_arrival + self.discovery.silence_limit
 
-    @property
-    def gives_up_at(self) -> int:
-        """When the same goes for the links of a switch that has not connected at all."""
-        return self.settles_at + _TIME_TO_CONNECT
-
-    def is_overdue(self, names: Iterable[str]) -> bool:
-        """Whether every link among these switches should have been found by now."""
-        switches = self._switches
-        if not switches.arrivals or switches.now < self.settles_at:
+    def is_down(self, hop: LinkId) -> bool:
+        """Whether a link was found and is down, or was looked for and is not there."""
+        network, search = self.found(), self.discovery.search
+        source, target = hop[:2]
+        if len(links := network.links_between(*hop)) == 1:
+            return not links[0].up
+        back = [link for link in network.links_between(target, source) if link.up]
+        if not search.has_begun(source) and back:
             return False
-        return switches.now >= self.gives_up_at or all(name in switches.channels for name in names)
+        if self._has_no_port(hop):
+            return True
+        if any(link.target_port is None for link in back):
+            return False  # the source sends probes back, though it reports none
+        return not search.finished.isdisjoint(hop[:2]) and all(
+            end in search.finished if search.has_begun(end) else search.would_have_shown(end)
+            for end in (source, target)
+        )
+
+    def is_settled(self, places: Path | Iterable[str]) -> bool:
+        """Whether nothing is gained by waiting before a flow there is placed or planned for.
+
+        A missing switch is waited for until it has had its time to dial. A path is not, once
+        one of its links is down or all have been found.
+        """
+        if isinstance(places, Path):
+            network = self.found()
+            is_whole = all(len(network.links_between(*hop)) == 1 for hop in places.links)
+            if is_whole or any(map(self.is_down, places.links)):
+                return True
+            places = places.switches
+        return all(map(self.discovery.search.is_over_for, places))
+
+    def missing_link(self, hop: LinkId) -> Link:
+        """Stands in for a link that a flow is meant to take, but that no probe has crossed.
+
+        One from a switch that is away cannot be timed. Its delay has the widest bounds that are
+        known, so that flows can still be moved off it.
+        """
+        declared = self.declared.links_between(*hop)
+        capacity = declared[0].capacity if declared else _UNLIMITED
+        link = Link(*hop[:2], capacity, None, source_port=hop.port, up=not self.is_down(hop))
+        if hop.source in self._switches.channels or not link.up:
+            return link
+        back = (k for k in self.discovery.links.values() if k.id[:2] == (hop.target, hop.source))
+        half = max((k.round_trip for k in back if k.round_trip), default=LONGEST_DELAY) // 2
+        return replace(link, delay=half, delay_error=half)
+
+    def leads_nowhere(self, port: SwitchPort) -> bool:
+        """Whether a port is known to have no working link."""
+        if link := self.discovery.links.get(port):
+            return not link.up
+        search = self.discovery.search
+        was_searched = port.switch in search.finished and search.would_have_shown(port.switch)
+        return was_searched or self.roles.role(port, self.now) is Role.DOWN
+
+    def unexplained_ports(self, switch: str) -> list[SwitchPort]:
+        """The ports that are up, and have neither a declared host nor a link that was found."""
+        ports = (SwitchPort(switch, n) for n in self.roles.ports_of(switch) if n <= MAX_PORT)
+        hosts, links = self.roles.declared_for_hosts, self.discovery.links
+        return [port for port in ports if port not in hosts and port not in links]
+
+    def _has_no_port(self, hop: LinkId) -> bool:
+        """Whether, at one end, each port that the link could be on is down or leads elsewhere.
+
+        That shows nothing on a new switch, which may still be being cabled.
+        """
+        declared = self.declared.links_between(*hop)
+        near, far = hop.port, None
+        if len(declared) == 1:
+            near, far = near or declared[0].source_port, declared[0].target_port
+        for switch, port, other in ((hop.source, near, hop.target), (hop.target, far, hop.source)):
+            if switch in self._switches.remembered and self.discovery.search.has_begun(switch):
+                ports = [each.port for each in self.unexplained_ports(switch)]
+                ports += (k.source_port or 0 for k in self.found().links_between(switch, other))
+                if not ports or port not in (None, *ports):
+                    return True
+        return False
 
     def is_cut_off(self, first: str, last: str) -> bool:
         """Whether no links that are up lead from one switch to the other, nor may yet be found."""

@@ -35,17 +35,33 @@ class Role(Enum):
     DOWN = auto()
 
 
+def _host_ports(declared: Network) -> set[SwitchPort]:
+    return {SwitchPort(host.switch, host.port) for host in declared.hosts.values()}
+
+
 class PortRoles:
     """The role of every port that a switch has reported."""
 
     def __init__(self, declared: Network, silence_limit: int) -> None:
-        self.declared_for_hosts = {SwitchPort(h.switch, h.port) for h in declared.hosts.values()}
+        self.declared_for_hosts = _host_ports(declared)
+        self.changes = 0  # counts ports going down
         self.on_hosts_gone: Callable[[SwitchPort], None] = lambda port: None
         self._silence_limit = silence_limit
         self._links: set[SwitchPort] = set()
         self._former_links: set[SwitchPort] = set()  # until the port went down
         self._hosts_from: dict[SwitchPort, int] = {}
         self._down_since: dict[SwitchPort, int] = {}
+
+    def redeclare(self, declared: Network, silence_limit: int, now: int) -> list[SwitchPort]:
+        """Returns the ports that have become, or ceased to be, a declared host's."""
+        changed = sorted(self.declared_for_hosts ^ _host_ports(declared))
+        self.declared_for_hosts, self._silence_limit = _host_ports(declared), silence_limit
+        for port in changed:
+            if self.role(port, now) is not Role.DOWN:
+                self._links.discard(port)
+                self._hosts_from.pop(port, None)
+                self.set_up(port, now)
+        return changed
 
     def role(self, port: SwitchPort, now: int) -> Role:
         if port in self._links:
@@ -77,6 +93,7 @@ class PortRoles:
         self._hosts_from[port] = now + wait
 
     def set_down(self, port: SwitchPort, now: int) -> None:
+        self.changes += 1
         self._down_since.setdefault(port, now)
         if port in self._links:
             self._links.remove(port)

@@ -91,7 +91,8 @@ def test_a_port_that_goes_down_takes_both_directions_down_at_once(network):
 
 
 def test_a_switch_that_disconnects_does_not_make_its_links_look_dead(network):
-    network.start().disconnect("v2")
+    network.start().run_for(3 * SECOND)
+    network.disconnect("v2")
     network.run_for(10 * SECOND)
     network.connect("v2")
     changes = network.controller.state.topology.discovery.changes

@@ -67,7 +67,7 @@ class NeighbourRoutes:
 
     def __init__(self, hosts: Hosts, network: Network, declared: Mapping[str, Flow]) -> None:
         self._hosts = hosts
-        self._links = network.links
+        self._links = {hop: link for hop, link in network.links.items() if link.target_port}
         # A default route would take a new host's packets. So the controller must hear the host,
         # and give it an exception, before anybody has its answer.
         self._first_answers = not (hosts.learning and any(map(is_a_route, declared.values())))

@@ -80,6 +80,7 @@ class Companions:
         routing = self._routing
         read = len(routing.inherited)
         unsure = routing.waiting or routing.moving or any(routing.unclaimed.values())
+        unsure = unsure or self._lacks_a_port()
         all_known = not unsure and self._switches.channels.keys() <= routing.inherited.keys()
         for switch in routing.inherited if all_known else ():
             self._restore_hosts(switch, all_addresses=True)
@@ -90,6 +91,13 @@ class Companions:
         if any(routing.inherited.values()):
             self._release_inherited(all_known=all_known and read == len(routing.inherited))
         self._updating = False
+
+    def _lacks_a_port(self) -> bool:
+        """Whether a flow takes a link to or from a switch that has yet to connect."""
+        topology = self._topology
+        known = {hop for hop, link in topology.found().links.items() if link.target_port}
+        in_use = {hop for hop, users in self._routing.users.items() if users}
+        return not all(map(topology.is_down, in_use - known))
 
     async def update_fragments(self, *, about_to_move: bool = False) -> None:
         """With `about_to_move`, the moving flows are still on their old paths."""
