@@ -69,10 +69,25 @@ class FlowTable:
     ) -> tuple[CountedRule, ...]:
         return tuple(
             CountedRule(entry.rule, entry.packets, entry.octets, entry.notifies)
-            for entry in self._entries.values()
+            for entry in self._within(match)
             if not (entry.rule.cookie ^ cookie) & cookie_mask
-            and (not match or _covers(match, entry.rule.match))
         )
+
+    def _within(self, match: Match) -> Iterable[_Entry]:
+        """The entries that match no frame that `match` does not."""
+        if not match:
+            return self._entries.values()
+        found: list[_Entry] = []
+        for shape, by_values in self._shapes.items():
+            names, masks = [name for name, _ in shape], dict(shape)
+            if any(field.name not in masks or _mask(field) & ~masks[field.name] for field in match):
+                continue
+            fitting: Iterable[tuple[int, ...]] = by_values
+            for field in match:
+                at, mask, value = names.index(field.name), _mask(field), field.value
+                fitting = [values for values in fitting if values[at] & mask == value]
+            found += (entry for values in fitting for entry in by_values[values].values())
+        return found
 
     def lookup(self, fields: Mapping[str, int], octets: int) -> Rule | None:
         """Return the rule that a frame meets, and count the frame against it."""
@@ -131,7 +146,7 @@ class FlowTable:
         if change.command in (Command.MODIFY_STRICT, Command.DELETE_STRICT):
             keys = [own] if own in self._entries else []
         else:
-            keys = [key for key in self._entries if _covers(rule.match, key[1])]
+            keys = [(each.rule.priority, each.rule.match) for each in self._within(rule.match)]
         chosen = [
             (key, entry)
             for key in keys
@@ -163,14 +178,3 @@ class FlowTable:
 
 def _mask(field: Field) -> int:
     return -1 if field.mask is None else field.mask
-
-
-def _covers(wide: Match, narrow: Match) -> bool:
-    """Whether every frame that `narrow` matches is matched by `wide`."""
-    fields = {field.name: field for field in narrow}
-    return all(
-        (other := fields.get(field.name)) is not None
-        and not _mask(field) & ~_mask(other)
-        and other.value & _mask(field) == field.value
-        for field in wide
-    )
