@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from chronicle_ryu.controller.runtime.event_loop import Runtime
 from chronicle_ryu.controller.store.record import Options
+from chronicle_ryu.controller.store.requests import ApplyFile
 from chronicle_ryu.events import Announcer, EventReroute
 from chronicle_ryu.openflow import connections, framework, other_apps
 from chronicle_ryu.openflow.dialect import DIALECTS
@@ -30,7 +31,9 @@ class Chronicle(framework.App):
 
     def submit(self, text: bytes, name: str, options: Options) -> int:
         """Queue a reroute for another application, and return its id."""
-        return self._runtime.controller.submit(text, name, options, self._runtime.wake()).id
+        return self._runtime.controller.submit(
+            ApplyFile(text), name, options, self._runtime.wake()
+        ).id
 
     def start(self) -> Any:
         announcer = Announcer(self)

@@ -19,6 +19,9 @@ from chronicle_ryu.config.load import (
     load_for_planning,
     load_plan,
     load_scenario,
+    named_flows,
+    read_configuration,
+    read_place,
     read_reroute,
 )
 
@@ -28,5 +31,8 @@ __all__ = [
     "load_for_planning",
     "load_plan",
     "load_scenario",
+    "named_flows",
+    "read_configuration",
+    "read_place",
     "read_reroute",
 ]

@@ -20,8 +20,10 @@ from chronicle_ryu.config.settings import read_settings
 from chronicle_ryu.config.syntax import values
 from chronicle_ryu.config.syntax.document import (
     FilePath,
+    Items,
     KeyValues,
     Node,
+    Text,
     parse,
     read_file,
     without_collection,
@@ -33,7 +35,7 @@ from chronicle_ryu.config.updates import plain_updates, read_updates
 from chronicle_ryu.config.written_plans import json_tree, largest_plan
 from chronicle_ryu.model.errors import InputError, Problem
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.goals import Goals
+from chronicle_ryu.model.goals import Goals, Place
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.overlap import with_ranks
 from chronicle_ryu.model.plan import STAGED_FORMAT, Plan, Status
@@ -66,19 +68,56 @@ def load_for_planning(path: FilePath) -> Scenario:
     return as_scenario(*opened(read_file(path), os.fspath(path)), live=False, apply_settings=True)
 
 
-@without_collection()
 def load_configuration(path: FilePath) -> Scenario:
+    return read_configuration(read_file(path), os.fspath(path))
+
+
+@without_collection()
+def read_configuration(data: bytes, name: str) -> Scenario:
     """The controller's configuration: the flows that have an old path or an open one.
 
     The only goals are the open flows' own. A hop with no declared link stays as it was written.
     """
-    return as_configuration(*opened(read_file(path), os.fspath(path)))
+    return as_configuration(*opened(data, name))
 
 
 @without_collection()
 def read_reroute(data: bytes, name: str, network: Network, installed: Sequence[Flow]) -> Scenario:
     """Every installed flow, and each added one, with the reroute's new paths and goals."""
     return as_reroute(*opened(data, name), network, installed)
+
+
+def named_flows(data: bytes) -> frozenset[str] | None:
+    """The flows that a reroute speaks of; None if it may concern any, or cannot be read."""
+    try:
+        root = parse(data, "", lambda line, message: None)
+    except InputError:
+        return None
+    if not isinstance(root, KeyValues) or root.pairs.keys() & GOALS.keys():
+        return None
+    _, flows = root.pairs.get("flows", (0, None))
+    entries = flows.items if isinstance(flows, Items) else [root]
+    labels = [e.pairs.get("name", (0, None))[1] if isinstance(e, KeyValues) else e for e in entries]
+    names = [label.text.strip() for label in labels if isinstance(label, Text)]
+    return frozenset(names) if len(names) == len(entries) else None
+
+
+def read_place(ends: Sequence[str], network: Network) -> Place:
+    """The switch, or the link between two, that a command names."""
+    reader, words = Reader(""), list[Node](Text(0, end) for end in ends)
+    place = words[0] if len(words) == 1 else KeyValues(0, {"between": (0, Items(0, words))})
+    paths = _live_paths(reader, network, every_link=True, every_switch=False)
+    goals = GoalReader(reader, network, paths, {"drain": place})
+    try:
+        reader.finish()
+    except InputError as error:
+        raise InputError(Problem(problem.message) for problem in error.problems) from None
+    return goals.result().drain[0]
+
+
+def _live_paths(reader: Reader, network: Network, **known: bool) -> PathReader:
+    if_empty = "None has connected to the controller."
+    return PathReader(reader, network, any_dpid=True, if_empty=if_empty, **known)
 
 
 def opened(data: bytes, name: str) -> tuple[Reader, Node]:
@@ -136,14 +175,7 @@ def as_reroute(
     partly_known = not discovered and (installed is None or learning)
     hosts = known_hosts(reader, network, stated, section.host_lines, partly_known=partly_known)
     every_switch = not (discovered or partly_known)
-    paths = PathReader(
-        reader,
-        network,
-        every_link=discovered,
-        every_switch=every_switch,
-        any_dpid=True,
-        if_empty="None has connected to the controller.",
-    )
+    paths = _live_paths(reader, network, every_link=discovered, every_switch=every_switch)
     goals = GoalReader(reader, network, paths, fields)
     changes = ChangeReader(reader, network, HostFinder(hosts), paths, goals)
     if installed is None:

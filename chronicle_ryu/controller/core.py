@@ -2,26 +2,29 @@
 
 import logging
 import random
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from chronicle_ryu.controller.forwarding.adapting import for_switch, swap_tables
 from chronicle_ryu.controller.forwarding.audit import Audit
-from chronicle_ryu.controller.forwarding.counters import poll_counters
+from chronicle_ryu.controller.forwarding.companions.updates import Companions
 from chronicle_ryu.controller.forwarding.foreign_traffic import ForeignTraffic
+from chronicle_ryu.controller.forwarding.measuring.counters import poll_counters
+from chronicle_ryu.controller.forwarding.measuring.tcp_shares import TcpShares
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
-from chronicle_ryu.controller.forwarding.tcp_shares import TcpShares
 from chronicle_ryu.controller.learning.packet_in_limit import PacketInLimit
 from chronicle_ryu.controller.learning.pairs import Pairs
 from chronicle_ryu.controller.learning.relay import FrameRelay
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.rerouting.dispatcher import Dispatcher
-from chronicle_ryu.controller.store.config_merge import merge_flows
+from chronicle_ryu.controller.store.config_merge import MergedFlows, merge_flows
 from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.queue import RerouteQueue
-from chronicle_ryu.controller.store.record import Options, Reroute
+from chronicle_ryu.controller.store.record import Options, Reroute, State
+from chronicle_ryu.controller.store.requests import MoveFlows, RerouteRequest
+from chronicle_ryu.controller.store.serialization import StoredFlow
 from chronicle_ryu.controller.switches import session
 from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.controller.switches.connected import Switches
@@ -32,7 +35,7 @@ from chronicle_ryu.controller.topology.frames import Content, read_frame
 from chronicle_ryu.controller.topology.links import ASSUMED_CAPACITY
 from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.controller.topology.ports import SwitchPort
-from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.flow import NO_PATH, Flow
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND, SECOND, format_rate
 from chronicle_ryu.openflow import errors
@@ -84,51 +87,40 @@ class Controller:
         self.reroutes = RerouteQueue(
             journal, lambda: tasks.unix_time, configuration.settings.keep_reroutes
         )
-        unsettled = {
-            flow.name: flow
-            for reroute in self.reroutes.unsettled
-            for flow in reroute.moving
-            if flow.name in reroute.unsettled
-        }
-        merged = merge_flows(
-            configuration, journal.flows(), unsettled, journal.switch_names(), first=journal.is_new
-        )
+        self._journal, self._configuration = journal, configuration
+        merged = self._merge(configuration, journal.flows())
         names = SwitchNames(merged.switch_names, journal.set_switch_name)
         self._switches = switches = Switches(
             declared.switches, names, configuration.settings, tasks, chance, journal.set_horizon
         )
         self.identity = NetworkIdentity(switches, journal, self.reroutes)
         topology = Topology(declared, switches)
-        routing = Routing(topology, merged.flows, configuration.goals, self.reroutes.drains)
+        routing = Routing(topology, self.reroutes.drains)
         tables = Tables(switches, routing)
+        companions = Companions(switches, routing, tables)
         pairs = Pairs(switches, topology, routing, tables)
         foreign = ForeignTraffic(switches, routing)
-        tcp_shares = TcpShares(switches, topology, routing)
-        self.state = NetworkState(switches, topology, routing, tables, pairs, foreign, tcp_shares)
+        tcp_shares = TcpShares(switches, routing, tables)
+        self.state = NetworkState(
+            switches, topology, routing, tables, companions, pairs, foreign, tcp_shares
+        )
         self._relay = FrameRelay(switches, topology, pairs)
         self._discovery = topology.discovery
-        self._additions = [flow for flow in merged.additions if flow.name not in unsettled]
-        self.adding = self._submit_edits(merged.moves)  # the reroute for those, if there are any
-        journal.replace_flows(merged.stored)
-        self.reroutes.prune()
-        self.packet_in_limit = PacketInLimit(
-            tasks, topology.roles, switches.settings.hosts_per_port
-        )
+        self._additions: list[Flow] = []
+        self.adding: Reroute | None = None  # the reroute for those, if there are any
+        self._has_edits_left = False  # to flows that were unsettled
+        self._take_on(merged, {})
+        self.packet_in_limit = PacketInLimit(switches, topology.roles, tables)
         self.reload_error: str | None = None  # why a newer configuration is not in force
         self._clashes: dict[str, tuple[int, str]] = {}  # by switch: when, and the warning
         self._seen_link_changes = 0
         self._connections: dict[Channel, None] = {}
         self._admitted_at = now - _ADMISSION_GAP
         self._holders: dict[int, Channel] = {}  # of each dpid
-        self.tasks.start(Dispatcher(self.state, self.reroutes, journal.horizon()).run())
-        self.audit = Audit(switches, topology, routing, tables)
-        self.tasks.start(self.audit.run())
-        self.tasks.start(foreign.run())
-        self.tasks.start(self.identity.run())
-        self.tasks.start(tcp_shares.run())
-        self.tasks.start(tables.companions.run())
-        if topology.hosts.learning:
-            self.tasks.start(pairs.run())
+        self.repairs = Dispatcher(self.state, self.reroutes, journal.horizon()).repairs
+        self.audit = Audit(switches, topology, tables)
+        for part in (tables, self.audit, foreign, self.identity, tcp_shares, companions, pairs):
+            tasks.start(part.run())
 
     @property
     def dpid_clashes(self) -> dict[str, str]:
@@ -141,17 +133,71 @@ class Controller:
         """The flows that an edit of the configuration adds, and that have no rules yet."""
         return [flow.name for flow in self._additions if not self.state.routing.has(flow.name)]
 
-    def _submit_edits(self, moves: list[Flow]) -> Reroute | None:
-        """The moves go first, as they may make room. New flows that still wait are asked afresh."""
-        now, options = self.tasks.now, Options(generated=True)
-        for reroute in self.reroutes.queued:
-            if reroute.options.generated and reroute.name == _NEW_FLOWS:
-                self.reroutes.cancel(reroute, now)
-        if moves:
-            self.submit(reroute_files.moving(moves), "configuration", options, now)
-        if not self._additions:
-            return None
-        return self.submit(reroute_files.adding(self._additions), _NEW_FLOWS, options, now)
+    def reload(self, configuration: Scenario, now: int) -> bool:
+        """Take on what a configuration changes, at a moment when no reroute is under way.
+
+        Returns False if it takes a new controller. Raises ChronicleError before anything changes.
+        """
+        self.tasks.now, self.reload_error = now, None
+        before, state, settings = self._configuration, self.state, configuration.settings
+        if configuration == before and not (self.not_added or self._has_edits_left):
+            return True
+        if error := self.reroutes.catch_up():
+            raise error
+        merged = self._merge(configuration, stored := self._journal.flows())
+        if self._switches.names.would_rename(merged.switch_names):
+            return False
+        if settings.table != before.settings.table:
+            return False
+        self._configuration, self.reroutes.keep = configuration, settings.keep_reroutes
+        self._switches.redeclare(configuration.network.switches, settings)
+        state.topology.redeclare(configuration.network)
+        for switch in self._switches.channels:
+            state.tables.want_services(switch)
+        known = {name: each.current for name, each in stored.items() if each.current}
+        self._take_on(
+            merged, known, hosts_changed=before.network.hosts != configuration.network.hosts
+        )
+        self.tasks.start(state.companions.catch_up())
+        return True
+
+    def _merge(self, configuration: Scenario, stored: Mapping[str, StoredFlow]) -> MergedFlows:
+        reroutes, journal = self.reroutes.unsettled, self._journal
+        unsettled = {
+            f.name: f for each in reroutes for f in each.moving if f.name in each.unsettled
+        }
+        names = journal.switch_names()
+        return merge_flows(configuration, stored, unsettled, names, first=journal.is_new)
+
+    def _take_on(
+        self, merged: MergedFlows, known: Mapping[str, Flow], *, hosts_changed: bool = False
+    ) -> None:
+        """`known` are the flows as the journal had them."""
+        routing, reroutes = self.state.routing, self.reroutes
+        flows = {flow.name: flow for flow in merged.flows}
+        held = {name for reroute in reroutes.unsettled for name in reroute.unsettled}
+        for name in known.keys() - flows.keys() - held:
+            routing.place(known[name], NO_PATH)
+        for name, flow in flows.items():
+            if (flow != known.get(name) or hosts_changed) and name not in routing.moving:
+                routing.expect(flow)
+        for flow, path in list(routing.resolve()) if known else ():
+            routing.place(flow, path)
+        routing.goals, self._has_edits_left = self._configuration.goals, bool(held)
+        self._additions = [flow for flow in merged.additions if flow.name not in held]
+
+        # The moves go first, as they may make room. New flows that still wait are asked afresh.
+        for reroute in list(reroutes.open.values()):
+            is_adding = isinstance(reroute.request, MoveFlows) and reroute.name == _NEW_FLOWS
+            if is_adding and reroute.state in (State.QUEUED, State.PLANNING):
+                reroutes.cancel(reroute, self.tasks.now)
+        if merged.moves:
+            reroutes.add(MoveFlows(tuple(merged.moves)), "configuration", Options())
+        self.adding = None
+        if self._additions:
+            self.adding = reroutes.add(MoveFlows(tuple(self._additions)), _NEW_FLOWS, Options())
+        reroutes.save_configured(merged.stored)
+        reroutes.prune()
 
     def connect(self, dpid: int, dialect: Dialect, now: int, peer: str | None = None) -> Channel:
         """`peer` is the address and port that the switch dials from."""
@@ -193,9 +239,9 @@ class Controller:
         elif not channel.answer(message, at) and isinstance(message, Error):
             channel.complain(f"reports an error: {errors.describe(message.code)}")
 
-    def submit(self, text: bytes, name: str, options: Options, now: int) -> Reroute:
-        name = "".join(filter(str.isprintable, name))  # it goes to logs and terminals
-        return self.reroutes.submit(text, name, options, now + self.tasks.unix_offset)
+    def submit(self, request: RerouteRequest, name: str, options: Options, now: int) -> Reroute:
+        self.tasks.now = max(self.tasks.now, now)
+        return self.reroutes.submit(request, name, options)
 
     def advance(self, now: int) -> list[Action]:
         """Do whatever has become possible or due."""
@@ -239,11 +285,12 @@ class Controller:
             channel.open = False
         if channel.open:
             self._holders[channel.dpid] = channel
-            install_rules = self.state.tables.install_services
-            await session.run_session(self._switches, channel, install_rules, self._switch_ready)
+            admit = self.state.tables.admit
+            await session.run_session(self._switches, channel, admit, self._switch_ready)
 
     def _switch_ready(self, channel: Channel) -> None:
         self.identity.notice(channel)
+        self.state.tables.want_services(channel.name)
         self.state.tables.check_soon([channel.name])
         self._seen_link_changes = -1
         self._discovery.switch_ready(channel, self.tasks.now)
@@ -288,5 +335,5 @@ class Controller:
         if frame.content is Content.PROBE:
             self._discovery.receive(channel, packet.port, packet.frame, at)
         else:
-            passed_on = self.state.tables.has_passed_on(packet.cookie)
+            passed_on = self.state.companions.has_passed_on(packet.cookie)
             self._relay.receive(frame._replace(passed_on=passed_on), port)

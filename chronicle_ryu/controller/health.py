@@ -39,7 +39,7 @@ def flow_conditions(state: NetworkState) -> list[tuple[Flow, Condition]]:
     in_use = {switch for hop, users in routing.users.items() if users for switch in hop[:2]}
     unsure = {
         *(switch for pair in ends for switch in pair),
-        *(switch for switch in {*in_use, *routing.starting} if not _has_its_rules(state, switch)),
+        *(switch for switch in {*in_use, *routing.starting} if not has_its_rules(state, switch)),
     }
     if unsure:
         doubted.update(f.name for f in routing.flows.values() if unsure & {*f.old.switches})
@@ -134,12 +134,11 @@ def _fragment_problems(state: NetworkState) -> dict[str, str]:
 
 def _is_installed(state: NetworkState, flow: Flow) -> bool:
     placed = flow.name in state.routing.flows and None not in (hop.port for hop in flow.old.links)
-    return placed and all(_has_its_rules(state, switch) for switch in flow.old.switches)
+    return placed and all(has_its_rules(state, switch) for switch in flow.old.switches)
 
 
-def _has_its_rules(state: NetworkState, switch: str) -> bool:
-    return (
-        switch in state.switches.channels
-        and switch not in state.tables.unchecked
-        and switch not in state.tables.trouble
+def has_its_rules(state: NetworkState, switch: str) -> bool:
+    tables = state.tables
+    return tables.is_checked(switch) and not (
+        tables.trouble(switch) or state.companions.catching_up
     )

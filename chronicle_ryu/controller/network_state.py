@@ -3,15 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from chronicle_ryu.controller.forwarding.companions.updates import Companions
 from chronicle_ryu.controller.forwarding.foreign_traffic import ForeignTraffic
+from chronicle_ryu.controller.forwarding.measuring.tcp_shares import TcpShares
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
-from chronicle_ryu.controller.forwarding.tcp_shares import TcpShares
 from chronicle_ryu.controller.learning.pairs import Pairs
 from chronicle_ryu.controller.store.drains import Drain
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.controller.topology.live import Topology
+from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.paths.repair import NOT_CONNECTED
 
@@ -27,6 +29,7 @@ class NetworkState:
     topology: Topology
     routing: Routing
     tables: Tables
+    companions: Companions
     pairs: Pairs
     foreign: ForeignTraffic
     tcp_shares: TcpShares
@@ -39,8 +42,8 @@ class NetworkState:
     def now(self) -> int:
         return self.switches.now
 
-    def scenario(self, ending: Iterable[Drain] = ()) -> Scenario:
-        """The network and its flows as they are now, to plan on, but for drains that end."""
+    def scenario(self, flows: Iterable[Flow], ending: Iterable[Drain] = ()) -> Scenario:
+        """The network as it is now with these flows, to plan on, but for drains that end."""
         network = self.routing.network(fresh=True)
         drained = self.routing.drains.on(network, without=ending)
         held = {place: drain.condition for place, drain in drained.items() if drain.hold}
@@ -52,7 +55,7 @@ class NetworkState:
         )
         return Scenario(
             replace(network, switches=self.switches.known(), hosts=self.topology.hosts.named()),
-            tuple(self.routing.flows.values()),
+            tuple(flows),
             self.switches.settings,
             timing=self.switches.timing(),
         )

@@ -10,6 +10,9 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Itera
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from chronicle_ryu.model.errors import ChronicleError
+from chronicle_ryu.model.units import SECOND
+
 T = TypeVar("T")
 
 _ITEMS_PER_TURN = 200
@@ -38,7 +41,10 @@ class Job(Generic[T]):
     """Work too heavy for the event loop. Whoever runs it sets `outcome`."""
 
     work: Callable[[], T]  # must survive pickling
+    patience: int  # after this long, the process that does it is taken to hang
+    urgent: bool  # it must not wait behind other jobs
     outcome: T | Exception | None = None
+    abandoned: bool = False  # nobody waits for it any more
 
 
 class Tasks:
@@ -100,13 +106,23 @@ class Tasks:
             yield item
             done += weight(item)
 
-    async def offload(self, work: Callable[[], T]) -> T:
-        job = Job(work)
+    async def offload(
+        self,
+        work: Callable[[], T],
+        give_up: Callable[[], object] = _never,
+        *,
+        patience: int = 60 * SECOND,
+        urgent: bool = False,
+    ) -> T:
+        """Raises ChronicleError if the work does, or is given up."""
+        job = Job(work, patience, urgent)
         self._jobs.append(job)
-        await Until(lambda: job.outcome is not None)
+        await Until(lambda: job.outcome is not None or give_up())
+        if job.outcome is None:
+            job.abandoned = True
+            raise ChronicleError("planning was called off")
         if isinstance(job.outcome, Exception):
             raise job.outcome
-        assert job.outcome is not None
         return job.outcome
 
     def take_jobs(self) -> list[Job[Any]]:

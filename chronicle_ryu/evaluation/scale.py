@@ -105,7 +105,7 @@ def measure(switches: int, flows: int, time_limit: float) -> ScaleResult:
             disconnections=lab.controller.log().count("has disconnected"),
             slowest_reply=max(lab.replies),
             controller_bytes=peak_memory(lab.controller.pid),
-            planner_bytes=peak_memory(lab.controller.planner_pid),
+            planner_bytes=sum(map(peak_memory, lab.controller.planner_pids)),
         )
 
 

@@ -71,7 +71,8 @@ def holdings(lab: Lab) -> dict[tuple[str, str], int]:
         ("switches", "rules"): sum(len(bridge.rules()) for bridge in lab.bridges.values()),
         ("switches", "bundles"): lab.ovs.held_bundles(),
     }
-    processes = {"controller": lab.controller.pid, "planner": lab.controller.planner_pid}
+    processes = {"controller": lab.controller.pid}
+    processes |= {f"planner {n}": pid for n, pid in enumerate(lab.controller.planner_pids, 1)}
     processes |= {f"proxy of {name}": bridge.proxy.pid for name, bridge in lab.bridges.items()}
     for holder, pid in processes.items():
         descriptors = _descriptors(pid)

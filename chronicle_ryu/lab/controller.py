@@ -11,7 +11,7 @@ from chronicle_ryu.config import dump_scenario
 from chronicle_ryu.controller.http.address import split_address
 from chronicle_ryu.controller.http.client import ApiClient
 from chronicle_ryu.lab.system.sandbox import Process, Sandbox, program
-from chronicle_ryu.model.errors import ChronicleError, InputError
+from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.scenario import Scenario
 
 LOOPBACK = "127.0.0.1"
@@ -108,14 +108,15 @@ class ControllerProcess:
         return self._process.pid
 
     @property
-    def planner_pid(self) -> int:
-        """The process that plans, among the controller's children."""
+    def planner_pids(self) -> list[int]:
+        """The processes that plan, among the controller's children."""
+        found = []
         for stat in Path("/proc").glob("[0-9]*/stat"):
             with contextlib.suppress(OSError):
                 is_child = int(stat.read_bytes().rpartition(b")")[2].split()[1]) == self.pid
                 if is_child and b"runtime.worker" in stat.with_name("cmdline").read_bytes():
-                    return int(stat.parent.name)
-        raise ChronicleError("The lab's controller has no planner running.")
+                    found.append(int(stat.parent.name))
+        return sorted(found)
 
     def listening(self) -> bool:
         try:

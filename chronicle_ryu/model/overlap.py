@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, product
 from typing import NamedTuple
 
 from chronicle_ryu.model.errors import ChronicleError
@@ -103,6 +103,37 @@ def with_ranks(flows: Sequence[Flow], fixed: Container[str]) -> list[Flow]:
 def ranked_bits(flow: Flow) -> Bits | None:
     """A flow's match, unless it has none or is learnt."""
     return None if flow.match is None or flow.learnt else as_bits(flow.match)
+
+
+class MatchIndex:
+    """The matches of some flows, in which to look up those that share a packet with another."""
+
+    def __init__(self) -> None:
+        self._names: dict[int, dict[int, set[str]]] = {}  # by mask and value
+
+    def add(self, flow: Flow) -> None:
+        value, mask = as_bits(flow.match or ())
+        self._names.setdefault(mask, {}).setdefault(value, set()).add(flow.name)
+
+    def remove(self, flow: Flow) -> None:
+        value, mask = as_bits(flow.match or ())
+        self._names[mask][value].remove(flow.name)
+        if not self._names[mask][value]:
+            del self._names[mask][value]
+
+    def overlapping(self, flows: Iterable[Flow]) -> set[str]:
+        """The names of those that share a packet with any of these flows that is not learnt."""
+        asked: dict[int, set[int]] = defaultdict(set)
+        for value, mask in filter(None, map(ranked_bits, flows)):
+            asked[mask].add(value)
+        found: set[str] = set()
+        for (mask, values), (tested, by_value) in product(asked.items(), self._names.items()):
+            common = {value & tested for value in values}
+            fitting = (
+                common if tested & mask == tested else (v for v in by_value if v & mask in common)
+            )
+            found.update(*(by_value.get(value, ()) for value in fitting))
+        return found
 
 
 class _Chain(NamedTuple):

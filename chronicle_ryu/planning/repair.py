@@ -24,6 +24,7 @@ from chronicle_ryu.planning.retiming.bursts import allow_for_bursts
 from chronicle_ryu.planning.updates import Judged, judge
 from chronicle_ryu.planning.verify.violations import Overflow, Overload, Stray
 
+NO_PATH_FOUND = "no working path was found for"
 _Moves = Mapping[str, Path]
 
 # Work, and not time, limits a search for a timing, so that a busy machine leaves no flow behind.
@@ -46,7 +47,7 @@ def plan_repair(
     reason = paths.why_left(left[0])
     if not paths.moves:
         return Plan(Status.UNKNOWN, reason=reason)
-    warning = f"no working path was found for {format_list(left)}: {reason}"
+    warning = f"{NO_PATH_FOUND} {format_list(left)}: {reason}"
     return replace(made, warnings=(*made.warnings, warning))
 
 
@@ -64,7 +65,10 @@ def _with_room_made(
         if len(paths.left) >= left_at_first:
             break
         routed, seconds = scenario.with_paths(paths.moves), (deadline - clock.now()) / 2
-        made = plan(routed, time_limit=seconds, explain=False, awaited=True, bursty=True)
+        detours = scenario.settings.detours
+        made = plan(
+            routed, "auto", seconds, detours=detours, explain=False, awaited=True, bursty=True
+        )
         if made.safe:
             return replace(made, chosen=paths.moves), paths
         suspects = [name for names in _suspects(scenario, paths.moves) for name in names]

@@ -1,33 +1,47 @@
-"""Random harm to a network at rest, alone or in pairs, and one invariant, judged from the tables.
+"""Random harm to a busy controller's network, and one invariant, judged from the tables.
 
 Within DEADLINE of the harm, and again of its end, a flow is delivered if any healthy path has room,
 and is shown as `ok` only if it is delivered. A path is healthy if its ports are up, its links carry
-frames, and its switches are connected, have room for a rule and do not shadow the flow's.
+frames, and its switches are connected, have room for a rule and do not shadow the flow's. A harm of
+which no switch gives notice has the time that it takes to show, in `UNNOTICED_FOR`, added to that.
+So has a restarted controller its search for the links.
+
+Meanwhile the controller plans slowly, holds scheduled reroutes, reloads, restarts, or has a full
+journal. Some cables have room for one declared flow only, or for none.
 
 `--harm-runs N` makes it longer. Each series has its own seed and network, so whatever one harm
 leaves behind is still there for the next.
 """
 
+import contextlib
 import logging
 import random
 from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from chronicle_ryu.controller.http import views
+from chronicle_ryu.controller.store.journal import JournalError
 from chronicle_ryu.lab.dataplane.builtin.frames import read_fields
 from chronicle_ryu.model.flow import MEASURED, Flow, Path
 from chronicle_ryu.model.network import Link, Network
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import MILLISECOND, SECOND
+from tests.support import harm
 from tests.support.ext340 import MODELS
 from tests.support.harm import FOREIGN_COOKIE, HARMS, HarmedNetwork
 from tests.support.simulated_hosts import SPARE_PORT, Station
-from tests.support.simulated_network import AS_IN_PRODUCTION, HOST_PORT
+from tests.support.simulated_network import AS_IN_PRODUCTION, HOST_PORT, UNIX_TIME
 
 RUNS_IN_A_SERIES = 20
-DEADLINE = 20 * SECOND
-CAPACITY = 10**9
-DEMAND = CAPACITY * 4 // 10  # so a link has room for two declared flows, and not for three
+DEADLINE = 2 * SECOND
+SILENCE, AUDIT = 3 * SECOND, 8 * SECOND  # three probe intervals; from one reading to the next
+UNNOTICED_FOR = {
+    **dict.fromkeys([harm.link_cut_silently, harm.switch_dies], SILENCE),
+    **dict.fromkeys([harm.rule_changed, harm.rule_shadowed], AUDIT),
+}
+DEMAND = 4 * 10**8
 LEARNT_RATE = 10**6
 # Cables, and the declared flows' first paths. The learnt hosts are at the ends of the first.
 NETWORKS = [
@@ -62,8 +76,13 @@ class Stream(NamedTuple):
 class Series:
     def __init__(self, chance, cables, paths):
         self.chance = chance
-        hops = (hop for cable in cables.split() for hop in (cable, cable[::-1]))
-        links = Network.of(Link(*hop, CAPACITY, MILLISECOND) for hop in hops)
+        self.capacities = {}
+        for cable in cables.split():
+            ways = cable, cable[::-1]
+            users = max(sum(way in path for path in paths) for way in ways)
+            room = max(chance.choice([0, 1, 2, 2]), users)
+            self.capacities |= dict.fromkeys(ways, room * DEMAND + DEMAND // 2)
+        links = Network.of(Link(*hop, size, MILLISECOND) for hop, size in self.capacities.items())
         flows = tuple(
             Flow(f"f{number}", chance.choice([DEMAND, DEMAND, MEASURED]), path, path)
             for number, path in enumerate(map(Path.through, paths), 1)
@@ -76,10 +95,11 @@ class Series:
             kinds={name: chance.choice(list(MODELS)) for name in names if mixed},
             connect="all" if learning else "declared",
             repair=True,
+            drain_margin=chance.choice([None, None, 3 * SECOND]),
             repeatable=True,
             **AS_IN_PRODUCTION,
         ).start()
-        self.streams = {}
+        self.streams, self.asked, self.searching_until = {}, [], 0
         for flow in flows:
             ends = ((flow.old.switches[end], HOST_PORT) for end in (0, -1))
             fields = {field.name: field.value for field in network.matches[flow.name]}
@@ -88,7 +108,7 @@ class Series:
         if learning:
             self._add_stations(Station(paths[0][0], 1), Station(paths[0][-1], 2))
         network.run_for(3 * SECOND)
-        self._expect_the_invariant(after=0)
+        self._expect_the_invariant(DEADLINE)
 
     def _add_stations(self, *stations):
         self.network.introduce(*stations)
@@ -100,25 +120,74 @@ class Series:
 
     def run(self):
         network, chance = self.network, self.chance
-        undos, victim = [], None
-        for _ in range(chance.choice([1, 2])):
+        network.planning_time, victim, unnoticed = 0, None, 0
+        troubles = [self.dry_run, self.reroute, self.scheduled_reroute, self.reload, self.restart]
+        steps = chance.sample([*troubles, self.full_journal], chance.choice([0, 1, 1, 2]))
+        for kind in chance.choices(HARMS, k=chance.choice([1, 2])):
+            steps.insert(len(steps) - (chance.random() < 0.2), kind)
+        undos = []
+        for step in steps:
             self._wait(chance.randrange(chance.choice([1, 200, 1000]) * MILLISECOND))
             if victim is None or chance.random() < 0.6:
                 victim = chance.choice(list(network.switches.values()))
-            harm = chance.choice(HARMS)
-            print(f"{network.now / SECOND:.3f} s: {harm.__name__} at {victim.name} ({victim.kind})")
-            undos.append(harm(network, victim, chance))
+            print(f"{network.now / SECOND:.3f} s: {step.__name__} at {victim.name} ({victim.kind})")
+            undos.append(step(network, victim, chance) if step in HARMS else step())
+            unnoticed = max(unnoticed, self._time_to_show(step, victim))
         # Most runs end as soon as all is well. The others show that it stays so.
-        self._expect_the_invariant(after=chance.choices([0, 5 * SECOND, DEADLINE], [16, 3, 1])[0])
+        self._expect_the_invariant(DEADLINE + unnoticed)
+        self._wait(chance.choices([0, 5 * SECOND, 20 * SECOND], [16, 3, 1])[0])
+        self._expect_the_invariant(0, then=DEADLINE + unnoticed)
         if any(undos):
             print(f"{network.now / SECOND:.3f} s: undone")
             for undo in filter(None, reversed(undos)):
                 undo()
-            self._expect_the_invariant(after=0)
+            self._expect_the_invariant(DEADLINE + unnoticed)
         network.history.clear()
         network.frames.clear()
         for switch in network.switches.values():
             switch.received.clear()
+
+    def dry_run(self):
+        self.network.planning_time = 10 * SECOND
+        self._ask(dry_run=True)
+
+    def reroute(self):
+        self.network.planning_time = self.chance.choice([0, 0, 10 * SECOND])
+        self._ask()
+
+    def scheduled_reroute(self):
+        wait = self.chance.randrange(self.chance.choice([3, 15]) * SECOND)
+        self._ask(at=UNIX_TIME + self.network.now + wait)
+
+    def reload(self):
+        self.network.redial()
+        configuration = self.network.configuration
+        settings = replace(configuration.settings, keep_reroutes=self.chance.randrange(50, 53))
+        with contextlib.suppress(JournalError):
+            self.network.reload(replace(configuration, settings=settings))
+
+    def restart(self):
+        self.network.kill_controller()
+        self.searching_until = self.network.now + SECOND + SILENCE  # its switches dial, too
+
+    def full_journal(self):
+        return self.network.fill_journal()
+
+    def _ask(self, **options):
+        """To move a flow to some path, which may be down or full."""
+        flow, path = self.chance.choice(self.network.scenario.flows), []
+        while path[-1:] != [flow.old.switches[-1]]:
+            onward = [k[1] for k in self.capacities if [k[0]] == path[-1:] and k[1] not in path]
+            path = [*path, self.chance.choice(onward)] if onward else [flow.old.switches[0]]
+        with contextlib.suppress(JournalError):
+            text = f"flows: [{{name: {flow.name}, new: [{', '.join(path)}]}}]"
+            self.asked.append(self.network.submit(text, **options).id)
+
+    def _time_to_show(self, step, victim):
+        if step in (harm.rule_deleted, harm.table_wiped) and victim.kind.startswith("ext340"):
+            return AUDIT  # it is not asked for notices
+        has_no_channel = not (victim.channel and victim.channel.ready)
+        return max(UNNOTICED_FOR.get(step, 0), SILENCE * has_no_channel)
 
     def _wait(self, duration):
         """Meanwhile switches dial again, and learnt hosts whose packets go astray send more."""
@@ -134,12 +203,17 @@ class Series:
                         network.inject(*stream.entry, one.datagram(other))
             network.run_for(min(until - network.now, 500 * MILLISECOND))
 
-    def _expect_the_invariant(self, after):
-        network = self.network
-        deadline = network.now + DEADLINE
-        self._wait(after)
-        while network.now < deadline and (network.controller.reroutes.open or self._breaches()):
-            self._wait(min(deadline - network.now, 250 * MILLISECOND))
+    def _expect_the_invariant(self, within, then=None):
+        """A reroute may take a flow into harm, so the time runs `then` again from its flip."""
+        network, reroutes = self.network, self.network.controller.reroutes
+        deadline = max(network.now + within, self.searching_until + DEADLINE)
+        while not reroutes.at_rest or self._breaches():
+            flips = ((reroutes.summary(number) or {}).get("start_ns") for number in self.asked[-4:])
+            last = max(filter(None, flips), default=UNIX_TIME) - UNIX_TIME
+            until = max(deadline, last + (then or within) if last <= network.now else 0)
+            if network.now >= until:
+                break
+            self._wait(min(until - network.now, 250 * MILLISECOND))
         breaches = self._breaches()
         assert not breaches, breaches
 
@@ -155,7 +229,7 @@ class Series:
             lost = f"{name} is shown as {state!r} on {path}, and is lost after {hops}"
             if state == "ok":
                 breaches.append(lost)
-            elif not self._is_hidden(hops) and self._has_a_way(name, fates):
+            elif not self._is_hidden(hops, path) and self._has_a_way(name, fates, shown):
                 breaches.append(f"{lost}, though a healthy path has room")
         return breaches
 
@@ -165,9 +239,12 @@ class Series:
         has_station = any(other.entry == spare for other in self.streams.values())
         return spare if has_station and not self.network.is_up(*stream.entry) else stream.entry
 
-    def _is_hidden(self, hops):
+    def _is_hidden(self, hops, path):
         """Whether the packets are lost where no controller can see: at a switch with no channel."""
         network = self.network
+        taken = ((name, network.cables[name, port][0]) for name, port in hops)
+        if any(hop[0] in network.unreachable and hop not in pairwise(path or ()) for hop in taken):
+            return True
         if not hops or not network.is_up(*hops[-1]):
             return bool(hops) and hops[-1][0] in network.unreachable
         target = network.cables[hops[-1]][:2]
@@ -177,10 +254,12 @@ class Series:
             hops[-1][0] in network.unreachable and not network.carries(hops[-1])
         )
 
-    def _has_a_way(self, name, fates):
+    def _has_a_way(self, name, fates, shown):
         network, stream = self.network, self.streams[name]
         loads = Counter()
         for other, (hops, _) in fates.items():
+            if (flow := shown.get(other)) and not flow["down_links"]:  # it keeps its room
+                hops = [*hops, *zip(flow["path"], flow["ports"], strict=False)]
             loads.update(dict.fromkeys(hops, self.streams[other].demand * (other != name)))
         healthy = {n for n, switch in network.switches.items() if self._is_healthy(switch, stream)}
         if not (network.is_up(*stream.entry) and network.is_up(*stream.exit)):
@@ -191,7 +270,8 @@ class Series:
                 target
                 for end, (target, *_) in network.cables.items()
                 if end[0] in reached and target in healthy
-                if network.carries(end) and loads[end] + stream.demand <= CAPACITY
+                if network.carries(end)
+                and loads[end] + stream.demand <= self.capacities[end[0] + target]
             }
         return stream.exit[0] in reached
 
@@ -200,6 +280,7 @@ class Series:
         rule = table.lookup({**stream.fields, "in_port": stream.entry[1]}, 0)
         return (
             switch.name not in network.dead | network.unreachable
+            and "backed off" not in (network.controller.state.tables.trouble(switch.name) or "")
             and table.size > len(table.rules()) + len(self.streams)
             and not (rule and rule.cookie == FOREIGN_COOKIE)
         )

@@ -131,6 +131,7 @@ def test_a_ready_lab_runs_ahead_of_other_work_but_its_planner_and_hosts_do_not()
         assert nice(lab.controller.pid) == {-15}
 
         lab.reroute(dry_run=True)
-        os.kill(lab.controller.planner_pid, signal.SIGKILL)  # the next is a raised process's child
+        for pid in lab.controller.planner_pids:
+            os.kill(pid, signal.SIGKILL)  # the next is a raised process's child
         wait_until(lambda: lab.reroute(dry_run=True)["plan"])
-        assert os.getpriority(os.PRIO_PROCESS, lab.controller.planner_pid) == 5
+        assert {os.getpriority(os.PRIO_PROCESS, pid) for pid in lab.controller.planner_pids} == {5}

@@ -17,8 +17,10 @@ from chronicle_ryu.controller.core import Controller, HangUp, Send
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.companions.fragments import is_for_fragments
 from chronicle_ryu.controller.http import views
+from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.record import Options
+from chronicle_ryu.controller.store.requests import ApplyFile
 from chronicle_ryu.lab.dataplane.builtin.datapath import Departure
 from chronicle_ryu.model.match import make_match
 from chronicle_ryu.model.network import Host, Network, Switch
@@ -56,6 +58,10 @@ def reroute_file(scenario, end="new", flows=None):
         if flows is None or flow.name in flows:
             lines.append(f"  - {{name: {flow.name}, {change}}}\n")
     return "flows:\n" + "".join(lines)
+
+
+def _plans_a_request(work):
+    return work.func is jobs.plan_change and not work.args[0].repair
 
 
 class SimulatedSwitch:
@@ -115,6 +121,7 @@ class SimulatedNetwork:
         self._repeatable = repeatable
         self.scenario = scenario
         self.now = 0
+        self.planning_time = 0  # of each request; a repair takes none
         self.cut = set()  # ports whose frames go nowhere
         self.frames = []  # (switch, port, frame) for each frame that left by a port with no cable
         self.history = []  # (time, flow, switch, op) for each change to a flow's rule
@@ -247,16 +254,36 @@ class SimulatedNetwork:
 
         def at_rest():
             state = self.controller.state
-            busy = self.controller.reroutes.open or state.tables.unchecked or state.tables.trouble
-            return not (busy or state.routing.waiting) and len(state.switches.channels) == len(
-                self.switches
+            names = state.switches.channels
+            return (
+                not (self.controller.reroutes.open or state.routing.waiting)
+                and state.companions.is_current
+                and not any(state.routing.wanted.inherited_companions.values())
+                and len(names) == len(self.switches)
+                and all(state.tables.of(name).is_at_rest for name in names)
+                and not any(map(state.tables.trouble, names))
             )
 
         self.run_until(at_rest)
 
-    def submit(self, text=None, **options):
-        text = text or reroute_file(self.scenario)
-        return self.controller.submit(text.encode(), "reroute.yaml", Options(**options), self.now)
+    def submit(self, asked=None, **options):
+        """`asked` is a request, or the text of a file."""
+        asked = asked or reroute_file(self.scenario)
+        request = ApplyFile(asked.encode()) if isinstance(asked, str) else asked
+        return self.controller.submit(request, "reroute.yaml", Options(**options), self.now)
+
+    def reload(self, configuration=None):
+        """As the runtime does on SIGHUP."""
+        reroutes, self.configuration = self.controller.reroutes, configuration or self.configuration
+        reroutes.reloading = True
+        self.run_until(lambda: reroutes.at_rest)
+        reroutes.reloading = False
+        assert self.controller.reload(self.configuration, self.now)
+
+    def fill_journal(self):
+        """Returns what frees it."""
+        self.journal._db.execute("PRAGMA query_only = ON")
+        return lambda: self.journal._db.execute("PRAGMA query_only = OFF")
 
     def apply(self, text=None, **options):
         self.history.clear()
@@ -328,8 +355,12 @@ class SimulatedNetwork:
 
     def _carry_out(self, action):
         if not isinstance(action, Send | HangUp):
-            action.outcome = outcome_of(action.work, self._repeatable)
-            self.after(0, lambda: None)
+            outcome = outcome_of(action.work, self._repeatable)
+            if self.planning_time and _plans_a_request(action.work):
+                self.after(self.planning_time, lambda: setattr(action, "outcome", outcome))
+            else:
+                action.outcome = outcome
+                self.after(0, lambda: None)
             return
         switch = next((s for s in self.switches.values() if s.channel is action.channel), None)
         if switch and isinstance(action, HangUp):

@@ -6,7 +6,7 @@ import io
 import pickle
 from dataclasses import fields, replace
 
-from chronicle_ryu.controller.forwarding.rates import Sending
+from chronicle_ryu.controller.forwarding.measuring.rates import Sending
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.planning.clock import counting_work

@@ -1,19 +1,20 @@
 """Each flow's path and rules, and the switches' tables.
 
 routing          where each flow is meant to be
-tables           reading the tables, and correcting them
-companions       the rules for a flow's fragments, and for its hosts' ARP
-audit            when each table is looked at, between reroutes and during them
-mending          putting back what another hand has deleted or changed
+loads            what that puts on each link
+wanted           the rules that the switches are meant to hold, as each feature states them
+moving           those that a reroute wants for the time of its move
+tables           a reconciler for each switch, and waiting for them
+reconciler       the one writer: it makes a table hold the wanted rules
+audit            when each table is read
+findings         what is wrong in them and could not be put right
+listings         asking a switch for its rules
 shadows          other applications' rules that take our packets
 foreign_traffic  other applications' traffic through drained places
 fitness          whether a switch can hold our rules at all
 adapting         the table's number and the notice flag, on the wire
-findings         what is wrong in them and could not be put right
-flow_mods        writing rules, without replacing another application's
 rules            the flows' rules
 service_rules    the rules that bring frames to the controller
-tcp_shares       how much of each large flow is TCP
-counters         reading the rules' byte counters
-rates            each flow's measured rate
+companions       the rules for a flow's fragments, and for its hosts' ARP
+measuring        what each flow sends
 """

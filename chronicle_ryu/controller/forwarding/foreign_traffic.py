@@ -16,8 +16,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.flow_mods import counted_rules
-from chronicle_ryu.controller.forwarding.mending import MOST_FOREIGN_13
+from chronicle_ryu.controller.forwarding.listings import MOST_FOREIGN_13, counted_rules, rule_count
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.rules import Slot
 from chronicle_ryu.controller.switches.channel import Channel, Fault, confirm, finish
@@ -36,7 +35,6 @@ from chronicle_ryu.openflow.messages import (
     Other,
     OtherAction,
     Rule,
-    RuleCount,
     RuleCountRequest,
 )
 
@@ -139,8 +137,7 @@ class ForeignTraffic:
         """ofsoftswitch13 corrupts its connection with a long list."""
         count = channel.request("a count of its rules", RuleCountRequest())
         await confirm([count])
-        total = sum(reply.rules for reply in count.replies if isinstance(reply, RuleCount))
-        if total - len(self._routing.table(channel.name, set())) > MOST_FOREIGN_13:
+        if rule_count(count) - self._routing.size(channel.name) > MOST_FOREIGN_13:
             raise Fault(f"{channel.name} has more of them than it can list")
 
     def _judge(

@@ -1,12 +1,11 @@
 """The rules that carry flows. `service_rules` has the others, and the order of all in a table.
 
-Each carries a mark in its cookie, and every flip and delete is limited to that mark. An add would
-replace any rule of the same priority and match, so `flow_mods` looks for one first.
+Each carries a mark in its cookie, and every flip and delete is limited to that mark.
 """
 
 import socket
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -27,13 +26,14 @@ from chronicle_ryu.openflow.messages import (
 
 MARK = 0xC470 << 48
 MARK_MASK = 0xFFFF << 48
-TEMPORARY = MARK | 2 << 32  # in the cookie of a rule that only its writer looks after
+TEMPORARY = MARK | 2 << 32  # in the cookie of a rule that is no use to the next controller
 FLOW_PRIORITY = 40_470
 LEARNT_RANK = -20_000  # of a learnt flow that no declared one could capture
 LEARNT_PRIORITY = FLOW_PRIORITY + 2 * LEARNT_RANK
 _ABOVE_HOST_PORT = 4  # added on such a flow's first switch
 _TEMPORARY_MASK = MARK_MASK | TEMPORARY
 _VERSION_TAG = VLAN_PRESENT | 4070
+_FLOW = 1 << 32
 _FIRST = 4 << 32  # in the cookie of the rule that lets a flow in, and so counts what it sends
 _LEARNT, _LAST = 8 << 32, 16 << 32
 # Together they return all rules but ours: each, those whose mark first differs at one bit.
@@ -76,12 +76,21 @@ def read_requests(dialect: Dialect, *, first_only: bool = False) -> list[RulesRe
     return [RulesRequest(MARK | first | n, MARK_MASK | first | parts - 1) for n in range(parts)]
 
 
+def counter_request(flow: Flow) -> RulesRequest:
+    """Asks for the rules that count what a flow sends."""
+    return RulesRequest(cookie(flow, first=True), (1 << 64) - 1)
+
+
 def is_ours(rule: Rule) -> bool:
     return rule.cookie & MARK_MASK == MARK
 
 
 def is_temporary(rule: Rule) -> bool:
     return rule.cookie & _TEMPORARY_MASK == TEMPORARY
+
+
+def is_a_flows(rule: Rule) -> bool:
+    return bool(rule.cookie & _FLOW)
 
 
 def is_learnt(rule: Rule) -> bool:
@@ -121,7 +130,7 @@ def mac_number(mac: str) -> int:
 
 
 def cookie(flow: Flow, *, first: bool = False) -> int:
-    marks = MARK | 1 << 32 | _FIRST * first
+    marks = MARK | _FLOW | _FIRST * first
     if not (flow.learnt and flow.hosts and flow.hosts[0]):
         return marks | zlib.crc32(flow.name.encode())
     # The address lets a restarted controller call the host what it was called before. It is mixed
@@ -173,21 +182,6 @@ def tagged_rules(flow: Flow, hosts: Mapping[str, Host]) -> dict[str, Rule]:
     }
 
 
-def alike(parts: Mapping[Flow, Sequence[Flow]]) -> Callable[[Rule], list[Rule]]:
-    """What gives, for any rule of one of these flows, the same rule for each of its parts."""
-    slots = {
-        (cookie(flow), place(flow)): [place(part) for part in each]
-        for flow, each in parts.items()
-        for place in (lambda flow: flow_slot(flow, ""), tagged_slot)
-    }
-
-    def beside(rule: Rule) -> list[Rule]:
-        found = slots.get((rule.cookie & ~_FIRST, slot(rule)), ())
-        return [replace(rule, priority=level, match=match) for _, level, match in found]
-
-    return beside
-
-
 def add(rule: Rule) -> FlowMod:
     return FlowMod(Command.ADD, rule, notify=True)
 
@@ -205,15 +199,14 @@ def delete_temporary() -> FlowMod:
     return FlowMod(Command.DELETE, Rule(cookie=TEMPORARY), _TEMPORARY_MASK)
 
 
-def corrections(found: Table, wanted: Table, spared: set[Slot]) -> Iterator[FlowMod]:
-    """What turns one table into the other.
+def corrections(held: Table, wanted: Mapping[Slot, Rule | None]) -> Iterator[FlowMod]:
+    """What gives these slots these rules, or empties them.
 
-    Deletes go first, to make room in a full table. But a rule that only changes its priority stays
-    until its successor is in.
+    Deletes go first, to make room in a full table, and then the rules that keep links alive, which
+    are highest. But a rule that only changes its priority stays until its successor is in.
     """
-    # A rule that is there may still work, which is more than one whose port is unknown does.
-    adds = [r for at, r in wanted.items() if at not in found or (found[at] != r and r.actions)]
-    deletes = [rule for at, rule in found.items() if at not in wanted and at not in spared]
+    adds = sorted(filter(None, wanted.values()), key=lambda rule: (-rule.priority, rule.cookie))
+    deletes = [held[at] for at, rule in wanted.items() if rule is None]
     succeeded = {rule.match for rule in adds} if deletes else set()
     yield from (delete(rule) for rule in deletes if rule.match not in succeeded)
     yield from map(add, adds)

@@ -17,8 +17,10 @@ From the highest priority down, a table holds:
 """
 
 from collections.abc import Collection
+from dataclasses import replace
+from functools import lru_cache
 
-from chronicle_ryu.controller.forwarding.rules import LEARNT_PRIORITY, MARK, TEMPORARY
+from chronicle_ryu.controller.forwarding.rules import LEARNT_PRIORITY, MARK, TEMPORARY, slot
 from chronicle_ryu.controller.topology import frames, probes
 from chronicle_ryu.controller.topology.frames import Content
 from chronicle_ryu.model.match import Field, Match, make_match
@@ -90,6 +92,7 @@ def reflector(switch: str) -> Rule:
     return Rule(match, (Output(IN_PORT),), _SERVICE_PRIORITY + 2, MARK)
 
 
+@lru_cache(1024)
 def for_host_port(port: int) -> Rule:
     return to_controller(make_match(in_port=port), _HOST_PORT_PRIORITY)
 
@@ -99,6 +102,11 @@ def to_controller(match: Match, priority: int = _SERVICE_PRIORITY) -> Rule:
 
 
 PROBE_RULE = to_controller(_MATCHES[Content.PROBE][0])
+PROBE_SLOT = slot(PROBE_RULE)
+# No frame comes from a group address, so this rule meets none, and is no other application's.
+TRIAL_RULE = replace(
+    PROBE_RULE, match=make_match(*PROBE_RULE.match, eth_src=0x03C470C470C4), cookie=TEMPORARY
+)
 
 
 def mutes(port: int, content: Content) -> list[Rule]:

@@ -20,10 +20,16 @@ from chronicle_ryu.controller.http import metrics, views
 from chronicle_ryu.controller.http.access import Access
 from chronicle_ryu.controller.http.flow_listing import FlowListing
 from chronicle_ryu.controller.http.live_map import Selection, live_map
-from chronicle_ryu.controller.rerouting import reroute_files
 from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.store.queue import QueueFull
 from chronicle_ryu.controller.store.record import Document, Options, Reroute, Scheme, TooLate
+from chronicle_ryu.controller.store.requests import (
+    ApplyFile,
+    DrainPlace,
+    RerouteRequest,
+    RollBack,
+    Undrain,
+)
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.units import format_list, format_size
 
@@ -134,7 +140,7 @@ class Api:
     def _submit(self, request: Request) -> Response:
         options = _options(request, "hold")
         name = request.args.get("name", "reroute")[-_LONGEST_NAME:]
-        return self._enqueue(_body(request), name, options)
+        return self._enqueue(ApplyFile(_body(request)), name, options)
 
     def _reroute(self, request: Request, number: int) -> Response:
         return _json(self._find(number).dumps())
@@ -157,25 +163,23 @@ class Api:
 
     def _rollback(self, request: Request, number: int) -> Response:
         reroute, options = self._find(number), _options(request)
-        reroute_files.check_undoable(reroute)
+        reroute.check_undoable()
         if reroute.stages and options.detours is None:
             options = replace(options, detours=True)
-        options = replace(options, generated=True, undoes=number)
-        return self._enqueue(b"", f"rollback of {number}", options)
+        return self._enqueue(RollBack(number), f"rollback of {number}", options)
 
     def _drain(self, request: Request) -> Response:
         ends, options = _place(request), _options(request, "switch", "neighbour", "hold")
-        options = replace(options, generated=True)
-        return self._enqueue(reroute_files.draining(ends), " ".join(["drain", *ends]), options)
+        return self._enqueue(DrainPlace(ends), " ".join(["drain", *ends]), options)
 
     def _undrain(self, request: Request) -> Response:
         ends, options = _place(request), _options(request, "switch", "neighbour", "restore")
-        options = replace(options, generated=True, undrain=ends, restore=_flag(request, "restore"))
-        return self._enqueue(b"", " ".join(["undrain", *ends]), options)
+        asked = Undrain(ends, _flag(request, "restore"))
+        return self._enqueue(asked, " ".join(["undrain", *ends]), options)
 
-    def _enqueue(self, text: bytes, name: str, options: Options) -> Response:
+    def _enqueue(self, asked: RerouteRequest, name: str, options: Options) -> Response:
         return _json(
-            self._controller.submit(text, name, options, self._process.wake()).dumps(), 202
+            self._controller.submit(asked, name, options, self._process.wake()).dumps(), 202
         )
 
     def _find(self, number: int) -> Reroute:

@@ -183,7 +183,8 @@ def _hosts(state: NetworkState, switch: str) -> Iterator[str]:
 def _may_have_old_rules(state: NetworkState, switch: str) -> bool:
     tables = state.tables
     unclaimed = state.routing.unclaimed.get(switch)
-    return switch in tables.unchecked or switch in tables.trouble or bool(unclaimed)
+    inherited = unclaimed or tables.wanted.inherited_others.get(switch)
+    return not tables.is_checked(switch) or bool(tables.trouble(switch) or inherited)
 
 
 def _held(state: NetworkState) -> set[str | LinkId]:

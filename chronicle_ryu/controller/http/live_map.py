@@ -38,7 +38,7 @@ def live_map(controller: Controller, wanted: Selection, give_way: Callable[[], o
     topology, hosts = views.topology(controller), views.hosts(controller)["hosts"]
     links = {Link.from_json(each).id: each for each in topology["links"]}
     rates, flows = dict(controller.state.routing.rates.mean), flow_conditions(controller.state)
-    users = Counter(controller.state.routing.users)
+    users = Counter({hop: len(names) for hop, names in controller.state.routing.users.items()})
     loads, matches = Counter[LinkId](), []
     for count, (flow, condition) in enumerate(flows):
         if count % _FLOWS_PER_TURN == 0:

@@ -8,7 +8,13 @@ from operator import itemgetter
 
 from chronicle_ryu.config.match import format_field
 from chronicle_ryu.controller.core import Controller
-from chronicle_ryu.controller.health import Condition, flow_conditions, host_state, host_warnings
+from chronicle_ryu.controller.health import (
+    Condition,
+    flow_conditions,
+    has_its_rules,
+    host_state,
+    host_warnings,
+)
 from chronicle_ryu.controller.http import drain_views
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.store.record import Document, State
@@ -135,6 +141,13 @@ def _why_not_added(controller: Controller) -> list[str]:
     ]
 
 
+def _why_not_repaired(controller: Controller) -> list[str]:
+    names, why = sorted(controller.repairs.stranded), controller.repairs.why_stranded
+    return (
+        [f"{format_list(names)} cannot be repaired yet: {why.rstrip('.')}"] if names and why else []
+    )
+
+
 def _dpids(state: NetworkState) -> dict[str, int]:
     declared = {name: switch.dpid for name, switch in state.topology.declared.switches.items()}
     return declared | dict(
@@ -175,6 +188,7 @@ def _warnings(controller: Controller) -> list[str]:
     unheard = state.topology.hosts.learning and not state.switches.arrivals
     return [
         *filter(None, [controller.reload_error]),
+        *map(str, filter(None, [controller.reroutes.journal_error])),
         *admission_warnings(),
         *_why_not_added(controller),
         *_why_silent(state),
@@ -194,6 +208,7 @@ def _warnings(controller: Controller) -> list[str]:
         ),
         *([f"more is sent than was declared by {format_list(over_demand)}"] if over_demand else []),
         *(f"link {hop} is down, and loses {format_list(names)}" for hop, names in losing.items()),
+        *_why_not_repaired(controller),
         *controller.dpid_clashes.values(),
         *sorted(
             f"port {port} of {channel.name} floods the controller, and is muted"
@@ -245,9 +260,8 @@ def waiting_for(controller: Controller) -> list[str]:
             else []
         ),
         *(
-            f"the rules of {name}"
-            + (f" ({why})" if (why := state.tables.trouble.get(name)) else "")
+            f"the rules of {name}" + (f" ({why})" if (why := state.tables.trouble(name)) else "")
             for name in state.switches.channels
-            if name in state.tables.unchecked or name in state.tables.trouble
+            if not has_its_rules(state, name)
         ),
     ]

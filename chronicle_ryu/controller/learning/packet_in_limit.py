@@ -3,9 +3,11 @@
 import logging
 from collections import Counter
 
-from chronicle_ryu.controller.forwarding import rules, service_rules
+from chronicle_ryu.controller.forwarding import service_rules
+from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.switches.channel import Channel
-from chronicle_ryu.controller.tasks import Tasks, Until
+from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.topology.frames import Content
 from chronicle_ryu.controller.topology.ports import PortRoles, Role, SwitchPort
 from chronicle_ryu.model.units import SECOND, format_duration
@@ -27,13 +29,14 @@ class PacketInLimit:
     What the switch already has a flow for is not affected.
     """
 
-    def __init__(self, tasks: Tasks, roles: PortRoles, hosts_per_port: int) -> None:
+    def __init__(self, switches: Switches, roles: PortRoles, tables: Tables) -> None:
         self.muted: set[Source] = set()
-        self._tasks = tasks
+        self._switches = switches
+        self._tasks = switches.tasks
+        self._tables = tables
         self._roles = roles
         self._second = 0
         self._counts = Counter[Source]()  # in this second
-        self._most_strangers = max(MOST_FROM_STRANGERS, 4 * hosts_per_port)
         self._period = 0
         self._strangers = Counter[Source]()  # in this period, which is as long as a mute
 
@@ -52,9 +55,8 @@ class PacketInLimit:
         self._counts[source] += 1
         self._strangers[source] += not known and content is not Content.PROBE
         most = MOST_DATA_PER_SECOND if content is Content.DATA else MOST_PER_SECOND
-        if self._counts[source] <= most and (
-            known or self._strangers[source] <= self._most_strangers
-        ):
+        most_strangers = max(MOST_FROM_STRANGERS, 4 * self._switches.settings.hosts_per_port)
+        if self._counts[source] <= most and (known or self._strangers[source] <= most_strangers):
             return True
         # On a link, the same rule would drop the traffic that passes through.
         on_link = self._roles.role(SwitchPort(channel.name, port), at) is not Role.HOSTS
@@ -67,11 +69,10 @@ class PacketInLimit:
             "%s floods the controller; such packets are dropped for %s",
             *(SwitchPort(channel.name, port), format_duration(MUTED_FOR)),
         )
-        self.muted.add((channel, port, content))
-        mutes = service_rules.mutes(port, content)
-        for rule in mutes:
-            channel.send(rules.add(rule))
+        source, wanted = (channel, port, content), self._tables.wanted
+        self.muted.add(source)
+        mutes = ((channel.name, rule) for rule in service_rules.mutes(port, content))
+        self._tables.of(channel.name).write_at_once(wanted.state(source, mutes)[channel.name])
         await Until(lambda: not channel.open, self._tasks.now + MUTED_FOR)
-        for rule in mutes:
-            channel.send(rules.delete(rule))
-        self.muted.remove((channel, port, content))
+        wanted.state(source, ())
+        self.muted.remove(source)

@@ -55,6 +55,11 @@ class Ranking:
         sure = (f for f in rivals if _fits(f, "src", source) and _fits(f, "dst", target))
         return self._among(list(sure), source, target)
 
+    def may_take(self, side: str) -> set[str]:
+        """The MAC addresses of the hosts whose frames a declared flow may take, on this side."""
+        hosts = self._hosts.items()
+        return {mac for mac, h in hosts if any(self._may_fit(f, side, h) for f in self._declared)}
+
     def _among(self, rivals: list[Flow], source: Host, target: Host) -> Standing:
         at_entry = [flow for flow in rivals if source.switch in (flow.old or flow.new).switches]
         floor = max((f.rank for f in at_entry if _is_wider_route(f, target)), default=None)

@@ -11,7 +11,6 @@ from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.network import Link, LinkId
 
 _HOP = 1_000
-_BUSY = 1  # a link that a reroute counts on is left alone if another way is as short
 _AVOIDED = 1_000_000  # taken only if there is no other way
 
 NextHops = dict[str, list[Link]]
@@ -28,12 +27,12 @@ class ShortestPaths:
         self._valid_for: object = None
 
     def choose(self, first: str, last: str, avoid: frozenset[str] = frozenset()) -> Path | None:
-        """At each switch, take the link with the least declared load, and the fewest flows."""
+        """At each switch, take the link with the least load, and the fewest flows."""
         switches, routing = self._switches, self._routing
         avoid |= switches.full() | switches.unreliable()
         conditions = (
             *(self._topology.discovery.changes, switches.arrivals, len(switches.channels)),
-            *(routing.drains.lasting, routing.drains.coming, routing.busy),
+            *(routing.drains.lasting, routing.drains.coming),
         )
         if conditions != self._valid_for:
             self._valid_for, self._next_hops = conditions, {}
@@ -51,8 +50,8 @@ class ShortestPaths:
         return Path(tuple(visited), tuple(links))
 
     def _load(self, link: Link) -> tuple[int, int]:
-        quarters = 4 * self._routing.reserved[link.id] // max(link.capacity, 1)
-        return quarters, self._routing.users[link.id]
+        quarters = 4 * self._routing.loads.on_link[link.id] // max(link.capacity, 1)
+        return quarters, len(self._routing.users[link.id])
 
     def _towards(self, last: str, avoid: frozenset[str]) -> NextHops:
         """For each switch that can reach `last`, the links that begin a cheapest path there."""
@@ -72,7 +71,7 @@ class ShortestPaths:
             for link in incoming[switch]:
                 if switch in held or link.id in held:
                     continue
-                total = cost + _HOP + _BUSY * (link.id in self._routing.busy)
+                total = cost + _HOP
                 if (
                     link.id in avoided
                     or (link.mtu or mtu.USUAL) < mtu.USUAL

@@ -13,7 +13,6 @@ from enum import Enum, auto
 
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.forwarding.routing import Pair, Routing
-from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.controller.topology.discovery import UNKNOWN_PORT
 from chronicle_ryu.controller.topology.hosts import port_of
@@ -36,11 +35,10 @@ class _End(Enum):
 class Takeover:
     """Turns `routing.unclaimed` into flows, as the switches connect and their links are found."""
 
-    def __init__(self, tasks: Tasks, topology: Topology, routing: Routing, tables: Tables) -> None:
+    def __init__(self, tasks: Tasks, topology: Topology, routing: Routing) -> None:
         self._tasks = tasks
         self._topology = topology
         self._routing = routing
-        self._tables = tables
         self._tried: object = None
         self._dead: set[Pair] = set()
 
@@ -70,15 +68,11 @@ class Takeover:
         """Let go of the rules whose pairs have a flow again, or that lead nowhere."""
         routing, dead, self._dead = self._routing, self._dead, set()
         for switch, held in list(routing.unclaimed.items()):
-            before = len(held)
             async for slot, rule in self._tasks.each(list(held.items())):
                 pair = rules.learnt_pair(rule)
-                if pair in routing.pairs:
+                if pair in routing.pairs or pair in dead:
                     del held[slot]
-                elif pair in dead:
-                    self._tables.send(switch, rules.delete(held.pop(slot)))
-            if before and not held:
-                self._tables.check_soon([switch])
+                    routing.wanted.changed[switch].add(slot)
 
     def _entrances(self, read: set[str]) -> set[str]:
         """The switches that packets may reach from one whose rules are not known."""
@@ -106,6 +100,9 @@ class Takeover:
             may_deliver = bool(ends - {_End.NOWHERE})
         if not may_deliver:
             self._dead.add(pair)
+        elif first:  # its source may never reach the controller, and others must find it
+            address = rules.learnt_address(held[first])
+            self._topology.hosts.restore(pair[0], _entry(first, held), address, self._tasks.now)
         return None
 
     def _trace(

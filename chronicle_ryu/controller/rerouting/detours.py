@@ -6,21 +6,25 @@ If they are no longer safe, or a fault has left the flows elsewhere, the rest is
 that fails, the flows turn back. Each way is tried twice before any flow is left on a detour.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from chronicle_ryu.controller.forwarding.routing import Routing, pair_of
+from chronicle_ryu.controller.forwarding.moving import MovingRules
 from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.draining import drain_margin
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
+from chronicle_ryu.controller.rerouting.live_planning.asked import Change
 from chronicle_ryu.controller.rerouting.recovery import rates_for
+from chronicle_ryu.controller.rerouting.snapshot import as_it_is_now
 from chronicle_ryu.controller.store.record import Reroute, Stage
+from chronicle_ryu.controller.store.requests import ApplyFile
 from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.flow import Flow
+from chronicle_ryu.model.goals import Goals
 from chronicle_ryu.model.plan import Plan
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import SECOND, format_list
@@ -32,7 +36,8 @@ _PAUSES = (0, 0, 2 * SECOND, 2 * SECOND)  # before each try: one way, the other,
 class Detours:
     """The stages that one reroute has yet to run, and which way they lead."""
 
-    def __init__(self, state: NetworkState, reroute: Reroute) -> None:
+    def __init__(self, state: NetworkState, moving: MovingRules, reroute: Reroute) -> None:
+        self._moving = moving
         self._state = state
         self._reroute = reroute
         self.stage: Stage | None = None  # the one whose execution was last given out
@@ -67,8 +72,12 @@ class Detours:
                 self._cancelled, self._back, self._setbacks, ahead = True, True, 0, ()
             await self._let_switches_return()
             try:
+                arrivals = state.routing.loads.arrivals.copy()
                 plans = await self._verify(ahead) or await self._plan(len(ahead))
-                if reroute.cancelled == self._cancelled:
+                ahead, now = plans, state.routing.loads.arrivals
+                taken = {hop for path in plans[0].chosen.values() for hop in path.links}
+                was_overtaken = any(now[hop] != arrivals[hop] for hop in taken)  # by a repair
+                if reroute.cancelled == self._cancelled and not was_overtaken:
                     return self._execution(self._rest(), plans, state.now)
             except (Fault, ChronicleError) as fault:
                 why = f"going {'back' if self._back else 'onward'} failed: {str(fault).rstrip('.')}"
@@ -93,9 +102,10 @@ class Detours:
         await state.tasks.sleep_until(state.now + _PAUSES[self._setbacks])
         needed = {name for f in self._rest() for name in (*f.old.switches, *f.new.switches)}
         await Until(lambda: needed <= state.switches.channels.keys(), state.now + TIME_TO_RECONNECT)
-        if due := state.tables.unchecked.keys() & state.switches.channels.keys():
-            # One may have come back empty, and the next stage counts on its rules.
-            await state.tables.correct(due)
+        # One may have come back empty, and the next stage counts on its rules.
+        await state.tables.written(
+            {name: set() for name in needed & state.switches.channels.keys()}
+        )
 
     def _rest(self) -> list[Flow]:
         """The reroute's flows, from where they are to the end that they are heading for."""
@@ -107,7 +117,7 @@ class Detours:
 
     def _scenario(self, flows: Sequence[Flow]) -> Scenario:
         """The network as it is, with these flows in place of their namesakes."""
-        present = self._state.scenario()
+        present = self._state.scenario(self._state.routing.flows.values())
         every = {flow.name: flow for flow in (*present.flows, *flows)}
         for flow in flows:
             if lost := [hop for hop in flow.new.links if hop not in present.network.links]:
@@ -134,8 +144,10 @@ class Detours:
         job = partial(jobs.plan_rest, rest, rates)
         if not self._back:
             first = self._scenario([reroute.as_on(flow, flow.old) for flow in reroute.flows])
-            job = partial(jobs.plan_onward, reroute.text, reroute.name, first, rest, rates)
-        planned = await state.tasks.offload(job)
+            job = partial(jobs.plan_onward, self._as_asked(), first, rest, rates)
+        planned = await state.tasks.offload(
+            job, patience=60 * SECOND + 2 * rest.settings.time_limit
+        )
         reroute.planning_time = (reroute.planning_time or 0) + state.now - begun
         if not planned.plan.safe:
             raise Fault(planned.plan.reason or "")
@@ -144,8 +156,7 @@ class Detours:
         if 0 < expected < len(plans):
             self._setbacks += 1  # or the end might recede for ever
 
-        routing.busy |= {hop for flow in on_every_path(planned) for hop in flow.new.links}
-        await state.pairs.make_way(on_every_path(planned))
+        await state.pairs.make_way(reroute, planned.on_every_path)
         own = {flow.name for flow in reroute.flows}
         others = [flow for flow in planned.flows if flow.name not in own]  # they must step aside
         if doubtful := [flow.name for flow in others if flow.name in routing.moving]:
@@ -154,11 +165,18 @@ class Detours:
             raise Fault("a learnt flow changed while the next stage was planned")
         reroute.flows += tuple(others)
         reroute.outcome |= {flow.name: flow.old for flow in others}
-        routing.moving.update((flow.name, flow) for flow in others)
+        routing.hold(replace(flow, new=flow.old) for flow in others)
         reroute.plan, reroute.replanned = planned.plan, planned.flows
         reroute.planning = planned.document
         reroute.saved -= {"flows", "planning", "replanned"}
         return plans
+
+    def _as_asked(self) -> Change:
+        """The request, as far as it has goals."""
+        reroute = self._reroute
+        if isinstance(reroute.request, ApplyFile):
+            return Change(file=(reroute.request.text, reroute.name))
+        return Change(goals=Goals(drain=tuple(drain.place for drain in reroute.drains.begun)))
 
     def _execution(
         self, flows: Sequence[Flow], plans: Sequence[Plan], not_before: int
@@ -168,26 +186,7 @@ class Detours:
         flows = tuple(flow for flow in moved if flow.old or flow.new)
         names = {flow.name for flow in flows}
         updates = (update for update in plan.updates if update.flow in names)
-        execution = TimedExecution(state.switches, state.topology, flows, updates, not_before)
+        execution = TimedExecution(state, self._moving, flows, updates, not_before)
         self.stage = Stage(flows, self._back, len(plans) - 1, plan.settles_at or 0)
         self._plans, self._last_execution = plans, execution
         return execution
-
-
-def on_every_path(planned: jobs.Planned) -> Iterator[Flow]:
-    """The flows, and under a name of its own, a copy of each for each of its temporary paths."""
-    detours = planned.plan.detours
-    for flow in planned.flows:
-        yield flow
-        for number, path in enumerate(detours.get(flow.name, ()), 1):
-            yield replace(flow, name=f"{flow.name} on detour {number}", new=path)
-
-
-def as_it_is_now(routing: Routing, flow: Flow) -> Flow | None:
-    """A learnt flow may have gone since planning began, which no plan is the worse for."""
-    if not flow.learnt:
-        return flow
-    now = routing.flows.get(flow.name)
-    if now is None or not now.learnt or (pair_of(now), now.old) != (pair_of(flow), flow.old):
-        return None
-    return replace(now, demand=flow.demand, new=flow.new)

@@ -1,14 +1,12 @@
 """How long packets may still be on their old paths after a flip, and deletes that wait for them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 
-from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.flow_mods import write_rules
+from chronicle_ryu.controller.forwarding.moving import MovingRules
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.switches.channel import Channel
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import LinkId, Network
@@ -55,19 +53,24 @@ def drain_time(network: Network, margin: int, flows: Iterable[Flow]) -> int:
     return longest + margin
 
 
-async def withdraw(state: NetworkState, flows: Iterable[Flow], pause: int) -> None:
+def time_to_drain(state: NetworkState, flows: Sequence[Flow]) -> int:
+    margin = drain_margin(state.switches) if flows else _LEAST_MARGIN
+    return drain_time(state.routing.network(fresh=True), margin, flows)
+
+
+async def withdraw(state: NetworkState, moving: MovingRules, flows: Sequence[Flow]) -> None:
     """Delete the rules of removed flows whose packets now ride a wider flow, a hop at a time.
 
     Wherever one of the rules is left, it still takes the wider flow's packets. Then the rest of its
     path must be there to deliver them.
     """
-    lowest = min((flow.rank for flow in state.routing.declared().values()), default=0)
-    rounds: dict[int, dict[Channel, list[Rule]]] = defaultdict(lambda: defaultdict(list))
-    for flow in state.routing.with_fragments(flows):
-        if not flow.new and flow.rank > lowest:
-            along = rules.path_rules(flow, flow.old, state.topology.declared.hosts)
-            for hop, switch in enumerate(flow.old.switches[1:]):
-                rounds[hop][state.switches.channel(switch)].append(along[switch])
-    for _, batches in sorted(rounds.items()):
-        await write_rules(state.tasks, batches, rules.delete, "the removal of a flow")
-        await state.tasks.sleep_until(state.now + pause)
+    routing, removed = state.routing, [flow for flow in flows if not flow.new]
+    lowest = min((flow.rank for flow in routing.declared().values()), default=0) if removed else 0
+    rounds: dict[int, list[tuple[str, Rule]]] = defaultdict(list)
+    for flow in removed:
+        for switch, rule in routing.rules_of(flow.name) if flow.rank > lowest else ():
+            if hop := flow.old.switches.index(switch):
+                rounds[hop].append((switch, rule))
+    for _, placed in sorted(rounds.items()):
+        await moving.delete(placed)
+        await state.tasks.sleep_until(state.now + time_to_drain(state, flows))

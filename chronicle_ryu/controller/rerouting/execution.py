@@ -6,23 +6,25 @@
 The start is chosen only when every switch holds its bundles, so a slow switch delays the reroute
 and never a single flip. A refusal discards whatever has not yet run. The last call comes shortly
 before the start: unless every switch has shown by then that it has its commits, all are taken back.
+
+A plan that flips one switch once has no timing, and nor has one that flips only lost flows, each
+once. Those flip as soon as the new rules are in.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from statistics import median_low
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
-from chronicle_ryu.controller.forwarding.routing import Routing
+from chronicle_ryu.controller.forwarding.moving import MovingRules
+from chronicle_ryu.controller.forwarding.tables import Objection, no_objection
+from chronicle_ryu.controller.forwarding.wanted import Freeze, slots_of
+from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.rerouting.flipping import Bundle, BundleSender, Progress
 from chronicle_ryu.controller.store.record import Commit
-from chronicle_ryu.controller.switches.channel import Channel, Fault, Request, confirm, in_waves
+from chronicle_ryu.controller.switches.channel import Fault, confirm, in_waves
 from chronicle_ryu.controller.switches.clocks import read_clocks
-from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
-from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.plan import Op, Update
 from chronicle_ryu.model.units import MICROSECOND, MILLISECOND, format_list
@@ -38,6 +40,8 @@ _ROUNDS_FOR_COMMITS = 3
 _LEADS = (1, 4, 16)  # times the lead time, for each attempt
 _TIME_TO_CALL_OFF = 250 * MILLISECOND  # or half the lead, if that is less
 
+_Place = tuple[Flow, str]  # a flow's rules on one switch
+
 
 class _Slow(Fault):
     """A switch had not acknowledged its commits at the last call."""
@@ -48,73 +52,75 @@ class TimedExecution:
 
     def __init__(
         self,
-        switches: Switches,
-        topology: Topology,
+        state: NetworkState,
+        moving: MovingRules,
         flows: Sequence[Flow],
         updates: Iterable[Update],
         not_before: int = 0,
     ) -> None:
         """Raises Fault, before anything is sent, if the switches cannot run the plan."""
-        self._switches = switches
-        self._discovery = topology.discovery
-        self._flows = flows
+        self._state = state
+        self._switches = switches = state.switches
+        self._moving = moving
+        self._flows = {flow.name: flow for flow in flows}
         self.start: int | None = None
         self._not_before = not_before
         self.last_call: int | None = None
         self.disturbed = False  # whether traffic may have noticed anything
         self._new_links = {hop for flow in flows if flow.moves for hop in flow.new.links}
-        found = topology.found().links
-        all_lost = all(any(k not in found or not found[k].up for k in f.old.links) for f in flows)
+        self._seen_changes = -1
+        self._dead_link: Fault | None = None
+        self._new_rules: dict[str, list[tuple[str, Rule]]] = {}  # by flow
+        self._frozen: Freeze | None = None
+        # An added flow may take packets from a wider one wherever it has a rule, so its rules go
+        # in from its last switch back, a round for each. All others go in the first round.
+        self._adds: dict[int, list[_Place]] = defaultdict(list)
+        flips: dict[tuple[int, str], list[str]] = defaultdict(list)
+        # The rule on a flow's first switch lets its traffic in. For a flow that is removed, it
+        # goes before the flips; for one that is added, it comes at its planned time, but not until
+        # every flip is confirmed.
+        self._removals: list[_Place] = []
+        self._admissions: dict[int, list[_Place]] = defaultdict(list)
+        self._round = 0  # how long it takes to hear from every switch
+        self._recall_time = 0
+        self._before = 0  # how long before the start the removals are due
+        for update in updates:
+            flow, switch = place = self._flows[update.flow], update.switch
+            if not flow.new and switch == flow.old.switches[0]:
+                self._removals.append(place)
+                self._before = max(self._before, -update.at)
+            elif not flow.old and switch == flow.new.switches[0]:
+                self._admissions[update.at].append(place)
+            elif update.op is Op.ADD:
+                self._adds[0 if flow.old else flow.new.switches[::-1].index(switch)].append(place)
+            elif update.op is Op.MODIFY:
+                flips[update.at, switch].append(flow.name)
+            else:
+                continue
+            switches.channel(switch)
+        self._bundles = [
+            Bundle(Commit(s, at, names), []) for (at, s), names in sorted(flips.items())
+        ]
+
+        lead, is_down = switches.settings.lead_time, state.topology.is_down
+        all_lost = all(any(map(is_down, old.links)) for old in {flow.old for flow in flows})
+        flipped = [name for names in flips.values() for name in names]
+        if all_lost:
+            needs_no_clock = len(flipped) == len(set(flipped)) and not any(at for at, _ in flips)
+        else:
+            needs_no_clock = len(flips) == 1 and lead is None
+        is_plain = not (self._removals or self._admissions or not_before > switches.now)
+        self.at_once = is_plain and needs_no_clock
+        self._together = len(flipped) > 1 and not (all_lost and self.at_once)
         # The lead is time in which to call the plan off, and that is no use to a flow that is lost.
-        lead = switches.settings.lead_time
         self._lead = min(lead or _LEAST_LEAD, _LEAST_LEAD) if all_lost else lead or _AMPLE_LEAD
         # The lead of each attempt. None stands for one that is measured while staging.
         self._leads: list[int | None] = [factor * self._lead for factor in _LEADS]
         if lead is None and not all_lost:
             self._leads.insert(0, None)
-        self._seen_changes = -1
-        self._dead_link: Fault | None = None
-        hosts = topology.declared.hosts
-        new_rules = {flow.name: rules.path_rules(flow, flow.new, hosts) for flow in flows}
-        # An added flow may take packets from a wider one wherever it has a rule, so its rules go
-        # in from its last switch back, a round for each. All others go in the first round.
-        self._adds: dict[int, dict[Channel, list[Rule]]] = defaultdict(lambda: defaultdict(list))
-        flips: dict[tuple[int, str], list[str]] = defaultdict(list)
-        # The rule on a flow's first switch lets its traffic in. For a flow that is removed, it
-        # goes before the flips; for one that is added, it comes at its planned time, but not until
-        # every flip is confirmed.
-        self._removals: dict[Channel, list[Rule]] = defaultdict(list)
-        self._admissions: dict[int, dict[Channel, list[Rule]]] = defaultdict(
-            lambda: defaultdict(list)
-        )
-        self._round = 0  # how long it takes to hear from every switch
-        self._recall_time = 0
-        self._before = 0  # how long before the start the removals are due
-        by_name = {flow.name: flow for flow in flows}
-        for update in updates:
-            flow = by_name[update.flow]
-            if not flow.new and update.switch == flow.old.switches[0]:
-                rule = rules.path_rules(flow, flow.old, hosts)[update.switch]
-                self._removals[switches.channel(update.switch)].append(rule)
-                self._before = max(self._before, -update.at)
-            elif not flow.old and update.switch == flow.new.switches[0]:
-                rule = new_rules[update.flow][update.switch]
-                self._admissions[update.at][switches.channel(update.switch)].append(rule)
-            elif update.op is Op.ADD:
-                rule = new_rules[update.flow][update.switch]
-                turn = 0 if flow.old else flow.new.switches[::-1].index(update.switch)
-                self._adds[turn][switches.channel(update.switch)].append(rule)
-            elif update.op is Op.MODIFY:
-                flips[update.at, update.switch].append(update.flow)
-
-        self._bundles = [
-            Bundle(Commit(switch, at, names), [rules.flip(new_rules[n][switch]) for n in names])
-            for (at, switch), names in sorted(flips.items())
-        ]
-        self._prepare()
-        self.untimed = sorted(
-            f.channel.name for f in self._senders if not f.channel.kind.keeps_time
-        )
+        self._senders: list[BundleSender] = []
+        clocked = {switch for _, switch in flips if not self.at_once}
+        self.untimed = sorted(s for s in clocked if not switches.channel(s).kind.keeps_time)
         if self.untimed and switches.settings.require_scheduling:
             raise Fault(
                 f"{format_list(self.untimed)} cannot schedule a flip, and require_scheduling is "
@@ -136,20 +142,9 @@ class TimedExecution:
         silent = {sender.channel.name for sender in self._senders if not sender.acknowledged}
         return [c for c in self.flipped if c.observed is not None or c.switch not in silent]
 
-    def carry_fragments(self, routing: Routing) -> None:
-        """Have the rules for each flow's fragments added, flipped and removed with its own."""
-        beside = routing.fragment_rules(self._flows)
-        for batches in (*self._adds.values(), *self._admissions.values(), self._removals):
-            for batch in batches.values():
-                batch += [each for rule in batch for each in beside(rule)]
-        for bundle in self._bundles:
-            bundle.flips += [
-                rules.flip(each) for flip in bundle.flips for each in beside(flip.rule)
-            ]
-
     async def run(
         self,
-        cancelled: Callable[[], bool] = bool,
+        called_off: Objection = no_objection,
         scheduled: Callable[[], None] = lambda: None,
         postponed: Callable[[], None] = lambda: None,
     ) -> Fault | None:
@@ -160,82 +155,113 @@ class TimedExecution:
         """
 
         def objection() -> Fault | None:
-            return Fault("it was cancelled") if cancelled() else self._link_fault()
+            return self._link_fault() or called_off()
 
         try:
-            await require_vacancy(self._new_rules())
-            rounds = [batches for _, batches in sorted(self._adds.items())]
-            last_adds = rounds.pop() if rounds else {}
-            for batches in rounds:
-                await write_rules(self._switches.tasks, batches, rules.add, "a new rule")
-            for lead in self._leads:
-                await self._stage(last_adds, objection)
-                last_adds = {}
-                self._choose_start(lead or self._measured_lead())
-                scheduled()
-                if lead is None:  # it leaves no time for the journal's write, so it counts from now
-                    await self._switches.tasks.give_way()
-                    self._choose_start(self._measured_lead())
-                    postponed()
-                try:
-                    await self._flip(objection)
-                    break
-                except _Slow:
-                    await self._discard()
-                    if self.flipped or lead == self._leads[-1]:
-                        raise
-                    self._prepare()
-            for at, batches in sorted(self._admissions.items()):
+            await self._require_vacancy()
+            for _, places in sorted(self._adds.items()):
+                await self._moving.add(await self._rules(places), objection)
+            await self._take_the_switches(objection)
+            await self._run_flips(objection, scheduled, postponed)
+            for at, places in sorted(self._admissions.items()):
                 await self._switches.tasks.sleep_until(self._progress.start + at)
                 self.disturbed = True
-                await write_rules(self._switches.tasks, batches, rules.add, "a new flow")
+                await self._moving.add(await self._rules(places))
         except Fault as fault:
             if fault.switch is not None:
                 self._switches.blame(fault.switch)
             await self._discard()
             return fault
+        finally:
+            self._switches.flipping.pop(self, None)
+            self._freeze(since=None)
         return None
 
-    def _prepare(self) -> None:
+    async def _rules(self, places: Iterable[_Place]) -> list[tuple[str, Rule]]:
+        """The rules of the new paths at these places, with those for the flows' fragments."""
+        found = []
+        async for flow, switch in self._switches.tasks.each(places):
+            if flow.name not in self._new_rules:
+                self._new_rules[flow.name] = self._state.routing.rules_on(
+                    flow, flow.new or flow.old
+                )
+            found += [each for each in self._new_rules[flow.name] if each[0] == switch]
+        return found
+
+    async def _require_vacancy(self) -> None:
+        """A new flow is let in last, but what would keep it out is better known first."""
+        places = [place for places in self._admissions.values() for place in places]
+        if places and (
+            fault := await self._state.tables.taken(slots_of(await self._rules(places)))
+        ):
+            raise fault
+
+    async def _take_the_switches(self, objection: Objection) -> None:
+        """A switch has the bundles of one plan at a time."""
+        flipping = self._switches.flipping
+        if self._together or not self.at_once:
+            own = {commit.switch for commit in self.commits}
+            await Until(lambda: all(map(own.isdisjoint, flipping.values())) or objection())
+            flipping[self] = own
+        if fault := objection():
+            raise fault
+
+    async def _run_flips(
+        self, objection: Objection, scheduled: Callable[[], None], postponed: Callable[[], None]
+    ) -> None:
+        for bundle in self._bundles:
+            places = ((self._flows[name], bundle.commit.switch) for name in bundle.commit.flows)
+            bundle.flips = [rules.flip(rule) for _, rule in await self._rules(places)]
+        for lead in self._leads:
+            await self._stage(objection)
+            self._choose_start(lead or self._measured_lead())
+            scheduled()
+            if lead is None and not self.at_once:  # it leaves no time for the journal's write
+                await self._switches.tasks.give_way()
+                self._choose_start(self._measured_lead())
+                postponed()
+            self._freeze(since=self.last_call)
+            try:
+                await self._flip(objection)
+                break
+            except _Slow:
+                await self._discard()
+                if self.flipped or lead == self._leads[-1]:
+                    raise
+
+    def _freeze(self, since: int | None) -> None:
+        """Keep the reconciler off all flips from some time on, or at last off those that ran."""
+        wanted = self._state.routing.wanted
+        bundles = (bundle for bundle in self._bundles if bundle.sent or since is not None)
+        slots = slots_of((each.commit.switch, flip.rule) for each in bundles for flip in each.flips)
+        if self._frozen:
+            wanted.thaw(self._frozen)
+        self._frozen = None if since is None else wanted.freeze(slots, since)
+        if since is None:
+            self._moving.freeze(slots)
+
+    async def _stage(self, objection: Objection) -> None:
+        switches = self._switches
         by_switch: dict[str, list[Bundle]] = defaultdict(list)
         for bundle in self._bundles:
             by_switch[bundle.commit.switch].append(bundle)
-        self._progress = Progress(lead=self._lead)
+        self._progress = Progress(self._lead, self.at_once, self._together)
         self._senders = [
-            BundleSender(self._switches, self._switches.channel(switch), bundles, self._progress)
+            BundleSender(switches, switches.channel(switch), bundles, self._progress)
             for switch, bundles in by_switch.items()
         ]
-
-    def _new_rules(self) -> dict[Channel, list[Rule]]:
-        merged: dict[Channel, list[Rule]] = defaultdict(list)
-        for batches in (*self._adds.values(), *self._admissions.values()):
-            for channel, batch in batches.items():
-                merged[channel] += batch
-        return merged
-
-    async def _stage(
-        self, adds: dict[Channel, list[Rule]], objection: Callable[[], Fault | None]
-    ) -> None:
-        """A bundle does nothing until its commit, so it need not wait for the new rules."""
-
-        def add(channel: Channel) -> list[Request]:
-            return [channel.write("a new rule", map(rules.add, adds[channel]))]
-
-        writes: list[tuple[int, Callable[[], list[Request]]]] = [
-            *((len(batch), partial(add, channel)) for channel, batch in adds.items()),
-            *((sender.size, sender.fill) for sender in self._senders),
-        ]
-        tasks = self._switches.tasks
-        await confirm(await in_waves(tasks, writes, lambda each: each[0], lambda each: each[1]()))
-        await self._read_clocks()
+        await confirm(
+            await in_waves(switches.tasks, self._senders, lambda s: s.size, BundleSender.fill)
+        )
+        if not self.at_once:
+            await self._read_clocks()
         if self._removals or not self._senders:
             await Until(objection, self._not_before)
         if fault := objection():
             raise fault
-        self.disturbed = bool(self._removals)
-        await write_rules(
-            self._switches.tasks, self._removals, rules.delete, "the removal of a flow"
-        )
+        if self._removals:
+            self.disturbed = True
+            await self._moving.delete(await self._rules(self._removals))
 
     async def _read_clocks(self) -> None:
         """They are read every second, so one prompt reading that agrees with those is enough."""
@@ -262,6 +288,9 @@ class TimedExecution:
 
     def _choose_start(self, lead: int) -> None:
         switches, channels = self._switches, [sender.channel for sender in self._senders]
+        if self.at_once:
+            self.start = self.last_call = self._progress.start = switches.now
+            return
         # It takes longer to hear from every switch than from one, and each has several commits.
         round_trip = max((channel.timing.round_trips.least for channel in channels), default=0)
         round_trip += max(self._round - round_trip, 0) * _ROUNDS_FOR_COMMITS
@@ -273,7 +302,7 @@ class TimedExecution:
         self.last_call = self.start - self._recall_time - min(lead // 2, _TIME_TO_CALL_OFF)
         switches.expect_commits(self.start + max((c.at for c in self.commits), default=0))
 
-    async def _flip(self, objection: Callable[[], Fault | None]) -> None:
+    async def _flip(self, objection: Objection) -> None:
         """Commit the bundles and see them run."""
         switches, senders, progress = self._switches, self._senders, self._progress
         for sender in senders:
@@ -293,7 +322,7 @@ class TimedExecution:
             raise fault
 
     def _link_fault(self) -> Fault | None:
-        discovery = self._discovery
+        discovery = self._state.topology.discovery
         if self._seen_changes != discovery.changes:
             self._seen_changes = discovery.changes
             dead = [k.id for k in discovery.links.values() if not k.up and k.id in self._new_links]

@@ -4,6 +4,9 @@ Every step is taken as early as the switch's kind allows. With scheduled bundles
 them at the start. A switch with few bundle ids, or room for few commits, gets the next as soon as
 one has run. A switch that keeps no time is sent each commit so that it arrives when it is due.
 A switch that drops idle bundles has each filled afresh just before its commit.
+
+Flips that may land at any time go `at_once`, with no clock: as flow-mods, or in a plain bundle if
+they must land together.
 """
 
 import itertools
@@ -16,6 +19,7 @@ from chronicle_ryu.controller.switches.channel import NUDGE_GAP, Channel, Fault,
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import MILLISECOND
+from chronicle_ryu.openflow.kinds import Bundles, FlowMods, Kind
 from chronicle_ryu.openflow.messages import BundleControl, EchoRequest, FlowMod, Message
 
 _MOST_POSTPONEMENTS = 10
@@ -27,6 +31,8 @@ class Progress:
     """What the senders of one plan share: its start, and whether it is to be abandoned."""
 
     lead: int  # by how much to put off a start that has been missed
+    at_once: bool = False
+    together: bool = True  # the flips of one switch must land in one bundle
     start: int = 0
     committed: bool = False  # some commit has been sent
     postponements: int = 0
@@ -59,8 +65,8 @@ class BundleSender:
         self.fault: Fault | None = None
         self._switches = switches
         self._progress = progress
-        self._kind = channel.kind
-        self._latency = switches.update_latency(channel.name)
+        self._kind = _untimed(channel.kind, progress.together) if progress.at_once else channel.kind
+        self._latency = 0 if progress.at_once else switches.update_latency(channel.name)
         self._tolerance = max(switches.timing_error(channel.name), 5 * MILLISECOND)
         first = switches.chance.getrandbits(30)
         self._free_ids = deque(self._kind.ids or range(first, first + len(bundles)))
@@ -203,7 +209,8 @@ class BundleSender:
         if stamp is not None and stamped:
             ran_at = min(stamp - bundle.clock_offset, answered_at)
         lateness = ran_at - self._due(bundle)
-        channel.flips.add_commit(answered_at, lateness, stamped=stamped)
+        if not self._progress.at_once:
+            channel.flips.add_commit(answered_at, lateness, stamped=stamped)
         commit.spread = channel.flips.spread
         to_packets = self._switches.declared_latency(channel.name) or commit.spread
         commit.observed = ran_at + to_packets - self._progress.start
@@ -217,7 +224,7 @@ class BundleSender:
         """After a stall, begin afresh. Once a commit is out, a late flip beats half a plan."""
         switches, progress = self._switches, self._progress
         lateness = switches.now + self.channel.timing.one_way - self._due(bundle)
-        if lateness > self._tolerance and not progress.committed:
+        if lateness > self._tolerance and not (progress.committed or progress.at_once):
             progress.postponements += 1
             if progress.postponements > _MOST_POSTPONEMENTS:
                 raise Fault("the controller is too busy to send the commits on time")
@@ -262,3 +269,11 @@ class BundleSender:
         limits = self.channel.limits
         ahead = limits.max_future * 9 // 10 if limits else 0
         return self._due(bundle) - max(ahead, self.channel.timing.one_way)
+
+
+def _untimed(kind: Kind, together: bool) -> Kind:
+    if not (together and kind.atomic):
+        return FlowMods()
+    plain = Bundles()
+    plain.flags, plain.ids = kind.flags, kind.ids
+    return plain

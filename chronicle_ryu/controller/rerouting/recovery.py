@@ -6,7 +6,8 @@ be is brought onward, or else back, by a safe plan from that path. A flow with n
 losing its packets already, so its rules are simply written.
 
 A switch that cannot be read is presumed to hold what it was last sent. A flow with a commit there
-that was never answered keeps both sets of rules, and is looked at again when the switch is back.
+that was never answered keeps both sets of rules, and is looked at again when the switch is back, or
+is seen to be dead.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,23 +17,28 @@ from itertools import zip_longest
 from typing import NamedTuple, Protocol
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
+from chronicle_ryu.controller.forwarding.moving import MovingRules
 from chronicle_ryu.controller.forwarding.rules import Table
+from chronicle_ryu.controller.forwarding.tables import Objection
+from chronicle_ryu.controller.forwarding.wanted import Slots, slots_of
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting.draining import drain_margin, drain_time
+from chronicle_ryu.controller.rerouting.draining import time_to_drain
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.rerouting.live_planning import jobs
 from chronicle_ryu.controller.rerouting.live_planning.demands import Measurements
 from chronicle_ryu.controller.rerouting.live_planning.last_rates import with_last_rates
-from chronicle_ryu.controller.store.record import Commit, Options, Reroute
-from chronicle_ryu.controller.switches.channel import Channel, Fault
+from chronicle_ryu.controller.store.record import Commit, Options, Reroute, Scheme
+from chronicle_ryu.controller.switches.channel import Fault
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.scenario import Scenario
-from chronicle_ryu.model.units import format_list
+from chronicle_ryu.model.units import MILLISECOND, format_list
 from chronicle_ryu.openflow.messages import Rule
+
+_PATIENCE, _PATIENCE_PER_FLOW = 200 * MILLISECOND, MILLISECOND  # with a switch beside a dead link
+_TIME_BETWEEN_LOOKS = 50 * MILLISECOND
 
 
 class Execution(Protocol):
@@ -57,7 +63,7 @@ class _Flaws(NamedTuple):
 
 async def rates_for(state: NetworkState, reroute: Reroute, present: Scenario) -> Measurements:
     """What to plan the rest of a reroute on: the measured rates, or else those of its last plan."""
-    rates = state.routing.rates.snapshot()
+    rates = state.routing.rates.snapshot(flow.name for flow in present.flows)
     if reroute.planning and any(
         f.demand == MEASURED and f.name not in rates for f in present.flows
     ):
@@ -65,14 +71,21 @@ async def rates_for(state: NetworkState, reroute: Reroute, present: Scenario) ->
     return rates
 
 
-class Recovery:
-    """Brings the flows in `routing.moving` each onto one whole path."""
+def _links_into(flow: Flow, switch: str) -> frozenset[LinkId]:
+    return frozenset(hop for hop in flow.old.links + flow.new.links if hop.target == switch)
 
-    def __init__(self, state: NetworkState) -> None:
+
+class Recovery:
+    """Brings the flows that one reroute holds each onto one whole path."""
+
+    def __init__(self, state: NetworkState, moving: MovingRules, reroute: Reroute) -> None:
+        self._reroute = reroute
         self._state = state
+        self._moving = moving
         self._tables: dict[str, Table] = {}
         self._presumed: dict[tuple[str, str], Rule] = {}  # by flow and switch
-        self._unconfirmed: set[tuple[str, str]] = set()  # likewise: flips sent, not answered
+        # Likewise, the flips that were sent and not answered, with the links that lead there.
+        self._unconfirmed: dict[tuple[str, str], frozenset[LinkId]] = {}
         self._notes: list[str] = []
 
     @property
@@ -80,26 +93,53 @@ class Recovery:
         """The switches that must be read before some flow can settle."""
         return {switch for _, switch in self._unconfirmed}
 
+    @property
+    def in_doubt(self) -> set[str]:
+        """Those flows."""
+        return {name for name, _ in self._unconfirmed}
+
+    async def wait_for_news(self, deadline: int | None = None) -> bool:
+        """Until a switch that is awaited can be read, or no packet can reach it any more."""
+        state = self._state
+        while deadline is None or state.now < deadline:
+            await state.tasks.sleep_until(state.now + _TIME_BETWEEN_LOOKS)
+            is_back = any(state.tables.of(switch).is_known for switch in self.awaited)
+            if is_back or any(map(self._are_down, {*self._unconfirmed.values()})):
+                return True
+        return False
+
+    def _are_down(self, links: frozenset[LinkId]) -> bool:
+        return bool(links) and all(map(self._state.topology.is_down, links))
+
+    def lacks_a_rule(self, flow: Flow) -> bool:
+        """Whether a rule that has flipped is seen to have gone."""
+        flipped = (switch for switch in flow.new.switches if (flow.name, switch) in self._presumed)
+        return any(rules.flow_slot(flow, s) not in self._state.tables.of(s).held for s in flipped)
+
     def take_over(self, flows: Iterable[Flow], *, flipped: bool) -> None:
         """Take over flows that an earlier controller was moving: any flip may have run."""
         for flow in flows:
+            self._moving.freeze(self._slots([flow]))
             old, new = self._rules(flow, flow.old), self._rules(flow, flow.new)
             for switch in old.keys() & new.keys():
                 if old[switch] != new[switch]:
-                    self._unconfirmed.add((flow.name, switch))
+                    self._unconfirmed[flow.name, switch] = _links_into(flow, switch)
                     self._presumed[flow.name, switch] = (new if flipped else old)[switch]
 
-    async def settle(self, reroute: Reroute, flows: Iterable[Flow]) -> list[str]:
-        """Settle these of the reroute's flows. Returns what the operator should know of it."""
-        state, moving, onward = self._state, list(flows), reroute.onward
-        switches = {name for flow in moving for name in (*flow.old.switches, *flow.new.switches)}
+    async def settle(self, flows: Iterable[Flow], *, as_found: bool = False) -> list[str]:
+        """Settle these of the reroute's flows, or leave them `as_found`, for a repair.
+
+        Returns what the operator should know of it.
+        """
+        state, moving, onward = self._state, list(flows), self._reroute.onward
+        slots = self._slots(moving)
         each = state.tasks.each
         self._notes = []
         goals = None
         # Try the preferred end, then the other, then the preferred once more.
-        attempts = [onward, not onward, onward]
+        attempts = [] if as_found else [onward, not onward, onward]
         while True:
-            self._tables = await state.tables.read(switches)
+            self._tables = await state.tables.read(slots, self._impatience(moving))
             paths = {flow.name: self._trace(flow) async for flow in each(moving)}
             if not attempts or paths == goals:
                 break
@@ -113,22 +153,67 @@ class Recovery:
             if paths == goals:
                 break
             try:
-                await self._move(reroute, moving, paths, goals)
+                await self._move(moving, paths, goals)
             except (Fault, ChronicleError) as fault:
                 self._notes.append(f"going {'onward' if forwards else 'back'} failed: {fault}")
 
         names = {flow.name for flow in moving}
-        self._unconfirmed -= {
-            at for at in self._unconfirmed if at[0] in names and at[1] in self._tables
+        self._unconfirmed = {
+            (name, switch): links
+            for (name, switch), links in self._unconfirmed.items()
+            if name not in names or not (switch in self._tables or self._are_down(links))
         }
-        in_doubt = {name for name, _ in self._unconfirmed}
+        in_doubt = self.in_doubt
+        settled = names - in_doubt
+        self._presumed = {at: rule for at, rule in self._presumed.items() if at[0] not in settled}
+        # Until the flows are placed, nothing must act on what is wanted for them.
+        placing = state.routing.wanted.freeze(slots)
+        self._moving.end(slots)
         async for flow in each(moving):
             path = paths[flow.name]
             state.routing.place(flow, flow.old if path is None else path)
-            if flow.name not in in_doubt:
-                del state.routing.moving[flow.name]
-        self._presumed = {at: rule for at, rule in self._presumed.items() if at[0] in in_doubt}
-        return self._notes + await state.tables.correct(switches, self._tables)
+            if flow.name in in_doubt:
+                self._keep_both(flow)
+            elif flow.name in state.routing.flows:
+                state.routing.hold([state.routing.flows[flow.name]])
+            else:
+                state.routing.release([flow.name])
+        state.routing.wanted.thaw(placing)
+        await state.companions.after_moving([f for f in moving if f.name not in in_doubt])
+        written = {switch: slots[switch] for switch in self._tables}
+        await state.tables.read(written, self._impatience(moving))
+        if unmet := state.tables.unmet(written):
+            self._notes.append(str(unmet))
+        return self._notes
+
+    def _slots(self, flows: Iterable[Flow]) -> Slots:
+        """All that the flows' rules may be in, on either path."""
+        slots, parts = slots_of(()), self._state.routing.fragments.parts
+        for flow in (part for whole in flows for part in (whole, *parts(whole))):
+            for switch in {*flow.old.switches, *flow.new.switches}:
+                slots[switch].add(rules.flow_slot(flow, switch))
+            for switch in (
+                flow.new.switches[1:] if self._reroute.options.scheme is Scheme.TPP else ()
+            ):
+                slots[switch].add(rules.tagged_slot(flow))
+        return slots
+
+    def _keep_both(self, flow: Flow) -> None:
+        """Leave a flow's rules as they are, but for those that it is known to use."""
+        slots = self._slots([flow])
+        for switch, rule in self._state.routing.rules_of(flow.name):
+            if switch in self._tables:
+                slots[switch].discard(rules.slot(rule))
+        self._moving.freeze(slots)
+
+    def _impatience(self, flows: Sequence[Flow]) -> Objection:
+        """A switch beside a link that is down may have died, and these flows may need a repair."""
+        state, links = self._state, {hop for f in flows for hop in f.old.links + f.new.links}
+        since = state.now + _PATIENCE + _PATIENCE_PER_FLOW * len(flows)
+        fault = Fault("a link is down")
+        return lambda: (
+            fault if state.now >= since and any(map(state.topology.is_down, links)) else None
+        )
 
     def _rules(self, flow: Flow, path: Path) -> dict[str, Rule]:
         return rules.path_rules(flow, path, self._state.topology.declared.hosts)
@@ -189,12 +274,11 @@ class Recovery:
 
     async def _move(
         self,
-        reroute: Reroute,
         flows: list[Flow],
         paths: Mapping[str, Path | None],
         goals: Mapping[str, Path | None],
     ) -> None:
-        state = self._state
+        state, reroute = self._state, self._reroute
         now = dict(state.routing.flows)
         for flow in flows:
             if (goal := goals[flow.name]) is not None:
@@ -210,7 +294,7 @@ class Recovery:
         if not any(flow.moves for flow in now.values()):
             return
 
-        scenario = replace(state.scenario(), flows=tuple(f for f in now.values() if f.old or f.new))
+        scenario = state.scenario(f for f in now.values() if f.old or f.new)
         # Each flow must stay within its two paths, which are all that the journal knows of.
         options = Options(detours=False)
         rates = await rates_for(state, reroute, scenario)
@@ -223,8 +307,7 @@ class Recovery:
         updates = [
             u for u in planned.plan.updates if u.op is not Op.ADD or u.switch in self._tables
         ]
-        execution = TimedExecution(state.switches, state.topology, planned.flows, updates)
-        execution.carry_fragments(state.routing)
+        execution = TimedExecution(state, self._moving, planned.flows, updates)
         fault = await execution.run()
         began = (execution.start or state.now) + state.tasks.unix_offset
         reroute.made_up |= {
@@ -233,41 +316,44 @@ class Recovery:
             for commit in execution.flipped
             for name in commit.flows
         }
-        await self.drain(execution, planned.flows)
+        await state.tasks.sleep_until(await self.note(execution, planned.flows))
         if fault:
             raise fault
 
-    def drain_time(self, flows: Iterable[Flow]) -> int:
-        state = self._state
-        return drain_time(state.routing.network(fresh=True), drain_margin(state.switches), flows)
-
-    async def drain(self, execution: Execution, flows: Sequence[Flow]) -> None:
-        """Remember what the execution flipped, and wait for its effects to pass."""
+    async def note(self, execution: Execution, flows: Sequence[Flow]) -> int:
+        """Remember what the execution flipped. Returns when its effects will have passed."""
         state = self._state
         new_rules = {f.name: self._rules(f, f.new) async for f in state.tasks.each(flows)}
+        by_name = {flow.name: flow for flow in flows}
         for commit in execution.delivered:
             for name in commit.flows:
                 self._presumed[name, commit.switch] = new_rules[name][commit.switch]
         for commit in execution.flipped:
             if commit.observed is None:
-                self._unconfirmed.update((name, commit.switch) for name in commit.flows)
-        if execution.flipped or execution.disturbed:
-            flips = ((execution.start or 0) + commit.at for commit in execution.flipped)
-            await state.tasks.sleep_until(max([state.now, *flips]) + self.drain_time(flows))
+                for name in commit.flows:
+                    links = _links_into(by_name[name], commit.switch)
+                    self._unconfirmed[name, commit.switch] = links
+        if not (execution.flipped or execution.disturbed):
+            return state.now
+        flips = ((execution.start or 0) + commit.at for commit in execution.flipped)
+        return max([state.now, *flips]) + time_to_drain(state, self._worth_draining(flows))
+
+    def _worth_draining(self, flows: Sequence[Flow]) -> list[Flow]:
+        """A flow that was lost has no packets to wait for, but none may skip a waypoint."""
+        state, bound = self._state, self._state.routing.fragments.with_waypoints
+        lost = {
+            old for old in {f.old for f in flows} if any(map(state.topology.is_down, old.links))
+        }
+        return [f for f in flows if f.old not in lost or f.always_via or f.name in bound]
 
     async def _block(self, flows: list[Flow]) -> None:
         """Drop these flows at their first switch, so that no mix of rules skips a waypoint."""
         state = self._state
-        drops: dict[Channel, list[Rule]] = {}
-        for flow in state.routing.with_fragments(flows):
-            path = flow.old or flow.new
-            if (first := path.switches[0]) in self._tables:
-                rule = replace(self._rules(flow, path)[first], actions=())
-                drops.setdefault(state.switches.channel(first), []).append(rule)
-        if drops:
-            await require_vacancy(drops)
-            await write_rules(state.tasks, drops, rules.add, "a rule")
-            await state.tasks.sleep_until(state.now + self.drain_time(flows))
+        placed = (each for f in flows for each in state.routing.rules_on(f, f.old or f.new))
+        firsts = ((on, rule) for on, rule in placed if rules.is_first(rule) and on in self._tables)
+        if drops := [(switch, replace(rule, actions=())) for switch, rule in firsts]:
+            await self._moving.add(drops)
+            await state.tasks.sleep_until(state.now + time_to_drain(state, flows))
 
     async def _rewrite(self, broken: list[tuple[Flow, Path]]) -> None:
         """Write the flows' rules as they are: first switches last, so no packet runs ahead."""
@@ -277,12 +363,7 @@ class Recovery:
         routing = self._state.routing
         bound = routing.fragments.with_waypoints
         await self._block([flow for flow, _ in broken if flow.always_via or flow.name in bound])
-        broken = [(each, path) for flow, path in broken for each in routing.with_fragments([flow])]
+        placed = [each for flow, path in broken for each in routing.rules_on(flow, path)]
         for first in (False, True):
-            writes: dict[Channel, list[Rule]] = {}
-            for flow, path in broken:
-                for switch, rule in self._rules(flow, path).items():
-                    if (switch == path.switches[0]) is first and switch in self._tables:
-                        writes.setdefault(self._state.switches.channel(switch), []).append(rule)
-            await require_vacancy(writes)
-            await write_rules(self._state.tasks, writes, rules.add, "a rule")
+            step = ((on, rule) for on, rule in placed if rules.is_first(rule) is first)
+            await self._moving.add(each for each in step if each[0] in self._tables)

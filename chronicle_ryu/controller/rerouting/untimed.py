@@ -5,17 +5,18 @@ leaves the tables as any other scheme does. That is no part of its commits.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.flow_mods import require_vacancy, write_rules
-from chronicle_ryu.controller.forwarding.routing import Routing
+from chronicle_ryu.controller.forwarding.moving import MovingRules
+from chronicle_ryu.controller.forwarding.tables import Objection
+from chronicle_ryu.controller.forwarding.wanted import Placed, slots_of
+from chronicle_ryu.controller.network_state import NetworkState
+from chronicle_ryu.controller.rerouting.draining import time_to_drain
 from chronicle_ryu.controller.store.record import Commit
-from chronicle_ryu.controller.switches.channel import Channel, Fault, Request
-from chronicle_ryu.controller.switches.connected import Switches
+from chronicle_ryu.controller.switches.channel import Fault, Request, confirm
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.network import Host
 from chronicle_ryu.model.units import format_list
 from chronicle_ryu.openflow.messages import Rule
 from chronicle_ryu.planning.baselines import Flip, Ordering
@@ -25,17 +26,17 @@ class UntimedExecution:
     """Sends an untimed scheme's flips in its order. A commit's time is when it should arrive."""
 
     last_call = None
+    at_once = False
 
     def __init__(
         self,
-        switches: Switches,
-        hosts: Mapping[str, Host],
+        state: NetworkState,
+        moving: MovingRules,
         flows: Sequence[Flow],
         ordering: Ordering,
         not_before: int,
         *,
         tagged: bool,
-        drain_time: Callable[[Sequence[Flow]], int],
     ) -> None:
         """Raises Fault, before anything is sent, if the scheme cannot do this."""
         if others := [flow.name for flow in flows if not (flow.old and flow.new)]:
@@ -48,45 +49,38 @@ class UntimedExecution:
         self.flipped = self.delivered = self.commits
         self.disturbed = False
         self.untimed: list[str] = []
-        self._switches = switches
+        self._state = state
+        self._switches = switches = state.switches
+        self._moving = moving
         self._ordering = ordering
-        self._beside: Callable[[Rule], list[Rule]] = lambda rule: []
-        self._drain_time = drain_time
+        self._tagged = tagged
         self._not_before = not_before
-        self._flows = flows = [flow for flow in flows if flow.moves]
-        self._plain = {flow.name: rules.path_rules(flow, flow.new, hosts) for flow in flows}
-        self._new = {f.name: rules.tagged_rules(f, hosts) for f in flows} if tagged else self._plain
-        self._adds = self._by_channel(
-            (switch, rule)
-            for flow in flows
-            for switch, rule in self._new[flow.name].items()
-            if switch not in (flow.old.switches[:1] if tagged else flow.old.switches)
-        )
-        self._channels = {flip.switch: switches.channel(flip.switch) for flip in ordering.flips}
-
-    def carry_fragments(self, routing: Routing) -> None:
-        """Have the rules for each flow's fragments added and flipped with its own."""
-        self._beside = routing.fragment_rules(self._flows)
-        for batch in self._adds.values():
-            batch += [each for rule in batch for each in self._beside(rule)]
+        self._flows = [flow for flow in flows if flow.moves]
+        self._new: dict[str, list[tuple[str, Rule]]] = {}  # by flow
+        for switch in {switch for flow in self._flows for switch in flow.new.switches}:
+            switches.channel(switch)
 
     async def run(
-        self,
-        cancelled: Callable[[], bool],
-        scheduled: Callable[[], None],
-        postponed: Callable[[], None],
+        self, called_off: Objection, scheduled: Callable[[], None], postponed: Callable[[], None]
     ) -> Fault | None:
         try:
-            await require_vacancy(self._adds)
-            await write_rules(self._switches.tasks, self._adds, rules.add, "a new rule")
-            if await Until(cancelled, self._not_before):
-                raise Fault("it was cancelled")
+            await self._switches.tasks.give_way()  # the rules that count TCP go before tags come
+            self._new = {flow.name: self._rules(flow, self._tagged) for flow in self._flows}
+            await self._moving.add(
+                (switch, rule)
+                for flow in self._flows
+                for switch, rule in self._new[flow.name]
+                if switch not in (flow.old.switches[:1] if self._tagged else flow.old.switches)
+            )
+            await Until(called_off, self._not_before)
+            if fault := called_off():
+                raise fault
             scheduled()
             await self._switches.tasks.give_way()  # past the journal's write
             self.start = self._switches.now
             postponed()
             await self._flip(self.start)
-            if self._new is not self._plain:
+            if self._tagged:
                 await self._untag()
         except Fault as fault:
             return fault
@@ -100,9 +94,10 @@ class UntimedExecution:
             for flip in ordering.ready(switches.now):
                 batches[flip.switch].append(flip.flow)
             for switch, names in batches.items():
-                channel = self._channels[switch]
-                flips = self._by_channel((switch, self._new[name][switch]) for name in names)
-                request = channel.write("a flip", map(rules.flip, *flips.values()))
+                channel = switches.channel(switch)
+                [request] = self._send(
+                    e for name in names for e in self._new[name] if e[0] == switch
+                )
                 sent[request] = Commit(switch, switches.now + channel.timing.one_way - start, names)
                 self.commits.append(sent[request])
             times = [*(request.deadline for request in sent), ordering.wake_at]
@@ -116,22 +111,24 @@ class UntimedExecution:
                     ordering.confirmed(Flip(name, commit.switch), switches.now)
 
     async def _untag(self) -> None:
-        switches, flows = self._switches, self._flows
-        await switches.tasks.sleep_until(switches.now + self._drain_time(flows))
-        later = self._by_channel(
-            (switch, self._plain[flow.name][switch])
-            for flow in flows
-            for switch in flow.new.switches[1:]
-        )
-        await require_vacancy(later)
-        await write_rules(self._switches.tasks, later, rules.add, "an untagged rule")
-        first = ((f.new.switches[0], self._plain[f.name][f.new.switches[0]]) for f in flows)
-        await write_rules(
-            self._switches.tasks, self._by_channel(first), rules.flip, "an untagged rule"
-        )
+        state = self._state
+        await state.tasks.sleep_until(state.now + time_to_drain(state, self._flows))
+        plain = [each for flow in self._flows for each in self._rules(flow, tagged=False)]
+        await self._moving.add(each for each in plain if not rules.is_first(each[1]))
+        await confirm(self._send(each for each in plain if rules.is_first(each[1])))
 
-    def _by_channel(self, placed: Iterable[tuple[str, Rule]]) -> dict[Channel, list[Rule]]:
-        batches: dict[Channel, list[Rule]] = defaultdict(list)
-        for switch, rule in placed:
-            batches[self._switches.channel(switch)] += rule, *self._beside(rule)
-        return batches
+    def _rules(self, flow: Flow, tagged: bool) -> list[tuple[str, Rule]]:
+        routing = self._state.routing
+        if not tagged:
+            return routing.rules_on(flow, flow.new)
+        parts, hosts = (flow, *routing.fragments.parts(flow)), routing.topology.declared.hosts
+        return [each for part in parts for each in rules.tagged_rules(part, hosts).items()]
+
+    def _send(self, placed: Placed) -> list[Request]:
+        self._moving.freeze(slots_of(placed := list(placed)))
+        return [
+            self._switches.channel(switch).write(
+                "a flip", (rules.flip(rule) for on, rule in placed if on == switch)
+            )
+            for switch in dict(placed)
+        ]

@@ -1,8 +1,8 @@
 """The controller's I/O, on eventlet: its clock, its connections, its workers and its files.
 
-A reload is a restart without the gap: between two reroutes, a new `Controller` is made from the
-journal and the new configuration, and takes over the open connections. The same is done when the
-switches turn out to be another network, or one that an earlier journal knows.
+When the switches turn out to be another network, or one that an earlier journal knows, a new
+`Controller` is made from the journal, and takes over the open connections. So it is for a reload
+that renames a switch or changes `table`.
 """
 
 import contextlib
@@ -18,17 +18,19 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import eventlet
+from eventlet.green import socket
 from eventlet.queue import Empty, LightQueue
 
-from chronicle_ryu.config import load_configuration
+from chronicle_ryu.config import read_configuration
 from chronicle_ryu.config.settings import connects_all
+from chronicle_ryu.config.syntax.document import read_file
 from chronicle_ryu.controller.core import Controller, HangUp, Send
 from chronicle_ryu.controller.http.address import api_address, split_address
 from chronicle_ryu.controller.http.metrics import Metrics
 from chronicle_ryu.controller.http.server import Server
 from chronicle_ryu.controller.runtime.garbage import GarbageCollector
 from chronicle_ryu.controller.runtime.local_ports import follow_shaping
-from chronicle_ryu.controller.runtime.offload import Worker
+from chronicle_ryu.controller.runtime.offload import Workers
 from chronicle_ryu.controller.runtime.privacy import is_private
 from chronicle_ryu.controller.runtime.turns import HeavyWork
 from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
@@ -54,6 +56,7 @@ _MANY_MESSAGES = 40
 _LARGE_MESSAGE = 2000  # bytes
 _HEAVY_WORK = HeavyWork()
 _POLL_INTERVAL = 0.25  # seconds
+_PATIENCE = 120 * SECOND  # with a worker that draws a picture, or reads the configuration
 
 
 class FrameworkDatapath(Protocol):
@@ -85,12 +88,12 @@ class Runtime:
         self._channels: dict[FrameworkDatapath, Channel] = {}
         self._outgoing: dict[Channel, LightQueue] = {}
         self._alarm = LightQueue()
-        self._planner, self._side_worker = Worker(), Worker()  # a picture must not delay a plan
+        self._workers = Workers()
         self._threads: list[Any] = []
         self._shaping: Shaping | None = None
-        self._reload_asked = False
 
-        configuration = load_configuration(path) if path else Scenario()
+        self._text = read_file(path) if path else b""
+        configuration = read_configuration(self._text, path) if path else Scenario()
         self._first_settings = settings = configuration.settings
         api = api_address(settings.api)
         self._server = Server(api)
@@ -104,18 +107,20 @@ class Runtime:
 
     def start(self) -> None:
         log.info("Chronicle's journal is %s", self._journal.path)
-        signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reload_asked", True))
-        self._planner.start()
+        hang_ups, signalled = socket.socketpair()
+        write = eventlet.patcher.original("os").write  # a signal's handler must not switch threads
+        signal.signal(signal.SIGHUP, lambda *_: write(signalled.fileno(), b"!"))
+        self._workers.start()
         self._garbage = GarbageCollector(time.monotonic_ns())
-        loops = self._run, self._poll, partial(follow_shaping, self._set_shaping)
+        reloads = partial(self._reload_when_asked, hang_ups)
+        loops = self._run, self._poll, reloads, partial(follow_shaping, self._set_shaping)
         self._threads = [eventlet.spawn(_exit_on_failure, each) for each in loops]
         eventlet.spawn(self._server.serve, self)
 
     def stop(self) -> None:
         for thread in self._threads:
             thread.kill()
-        self._planner.stop()
-        self._side_worker.stop()
+        self._workers.stop()
         self._journal.close()
 
     def connected(self, datapath: FrameworkDatapath, dialect: Dialect) -> None:
@@ -149,7 +154,7 @@ class Runtime:
         return time.monotonic_ns()
 
     def compute(self, work: Callable[[], T]) -> T:
-        outcome: T | ChronicleError = self._side_worker.outcome(work)
+        outcome: T | ChronicleError = self._workers.outcome(Job(work, _PATIENCE, urgent=False))
         if isinstance(outcome, ChronicleError):
             raise outcome
         return outcome
@@ -165,27 +170,27 @@ class Runtime:
         channel = self.controller.connect(datapath.id, dialect, self.wake(), peer)
         self._channels[datapath], self._outgoing[channel] = channel, queue
 
-    def _configure(self, configuration: Scenario) -> None:
+    def _configure(self, configuration: Scenario, *, in_place: bool = False) -> None:
         """Raises ChronicleError before anything has changed."""
         if self._alone and connects_all(configuration):
             configuration = replace(
                 configuration, settings=replace(configuration.settings, connect="all")
             )
         folder = self._watched_folder(configuration.settings.watch)
+        if not (in_place and self.controller.reload(configuration, self.wake())):
+            self._replace_controller(configuration)
+        self._configuration = configuration
+        self._watched = folder and WatchedFolder(folder, self._journal, self.controller.reroutes)
+
+    def _replace_controller(self, configuration: Scenario) -> None:
         self.controller = controller = Controller(
             configuration, self._journal, random.SystemRandom(), self.wake(), _unix_offset()
         )
-        self._configuration, self._seen_arrivals = configuration, 0
+        self._seen_arrivals = 0
         controller.tasks.clock_id = monotonic_clock_id()
         controller.state.topology.discovery.set_shaping(self._shaping)
         controller.reroutes.on_finish = self.metrics.count
         controller.reroutes.on_progress = lambda reroute: self.on_progress(reroute)
-        self._watched = folder and WatchedFolder(
-            folder,
-            self._journal,
-            controller.reroutes,
-            lambda text, name, options: controller.submit(text, name, options, self.wake()),
-        )
         for datapath, channel in list(self._channels.items()):
             if channel.open:
                 self._attach(datapath, channel.dialect, self._outgoing.pop(channel))
@@ -205,29 +210,41 @@ class Runtime:
             raise InputError(f'{self._path}: "watch" needs a folder that this file is not in.')
         return folder
 
+    def _reload_when_asked(self, hang_ups: socket.socket) -> None:
+        while hang_ups.recv(4096):
+            if self._path:
+                self._reload(self._path)
+
     def _reload(self, path: str) -> None:
         try:
-            configuration = self.compute(partial(load_configuration, path))
-            self.controller.reroutes.paused = True
+            text, configuration = read_file(path), self._configuration
+            if text != self._text:
+                configuration = self.compute(partial(read_configuration, text, path))
+            self.controller.reroutes.reloading = True
             while not self.controller.reroutes.at_rest:
-                eventlet.sleep(_POLL_INTERVAL)
-            self._configure(configuration)
+                eventlet.sleep(_POLL_INTERVAL / 10)
+            self._configure(configuration, in_place=True)
+            self._text = text
         except ChronicleError as error:
             self.controller.reload_error = f"the configuration was not reloaded: {error}"
             log.warning("%s", self.controller.reload_error)
             return
         finally:
-            self.controller.reroutes.paused = False
+            self.controller.reroutes.reloading = False
+            self.controller.reroutes.changes += 1
             self.wake()
         log.info("reloaded %s", path)
-        self._garbage.expect_old_garbage()
         first, now = self._first_settings, configuration.settings
         if (first.api, first.journal) != (now.api, now.journal):
             log.warning('a change of "api" or "journal" takes effect only on a restart')
 
     def _start_afresh_if_replaced(self) -> None:
         names = self.controller.state.switches.names
-        if names.replaced and self.controller.reroutes.at_rest:
+        if (
+            names.replaced
+            and self.controller.reroutes.at_rest
+            and not self.controller.reroutes.catch_up()
+        ):
             cause, names.replaced = names.replaced, None
             log.warning("%s, so the network is found afresh", cause)
             try:
@@ -264,16 +281,13 @@ class Runtime:
             self._configure(self._configuration)
         except InputError as error:
             log.warning("the flows that reroutes added give way to the configuration: %s", error)
-            self._journal.save_flows(dict.fromkeys(added))
+            self._journal.save(placed=dict.fromkeys(added))
             self._configure(self._configuration)
         return True
 
     def _poll(self) -> None:
         while True:
             eventlet.sleep(_POLL_INTERVAL)
-            if self._reload_asked and self._path:
-                self._reload_asked = False
-                self._reload(self._path)
             self._start_afresh_if_replaced()
             if self._watched:
                 self._watched.poll(time.monotonic_ns())
@@ -296,7 +310,7 @@ class Runtime:
                 self._alarm.get(timeout=wait)
 
     def _plan(self, job: Job[Any]) -> None:
-        job.outcome = self._planner.outcome(job.work)
+        job.outcome = self._workers.outcome(job)
         self.wake()
 
 

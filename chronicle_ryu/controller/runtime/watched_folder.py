@@ -9,13 +9,13 @@ import json
 import logging
 import os
 import signal
-from collections.abc import Callable
 from pathlib import Path
 
 from chronicle_ryu.config.syntax.document import read_file
 from chronicle_ryu.controller.store.journal import Journal, JournalError
 from chronicle_ryu.controller.store.queue import QueueFull, RerouteQueue
-from chronicle_ryu.controller.store.record import Options, Reroute
+from chronicle_ryu.controller.store.record import Options
+from chronicle_ryu.controller.store.requests import ApplyFile
 from chronicle_ryu.model.errors import InputError
 from chronicle_ryu.model.units import SECOND
 
@@ -35,12 +35,10 @@ class WatchedFolder:
         folder: Path,
         journal: Journal,
         reroutes: RerouteQueue,
-        submit: Callable[[bytes, str, Options], Reroute],
     ) -> None:
         self._folder = folder
         self._journal = journal
         self._reroutes = reroutes
-        self._submit = submit
         self._taken = journal.dropped()
         self._seen: dict[Path, tuple[str, int]] = {}  # a file's version, and since when
         self._reported: dict[Path, object] = {}  # what its result says
@@ -96,7 +94,7 @@ class WatchedFolder:
             self._write(file, version, json.dumps(failure))
             return
         if _version(file) == version:
-            number = self._submit(text, file.name, Options()).id
+            number = self._reroutes.submit(ApplyFile(text), file.name, Options()).id
             self._taken[file] = version, number
             self._journal.set_dropped(file, version, number)
             self._report(file, number)

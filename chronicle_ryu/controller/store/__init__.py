@@ -2,6 +2,7 @@
 
 queue          the open reroutes
 record         one reroute, and the states that it passes through
+requests       what a reroute may be asked to do
 drains         the drains that last
 journal        the SQLite file
 location       where that file is

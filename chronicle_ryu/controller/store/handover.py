@@ -15,6 +15,7 @@ from chronicle_ryu.controller.store.drains import Drain, kept_off
 from chronicle_ryu.controller.store.journal import Journal, files_of, peek_at_switches
 from chronicle_ryu.controller.store.location import unconfigured_journals
 from chronicle_ryu.controller.store.record import Reroute
+from chronicle_ryu.controller.store.requests import RollBack
 from chronicle_ryu.controller.store.serialization import write_flow
 
 log = logging.getLogger(__name__)
@@ -47,17 +48,17 @@ def take_over(journal: Journal, earlier: Journal) -> list[str]:
     """
     with closing(earlier):
         offset, drains, reroutes = journal.last_id(), earlier.drains(), earlier.open_reroutes()
-        needed = {*(drain.reroute for drain in drains), *(r.options.undoes or 0 for r in reroutes)}
+        needed = {drain.reroute for drain in drains}
+        needed |= {r.request.number for r in reroutes if isinstance(r.request, RollBack)}
         needed -= {reroute.id for reroute in reroutes}
         reroutes += filter(None, map(earlier.reroute, needed))
-        for reroute in reroutes:
-            journal.save(_renumbered(reroute, offset))
+        journal.save([_renumbered(reroute, offset) for reroute in reroutes])
         own = journal.flows()
         added = {n: write_flow(f.current) for n, f in earlier.flows().items() if n not in own}
         configured = {
             n: write_flow(kept_off(f.current, drains)) for n, f in own.items() if f.current
         }
-        journal.save_flows(added | configured)
+        journal.save(placed=added | configured)
         for dpid, name in earlier.switch_names().items():
             journal.set_switch_name(dpid, name)
         journal.set_horizon(max(journal.horizon(), earlier.horizon()))
@@ -72,12 +73,14 @@ def take_over(journal: Journal, earlier: Journal) -> list[str]:
 
 
 def _renumbered(reroute: Reroute, offset: int) -> Reroute:
-    undoes, change = reroute.options.undoes, reroute.drains
+    request, change = reroute.request, reroute.drains
+    if isinstance(request, RollBack):
+        request = replace(request, number=request.number + offset)
     begun, ended = (tuple(_shifted(d, offset) for d in ds) for ds in (change.begun, change.ended))
     return replace(
         reroute,
         id=reroute.id + offset,
-        options=replace(reroute.options, undoes=undoes and undoes + offset),
+        request=request,
         drains=replace(change, begun=begun, ended=ended),
         saved=set(),
     )

@@ -1,6 +1,6 @@
 """What must outlive the process: the flows as reroutes left them, the drains, the reroutes.
 
-Each write is one SQLite transaction, on disk before the controller acts on it.
+Each write is one SQLite transaction. None waits for a lock, since the controller would stall.
 """
 
 import contextlib
@@ -130,27 +130,31 @@ class Journal:
 
     def save(
         self,
-        reroute: Reroute,
+        reroutes: Collection[Reroute] = (),
         placed: Mapping[str, str | None] = {},
         drains: Iterable[Drain] | None = None,
     ) -> None:
-        """Save the reroute as it stands, the serialized flows that it placed, and the drains."""
-        parts = {
-            name: part for name, part in serialization.parts(reroute) if name not in reroute.saved
-        }
-        texts = json.dumps(reroute.summary()), serialization.write_progress(reroute)
+        """Save reroutes as they stand, the serialized flows that were placed, and the drains."""
         with self._writing() as db:
-            db.execute(
-                "REPLACE INTO reroutes VALUES (?, ?, ?, ?)", (reroute.id, reroute.open, *texts)
-            )
-            db.executemany(
-                "REPLACE INTO parts VALUES (?, ?, ?)",
-                ((reroute.id, name, write()) for name, write in parts.items()),
-            )
-            self._place(db, placed)
+            for reroute in reroutes:
+                texts = json.dumps(reroute.summary()), serialization.write_progress(reroute)
+                row = reroute.id, reroute.open, *texts
+                db.execute("REPLACE INTO reroutes VALUES (?, ?, ?, ?)", row)
+                parts = serialization.parts(reroute)
+                db.executemany(
+                    "REPLACE INTO parts VALUES (?, ?, ?)",
+                    (
+                        (reroute.id, part, write())
+                        for part, write in parts
+                        if part not in reroute.saved
+                    ),
+                )
+            if placed:
+                self._place(db, placed)
             if drains is not None:
                 self._replace_drains(db, drains)
-        reroute.saved.update(parts)
+        for reroute in reroutes:
+            reroute.saved.update(part for part, _ in serialization.parts(reroute))
 
     def prune(self, keep: int, needed: Collection[int | None]) -> None:
         """Delete the closed reroutes but the newest few, the needed and the watched folder's.
@@ -166,10 +170,6 @@ class Journal:
             with self._writing() as db:
                 db.executemany("DELETE FROM parts WHERE reroute = ?", old)
                 db.executemany("DELETE FROM reroutes WHERE id = ?", old)
-
-    def save_flows(self, placed: Mapping[str, str | None]) -> None:
-        with self._writing() as db:
-            self._place(db, placed)
 
     def switch_names(self) -> dict[int, str]:
         """The names that undeclared switches have reported."""
@@ -271,7 +271,8 @@ class Journal:
             "INSERT INTO flows VALUES (?1, NULL, ?2) ON CONFLICT (name) DO UPDATE SET current = ?2",
             placed.items(),
         )
-        db.execute("DELETE FROM flows WHERE configured IS NULL AND current IS NULL")
+        if None in placed.values():
+            db.execute("DELETE FROM flows WHERE configured IS NULL AND current IS NULL")
 
     def _upgrade(self) -> None:
         db = self._db
@@ -295,6 +296,7 @@ class Journal:
                 f"BEGIN; {script} PRAGMA user_version = {number}; "
                 f"PRAGMA application_id = {_APPLICATION_ID}; COMMIT;"
             )
+        db.execute("PRAGMA busy_timeout = 0")
 
     def _unusable(self, cause: object) -> InputError:
         return InputError(

@@ -1,4 +1,8 @@
-"""The reroutes that are still open, in the order of their arrival. The journal has the others."""
+"""The reroutes that are still open, in the order of their arrival. The journal has the others.
+
+A user's request is accepted only once the journal has it. Nothing else waits for the journal: what
+cannot be written now is kept, and written when it can be.
+"""
 
 import logging
 from collections import deque
@@ -7,12 +11,15 @@ from collections.abc import Callable, Mapping
 from chronicle_ryu.controller.store.drains import Drains
 from chronicle_ryu.controller.store.journal import Journal, JournalError
 from chronicle_ryu.controller.store.record import Document, Options, Reroute, State, TooLate
+from chronicle_ryu.controller.store.requests import ApplyFile, Repair, RerouteRequest, RollBack
+from chronicle_ryu.controller.store.serialization import StoredFlow
 from chronicle_ryu.model.errors import ChronicleError
 
 log = logging.getLogger(__name__)
 
 MOST_QUEUED = 100
 MOST_QUEUED_BYTES = 128_000_000
+_NOT_BEGUN = (State.QUEUED, State.PLANNING)
 
 
 class QueueFull(ChronicleError):
@@ -32,7 +39,10 @@ class RerouteQueue:
         # One that waited for its time has an old id, but its command is yet to read the result.
         self._closed_lately = deque[int](maxlen=min(keep or 0, MOST_QUEUED))
         self.open = {reroute.id: reroute for reroute in journal.open_reroutes()}
-        self.paused = False  # no further reroute begins
+        self.changes = 0  # counts all that a reroute may be waiting for
+        self.paused = False  # no rule is changed, as the switches may be another network's
+        self.reloading = False  # only repairs begin
+        self.journal_error: JournalError | None = None  # why the journal is behind
         self.on_progress: Callable[[Reroute], None] = lambda reroute: None  # at each new state
         self.on_finish: Callable[[Reroute], None] = lambda reroute: None
         self._journal = journal
@@ -40,11 +50,13 @@ class RerouteQueue:
         self._last_id = journal.last_id()
         self._unsaved: dict[int, Reroute] = {}
         self._latest: dict[int, Reroute] = {}  # the last to close, which is about to be asked for
-        self._placed: dict[str, str | None] = {}  # likewise not yet in the journal
+        # Flows that are not yet in the journal: all of a configuration, and those placed since.
+        self._configured: Mapping[str, StoredFlow] | None = None
+        self._placed: dict[str, str | None] = {}
         for reroute in self.open.values():
             if reroute.state is State.PLANNING:
                 reroute.enter(State.QUEUED)
-            elif not reroute.state.finished and reroute.state is not State.QUEUED:
+            elif reroute.is_under_way:
                 self.drains.coming += reroute.drains.begun
 
     @property
@@ -61,9 +73,7 @@ class RerouteQueue:
 
     @property
     def at_rest(self) -> bool:
-        """Whether no reroute is under way, and the journal knows all there is to know."""
-        states = (reroute.state for reroute in self.open.values())
-        return not self._unsaved and all(s is State.QUEUED or s.finished for s in states)
+        return not any(reroute.is_under_way for reroute in self.open.values())
 
     def summary(self, number: int) -> Document | None:
         fresh = self._in_memory().get(number)
@@ -73,24 +83,35 @@ class RerouteQueue:
         return self._in_memory().get(number) or self._journal.reroute(number)
 
     def summaries(self, most: int) -> list[Document]:
-        fresh = self._in_memory()
-        return [
-            fresh[each["id"]].summary() if each["id"] in fresh else each
-            for each in self._journal.summaries(most)
-        ]
+        saved = {each["id"]: each for each in self._journal.summaries(most)}
+        fresh = {number: reroute.summary() for number, reroute in self._in_memory().items()}
+        return [summary for _, summary in sorted((saved | fresh).items(), reverse=True)[:most]]
 
-    def submit(self, text: bytes, name: str, options: Options, unix_time: int) -> Reroute:
-        """Once this returns, the reroute survives a crash."""
-        queue = self.queued
-        size = len(text) + sum(len(reroute.text) for reroute in queue)
-        if len(queue) >= MOST_QUEUED or size > MOST_QUEUED_BYTES:
+    def submit(self, request: RerouteRequest, name: str, options: Options) -> Reroute:
+        """Take a user's request. Once this returns, the reroute survives a crash."""
+        queue = [
+            *(each.request for each in self.open.values() if each.state in _NOT_BEGUN),
+            request,
+        ]
+        size = sum(len(each.text) for each in queue if isinstance(each, ApplyFile))
+        if len(queue) > MOST_QUEUED or size > MOST_QUEUED_BYTES:
             raise QueueFull(
-                f"The queue is full, with {len(queue)} reroutes. Wait for some, or cancel them."
+                f"The queue is full, with {len(queue) - 1} reroutes. Wait for some, or cancel them."
             )
-        reroute = Reroute(self._last_id + 1, name, text, options, submitted_at=unix_time)
-        self._journal.save(reroute)
-        self._last_id = reroute.id
-        self.open[reroute.id] = reroute
+        reroute = self.add(request, name, options)
+        if error := self.catch_up():
+            del self.open[reroute.id], self._unsaved[reroute.id]
+            self._last_id -= 1
+            raise error
+        return reroute
+
+    def add(self, request: RerouteRequest, name: str, options: Options) -> Reroute:
+        """Take a request of the controller's own. There is always room for that."""
+        self._last_id += 1
+        self.changes += 1
+        name = "".join(filter(str.isprintable, name))  # it goes to logs and terminals
+        reroute = Reroute(self._last_id, name, request, options, submitted_at=self._unix_time())
+        self.open[reroute.id] = self._unsaved[reroute.id] = reroute
         return reroute
 
     def cancel(self, reroute: Reroute, now: int) -> None:
@@ -122,7 +143,7 @@ class RerouteQueue:
         """Close the open reroutes up to this id, since their switches have gone for good."""
         for reroute in [each for each in self.open.values() if each.id <= last]:
             reroute.unsettled.clear()
-            if reroute.state in (State.QUEUED, State.PLANNING):
+            if reroute.state in _NOT_BEGUN:
                 self.enter(reroute, State.CANCELLED, reason)
                 continue
             if not reroute.state.finished:
@@ -135,9 +156,12 @@ class RerouteQueue:
         state: State,
         reason: str | None = None,
         placed: Mapping[str, str | None] = {},
-    ) -> JournalError | None:
+    ) -> None:
+        self.changes += 1
         finishes, before = state.finished and not reroute.state.finished, reroute.state
         reroute.enter(state, reason)
+        if state.finished or state is State.QUEUED:
+            self.drains.coming = tuple(d for d in self.drains.coming if d.reroute != reroute.id)
         if reroute.drains and state.finished and state is not before:
             self._change_drains(reroute, before)
         reroute.timeline[state.value] = self._unix_time()
@@ -150,37 +174,46 @@ class RerouteQueue:
             self._latest = {reroute.id: self.open.pop(reroute.id)}
             self._closed_lately.append(reroute.id)
         self._placed.update(placed)
-        if state is State.PLANNING:
-            return None  # after a restart it is queued again, which the journal says already
-        error = self.save(reroute)
-        if not (error or reroute.open):
+        if reroute.request == Repair() and state in (State.STAGING, State.SCHEDULED):
+            self._unsaved[reroute.id] = (
+                reroute  # its flows are lost, and a crash makes that no worse
+            )
+        elif state is not State.PLANNING:  # after a restart it is queued again
+            self.save(reroute)
+        if not (reroute.open or self.journal_error):
             self.prune()
-        return error
 
-    def save(self, reroute: Reroute) -> JournalError | None:
-        """A reroute that is under way must go on without its journal, which catches up later."""
+    def save(self, reroute: Reroute, placed: Mapping[str, str | None] = {}) -> None:
+        self.changes += 1
         self._unsaved[reroute.id] = reroute
-        try:
-            for each in list(self._unsaved.values()):
-                drains = self.drains.lasting
-                changed = drains is not self._saved_drains
-                self._journal.save(each, self._placed, drains if changed else None)
-                self._saved_drains = drains
-                self._placed.clear()
-                del self._unsaved[each.id]
-        except JournalError as error:
-            log.error("%s", error)
-            return error
-        return None
+        self.save_flows(placed)
 
     def save_flows(self, placed: Mapping[str, str | None]) -> None:
-        """Save flows that were placed outside any reroute; failing that, with the next reroute."""
         self._placed.update(placed)
+        self.catch_up()
+
+    def save_configured(self, flows: Mapping[str, StoredFlow]) -> None:
+        """Make these all the flows that the journal has."""
+        self._configured, self._placed = flows, {}
+        self.catch_up()
+
+    def catch_up(self) -> JournalError | None:
+        """Write whatever the journal lacks. Returns why that cannot be done, if so."""
+        drains = self.drains.lasting
         try:
-            self._journal.save_flows(self._placed)
-            self._placed.clear()
+            if self._configured is not None:
+                self._journal.replace_flows(self._configured)
+                self._configured = None
+            if self._unsaved or self._placed:
+                changed = None if drains is self._saved_drains else drains
+                self._journal.save(self._unsaved.values(), self._placed, changed)
+                self._unsaved, self._placed, self._saved_drains = {}, {}, drains
+            self.journal_error = None
         except JournalError as error:
-            log.error("%s", error)
+            if self.journal_error is None:
+                log.warning("%s", error)
+            self.journal_error = error
+        return self.journal_error
 
     def prune(self) -> None:
         """Delete from the journal the old reroutes that nothing needs, if it is to keep few."""
@@ -189,12 +222,12 @@ class RerouteQueue:
         needed = {
             *self._closed_lately,
             *(drain.reroute for drain in self.drains.lasting),
-            *(reroute.options.undoes for reroute in self.open.values()),
+            *(r.request.number for r in self.open.values() if isinstance(r.request, RollBack)),
         }
         try:
             self._journal.prune(self.keep, needed)
         except JournalError as error:
-            log.error("%s", error)
+            log.warning("%s", error)
 
     def _change_drains(self, reroute: Reroute, before: State) -> None:
         """A drain that fails halfway lasts, as the place is still to be emptied.
@@ -202,7 +235,6 @@ class RerouteQueue:
         An outcome may be corrected later, when a switch can be read again.
         """
         drains = self.drains
-        drains.coming = tuple(drain for drain in drains.coming if drain.reroute != reroute.id)
         if reroute.state is State.DONE or (reroute.broken and reroute.arrived):
             drains.end(reroute.drains)
         if reroute.state is State.CANCELLED:

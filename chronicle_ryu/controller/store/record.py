@@ -7,6 +7,7 @@ from enum import Enum
 from typing import Any
 
 from chronicle_ryu.controller.store.drains import DrainChange
+from chronicle_ryu.controller.store.requests import RerouteRequest
 from chronicle_ryu.model.errors import ChronicleError, Problem
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.plan import Plan
@@ -36,21 +37,15 @@ class Scheme(Enum):
 
 @dataclass(frozen=True)
 class Options:
-    """What the user asked of a reroute, besides its file."""
+    """How a request is to be carried out."""
 
     scheme: Scheme = Scheme.TIMED
     allow_overload: bool = False  # with no safe plan, run the one with the least overload
     allow_smaller_mtu: bool = False
-    repair: bool = False  # move the broken flows that can be moved, and leave the others
     dry_run: bool = False
     at: int | None = None  # the Unix time before which traffic is not to be touched
     detours: bool | None = None  # flows may wait on temporary paths; None leaves it to the setting
-    generated: bool = False  # the user did not write its file, so no message may speak of that
     hold: bool = True  # no path may take the places that it drains
-    undoes: int | None = None  # the reroute that it rolls back
-    else_onward: bool = False  # if that is refused, the rest of that reroute is asked for
-    undrain: tuple[str, ...] = ()  # the switch, or the ends of the link, whose drain it ends
-    restore: bool = False  # and the flows return to their earlier paths
 
 
 class State(Enum):
@@ -86,15 +81,15 @@ TRANSITIONS: dict[State, set[State]] = {
     State.QUEUED: {State.PLANNING, State.CANCELLED},
     # Queued again by a restart; done at once if there is nothing to change.
     State.PLANNING: {State.STAGING, State.QUEUED, State.DONE, State.CANCELLED, *_NOTHING_SENT},
-    # Refused if the journal cannot be written.
-    State.STAGING: {State.SCHEDULED, State.RECOVERING, State.REFUSED},
+    State.STAGING: {State.SCHEDULED, State.RECOVERING},
     # Scheduled again, with a longer lead, if a switch was slow to take its commits.
     State.SCHEDULED: {State.DRAINING, State.SCHEDULED, State.RECOVERING},
     State.DRAINING: {State.CHECKING, State.RECOVERING},
     State.CHECKING: {*_OUTCOMES, State.WAITING, State.RECOVERING},
     # Failed if no safe plan leads either on or back.
     State.WAITING: {State.STAGING, *_OUTCOMES, State.RECOVERING},
-    State.RECOVERING: {*_OUTCOMES, State.WAITING, State.RECOVERING},
+    # Queued again if it was called off only to let a repair go first.
+    State.RECOVERING: {*_OUTCOMES, State.WAITING, State.RECOVERING, State.QUEUED},
     **dict.fromkeys(_OUTCOMES, _OUTCOMES),
     **{state: set() for state in _NOTHING_SENT},
 }
@@ -137,7 +132,7 @@ class Reroute:
 
     id: int
     name: str
-    text: bytes
+    request: RerouteRequest
     options: Options
     state: State = State.QUEUED
     reason: str | None = None
@@ -180,6 +175,26 @@ class Reroute:
     def open(self) -> bool:
         """Whether there is more to do. A finished reroute may still wait to read a switch."""
         return not self.state.finished or bool(self.unsettled)
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether it has begun to change rules, and has not finished."""
+        return not self.state.finished and self.state not in (State.QUEUED, State.PLANNING)
+
+    def forget_attempt(self) -> None:
+        """Forget a plan that was called off before it touched traffic, so as to begin again."""
+        self.flows, self.stages, self.commits, self.outcome, self.untimed = (), [], [], {}, []
+        self.fault = self.start = self.last_call = None
+        self.saved -= {"flows", "stage 1"}
+
+    def check_undoable(self) -> None:
+        if self.open:
+            raise TooLate(
+                f"Reroute {self.id} has not come to rest. Wait for it, or try "
+                f"`chronicle cancel {self.id}`."
+            )
+        if not (self.changed or (self.drains and self.state in (State.DONE, State.FAILED))):
+            raise TooLate(f"Reroute {self.id} changed no flow, so there is nothing to undo.")
 
     @property
     def moving(self) -> tuple[Flow, ...]:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, fields
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,15 @@ from chronicle_ryu.controller.store.record import (
     Scheme,
     Stage,
     State,
+)
+from chronicle_ryu.controller.store.requests import (
+    ApplyFile,
+    DrainPlace,
+    MoveFlows,
+    Repair,
+    RerouteRequest,
+    RollBack,
+    Undrain,
 )
 from chronicle_ryu.model.errors import Problem
 from chronicle_ryu.model.flow import Flow, Path
@@ -48,7 +57,11 @@ def read_drain(text: str) -> Drain:
 
 def parts(reroute: Reroute) -> Iterator[tuple[str, Callable[[], bytes]]]:
     """The large parts, which are written only if `reroute.saved` lacks them, and how to."""
-    yield "file", lambda: reroute.text
+    request = reroute.request
+    if isinstance(request, ApplyFile):
+        yield "file", lambda: request.text
+    if isinstance(request, MoveFlows):
+        yield "moves", partial(_write_flows, request.flows)
     if reroute.planning is not None:
         yield "flows", partial(_write_flows, reroute.flows)
         yield "planning", (reroute.planning or "").encode
@@ -64,6 +77,7 @@ def write_progress(reroute: Reroute) -> str:
     return json.dumps(
         {
             "options": asdict(reroute.options) | {"scheme": reroute.options.scheme.value},
+            "request": _request_json(reroute.request),
             "problems": [[p.message, p.file, p.line] for p in reroute.problems],
             "notes": reroute.notes,
             "timeline": reroute.timeline,
@@ -88,13 +102,12 @@ def write_progress(reroute: Reroute) -> str:
 def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Reroute:
     progress = json.loads(text)
     options, waypoints = progress["options"], progress.get("earlier_waypoints", {})
-    options["undrain"] = tuple(options.get("undrain", ()))
-    options.setdefault("hold", False)  # no drain of journal 1 held
+    options = {"hold": False} | options | {"scheme": Scheme(options["scheme"])}  # as in journal 1
     return Reroute(
         summary["id"],
         summary["name"],
-        parts["file"],
-        Options(**options | {"scheme": Scheme(options["scheme"])}),
+        _request(progress.get("request", options), parts),
+        Options(**{f.name: options[f.name] for f in fields(Options) if f.name in options}),
         state=State(summary["state"]),
         reason=summary["reason"],
         submitted_at=summary["submitted_ns"],
@@ -123,6 +136,32 @@ def read_reroute(summary: Document, text: str, parts: Mapping[str, bytes]) -> Re
         broken=progress.get("broken"),
         saved=set(parts),
     )
+
+
+def _request_json(request: RerouteRequest) -> Document:
+    match request:
+        case DrainPlace(ends):
+            return {"drain": ends}
+        case Undrain(ends, restore):
+            return {"undrain": ends, "restore": restore}
+        case RollBack(number, else_onward):
+            return {"undoes": number, "else_onward": else_onward}
+        case Repair(makes_room):
+            return {"repair": True, "makes_room": makes_room}
+    return {}  # it has a part of its own
+
+
+def _request(said: Document, parts: Mapping[str, bytes]) -> RerouteRequest:
+    """Journals 1 and 2 have the same keys among the options."""
+    if said.get("drain"):
+        return DrainPlace(tuple(said["drain"]))
+    if said.get("undrain"):
+        return Undrain(tuple(said["undrain"]), said["restore"])
+    if said.get("undoes"):
+        return RollBack(said["undoes"], said.get("else_onward", False))
+    if said.get("repair"):
+        return Repair(said.get("makes_room", True))
+    return MoveFlows(_read_flows(parts["moves"])) if "moves" in parts else ApplyFile(parts["file"])
 
 
 def _write_change(change: DrainChange) -> bytes:

@@ -96,7 +96,7 @@ class Channel:
         self.limits: TimeLimits | None = None  # None for a switch that cannot schedule
         self.drops_idle_bundles = False  # if so, one is filled only just before its commit
         self.shortcomings: list[str] = []  # what it lacks; each is a clause that follows its name
-        self.full_at: int | None = None  # when it last said that its table is full
+        self.is_full = False  # its table has no room for a rule
         self.flooded_at: int | None = None  # when it last passed on a frame of a flood
         self.ports: dict[int, Port] = {}
         self.port_limits: dict[int, PortLimits] = {}  # as a proxy reports them
@@ -153,7 +153,7 @@ class Channel:
     def answer(self, message: Message, at: int) -> bool:
         """Take a message from the switch; False if nothing was waiting for it."""
         if isinstance(message, Error) and message.code == errors.TABLE_FULL:
-            self.full_at = at
+            self.is_full = True
         if isinstance(message, Error) and message.code == errors.BUNDLE_TIMEOUT:
             self.drops_idle_bundles = True
             self.answers += 1

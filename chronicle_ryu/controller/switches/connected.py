@@ -15,7 +15,6 @@ TIME_TO_DIAL = 10 * SECOND  # switches dial again after up to 8 s
 
 _OWN_TIMER_ERROR = 5 * MILLISECOND  # what a busy event loop adds to a flip that it fires itself
 _TURNAROUND = 20 * MILLISECOND  # from one commit's reply to the next commit, in that same loop
-_FULL_REMEMBERED = 10 * SECOND
 _FAILURE_REMEMBERED = 60 * SECOND
 _MOST_FAILURES = 10
 
@@ -42,6 +41,7 @@ class Switches:
         self.last_arrival = 0
         self.remembered: set[str] = set()  # those that an earlier controller gave its rules
         self.commits_until = 0  # no switch holds a commit of ours for later than this
+        self.flipping: dict[object, set[str]] = {}  # the switches of each plan that has bundles out
         self._declared = declared
         self._failures: dict[str, tuple[int, int]] = {}  # how often each has failed, and when last
         self._save_horizon = save_horizon
@@ -88,20 +88,16 @@ class Switches:
         )
 
     def full(self) -> frozenset[str]:
-        """The switches that have lately had no room for a rule."""
-        return frozenset(
-            name
-            for name, channel in self.channels.items()
-            if channel.full_at is not None and self.now - channel.full_at < _FULL_REMEMBERED
-        )
+        """The switches that have refused a rule for want of room, and have taken no trial since."""
+        return frozenset(name for name, channel in self.channels.items() if channel.is_full)
 
     def away(self) -> list[str]:
         return [name for name in self.names.by_dpid.values() if name not in self.channels]
 
     def expect_commits(self, until: int) -> None:
         """Call this before sending commits, so that a restarted controller waits for them."""
-        self.commits_until = until
-        self._save_horizon(until - self.now)
+        self.commits_until = max(until, self.commits_until) if len(self.flipping) > 1 else until
+        self._save_horizon(self.commits_until - self.now)
 
     def update_latency(self, switch: str) -> int:
         """By how much its commits must come before their flips: as declared, or else as learnt."""

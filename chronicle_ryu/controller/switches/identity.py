@@ -73,7 +73,7 @@ class NetworkIdentity:
             try:
                 await self._judge()
             except JournalError as error:
-                log.error("%s", error)
+                log.warning("%s", error)
             now = self._switches.now
             deadline = max(self._doubt[0] + TIME_TO_DIAL, now + SECOND) if self._doubt else None
             await self._until_news(seen, deadline)

@@ -26,14 +26,14 @@ _SAMPLE_INTERVAL = SECOND
 async def run_session(
     switches: Switches,
     channel: Channel,
-    install_rules: Callable[[Channel], Awaitable[None]],
+    admit: Callable[[Channel], Awaitable[None]],
     on_ready: Callable[[Channel], None],
 ) -> None:
     """Runs for as long as the channel is open, and closes it if the switch stops answering."""
     try:
         await _first_contact(switches, channel)
         features = await bundle_features(channel)
-        await install_rules(channel)
+        await admit(channel)
         await _learn_ports_and_timing(switches, channel)
         channel.kind = await detect_kind(switches, channel, features)
         if channel.open:

@@ -322,6 +322,8 @@ class Discovery:
         link.timing.back = back.timing if back and back.up else None
         if link.is_measured != was_measured:
             self.changes += 1
+        elif not (was_measured or sender.burst):  # some of its burst was lost
+            self._burst(source, at, SAMPLES_NEEDED)
 
     def set_shaping(self, shaping: Shaping | None) -> None:
         self.shaping = shaping

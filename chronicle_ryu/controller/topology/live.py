@@ -48,9 +48,16 @@ class Topology:
         """When the links of the switch that connected last have had their time to be found."""
         return self._switches.last_arrival + self.discovery.silence_limit
 
+    @property
+    def is_searching(self) -> bool:
+        """Whether links of a switch that has just connected may yet be found."""
+        return self.now < self.settles_at or bool(self.discovery.search.ends_at)
+
     def is_down(self, hop: LinkId) -> bool:
         """Whether a link was found and is down, or was looked for and is not there."""
         network, search = self.found(), self.discovery.search
+        if hop in network.links:
+            return not network.links[hop].up
         source, target = hop[:2]
         if len(links := network.links_between(*hop)) == 1:
             return not links[0].up
@@ -70,15 +77,20 @@ class Topology:
         """Whether nothing is gained by waiting before a flow there is placed or planned for.
 
         A missing switch is waited for until it has had its time to dial. A path is not, once
-        one of its links is down or all have been found.
+        one of its links is down, or all have been found or lead from a switch that is seen to
+        forward.
         """
         if isinstance(places, Path):
-            network = self.found()
-            is_whole = all(len(network.links_between(*hop)) == 1 for hop in places.links)
-            if is_whole or any(map(self.is_down, places.links)):
+            if all(map(self._is_there, places.links)) or any(map(self.is_down, places.links)):
                 return True
             places = places.switches
         return all(map(self.discovery.search.is_over_for, places))
+
+    def _is_there(self, hop: LinkId) -> bool:
+        network, search = self.found(), self.discovery.search
+        if search.has_begun(hop.source) or hop.target not in search.finished:
+            return len(network.links_between(*hop)) == 1
+        return any(link.up for link in network.links_between(hop.target, hop.source))
 
     def missing_link(self, hop: LinkId) -> Link:
         """Stands in for a link that a flow is meant to take, but that no probe has crossed.
@@ -94,6 +106,15 @@ class Topology:
         back = (k for k in self.discovery.links.values() if k.id[:2] == (hop.target, hop.source))
         half = max((k.round_trip for k in back if k.round_trip), default=LONGEST_DELAY) // 2
         return replace(link, delay=half, delay_error=half)
+
+    def with_rough_delays(self, network: Network) -> Network:
+        """A link that is not measured yet has any delay up to the whole trip of its probes."""
+        rough = {}
+        for found in self.discovery.links.values():
+            if (link := network.links.get(found.id)) and link.delay is None:
+                half = found.timing.transits.least // 2
+                rough[link.id] = replace(link, delay=half, delay_error=half)
+        return replace(network, links={**network.links, **rough}) if rough else network
 
     def leads_nowhere(self, port: SwitchPort) -> bool:
         """Whether a port is known to have no working link."""

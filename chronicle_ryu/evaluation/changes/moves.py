@@ -27,7 +27,7 @@ CLIENTS = 8
 SPELL = 2.0  # seconds for which the clients move their flows, in each run
 _SLOWER = 1.5  # the most that a move may take, as a multiple of what it is compared with
 _BUSIER = 3  # the least that the clients must get, as a multiple of the other checkout's
-_TRIPS = 2  # there and back, in each run
+_TRIPS = 2  # there and back, in each run, after one that waits for the rate of the probes
 _INTERVAL = MILLISECOND
 _POLL, _CLIENTS_POLL = 0.005, 0.025  # seconds; asking more often would be most of the work
 _PAUSE = 0.05  # seconds before a move, so that it does not pay for the last one
@@ -71,14 +71,14 @@ def _back_and_forth(network: Diamond, scheme: str) -> list[_Move]:
     moves = []
     with probing(network, [0], _INTERVAL, ["s3-p1", "s4-p1"]) as arrivals:
         first_after(network, arrivals["s3-p1", 0], 0)
-        for via in ("s4", "s3") * _TRIPS:
+        for via in ("s4", "s3") * (1 + _TRIPS):
             time.sleep(_PAUSE)
             asked = time.monotonic_ns()
             network.move([0], via, _POLL, scheme)
             finished = time.monotonic_ns()
             flip = first_after(network, arrivals[f"{via}-p1", 0], asked)
             moves.append(_Move((flip - asked) / MILLISECOND, (finished - asked) / MILLISECOND))
-    return moves
+    return moves[2:]
 
 
 def _median(moves: list[_Move]) -> _Move:

@@ -167,7 +167,7 @@ class _Benchmark:
             target = f"{route} answers within {_SLOWEST_REPLY * 1000:.0f} ms"
             measured = f"{slowest * 1000:.0f} ms, the slowest of {len(replies)}"
             self._checks.append(Check(phase, target, measured, slowest <= _SLOWEST_REPLY))
-        megabytes = (peak_memory(controller.pid) + peak_memory(controller.planner_pid)) / 10**6
+        megabytes = sum(map(peak_memory, [controller.pid, *controller.planner_pids])) / 10**6
         target = f"memory under {_MOST_MEGABYTES} MB"
         self._checks.append(
             Check(phase, target, f"{megabytes:.0f} MB", megabytes < _MOST_MEGABYTES)

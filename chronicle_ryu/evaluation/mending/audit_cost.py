@@ -32,7 +32,10 @@ def check(flows: int) -> Check:
     network = _Network(lay_out(scenarios.scale_free(flows, _SEED)))
     network.run(_WARM_UP)
     controller = network.controller
-    if len(controller.state.routing.flows) < flows or controller.state.tables.unchecked:
+    state = controller.state
+    if len(state.routing.flows) < flows or not all(
+        map(state.tables.is_checked, state.switches.channels)
+    ):
         raise ChronicleError("The flows were not all installed in time.")
     extra = 0.0
     for _ in range(_SPELLS):

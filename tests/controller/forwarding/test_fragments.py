@@ -77,7 +77,7 @@ def test_later_ipv6_fragments_follow_though_they_show_no_protocol(match):
 
 
 def test_fragments_flip_in_the_bundle_of_their_flow():
-    network = with_flows(flow(9000, by(1)))
+    network = with_flows(flow(9000, by(1)), lead_time=10**7)
     apply(network, move(9000, by(2)), always=lambda: way(network) == network.walk(ONE, TWO))
     staged = [each for each in network.switches["leaf1"].received if isinstance(each, BundleAdd)]
     assert (len(staged), len({each.bundle for each in staged})) == (2, 1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.mending import FREE_MENDS
+from chronicle_ryu.controller.forwarding.reconciler import FREE_MENDS
 from chronicle_ryu.controller.http.metrics import Metrics
 from chronicle_ryu.controller.store.record import State
 from chronicle_ryu.model.match import make_match
@@ -119,7 +119,7 @@ def test_a_reroute_is_no_cause_to_mend():
     network = build().start()
     assert network.apply().state is State.DONE
     network.run_for(20 * SECOND)
-    assert (tables(network).findings.mends, tables(network).changes) == ({}, 0)
+    assert (tables(network).findings.mends, tables(network).findings.changes) == ({}, 0)
 
 
 @pytest.mark.parametrize("hop", [0, 1, -1])

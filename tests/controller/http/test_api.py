@@ -59,9 +59,8 @@ def test_a_reroute_is_cancelled_at_any_time_before_its_flips(running, api, state
     running.run_for(SECOND)
     reroute = running.submit()
     if state is State.PLANNING:
-        running.controller.tasks.run(running.now)
-        assert reroute.state is state
-    elif state is not State.QUEUED:
+        running.planning_time = SECOND
+    if state is not State.QUEUED:
         running.run_until(lambda: reroute.state is state)
     assert api.post("/v1/reroutes/1/cancel").status_code == 202
     running.run_for(2 * SECOND)

@@ -4,9 +4,12 @@ from itertools import permutations
 
 import pytest
 
+from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.record import State
+from chronicle_ryu.controller.store.requests import RollBack
+from chronicle_ryu.model.match import make_match
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from chronicle_ryu.openflow.messages import Command, FlowMod, Rule, RulesRequest
 from tests.support.simulated_hosts import LearningNetwork, Station
@@ -41,13 +44,13 @@ def test_routine_readings_wait_for_a_rush_of_new_pairs_to_pass(network, a, b):
         switch, tables = network.switches[a.switch], network.controller.state.tables
         switch.received.clear()
         for _ in range(duration // SECOND):
-            network.controller.tasks.start(tables.write({"absent": rush}))
+            tables.wanted.want(("absent", rule) for rule in rush)
             network.run_for(SECOND)
         return sum(isinstance(message, RulesRequest) for message in switch.received)
 
     network.introduce(a, b)
     assert network.talk(a, b)
-    rush = 2000 * [FlowMod(Command.ADD, Rule((), (), 1))]
+    rush = [Rule((), (), priority) for priority in range(2000)]
     readings(SECOND)
     assert readings(10 * SECOND) == 0
     rush = rush[:100]
@@ -122,7 +125,7 @@ def test_a_drain_moves_learnt_flows_new_pairs_keep_off_and_a_rollback_returns_th
     assert network.talk(late, pairs[0][0])
     assert [switch for switch, _ in network.learnt_rules() if switch == "spine1"] == []
     assert all(network.walk(*pair) for pair in pairs)
-    assert network.apply(undoes=drain.id).state is State.DONE
+    assert network.apply(RollBack(drain.id)).state is State.DONE
     assert [network.walk(*pair) for pair in pairs] == before
 
 
@@ -163,3 +166,17 @@ def test_a_declared_flow_between_learnt_hosts_follows_them_and_outlasts_a_restar
     network.run_for(SECOND)
     network.start()
     assert network.walk(a, moved) == path
+
+
+def test_another_applications_rule_in_the_place_of_a_pairs_is_kept(network, a, b):
+    network.introduce(a, b)
+    match = make_match(eth_src=rules.mac_number(a.mac), eth_dst=rules.mac_number(b.mac))
+    foreign = Rule(match, (), rules.LEARNT_PRIORITY, cookie=0xF00)
+    for name in "spine1", "spine2", b.switch:
+        network.tell(network.switches[name], FlowMod(Command.ADD, foreign))
+    network.talk(a, b)
+    network.run_for(20 * SECOND)
+    for name in "spine1", "spine2", b.switch:
+        assert foreign in (each.rule for each in network.switches[name].datapath.table.rules())
+    [flow] = network.learnt().values()
+    assert flow["state"].startswith("lost")

@@ -53,13 +53,14 @@ def test_a_cancel_at_any_step_is_honoured_if_it_is_accepted(change, killed):
         summary = network.controller.reroutes.summary(reroute.id)
         assert (summary["state"], summary["changed"]) == ("cancelled", 0)
         assert everything(network) == before
-    assert State.STAGING in accepted_in
+    assert (State.PLANNING if change in ("demand", "waypoint") else State.STAGING) in accepted_in
     network.rest()
     assert (reroute.state, everything(network) != before) == (State.DONE, True)
 
 
 @pytest.mark.parametrize("change", ["add", "demand and path"])
-def test_a_cancel_that_the_controller_is_too_slow_to_act_on_is_undone_afterwards(running, change):
+def test_a_cancel_that_the_controller_is_too_slow_to_act_on_is_undone_afterwards(change):
+    running = SimulatedNetwork(case("paper-example"), lead_time=100 * MILLISECOND).start()
     before = everything(running)
     reroute = running.submit(f"flows: [{CHANGES[change]}]")
     running.run_until(lambda: reroute.state is State.SCHEDULED)

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import pytest
 
-from chronicle_ryu.controller.forwarding.rates import Sending
+from chronicle_ryu.controller.forwarding.measuring.rates import Sending
 from chronicle_ryu.controller.rerouting.live_planning import jobs
+from chronicle_ryu.controller.rerouting.live_planning.asked import Change
 from chronicle_ryu.controller.rerouting.live_planning.demands import planning_demands
 from chronicle_ryu.controller.store.record import Options
+from chronicle_ryu.controller.store.requests import Repair
 from chronicle_ryu.model.errors import ChronicleError
 from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
 from chronicle_ryu.model.goals import Goals
@@ -153,9 +155,8 @@ def test_only_a_declared_installed_flow_must_wait_for_its_rate():
 
 @pytest.mark.parametrize("reading", [19_900_000, 21_020_000])
 def test_a_saturating_flow_moves_to_an_equal_path_at_the_rate_of_its_link(reading):
-    planned = jobs.plan_file(
-        b"flows: [{name: tcp, new: [a, c2, b]}]",
-        "move.yaml",
+    planned = jobs.plan_change(
+        Change(file=(b"flows: [{name: tcp, new: [a, c2, b]}]", "move.yaml")),
         Options(),
         spines(flow("tcp", "c1")),
         {"tcp": tcp(reading)},
@@ -168,7 +169,9 @@ def test_a_saturating_flow_moves_to_an_equal_path_at_the_rate_of_its_link(readin
 def test_a_drain_makes_two_tcp_flows_share_and_records_the_rates_that_it_used():
     present = spines(flow("one", "c1"), flow("two", "c2"), c1=20, c2=20)
     rates = {"one": tcp(21 * M), "two": tcp(20 * M)}
-    planned = jobs.plan_file(b"drain: [c1]", "drain.yaml", Options(), present, rates)
+    planned = jobs.plan_change(
+        Change(file=(b"drain: [c1]", "drain.yaml")), Options(), present, rates
+    )
     assert (chosen(planned.plan), planned.plan.may_lose) == ({"one": "c2"}, True)
     assert planned.plan.warnings == (
         "one and two will share a -> c2 and c2 -> b, and want more than there is: expect lower "
@@ -259,13 +262,15 @@ def test_flows_without_a_rate_are_warned_of_in_one_line():
 def test_a_repair_leaves_no_tcp_flow_on_a_dead_link():
     flows = flow("tcp", "c1"), flow("ping", "c1"), flow("other", "c2")
     scenario = spines(*flows, down=("c1",), c1=20, c2=20)
-    made = plan(scenario, {"tcp": tcp(20 * M), "ping": 1000, "other": 12 * M}, repair=True)
+    rates = measured({"tcp": tcp(20 * M), "ping": 1000, "other": 12 * M})
+    change = Change(frozenset({"tcp", "ping"}), goals=Goals(avoid_down_links=True), repair=Repair())
+    made = jobs.plan_change(change, Options(), scenario, rates).plan
     assert chosen(made) == {"tcp": "c2", "ping": "c2"}
 
 
 def test_yielding_does_not_pass_for_meeting_a_utilisation():
     with_goal = b"max_utilisation: 60%"
     present = spines(flow("tcp", "c1"))
-    assert not jobs.plan_file(
-        with_goal, "goal.yaml", Options(), present, {"tcp": tcp(20 * M)}
+    assert not jobs.plan_change(
+        Change(file=(with_goal, "goal.yaml")), Options(), present, {"tcp": tcp(20 * M)}
     ).plan.safe

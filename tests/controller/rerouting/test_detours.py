@@ -9,8 +9,9 @@ from dataclasses import replace
 import pytest
 
 from chronicle_ryu.cli.output.records import print_outcome, print_stages
-from chronicle_ryu.controller.forwarding.rates import Sending
+from chronicle_ryu.controller.forwarding.measuring.rates import Sending
 from chronicle_ryu.controller.rerouting.live_planning import jobs
+from chronicle_ryu.controller.rerouting.live_planning.asked import Change
 from chronicle_ryu.controller.store.record import Options, Scheme, State, TooLate
 from chronicle_ryu.model.flow import Flow, Path
 from chronicle_ryu.model.network import Link, Network
@@ -235,7 +236,8 @@ def test_only_the_last_try_of_a_refusal_looks_for_ways_out(monkeypatch):
     monkeypatch.setattr(
         jobs, "plan", lambda *args, **named: asked.append(named["explain"]) or plan(*args, **named)
     )
-    present = started("deadlock").controller.state.scenario()
+    state = started("deadlock").controller.state
+    present = state.scenario(state.routing.flows.values())
     hop = next(hop for hop in present.network.links if hop[:2] == ("t", "v"))
     links = {**present.network.links, hop: replace(present.network.links[hop], capacity=10**8)}
     present = replace(present, network=replace(present.network, links=links))
@@ -244,7 +246,7 @@ def test_only_the_last_try_of_a_refusal_looks_for_ways_out(monkeypatch):
     present = replace(present, flows=(*present.flows, tcp))
     text = reroute_file(case("deadlock")).encode()
     rates = {"tcp": Sending(present.network.links[hop].capacity, tcp_share=1)}
-    planned = jobs.plan_file(text, "reroute.yaml", Options(), present, rates)
+    planned = jobs.plan_change(Change(file=(text, "reroute.yaml")), Options(), present, rates)
     assert len(asked) > 2
     assert asked == [False] * (len(asked) - 1) + [True]
     assert json.loads(planned.document)["plan"]["ways_out"]

@@ -5,7 +5,7 @@ from itertools import permutations
 
 import pytest
 
-from chronicle_ryu.controller.rerouting.parked import ParkedFlows
+from chronicle_ryu.controller.rerouting.changes import follow_up
 from chronicle_ryu.controller.store.record import Stage, State
 from chronicle_ryu.model.flow import Path
 from chronicle_ryu.model.scenario import Scenario
@@ -144,7 +144,7 @@ def test_a_flow_that_a_failed_drain_left_on_a_detour_goes_onward_and_the_drain_l
     onward = (replace(drain.flows[0], new=Path.through(["a", "m3", "b"])),)
     failed = replace(drain, state=State.FAILED, flows=onward, stages=[Stage(onward, False, 1, 0)])
     assert failed.parked == ["f1"]
-    ParkedFlows(controller.state, controller.reroutes).consider(failed)
+    follow_up(controller.state, controller.reroutes, failed, settled_late=True)
     network.rest()
     assert (middles(network)["f1"], list(drains(network))) == ("m3", ["m1"])
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from chronicle_ryu.controller.store.record import State
+from chronicle_ryu.controller.store.requests import RollBack
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.plan import Op
 from chronicle_ryu.model.units import MILLISECOND, SECOND
@@ -60,5 +61,5 @@ def test_a_reroute_that_broke_its_plan_can_be_rolled_back():
     network, reroute = swap_between_flips()
     network.now += SECOND
     network.rest()
-    assert network.apply(undoes=reroute.id, generated=True).state is State.DONE
+    assert network.apply(RollBack(reroute.id)).state is State.DONE
     assert network.paths() == network.ends("old")

@@ -75,8 +75,8 @@ def file_to(lab, goal):
     return dump_scenario(replace(configuration, flows=flows)).encode()
 
 
-def submit(lab, goal):
-    return lab.client.submit(file_to(lab, goal), f"{goal}.yaml")["id"]
+def submit(lab, goal, comment=""):
+    return lab.client.submit(f"#{comment}\n".encode() + file_to(lab, goal), f"{goal}.yaml")["id"]
 
 
 def reach(lab, number, state):
@@ -126,13 +126,15 @@ def no_loss(lab):
 
 
 @contextlib.contextmanager
-def paused(pid):
-    os.kill(pid, signal.SIGSTOP)
+def paused(*pids):
+    for pid in pids:
+        os.kill(pid, signal.SIGSTOP)
     try:
         yield
     finally:
-        with contextlib.suppress(ProcessLookupError):
-            os.kill(pid, signal.SIGCONT)
+        for pid in pids:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGCONT)
 
 
 def restart(lab):
@@ -164,8 +166,9 @@ def finish(command):
 def test_killed_while_planning_it_runs_that_reroute_and_the_queued_one(lab):
     start = side(lab)
     with no_loss(lab):
-        with paused(lab.controller.planner_pid):
-            numbers = submit(lab, OTHER[start]), submit(lab, start)
+        with paused(*lab.controller.planner_pids):
+            # A large file goes to planning without being read for its names first.
+            numbers = submit(lab, OTHER[start], comment="-" * 70_000), submit(lab, start)
             reach(lab, numbers[0], "planning")
             assert lab.client.reroute(numbers[1])["state"] == "queued"
             lab.controller.stop()
@@ -316,7 +319,7 @@ def test_a_second_switch_with_the_same_dpid_is_refused_and_gets_no_rule(lab):
 def test_cancel_and_rollback_as_commands(lab):
     start = side(lab)
     with no_loss(lab):
-        with paused(lab.controller.planner_pid):
+        with paused(*lab.controller.planner_pids):
             first, second = submit(lab, OTHER[start]), submit(lab, OTHER[start])
             status, output = finish(chronicle(lab, "cancel", second))
         assert status == 0 and f"Reroute {second} cancelled" in output

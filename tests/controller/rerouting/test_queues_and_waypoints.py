@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from chronicle_ryu.controller.forwarding.moving import MovingRules
 from chronicle_ryu.controller.rerouting.execution import TimedExecution
 from chronicle_ryu.controller.store.record import State
 from chronicle_ryu.model.flow import NO_PATH
@@ -49,11 +50,11 @@ def test_each_added_flow_is_admitted_at_its_own_time(running):
     running.apply("flows: [{name: red, remove: true}, {name: green, remove: true}]")
     planned = {"red": SECOND, "green": 2 * SECOND}
     updates = [Update(name, "v1", Op.ADD, at) for name, at in planned.items()]
-    execution = TimedExecution(state.switches, state.topology, flows, updates)
+    execution = TimedExecution(state, MovingRules(state.tables), flows, updates)
     running.history.clear()
     state.tasks.start(execution.run())
     running.run_for(3 * SECOND)
-    latency = running.switches["v1"].latency
+    latency = 3 * running.switches["v1"].latency  # it is asked for foreign rules first
     assert {flow: time - execution.start - latency for time, flow, *_ in running.history} == planned
 
 
@@ -100,13 +101,13 @@ def test_a_broken_flow_with_a_waypoint_is_shut_off_while_its_rules_are_rewritten
     network = SimulatedNetwork(case("staircase")).start()
     reroute = network.submit(TO_MID)
     network.run_until(lambda: reroute.state is State.DRAINING)
-    network.reboot("mid")
-    network.connect("mid")
+    network.reboot("a")
+    network.connect("a")
 
     def first_rule():
-        return network.switches["a"].flow_rules()[network.matches["red"]]
+        return network.switches["a"].flow_rules().get(network.matches["red"])
 
-    network.run_until(lambda: network.switches["mid"].flow_rules())
+    network.run_until(first_rule)
     assert first_rule().actions == ()
     network.rest()
     assert network.path("red") == ("a", "mid", "c", "d")

@@ -16,6 +16,7 @@ from itertools import pairwise
 from chronicle_ryu.controller.forwarding import rules
 from chronicle_ryu.controller.http import views
 from chronicle_ryu.controller.store.record import Scheme, State
+from chronicle_ryu.controller.store.requests import RollBack
 from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow
 from chronicle_ryu.model.network import Network
 from chronicle_ryu.model.plan import Op
@@ -162,7 +163,9 @@ class Series:
         if fault in faults.HARMLESS and not self._is_refused_for_a_buffer(report):
             assert (report["state"], report["reason"]) == ("done", None)
         # An added flow is let in after the flips, so its refusal brings a second plan, back.
-        one_plan = "stages" not in report and "refused a new flow" not in (report["reason"] or "")
+        has_flipped = any(commit["observed_ns"] is not None for commit in report["commits"])
+        was_kept_out = has_flipped and "refused a new rule" in (report["reason"] or "")
+        one_plan = "stages" not in report and not was_kept_out
         if self._must_go_unnoticed(fault, victim, early) and one_plan:
             flipped = any(op is Op.MODIFY for *_, op in network.history)
             assert network.verdict().safe if flipped else report["state"] != "done"
@@ -180,7 +183,7 @@ class Series:
             assert any(note.startswith("going back failed") for note in report["notes"])
             outcomes = {f["name"]: tuple(f["outcome"]) for f in report["flows"]}
             assert self._paths().items() <= (network.ends("old") | outcomes).items()
-            assert network.apply(undoes=report["id"], generated=True).state is State.DONE
+            assert network.apply(RollBack(report["id"])).state is State.DONE
         network.rest()
         assert self._paths() in (network.ends("old"), network.ends("new"))
         self._check_tables()
@@ -217,7 +220,7 @@ class Series:
         if self.stations:
             network.talk(*self.stations)
         routing = network.controller.state.routing
-        network.run_until(lambda: not any(map(routing.rates.is_pending, routing.flows.values())))
+        network.run_until(lambda: not routing.rates.pending)
         for switch in network.switches.values():
             network.tell(switch, rules.add(self.foreign))
             switch.received.clear()

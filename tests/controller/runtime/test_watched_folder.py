@@ -11,19 +11,13 @@ from tests.support.simulated_network import reroute_file
 @pytest.fixture
 def watch(running, tmp_path):
     def start():
-        controller = running.controller
-        inbox = WatchedFolder(
-            tmp_path,
-            running.journal,
-            controller.reroutes,
-            lambda *reroute: controller.submit(*reroute, running.now),
-        )
+        inbox = WatchedFolder(tmp_path, running.journal, running.controller.reroutes)
 
         def poll(seconds=8):
             for _ in range(2 * seconds):
                 inbox.poll(running.now)
                 running.run_for(SECOND // 2)
-            return [each["name"] for each in controller.reroutes.summaries(99)][::-1]
+            return [each["name"] for each in running.controller.reroutes.summaries(99)][::-1]
 
         return poll
 

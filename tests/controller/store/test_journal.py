@@ -1,3 +1,4 @@
+import json
 import sqlite3
 import stat
 from contextlib import closing
@@ -11,6 +12,15 @@ from chronicle_ryu.controller.store.location import (
     journal_path,
     state_folder,
     unconfigured_journal_path,
+)
+from chronicle_ryu.controller.store.record import Options, Reroute
+from chronicle_ryu.controller.store.requests import (
+    ApplyFile,
+    DrainPlace,
+    MoveFlows,
+    Repair,
+    RollBack,
+    Undrain,
 )
 from chronicle_ryu.model.errors import ChronicleError, InputError
 from tests.support.simulated_network import SimulatedNetwork, case, record
@@ -40,6 +50,34 @@ def test_a_journal_of_each_released_version_opens_whole(file, version):
     [red] = views.flows(network.controller)["flows"]
     assert red["path"] == network.path("red") == ("v1", "v2", "v5")
     network.journal.close()
+
+
+@pytest.mark.parametrize(
+    ("said", "request_"),
+    [
+        ({"repair": True}, Repair(makes_room=True)),
+        ({"generated": True, "undoes": 1}, RollBack(1)),
+        (
+            {"generated": True, "undrain": ["v1", "v2"], "restore": True},
+            Undrain(("v1", "v2"), True),
+        ),
+    ],
+)
+def test_what_a_release_asked_of_itself_is_read_as_a_request(file, said, request_):
+    run(file, Path(__file__).with_name("journal-2.sql").read_text())
+    patch = json.dumps({"options": said})
+    run(file, f"UPDATE reroutes SET progress = json_patch(progress, '{patch}') WHERE id = 2")
+    with closing(Journal(file)) as journal:
+        assert journal.reroute(2).request == request_
+
+
+def test_each_kind_of_request_is_read_as_it_was_saved():
+    flows = SimulatedNetwork(case("paper-example")).configuration.flows
+    journal, ends = Journal(), ("v1", "v2")
+    asked = ApplyFile(b"\xff"), MoveFlows(flows), DrainPlace(ends), Undrain(ends), RollBack(1, True)
+    for number, request in enumerate((*asked, Repair()), 1):
+        journal.save([Reroute(number, "name", request, Options(hold=False))])
+        assert journal.reroute(number).request == request
 
 
 def test_only_one_controller_at_a_time_has_a_journal(file):

@@ -4,6 +4,7 @@ from chronicle_ryu.controller.runtime.watched_folder import WatchedFolder
 from chronicle_ryu.controller.store.journal import Journal
 from chronicle_ryu.controller.store.queue import RerouteQueue
 from chronicle_ryu.controller.store.record import Options, State
+from chronicle_ryu.controller.store.requests import ApplyFile
 from chronicle_ryu.model.units import SECOND
 from tests.support.simulated_api import SimulatedApi
 from tests.support.simulated_network import UNIX_TIME, SimulatedNetwork, case
@@ -11,7 +12,7 @@ from tests.support.simulated_network import UNIX_TIME, SimulatedNetwork, case
 
 def finish(queue, count, text=b"flows: []"):
     for _ in range(count):
-        queue.cancel(queue.submit(text, "reroute", Options(), 0), 0)
+        queue.cancel(queue.submit(ApplyFile(text), "reroute", Options()), 0)
 
 
 def ids(journal):
@@ -59,7 +60,7 @@ def test_a_lasting_drain_and_a_waiting_rollback_keep_their_reroutes():
 def test_a_watched_file_keeps_its_reroute_while_it_is_there(tmp_path):
     journal, file = Journal(), tmp_path / "move.yaml"
     queue = RerouteQueue(journal, int, keep=1)
-    folder = WatchedFolder(tmp_path, journal, queue, lambda *asked: queue.submit(*asked, 0))
+    folder = WatchedFolder(tmp_path, journal, queue)
     file.write_text("flows: []")
     folder.poll(0)
     folder.poll(10 * SECOND)

@@ -143,16 +143,16 @@ def test_a_configuration_that_contradicts_the_journal_is_refused_and_loses_nothi
     assert list(flows(running)) == ["blue", "red"]
 
 
-def test_a_journal_that_cannot_be_written_refuses_new_work_but_not_work_under_way(running):
+def test_a_journal_that_cannot_be_written_refuses_new_work_but_not_what_was_accepted(running):
     first, second = running.submit(), running.submit(reroute_file(running.scenario, "old"))
     running.run_until(lambda: first.state is State.SCHEDULED)
     running.journal._db.execute("PRAGMA query_only = ON")
     running.run_until(lambda: second.state.finished)
-    assert (first.state, second.state) == (State.DONE, State.REFUSED)
+    assert (first.state, second.state) == (State.DONE, State.DONE)
     with pytest.raises(JournalError):
         running.submit()
     running.journal._db.execute("PRAGMA query_only = OFF")
     running.apply()
     restart(running)
     states = [each["state"] for each in running.controller.reroutes.summaries(9)]
-    assert (states, running.paths()) == (["done", "refused", "done"], running.ends("new"))
+    assert (states, running.paths()) == (["done"] * 3, running.ends("new"))

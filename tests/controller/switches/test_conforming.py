@@ -217,8 +217,8 @@ def test_learnt_traffic_is_drained_and_repaired_over_ports_that_report_no_speed(
 def test_a_full_table_is_remembered_and_its_switch_is_blamed(chain):
     network, hub = chain(MILLISECOND)
     network.start()
-    assert hub.channel.full_at is None
+    assert not hub.channel.is_full
     hub.intercept = lambda message: [m.Error(errors.TABLE_FULL, xid=message.xid)]
     request = hub.channel.write("a rule", ())
     network.run_until(lambda: request.done)
-    assert (hub.channel.full_at, request.fault.switch) == (network.now, "hub")
+    assert (hub.channel.is_full, request.fault.switch) == (True, "hub")

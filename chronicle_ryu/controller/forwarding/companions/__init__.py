@@ -3,5 +3,4 @@
 updates     keeps both kinds in step with the flows
 fragments   which flow's path an oversized datagram takes
 neighbours  ARP and neighbour discovery between two hosts that have a flow
-totals      a flow's count, with that of the fragments that it carries
 """

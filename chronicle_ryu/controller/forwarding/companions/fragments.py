@@ -40,6 +40,17 @@ class Fragments(NamedTuple):
     matches: tuple[Match, ...]
     rank: int
 
+    def as_parts(self, flow: Flow) -> list[Flow]:
+        """A flow again for each of these matches, to make rules from."""
+        return [
+            rules.FragmentFlow(
+                *(flow.name, flow.demand, flow.old, flow.new, match, flow.destination),
+                rank=self.rank,
+                hosts=flow.hosts,
+            )
+            for match in self.matches
+        ]
+
 
 @dataclass
 class FragmentRoutes:
@@ -50,6 +61,10 @@ class FragmentRoutes:
     dropped: dict[str, Fragments] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)  # why a flow's fragments do not arrive
     with_waypoints: set[str] = field(default_factory=set)  # the carriers that must keep to some
+
+    def parts(self, flow: Flow) -> list[Flow]:
+        """The flow again for each match of the fragments that it carries."""
+        return self.carried[flow.name].as_parts(flow) if flow.name in self.carried else []
 
 
 def route_fragments(

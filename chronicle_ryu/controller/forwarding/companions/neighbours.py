@@ -31,6 +31,9 @@ _SOLICITATION, _ADVERTISEMENT = (
 )
 
 
+HostPair = tuple[str, str]
+
+
 class NeighbourRoute(NamedTuple):
     """The frames that one host sends to find another or to answer it, and the way they take."""
 
@@ -80,29 +83,36 @@ class NeighbourRoutes:
             for host in self._known.values()
             for field in address_fields(host.ip, host.mac, "src")
         }
-        # By the names of the two hosts. None where a learnt flow does all the work.
-        self._own: dict[tuple[str, str], NeighbourRoute | None] = {}
-        self._ways_back: dict[tuple[str, str], tuple[Host, Host, tuple[LinkId, ...]]] = {}
+        # By the names of the two hosts. The route is None where a learnt flow does all the work.
+        self._own: dict[HostPair, tuple[str, NeighbourRoute | None]] = {}  # with its flow's name
+        self._ways_back: dict[HostPair, tuple[Host, Host, tuple[LinkId, ...]]] = {}
 
-    def add(self, flow: Flow) -> None:
-        """Give the learnt flows first. Otherwise the first flow whose links are all up counts."""
+    def add(self, flow: Flow) -> list[HostPair]:
+        """Take a flow on its present path. Returns the pairs whose routes follow it.
+
+        Give the learnt flows first. Otherwise the first flow whose links are all up counts.
+        """
         target = self._known.get(flow.destination or "")
         if target is None or target.switch != flow.old.switches[-1]:
-            return
+            return []
+        pairs: list[HostPair] = []
         for source in self._senders(flow):
             hops = flow.old.links[flow.old.switches.index(source.switch) :]
             pair = source.name, target.name
-            if pair not in self._own and all(k in self._links and self._links[k].up for k in hops):
-                self._own[pair] = self._route(source, target, hops, learnt=flow.learnt)
-                self._ways_back[target.name, source.name] = target, source, hops
+            is_free = pair not in self._own or self._own[pair][0] == flow.name
+            if is_free and all(k in self._links and self._links[k].up for k in hops):
+                self._own[pair] = flow.name, self._route(source, target, hops, learnt=flow.learnt)
+                self._ways_back[pair[::-1]] = target, source, hops
+                pairs += pair, pair[::-1]
+        return pairs
 
-    def routes(self) -> set[NeighbourRoute]:
+    def route(self, pair: HostPair) -> NeighbourRoute | None:
         """Where no flow leads back, the answers take the same cables backwards."""
-        found = set(self._own.values())
-        for pair, (source, target, hops) in self._ways_back.items():
-            if pair not in self._own:
-                found.add(self._route(source, target, hops, backwards=True))
-        return {route for route in found if route}
+        if pair in self._own:
+            return self._own[pair][1]
+        return (
+            self._route(*self._ways_back[pair], backwards=True) if pair in self._ways_back else None
+        )
 
     def _senders(self, flow: Flow) -> list[Host]:
         """The host that the flow names, or else those whose packets its rules may take in."""

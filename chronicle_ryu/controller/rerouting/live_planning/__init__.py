@@ -1,6 +1,7 @@
 """Planning on a live network, in the planner's process.
 
 jobs            what the controller hands to that process
+asked           what is asked of the flows, and the scenario that follows from it
 yielding        plans again with less for TCP
 demands         the rate that a plan counts on for each flow
 mtus            keeps flows off links with a smaller MTU

@@ -8,10 +8,11 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from chronicle_ryu.controller.forwarding.rates import Sending
+from chronicle_ryu.controller.forwarding.loads import MARGIN_PERCENT
+from chronicle_ryu.controller.forwarding.measuring.rates import Sending
 from chronicle_ryu.model.errors import ChronicleError
-from chronicle_ryu.model.flow import MEASURED, Flow
-from chronicle_ryu.model.network import LinkId, Network
+from chronicle_ryu.model.flow import MEASURED, Flow, Path
+from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.overlap import as_bits
 from chronicle_ryu.model.scenario import Scenario
 from chronicle_ryu.model.units import format_list
@@ -22,7 +23,6 @@ Rates = Mapping[str, int]  # in bit/s, by the flow's name
 
 MINIMAL_RATE = 1  # for a flow that is idle, or has no rate yet
 ABOUT_FULL, SUBSTANTIAL = 0.85, 0.1  # of a link's capacity
-_MARGIN_PERCENT = 10
 _LEAST_TCP_SHARE = 0.1
 
 
@@ -103,13 +103,23 @@ def with_demands(scenario: Scenario, demands: Rates) -> Scenario:
     return replace(scenario, flows=tuple(flows)) if demands else scenario
 
 
+def steady_flows(loads: Iterable[tuple[Link, int]]) -> tuple[Flow, ...]:
+    """For each link, one flow that stands for all that stay on it."""
+    paths = ((Path(link.id[:2], (link.id,)), min(load, link.capacity)) for link, load in loads)
+    return tuple(
+        Flow(f"the flows that stay on {path.links[0]}", load, path, path)
+        for path, load in paths
+        if load > 0
+    )
+
+
 def without_margin(demand: int) -> int:
     """The measured rate for which a plan would count on this demand."""
-    return demand * 100 // (100 + _MARGIN_PERCENT)
+    return demand * 100 // (100 + MARGIN_PERCENT)
 
 
 def _margin(rate: int) -> int:
-    return rate * _MARGIN_PERCENT // 100
+    return rate * MARGIN_PERCENT // 100
 
 
 def _goes_by_its_rate(flow: Flow, rates: Measurements) -> bool:

@@ -2,10 +2,11 @@
 
 import json
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from chronicle_ryu.config import read_reroute
+from chronicle_ryu.config import named_flows
+from chronicle_ryu.controller.rerouting.live_planning.asked import NO_PORT, Change
 from chronicle_ryu.controller.rerouting.live_planning.caveats import with_caveats
 from chronicle_ryu.controller.rerouting.live_planning.demands import (
     Demands,
@@ -19,7 +20,7 @@ from chronicle_ryu.controller.rerouting.live_planning.yielding import plan_yield
 from chronicle_ryu.controller.store.drains import Drained
 from chronicle_ryu.controller.store.record import Options, Scheme
 from chronicle_ryu.model.flow import Flow
-from chronicle_ryu.model.goals import FlowGoal, Goals, Place
+from chronicle_ryu.model.goals import Goals, Place
 from chronicle_ryu.model.network import Link, LinkId, Network
 from chronicle_ryu.model.plan import Plan, Status
 from chronicle_ryu.model.scenario import Scenario
@@ -27,7 +28,7 @@ from chronicle_ryu.planning import refusals
 from chronicle_ryu.planning.baselines import Ordering, ordering
 from chronicle_ryu.planning.paths.graph import members
 from chronicle_ryu.planning.planner import at_once, plan
-from chronicle_ryu.planning.repair import plan_repair
+from chronicle_ryu.planning.repair import NO_PATH_FOUND, plan_repair
 from chronicle_ryu.planning.traffic.blocks import carrying
 from chronicle_ryu.planning.updates import flip_times, judge_flips
 from chronicle_ryu.planning.verify.stages import drained_at, stage_scenarios
@@ -46,19 +47,53 @@ class Planned:
     drained: frozenset[str | LinkId] = frozenset()
     places: tuple[Place, ...] = ()  # the same, as the file names them
 
+    @property
+    def can_run(self) -> bool:
+        return self.plan.safe or self.plan.status is Status.UNSAFE
 
-def plan_file(
-    text: bytes,
-    name: str,
+    @property
+    def needs_the_network(self) -> bool:
+        """Whether its load is more than that of its flows on both their paths."""
+        return bool(self.plan.stages or self.plan.queues)
+
+    @property
+    def on_every_path(self) -> Iterator[Flow]:
+        """The flows, and under a name of its own, a copy of each for each temporary path."""
+        detours = self.plan.detours
+        for flow in self.flows:
+            yield flow
+            for number, path in enumerate(detours.get(flow.name, ()), 1):
+                yield replace(flow, name=f"{flow.name} on detour {number}", new=path)
+
+    @property
+    def why_left(self) -> str | None:
+        """Why a repair leaves flows where they are."""
+        warnings = (text for text in self.plan.warnings if text.startswith(NO_PATH_FOUND))
+        return self.plan.reason or next((text.partition(": ")[2] for text in warnings), None)
+
+
+def names_in(text: bytes) -> tuple[frozenset[str] | None]:
+    """In a tuple, as a job's outcome cannot be None."""
+    return (named_flows(text),)
+
+
+def plan_change(
+    change: Change,
     options: Options,
     present: Scenario,
     rates: Measurements,
+    staying: Sequence[Flow] = (),
     drained: Drained | None = None,
+    *,
+    explain: bool = True,
 ) -> Planned:
-    asked = read_reroute(text, name, present.network, present.flows)
-    goals = _with_lasting_goals(asked.goals, present)
-    scenario = replace(asked, settings=present.settings, timing=present.timing, goals=goals)
-    planned, counted = _plan_within_mtus(scenario, options, rates)
+    """`staying` is the load of the flows that `present` leaves out."""
+    asked = scenario = change.applied_to(present)
+    if staying:
+        pinned = asked.goals.pinned.union(flow.name for flow in staying)
+        goals = asked.goals and replace(asked.goals, pinned=pinned)
+        scenario = replace(asked, flows=(*asked.flows, *staying), goals=goals)
+    planned, counted = _plan_within_mtus(scenario, change, options, rates, explain=explain)
     planned = replace(planned, plan=heeding_drains(planned.plan, planned.flows, drained or {}))
     before = {flow.name: flow for flow in present.flows}
     pairs = [(before[flow.name], flow) for flow in asked.flows if flow.name in before]
@@ -66,6 +101,8 @@ def plan_file(
     waypoints = {was.name: was.always_via for was, f in pairs if was.always_via != f.always_via}
     restated = (flow for _, flow in pairs if flow.name in demands or flow.name in waypoints)
     changed = {flow.name: flow for flow in (*restated, *planned.flows)}
+    for name in changed.keys() & change.goals.by_flow.keys():  # a repair took its path to be cut
+        changed[name] = replace(changed[name], old=before[name].old)
     return replace(
         planned,
         flows=tuple(changed.values()),
@@ -75,18 +112,6 @@ def plan_file(
         earlier_waypoints=waypoints,
         document=_document(counted, changed, planned.plan),
     )
-
-
-def _with_lasting_goals(asked: Goals, present: Scenario) -> Goals:
-    """The goals that were asked, and those in `present` of each flow that must leave its path."""
-    links, by_flow = present.network.links, dict(asked.by_flow)
-    for flow in present.flows:
-        own = present.goals.by_flow.get(flow.name)
-        if own and (flow.name in by_flow or not all(links[hop].up for hop in flow.old.links)):
-            by_flow[flow.name] = replace(
-                own, avoid=own.avoid + by_flow.get(flow.name, FlowGoal()).avoid
-            )
-    return replace(asked, by_flow=by_flow)
 
 
 def still_safe(present: Scenario, stages: Sequence[Plan], rates: Measurements) -> tuple[Plan, ...]:
@@ -106,21 +131,20 @@ def still_safe(present: Scenario, stages: Sequence[Plan], rates: Measurements) -
     return tuple(checked)
 
 
-def plan_onward(
-    text: bytes, name: str, first: Scenario, rest: Scenario, rates: Measurements
-) -> Planned:
-    """Plan the `rest` of a reroute, with detours that keep to the goals of its file.
+def plan_onward(change: Change, first: Scenario, rest: Scenario, rates: Measurements) -> Planned:
+    """Plan the `rest` of a reroute, with detours that keep to the goals of its request.
 
-    `first` has the flows as that file found them.
+    `first` has the flows as that request found them.
     """
-    goals = read_reroute(text, name, first.network, first.flows).goals
+    goals = change.applied_to(first).goals
     pinned = frozenset(flow.name for flow in rest.flows)
     return plan_rest(replace(rest, goals=Goals(goals.by_flow, goals.drain, pinned=pinned)), rates)
 
 
 def plan_rest(rest: Scenario, rates: Measurements) -> Planned:
     """Plan from between two stages to the flows' `new` paths, with detours if need be."""
-    planned, counted = _plan(rest, Options(detours=True), Demands.of(rest, rates, strict=False))
+    demands = Demands.of(rest, rates, strict=False)
+    planned, counted = _plan(rest, Change(), Options(detours=True), demands)
     names = {flow.name for flow in planned.flows}
     return replace(planned, document=_document(counted, names, planned.plan))
 
@@ -132,7 +156,8 @@ def _document(counted: Scenario, changed: Container[str], made: Plan) -> str:
             used[flow.name] = flow.demand
         else:
             steady.update(dict.fromkeys(carrying(flow.old, counted.network), flow.demand))
-    links = [k.to_json() | {"steady_bps": steady[k.id]} for k in counted.network.links.values()]
+    real = (link for link in counted.network.links.values() if link.source_port != NO_PORT)
+    links = [link.to_json() | {"steady_bps": steady[link.id]} for link in real]
     return json.dumps({"links": links, "demands_bps": used, "plan": made.to_json()})
 
 
@@ -140,25 +165,25 @@ def plan_scenario(
     declared: Scenario, options: Options, rates: Measurements, *, strict: bool = True
 ) -> Planned:
     """Plan with the measured rates. Unless `strict`, a rate that is missing is no obstacle."""
-    return _plan(declared, options, Demands.of(declared, rates, strict=strict))[0]
+    return _plan(declared, Change(), options, Demands.of(declared, rates, strict=strict))[0]
 
 
 def _plan_within_mtus(
-    asked: Scenario, options: Options, rates: Measurements
+    asked: Scenario, change: Change, options: Options, rates: Measurements, *, explain: bool
 ) -> tuple[Planned, Scenario]:
-    demands = Demands.of(asked, rates, strict=not options.repair)
-    planned, counted = _plan(asked, options, demands, explain=not options.repair)
+    demands = Demands.of(asked, rates, strict=not change.repair)
+    planned, counted = _plan(asked, change, options, demands, explain=explain)
     made = planned.plan
     if not (made.updates or made.stages or planned.ordering):
         return planned, counted
     if (problem := smaller_mtu(asked, made)) is None:
         return planned, counted
     if made.chosen or made.stages:
-        again, counted_again = _plan(keeping_mtus(asked), options, demands)
-        repairs_fewer = options.repair and len(again.flows) < len(planned.flows)
+        again, counted_again = _plan(keeping_mtus(asked), change, options, demands)
+        repairs_fewer = change.repair and len(again.flows) < len(planned.flows)
         if again.plan.safe and not repairs_fewer and smaller_mtu(asked, again.plan) is None:
             return again, counted_again
-    if options.allow_smaller_mtu or options.repair:  # for a dead flow, small packets are a gain
+    if options.allow_smaller_mtu or change.repair:  # for a dead flow, small packets are a gain
         lossy = replace(made, warnings=(*made.warnings, problem), may_lose=True)
         return replace(planned, plan=lossy), counted
     reason = f"{problem} Choose another path, or add --allow-smaller-mtu."
@@ -166,11 +191,14 @@ def _plan_within_mtus(
 
 
 def _plan(
-    declared: Scenario, options: Options, demands: Demands, *, explain: bool = False
+    declared: Scenario, change: Change, options: Options, demands: Demands, *, explain: bool = False
 ) -> tuple[Planned, Scenario]:
     """The result, and the scenario with the paths and the demands that it counts on."""
 
     def plan_once(scenario: Scenario, time_limit: float, is_last: bool) -> Plan:
+        if change.repair:
+            broken = sorted(change.names or ())
+            return plan_repair(scenario, broken, time_limit, make_room=change.repair.makes_room)
         return _plan_once(scenario, options, time_limit, explain=explain and is_last)
 
     made, used = plan_yielding(declared, demands, plan_once)
@@ -190,13 +218,6 @@ def _plan(
 
 
 def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, explain: bool) -> Plan:
-    if options.repair:
-        broken = [
-            flow.name
-            for flow in scenario.flows
-            if (flow.learnt or scenario.settings.repair) and _is_broken(flow, scenario)
-        ]
-        return plan_repair(scenario, broken, time_limit, make_room=True)
     if options.scheme is Scheme.TIMED:
         return plan(
             scenario,
@@ -208,12 +229,6 @@ def _plan_once(scenario: Scenario, options: Options, time_limit: float, *, expla
             bursty=True,
         )
     return at_once(scenario, time_limit)
-
-
-def _is_broken(flow: Flow, scenario: Scenario) -> bool:
-    avoid = scenario.goals.by_flow.get(flow.name, FlowGoal()).avoid
-    is_up = all(scenario.network.links[hop].up for hop in flow.old.links)
-    return not is_up or any(place in flow.old.switches for place in avoid)
 
 
 def draw(

@@ -7,7 +7,7 @@ A reroute that is under way can neither wait for that, nor take such flows for i
 import json
 from collections import Counter, defaultdict
 
-from chronicle_ryu.controller.forwarding.rates import Sending
+from chronicle_ryu.controller.forwarding.measuring.rates import Sending
 from chronicle_ryu.controller.rerouting.live_planning.demands import (
     Demands,
     Measurements,

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from chronicle_ryu.controller.rerouting.live_planning.demands import steady_flows
 from chronicle_ryu.controller.store.record import Reroute, Scheme
 from chronicle_ryu.controller.tasks import Tasks
 from chronicle_ryu.model.errors import ChronicleError
-from chronicle_ryu.model.flow import Flow, Path
+from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.network import Link, Network
 from chronicle_ryu.model.plan import Status
 from chronicle_ryu.model.scenario import Scenario
@@ -60,10 +61,7 @@ def _harms(planning: str, flows: Sequence[Flow], landed: Flips, timing: Timing) 
     if Status(document["plan"]["status"]) is Status.UNSAFE:
         return []
     links = [(Link.from_json(each), each["steady_bps"]) for each in document["links"]]
-    paths = ((Path(link.id[:2], (link.id,)), load) for link, load in links if load)
-    steady = [
-        Flow(f"the flows that stay on {path.links[0]}", load, path, path) for path, load in paths
-    ]
+    steady = steady_flows(links)
     demands = document["demands_bps"]
     moving = [replace(flow, demand=demands[flow.name]) for flow in flows if flow.name in demands]
     scenario = Scenario(Network.of(link for link, _ in links), (*moving, *steady), timing=timing)

@@ -1,16 +1,19 @@
-"""What a rollback or an undrain asks for. That is worked out when its turn comes.
+"""What each kind of request asks for. That is worked out afresh each time that it is planned.
 
 A flow that a drain moved returns from wherever it is by then, if its earlier path can take it. Any
 other change is undone only if the flow is still as its reroute left it.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
+from chronicle_ryu.config import read_place
 from chronicle_ryu.config.network import switch_by_dpid
+from chronicle_ryu.controller.forwarding.loads import LinkLoads
 from chronicle_ryu.controller.network_state import NetworkState
-from chronicle_ryu.controller.rerouting import reroute_files
+from chronicle_ryu.controller.rerouting.live_planning.asked import Change
+from chronicle_ryu.controller.rerouting.live_planning.demands import MINIMAL_RATE
 from chronicle_ryu.controller.store.drains import (
     Drain,
     DrainChange,
@@ -19,25 +22,80 @@ from chronicle_ryu.controller.store.drains import (
     oldest_paths,
     passed,
 )
-from chronicle_ryu.controller.store.record import Reroute
+from chronicle_ryu.controller.store.queue import RerouteQueue
+from chronicle_ryu.controller.store.record import Options, Reroute, State
+from chronicle_ryu.controller.store.requests import (
+    ApplyFile,
+    DrainPlace,
+    MoveFlows,
+    RollBack,
+    Undrain,
+)
 from chronicle_ryu.controller.topology.links import resolve
 from chronicle_ryu.model.errors import InputError, Problem
-from chronicle_ryu.model.flow import Flow, Path
-from chronicle_ryu.model.goals import NamedLinks, Place
+from chronicle_ryu.model.flow import MEASURED, NO_PATH, Flow, Path
+from chronicle_ryu.model.goals import Goals, NamedLinks, Place
 from chronicle_ryu.model.network import LinkId, Network
 from chronicle_ryu.model.units import format_list
 
 
-@dataclass(frozen=True)
-class Undoing:
-    """A reroute file to plan, what it does to the drains, and why some flows cannot return."""
+def change_for(
+    state: NetworkState, reroutes: RerouteQueue, reroute: Reroute, names: frozenset[str] | None
+) -> Change:
+    """`names` are those in its file. Raises InputError if the request cannot be met."""
+    routing = state.routing
+    match reroute.request:
+        case ApplyFile(text):
+            is_known = names is not None and routing.flows.keys() >= names
+            return Change(names if is_known else None, file=(text, reroute.name))
+        case MoveFlows(flows):
+            moves = [
+                replace(routing.flows[f.name], new=f.new) for f in flows if f.name in routing.flows
+            ]
+            return _moving([*moves, *(f for f in flows if not (f.old or routing.has(f.name)))])
+        case DrainPlace(ends):
+            network = replace(routing.network(), switches=state.switches.known())
+            drain = Drain(reroute.id, read_place(ends, network), hold=True)
+            users = frozenset(routing.using(drain.members(network)))
+            return Change(users, goals=Goals(drain=(drain.place,)))
+        case Undrain(ends, restore):
+            return _undrain(state, ends, restore=restore)
+        case RollBack(number) if undone := reroutes.find(number):
+            return _rollback(state, reroute.id, undone)
+    return Change()  # a repair from before a restart is planned afresh, if it is still needed
 
-    text: bytes
-    change: DrainChange
-    notes: Sequence[str] = ()
+
+def follow_up(
+    state: NetworkState, reroutes: RerouteQueue, ended: Reroute, *, settled_late: bool
+) -> None:
+    """Ask for a way off the detours where a reroute that could not read a switch has left flows.
+
+    They go back if they can, and else onward: a flow that leaves a detour for a shorter path
+    overlaps its own packets where the two meet, so only one way may be safe. Those of a drain only
+    go onward, as the place may have been unplugged by now.
+    """
+    request, options = ended.request, Options(detours=True)
+    failed = ended if settled_late and ended.parked else None
+    if failed and not failed.drains.begun:
+        back = RollBack(failed.id, else_onward=True)
+        reroutes.save(reroutes.add(back, f"rollback of {failed.id}", options))
+        return
+    if isinstance(request, RollBack) and request.else_onward and ended.state is State.REFUSED:
+        failed = reroutes.find(request.number)
+    path = state.routing.path
+    rest = tuple(f for f in (failed.flows if failed else ()) if f.new and path(f.name))
+    if failed and all(path(f.name) == failed.outcome[f.name] for f in rest):  # nobody moved one
+        reroutes.save(reroutes.add(MoveFlows(rest), f"rest of {failed.id}", options))
 
 
-def undrain(state: NetworkState, ends: Sequence[str], *, restore: bool) -> Undoing:
+def _moving(
+    flows: Sequence[Flow], drains: DrainChange | None = None, notes: Sequence[str] = ()
+) -> Change:
+    names = frozenset(flow.name for flow in flows) if all(flow.old for flow in flows) else None
+    return Change(names, flows, drains=drains or DrainChange(), notes=notes)
+
+
+def _undrain(state: NetworkState, ends: Sequence[str], *, restore: bool) -> Change:
     """End every drain of a switch, or of the links between two."""
     network = replace(state.routing.network(), switches=state.switches.known())
     lasting = state.routing.drains.lasting
@@ -49,10 +107,10 @@ def undrain(state: NetworkState, ends: Sequence[str], *, restore: bool) -> Undoi
     if not restore:
         ended = [replace(drain, earlier={}) for drain in ended]
     returning, staying, notes = _returning(state, ended)
-    return Undoing(reroute_files.moving(returning), DrainChange((), tuple(ended), staying), notes)
+    return _moving(returning, DrainChange((), tuple(ended), staying), notes)
 
 
-def rollback(state: NetworkState, number: int, undone: Reroute) -> Undoing:
+def _rollback(state: NetworkState, number: int, undone: Reroute) -> Change:
     """Reroute `number` is to undo a finished one, with the drains that it began or ended."""
     routing, change = state.routing, undone.drains
     displaced = oldest_paths(change.begun)
@@ -73,11 +131,26 @@ def rollback(state: NetworkState, number: int, undone: Reroute) -> Undoing:
     restored = oldest_paths(change.ended)
     earlier = {f.name: EarlierPath(number, f.new) for f in others if f.name in restored}
     begun = {Drain(number, drain.place, drain.hold, earlier): None for drain in change.ended}
-    named = {flow.name for flow in others}
-    text = reroute_files.undoing(
-        undone, routing.flows, others, [flow for flow in returning if flow.name not in named]
-    )
-    return Undoing(text, DrainChange(tuple(begun), tuple(ended), staying), notes)
+    flows = {flow.name: flow for flow in (*returning, *_put_back(undone, others, routing.flows))}
+    return _moving([*flows.values()], DrainChange(tuple(begun), tuple(ended), staying), notes)
+
+
+def _put_back(
+    undone: Reroute, changed: Iterable[Flow], present: Mapping[str, Flow]
+) -> Iterator[Flow]:
+    """Each flow as a reroute found it, but for what has been restated since."""
+    used = json.loads(undone.planning or "{}").get("demands_bps", {})
+    for flow in changed:
+        name, now = flow.name, present.get(flow.name)
+        if flow.learnt and not (now and now.old == undone.outcome[name]):
+            continue  # it has gone idle, or been learnt afresh
+        demand = undone.earlier_demands.get(name, (now or flow).demand)
+        if now is None and demand == MEASURED:  # a flow that is gone cannot be measured
+            demand = used.get(name, MINIMAL_RATE)
+        waypoints = undone.earlier_waypoints.get(name, (now or flow).always_via)
+        if now or flow.old:
+            old = now.old if now else NO_PATH
+            yield replace(now or flow, demand=demand, old=old, new=flow.old, always_via=waypoints)
 
 
 def drains_of(
@@ -153,7 +226,7 @@ def _returning(
     state: NetworkState, ended: Sequence[Drain]
 ) -> tuple[list[Flow], tuple[str, ...], list[str]]:
     """The flows that can return, the names of those that cannot, and why not."""
-    routing, network = state.routing, state.scenario(ending=ended).network
+    routing, network = state.routing, state.scenario((), ending=ended).network
     drained = routing.drains.on(network, without=ended)
     returning, obstacles = {}, {}
     for name, (_, earlier) in oldest_paths(ended).items():
@@ -164,7 +237,7 @@ def _returning(
             obstacles[name] = obstacle
         else:
             returning[name] = replace(flow, new=path)
-    for name, hop in _without_room(returning, routing.reserved, network).items():
+    for name, hop in _without_room(returning, routing.loads, network).items():
         obstacles[name] = f"has no room at {hop}"
         del returning[name]
     names: dict[str, list[str]] = {}
@@ -193,14 +266,14 @@ def _obstacle(flow: Flow, path: Path, network: Network, drained: Drained) -> str
 
 
 def _without_room(
-    returning: Mapping[str, Flow], reserved: Mapping[LinkId, int], network: Network
+    returning: Mapping[str, Flow], loads: LinkLoads, network: Network
 ) -> dict[str, LinkId]:
-    """The flows that must stay for the others' declared demands to fit, each with a full link."""
-    load = Counter(reserved)
+    """The flows that must stay for the others to fit, each with a full link."""
+    load = loads.on_link.copy()
 
     def move(flow: Flow, source: Path, target: Path) -> None:
-        load.subtract(dict.fromkeys(source.links, flow.demand))
-        load.update(dict.fromkeys(target.links, flow.demand))
+        load.subtract(dict.fromkeys(source.links, loads.rate(flow.name)))
+        load.update(dict.fromkeys(target.links, loads.rate(flow.name)))
 
     for flow in returning.values():
         move(flow, flow.old, flow.new)
@@ -211,7 +284,7 @@ def _without_room(
         for flow in returning.values():
             joined = (hop for hop in flow.new.links if hop not in flow.old.links)
             full = next((hop for hop in joined if load[hop] > network.links[hop].capacity), None)
-            if full and flow.demand and flow.name not in staying:
+            if full and loads.rate(flow.name) and flow.name not in staying:
                 staying[flow.name] = full
                 move(flow, flow.new, flow.old)
     return staying

@@ -1,15 +1,16 @@
 """Reading the flows' byte counters: in turn, and afresh for a plan."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.flow_mods import counted_rules
+from chronicle_ryu.controller.forwarding.listings import counted_rules
 from chronicle_ryu.controller.forwarding.routing import Routing
 from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.switches.channel import Channel, finish
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.switches.session import pause
 from chronicle_ryu.controller.tasks import Until
+from chronicle_ryu.model.flow import Flow
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 
 _SHORTEST_INTERVAL = SECOND
@@ -40,17 +41,17 @@ async def wait_for_rates(
 
     def pending(names: Iterable[str]) -> dict[str, str]:
         """Each with its first switch. A flow whose rule cannot be read is soon given up."""
-        flows = (routing.flows[name] for name in names if name in routing.flows)
+        flows = (routing.flows[name] for name in names if name in rates.pending)
         is_early = switches.now - began < _SHORTEST_INTERVAL
         return {
             flow.name: flow.old.switches[0]
             for flow in flows
-            if flow.old.links and rates.is_pending(flow) and (is_early or rates.was_read(flow.name))
+            if flow.old.links and (is_early or rates.was_read(flow.name))
             if flow.old.switches[0] in switches.channels
         }
 
     for _ in range(2):  # once more for the flows that began meanwhile; some always may
-        awaited = pending(routing.flows)
+        awaited = pending(rates.pending)
         while awaited and switches.now < began + _TIME_TO_MEASURE and not cancelled():
             next_reading = switches.now + _URGENT_INTERVAL
             await read_afresh(switches, routing, set(awaited.values()))
@@ -58,30 +59,37 @@ async def wait_for_rates(
                 await switches.tasks.sleep_until(next_reading)
 
 
-def read_afresh(switches: Switches, routing: Routing, names: Iterable[str]) -> Until:
-    """Ask these switches for their counters now. Await the result for the answers.
+def read_afresh(
+    switches: Switches, routing: Routing, names: Iterable[str], only: Collection[Flow] = ()
+) -> Until:
+    """Ask these switches now for all their flows' counters, or `only` for these flows'.
 
-    A switch that does not answer holds up nothing for long.
+    Await the result for the answers. A switch that does not answer holds up nothing for long.
     """
     unread = {name for name in names if routing.starting[name] and name in switches.channels}
 
     async def read(name: str) -> None:
-        await _read_counters(switches, routing, switches.channels[name])
+        own = [flow for flow in only if flow.old.switches[0] == name]
+        await _read_counters(switches, routing, switches.channels[name], own)
         unread.remove(name)
 
     for name in sorted(unread):
         switches.tasks.start(read(name))
-    patience = _SHORTEST_INTERVAL + len(routing.flows) * _INTERVAL_PER_FLOW // 4
+    patience = _SHORTEST_INTERVAL + len(only or routing.flows) * _INTERVAL_PER_FLOW // 4
     return Until(lambda: not unread, switches.now + patience)
 
 
-async def _read_counters(switches: Switches, routing: Routing, channel: Channel) -> None:
-    """Those of the flows that start at this switch."""
+async def _read_counters(
+    switches: Switches, routing: Routing, channel: Channel, only: Collection[Flow] = ()
+) -> None:
+    """Those of the flows that start at this switch, or `only` of these."""
     names = routing.starting[channel.name]
-    questions = rules.read_requests(channel.dialect, first_only=True)
-    reading = channel.request("its counters", *questions, listing=len(names))
+    questions = [rules.counter_request(flow) for flow in only] or rules.read_requests(
+        channel.dialect, first_only=True
+    )
+    reading = channel.request("its counters", *questions, listing=len(only or names))
     await finish([reading])
-    totals = routing.totals[channel.name].of(counted_rules(reading), names)
+    totals = routing.totals[channel.name].of(counted_rules(reading), names, whole=not only)
     async for counted in switches.tasks.each(totals):
         if name := names.get(rules.slot(counted.rule)):
             routing.rates.record(routing.flows[name], counted, reading.sent_at)

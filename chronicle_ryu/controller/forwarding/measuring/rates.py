@@ -5,6 +5,7 @@ a few seconds, or sooner if readings come so often that they show when the count
 """
 
 from bisect import bisect, bisect_left
+from collections.abc import Callable, Iterable
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -47,7 +48,9 @@ class _Activity(NamedTuple):
 class Rates:
     """The measured rate of each flow, and which flows send more than they declared."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_reading: Callable[[str], None] = lambda name: None) -> None:
+        self._on_reading = on_reading
+        self.pending: set[str] = set()  # the flows that have no rate yet, or only a rough one
         self.mean: dict[str, int] = {}  # over the last few seconds, once there are some
         self.over: set[str] = set()  # the flows that send more than they declared
         self.uncounted: set[str] = set()  # their switches keep no byte counter: they get no rate
@@ -59,15 +62,15 @@ class Rates:
         self._rough: set[str] = set()
         self._activity: dict[str, _Activity] = {}
 
-    def snapshot(self) -> dict[str, Sending]:
-        """What to plan on, for each flow that has a rate."""
+    def snapshot(self, names: Iterable[str]) -> dict[str, Sending]:
+        """What to plan on, for each of these flows that has a rate."""
         return {
-            name: Sending(rate, self._at_least[name], self.tcp_shares.get(name, 0))
-            for name, rate in self.mean.items()
+            name: Sending(self.mean[name], self._at_least[name], self.tcp_shares.get(name, 0))
+            for name in names
+            if name in self.mean
         }
 
-    def is_pending(self, flow: Flow) -> bool:
-        """Whether the flow has no rate yet, or only a rough one, as just after a leap."""
+    def _is_pending(self, flow: Flow) -> bool:
         name, readings = flow.name, self._readings.get(flow.name)
         if name in self.mean:
             return name in self._rough
@@ -75,10 +78,10 @@ class Rates:
             return False  # nothing speaks against its demand
         return name not in self.uncounted
 
-    def has_leapt(self, flow: Flow) -> bool:
-        """Whether the flow is seen to send, at a rate that is not known yet."""
-        readings = self._readings.get(flow.name)
-        return bool(readings and readings[-1].octets > FEW_FRAMES and self.is_pending(flow))
+    def any_has_leapt(self) -> bool:
+        """Whether some flow is seen to send, at a rate that is not known yet."""
+        readings = (self._readings.get(name) for name in self.pending)
+        return any(each and each[-1].octets > FEW_FRAMES for each in readings)
 
     def was_read(self, name: str) -> bool:
         return name in self._readings
@@ -102,6 +105,8 @@ class Rates:
         if counts != (NO_COUNT, NO_COUNT):
             since = before.since if before and before.counts == counts else at
             self._activity[name] = _Activity(counts, since, at)
+        self._judge(flow)
+        self._on_reading(name)
 
     def _record_bytes(self, flow: Flow, octets: int, at: int) -> None:
         name = flow.name
@@ -119,7 +124,6 @@ class Rates:
         while len(readings) > 2 and at - readings[1].at >= _LONGEST:
             del readings[0]
         self._estimate(name, readings)
-        self._judge(flow)
 
     def _estimate(self, name: str, readings: list[_Reading]) -> None:
         """The mean of the last few seconds, or of the time since a leap if that is more."""
@@ -146,17 +150,16 @@ class Rates:
         return activity.until - activity.since if activity else 0
 
     def _judge(self, flow: Flow) -> None:
-        if flow.demand != MEASURED and self._at_least.get(flow.name, 0) > flow.demand:
-            self.over.add(flow.name)
-        else:
-            self.over.discard(flow.name)
+        is_over = flow.demand != MEASURED and self._at_least.get(flow.name, 0) > flow.demand
+        for names, belongs in ((self.over, is_over), (self.pending, self._is_pending(flow))):
+            (names.add if belongs else names.discard)(flow.name)
 
     def forget(self, name: str) -> None:
         for known in (self.mean, self.tcp_shares, self._at_least, self._placed_at):
             known.pop(name, None)
         for read in (self._readings, self._risen_at, self._activity):
             read.pop(name, None)
-        for names in (self.uncounted, self.over, self._rough):
+        for names in (self.uncounted, self.over, self.pending, self._rough):
             names.discard(name)
 
 

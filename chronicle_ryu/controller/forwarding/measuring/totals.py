@@ -17,20 +17,25 @@ class Totals:
         self._last_octets: dict[Slot, int] = {}  # of each rule for fragments
         self._carried = Counter[str]()  # the bytes of fragments, while each flow has carried them
 
-    def of(self, reading: Iterable[CountedRule], names: Mapping[Slot, str]) -> list[CountedRule]:
-        """Each flow's own rule, its count raised by that of the fragments."""
-        before, self._last_octets = self._last_octets, {}
+    def of(
+        self, reading: Iterable[CountedRule], names: Mapping[Slot, str], *, whole: bool
+    ) -> list[CountedRule]:
+        """Each flow's own rule, its count raised by that of the fragments.
+
+        What a `whole` reading lacks is forgotten.
+        """
+        before = self._last_octets
+        self._last_octets = {} if whole else before
         own = []
         for counted in reading:
             name = names.get(at := rules.slot(counted.rule), "")
             if is_for_fragments(counted.rule):
-                self._last_octets[at] = counted.octets
                 self._carried[name] += max(counted.octets - before.get(at, 0), 0)
+                self._last_octets[at] = counted.octets
             else:
                 own.append((name, counted))
-        self._carried = Counter(
-            {name: self._carried[name] for name, _ in own if self._carried[name]}
-        )
+        if whole:
+            self._carried &= Counter({name: self._carried[name] for name, _ in own})
         return [
             replace(counted, octets=counted.octets + self._carried[name])
             if name in self._carried and counted.octets != NO_COUNT

@@ -9,18 +9,14 @@ import heapq
 from dataclasses import dataclass, replace
 
 from chronicle_ryu.controller.forwarding import rules
-from chronicle_ryu.controller.forwarding.flow_mods import (
-    counted_rules,
-    require_vacancy,
-    write_rules,
-)
-from chronicle_ryu.controller.forwarding.rates import FEW_FRAMES
+from chronicle_ryu.controller.forwarding.listings import counted_rules
+from chronicle_ryu.controller.forwarding.measuring.rates import FEW_FRAMES
 from chronicle_ryu.controller.forwarding.routing import Routing
+from chronicle_ryu.controller.forwarding.tables import Tables
 from chronicle_ryu.controller.switches.channel import Channel, Fault, finish
 from chronicle_ryu.controller.switches.connected import Switches
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.controller.topology.frames import IPV4, IPV6, TCP
-from chronicle_ryu.controller.topology.live import Topology
 from chronicle_ryu.model.flow import MEASURED, Flow
 from chronicle_ryu.model.match import Match, make_match
 from chronicle_ryu.model.units import MILLISECOND, SECOND
@@ -48,9 +44,10 @@ class _Count:
 class TcpShares:
     """Keeps `Rates.tcp_shares` up to date for the flows that a plan may need to slow down."""
 
-    def __init__(self, switches: Switches, topology: Topology, routing: Routing) -> None:
+    def __init__(self, switches: Switches, routing: Routing, tables: Tables) -> None:
         self._switches = switches
-        self._topology = topology
+        self._topology = routing.topology
+        self._tables = tables
         self._routing = routing
         self._shares = routing.rates.tcp_shares
         self._counts: dict[str, _Count] = {}
@@ -111,9 +108,8 @@ class TcpShares:
             self._switches.tasks.start(self._keep_counting(count))
 
     def _stop(self, name: str) -> None:
-        if count := self._counts.pop(name, None):
-            for rule in count.counting:
-                count.channel.send(rules.delete(rule))
+        self._counts.pop(name, None)
+        self._routing.wanted.state(("TCP", name), ())
 
     async def _follow_flows(self) -> None:
         """Take the rules away at once from a flow that moves or goes."""
@@ -132,15 +128,16 @@ class TcpShares:
                 self._stop(name)
 
     async def _keep_counting(self, count: _Count) -> None:
-        switches, name, batch = self._switches, count.flow.name, {count.channel: count.counting}
+        switches, name = self._switches, count.flow.name
+        placed = ((count.channel.name, rule) for rule in count.counting)
+        slots = self._routing.wanted.state(("TCP", name), placed)
 
         def is_wanted() -> bool:
             return self._counts.get(name) is count
 
         try:
-            await require_vacancy(batch)
-            if is_wanted():
-                await write_rules(switches.tasks, batch, rules.add, "a rule that counts TCP")
+            if fault := await self._tables.written(slots):
+                raise fault
             pause = _INTERVAL // 8  # for what the switch had cached to reach the counters
             while is_wanted():
                 await switches.tasks.sleep_until(switches.now + pause)
