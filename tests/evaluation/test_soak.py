@@ -34,7 +34,7 @@ def test_a_short_soak_leaves_no_rule_bundle_or_descriptor_behind():
     )
     report = json.loads(result.stdout)
     assert (report["sent"] > 100, report["lost"]) == (True, 0)
-    assert len(report["gauges"]) == 2 + 5 * 3
+    assert len(report["gauges"]) == 2 + 6 * 3
     assert [each for each in report["gauges"] if each["grew"] and each["what"] != "memory"] == []
 
 

@@ -46,8 +46,7 @@ def change_for(
     routing = state.routing
     match reroute.request:
         case ApplyFile(text):
-            is_known = names is not None and routing.flows.keys() >= names
-            return Change(names if is_known else None, file=(text, reroute.name))
+            return Change(names, file=(text, reroute.name))
         case MoveFlows(flows):
             moves = [
                 replace(routing.flows[f.name], new=f.new) for f in flows if f.name in routing.flows

@@ -85,7 +85,7 @@ class Preparation:
     def change(self) -> Change:
         """What the request asks for by now."""
         reroute, routing = self._reroute, self._state.routing
-        change = change_for(self._state, self._reroutes, reroute, self._names)
+        change = change_for(self._state, self._reroutes, reroute, self._installed_names())
         reroute.drains, reroute.notes = change.drains, list(change.notes)
         reroute.saved -= {"drains"}
         names = sorted(n for n in routing.rates.uncounted if routing.flows[n].demand == MEASURED)
@@ -113,11 +113,8 @@ class Preparation:
             try:
                 snapshot, planned = await self._plan_patiently(alone=not is_patient)
             except (Fault, ChronicleError):
-                if (
-                    attempt == 1
-                    or reroute.cancelled
-                    or self.not_before - state.now <= TIME_TO_STAGE
-                ):
+                has_time = self.not_before - state.now > TIME_TO_STAGE
+                if attempt == 1 or reroute.cancelled or reroute.options.dry_run or not has_time:
                     raise
                 await self.wait_until(TIME_TO_STAGE)  # what has spoilt its plan may pass by then
                 continue
@@ -134,10 +131,14 @@ class Preparation:
                 raise Fault(f"the network changed under each of {attempt} plans. Try again")
         return planned
 
-    def _claim(self) -> None:
+    def _installed_names(self) -> frozenset[str] | None:
+        """The flows that its file names, if those are all that it can concern."""
         is_known = self._names is not None and self._state.routing.flows.keys() >= self._names
-        names = self._state.routing.with_twins(self._names or ())
-        self._turns.claim(self._reroute, names if is_known else None)
+        return self._names if is_known else None
+
+    def _claim(self) -> None:
+        names = self._installed_names()
+        self._turns.claim(self._reroute, names and self._state.routing.with_twins(names))
 
     async def _wait_to_send(self, snapshot: Snapshot, planned: Planned) -> None:
         state, reroute = self._state, self._reroute
@@ -173,7 +174,7 @@ class Preparation:
     def _read_counters(self) -> Until:
         """Those of all flows, unless they are many and this move is too small to trouble them."""
         state, routing = self._state, self._state.routing
-        own = [routing.flows[name] for name in self._names or () if name in routing.flows]
+        own = [routing.flows[name] for name in self._installed_names() or ()]
         noticeable = state.topology.narrowest_capacity * _NOTICEABLE
         is_small = sum(routing.loads.rate(flow.name) for flow in own) <= noticeable
         if own and is_small and len(own) <= _FEW_FLOWS < len(routing.flows):

@@ -13,6 +13,7 @@ from chronicle_ryu.controller.network_state import NetworkState
 from chronicle_ryu.controller.store.queue import RerouteQueue
 from chronicle_ryu.controller.store.record import Reroute
 from chronicle_ryu.controller.store.requests import Repair
+from chronicle_ryu.controller.switches.connected import TIME_TO_DIAL
 from chronicle_ryu.controller.tasks import Until
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 
@@ -29,7 +30,9 @@ class Turns:
         self._state = state
         self._reroutes = reroutes
         self._names: dict[Reroute, frozenset[str]] = {}  # one that is missing names all
-        self._restarted = any(self.due_at(r) <= state.now for r in reroutes.open.values())
+        left = reroutes.open.values()
+        self._restarted = any(r.options.at is None or self._due_at(r) <= state.now for r in left)
+        self._dialling_ends_at = state.now + TIME_TO_DIAL
 
     def claim(self, reroute: Reroute, names: Collection[str] | None) -> None:
         self._names.pop(reroute, None)
@@ -37,7 +40,7 @@ class Turns:
             self._names[reroute] = frozenset(names)
         self._reroutes.changes += 1
 
-    def due_at(self, reroute: Reroute) -> int:
+    def _due_at(self, reroute: Reroute) -> int:
         """When it takes its place in the order."""
         at = (reroute.options.at or 0) - TIME_TO_STAGE
         return max(at, reroute.submitted_at or 0) - self._state.tasks.unix_offset
@@ -60,8 +63,8 @@ class Turns:
             return False
         if other.options.at is None and reroute.options.at is None:
             return other.id < reroute.id  # even if the wall clock has stepped
-        due = self.due_at(other)
-        return due <= self._state.now and (due, other.id) < (self.due_at(reroute), reroute.id)
+        due = self._due_at(other)
+        return due <= self._state.now and (due, other.id) < (self._due_at(reroute), reroute.id)
 
     async def wait(self, reroute: Reroute) -> None:
         """Until it is clear, or is cancelled."""
@@ -82,8 +85,10 @@ class Turns:
             used = {name for flow in flows for name in (*flow.old.switches, *flow.new.switches)}
             is_settled = state.topology.is_settled({*state.topology.declared.switches, *used})
             self._restarted = bool(routing.waiting) or not (state.switches.arrivals and is_settled)
+        may_be_unread = state.topology.hosts.learning and state.now < self._dialling_ends_at
         return not (
             self._restarted
+            or (may_be_unread and not routing.unclaimed.keys() >= state.switches.remembered)
             or (discovery.search.is_under_way and any(routing.unclaimed.values()))
             or (state.topology.is_searching and (routing.waiting or discovery.is_learning))
         )

@@ -117,13 +117,6 @@ class Journal:
         rows = self._read("SELECT name, configured, current FROM flows")
         return {name: StoredFlow(*map(serialization.read_flow, texts)) for name, *texts in rows}
 
-    def replace_flows(self, flows: Mapping[str, StoredFlow]) -> None:
-        rows = ((name, *map(serialization.write_flow, each)) for name, each in flows.items())
-        with self._writing() as db:
-            db.execute("DELETE FROM flows")
-            db.executemany("INSERT INTO flows VALUES (?, ?, ?)", rows)
-        self.is_new = False
-
     def drains(self) -> list[Drain]:
         rows = self._read("SELECT drain FROM drains ORDER BY position")
         return [serialization.read_drain(text) for (text,) in rows]
@@ -133,9 +126,17 @@ class Journal:
         reroutes: Collection[Reroute] = (),
         placed: Mapping[str, str | None] = {},
         drains: Iterable[Drain] | None = None,
+        configured: Mapping[str, StoredFlow] | None = None,
     ) -> None:
-        """Save reroutes as they stand, the serialized flows that were placed, and the drains."""
+        """Save reroutes as they stand, the serialized flows that were placed, and the drains.
+
+        Before that, the `configured` flows take the place of all that it has.
+        """
         with self._writing() as db:
+            if configured is not None:
+                rows = ((n, *map(serialization.write_flow, f)) for n, f in configured.items())
+                db.execute("DELETE FROM flows")
+                db.executemany("INSERT INTO flows VALUES (?, ?, ?)", rows)
             for reroute in reroutes:
                 texts = json.dumps(reroute.summary()), serialization.write_progress(reroute)
                 row = reroute.id, reroute.open, *texts
@@ -153,6 +154,7 @@ class Journal:
                 self._place(db, placed)
             if drains is not None:
                 self._replace_drains(db, drains)
+        self.is_new &= configured is None
         for reroute in reroutes:
             reroute.saved.update(part for part, _ in serialization.parts(reroute))
 

@@ -201,13 +201,11 @@ class RerouteQueue:
         """Write whatever the journal lacks. Returns why that cannot be done, if so."""
         drains = self.drains.lasting
         try:
-            if self._configured is not None:
-                self._journal.replace_flows(self._configured)
-                self._configured = None
-            if self._unsaved or self._placed:
+            if self._unsaved or self._placed or self._configured is not None:
                 changed = None if drains is self._saved_drains else drains
-                self._journal.save(self._unsaved.values(), self._placed, changed)
-                self._unsaved, self._placed, self._saved_drains = {}, {}, drains
+                self._journal.save(self._unsaved.values(), self._placed, changed, self._configured)
+                self._unsaved, self._placed, self._configured = {}, {}, None
+                self._saved_drains = drains
             self.journal_error = None
         except JournalError as error:
             if self.journal_error is None:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import pairwise, permutations
 
 from chronicle_ryu.controller.store.journal import Journal
+from chronicle_ryu.controller.store.requests import Undrain
 from chronicle_ryu.model.units import MILLISECOND, SECOND
 from tests.support import faults
 from tests.support.ext340 import MODELS
@@ -76,6 +77,8 @@ def disturb(network, stations, chance):
 
 
 def check(network, stations):
+    if len({drain.place for drain in network.controller.reroutes.drains.lasting}) == len(SPINES):
+        network.apply(Undrain((SPINES[0],)))  # a drain that fails lasts, and may close the last way
     network.introduce(*stations)
     pairs = list(permutations(stations, 2))
     assert [pair for pair in pairs if not network.talk(*pair)] == []

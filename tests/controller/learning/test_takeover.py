@@ -3,6 +3,7 @@
 import pytest
 
 from chronicle_ryu.controller.store.record import State
+from chronicle_ryu.model.units import SECOND
 from tests.support.simulated_hosts import LearningNetwork, Station, declared_station, leaf_spine
 
 ONE, TWO = declared_station(1), declared_station(2)
@@ -48,3 +49,23 @@ def test_waypoints_need_a_declared_flow_since_a_learnt_one_does_not_last():
     assert 'Give the entry a "name"' in network.apply(f"flows: [{{{entry}}}]").reason
     assert network.apply(f"flows: [{{name: guarded, {entry}}}]").reason is None
     assert network.walk(one, other)[1] == "spine2"
+
+
+@pytest.mark.parametrize("asked_before", [False, True])
+def test_a_drain_around_a_restart_waits_for_the_flows_that_are_on_the_switches(asked_before):
+    network = LearningNetwork().start()
+    one, other = Station("leaf1", 1), Station("leaf2", 2)
+    network.introduce(one, other)
+    assert network.talk(one, other)
+    spine = network.walk(one, other)[1]
+    if asked_before:
+        network.controller.tasks.unix_offset += 3600 * SECOND  # and the wall clock steps back
+        network.submit(f"drain: {spine}")
+    network.kill_controller()
+    if not asked_before:
+        network.submit(f"drain: {spine}")
+    network.run_for(SECOND)
+    for name in network.switches:
+        network.connect(name)
+    network.rest()
+    assert network.walk(one, other)[1] != spine
