@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from itertools import permutations
 from random import Random
 
 import pytest
@@ -18,6 +17,7 @@ from chronicle_ryu.planning.paths.repair import NOT_CONNECTED
 from chronicle_ryu.planning.repair import plan_repair
 from chronicle_ryu.planning.traffic.loads import loads_after, loads_before
 from chronicle_ryu.planning.verify.verifier import verify
+from tests.support.simple_paths import simple_paths
 
 MBPS = 10**6
 DIAMOND = "sa1 at1 sb2 bt2"
@@ -190,12 +190,6 @@ def test_room_is_made_for_as_many_as_the_ways_round_hold():
     by_flow = {each.name: FlowGoal(avoid=("c",)) for each in flows[:60]}
     made = repair(network(THREE_WAYS, sc=50), flows, make_room=True, by_flow=by_flow)
     assert Counter(moves(made).values()) == {"sbt": 25, "sct": 50}
-
-
-def simple_paths(net, source, target):
-    inner = sorted(set("abcdef") - {source, target})
-    ways = ([source, *way, target] for n in range(5) for way in permutations(inner, n))
-    return [p for p in map(Path.through, ways) if all(hop in net.links for hop in p.links)]
 
 
 def tiny(seed):

@@ -175,9 +175,8 @@ class RerouteQueue:
             self._closed_lately.append(reroute.id)
         self._placed.update(placed)
         if reroute.request == Repair() and state in (State.STAGING, State.SCHEDULED):
-            self._unsaved[reroute.id] = (
-                reroute  # its flows are lost, and a crash makes that no worse
-            )
+            # It is written later. Its flows are lost, and a crash makes that no worse.
+            self._unsaved[reroute.id] = reroute
         elif state is not State.PLANNING:  # after a restart it is queued again
             self.save(reroute)
         if not (reroute.open or self.journal_error):

@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
-from itertools import permutations, product
+from itertools import product
 from random import Random
 
 import pytest
@@ -22,6 +22,7 @@ from chronicle_ryu.planning.paths.cuts import Cuts
 from chronicle_ryu.planning.paths.placement import Placement
 from chronicle_ryu.planning.planner import plan
 from chronicle_ryu.planning.traffic.loads import loads_after
+from tests.support.simple_paths import simple_paths
 
 WAYS = {"sa": 900, "at": 900, "sb": 100, "bt": 900, "sc": 900, "ct": 50}
 
@@ -111,12 +112,6 @@ made = plan(Scenario(net, (Flow("red", 9, way, way),), goals=Goals(drain=("a",))
 print(made.safe, "ortools" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "True False\n"
-
-
-def simple_paths(net, source, target):
-    inner = sorted(set("abcde") - {source, target})
-    ways = ([source, *way, target] for n in range(4) for way in permutations(inner, n))
-    return [p for p in map(Path.through, ways) if all(hop in net.links for hop in p.links)]
 
 
 def tiny(seed):
